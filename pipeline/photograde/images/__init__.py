@@ -1,0 +1,1 @@
+"""Bytes to pixels: decode, orient, colour, resize."""
