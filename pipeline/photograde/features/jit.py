@@ -1,28 +1,45 @@
-"""The decorator that compiles a function for the machine it runs on."""
+"""The decorators that compile a function for the machine it runs on, and cache the result."""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+
+from photograde.features.jit_cache import KernelCache
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile on first use. Arithmetic keeps its order, but may use fused multiply-adds."""
+    """Compile a module-level function on first use. It runs without the GIL or bounds checks.
+
+    Arithmetic keeps its order, but may use fused multiply-adds. Whatever the function calls or
+    reads as a constant must be defined in its own folder or in `photograde.features`, since those
+    are the sources that the cache watches.
+    """
     return _compiled(function, fastmath={"contract"})
 
 
 def summing_kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Like `kernel`, but free to reorder arithmetic, without which a sum cannot use SIMD."""
+    """Like `kernel`, but free to reorder arithmetic, without which a sum cannot use SIMD.
+
+    It must never meet a NaN.
+    """
     return _compiled(function, fastmath={"contract", "reassoc", "nsz", "nnan"})
 
 
 def _compiled(function: Callable[P, R], fastmath: set[str]) -> Callable[P, R]:
-    # Never parallel=True: it hangs under Dask's threads. NumPy's error model drops the check for
-    # division by zero, which would keep a loop from being vectorised.
-    dispatcher = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=fastmath)(
-        function
-    )
+    # Never parallel=True: it hangs under Dask's threads.
+    options: dict[str, Any] = {
+        "nogil": True,
+        "fastmath": fastmath,
+        # A check for division by zero would keep a loop from being vectorised.
+        "error_model": "numpy",
+        # No kernel is passed as a C callback, and the wrapper takes time to compile.
+        "no_cfunc_wrapper": True,
+    }
+    dispatcher = numba.njit(**options)(function)
+    # What cache=True does, with our cache in the place of numba's.
+    dispatcher._cache = KernelCache(function)
     return cast(Callable[P, R], dispatcher)
