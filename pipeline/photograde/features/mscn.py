@@ -22,9 +22,9 @@ _BELL = [math.exp(-(i**2) / (2 * (7 / 6) ** 2)) for i in range(-RADIUS, RADIUS +
 _W0, _W1, _W2, _W3 = (np.float32(height / sum(_BELL)) for height in _BELL[RADIUS:])
 
 # The fits count samples by sign, so what is only rounding noise must be 0. Where differences
-# cancel, as on a saddle, the noise grows with the local contrast.
+# cancel, as on a saddle or at the corner of JPEG blocks, the noise grows with the local contrast.
 _FLAT = np.float32(1e-9)
-_FLAT_PER_SIGMA = np.float32(1e-7)
+_FLAT_PER_SIGMA = np.float32(2e-7)
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
