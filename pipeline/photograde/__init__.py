@@ -1,0 +1,43 @@
+"""Grade photos by how good they look. `__all__` is the whole public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from photograde.errors import ImageError, IncompleteError, PhotogradeError
+
+if TYPE_CHECKING:
+    from photograde.single import measure, score
+    from photograde.stages.extract import extract
+    from photograde.stages.score import score_source
+    from photograde.stages.train import train
+
+__version__ = "0.1.0"
+__all__ = [
+    "ImageError",
+    "IncompleteError",
+    "PhotogradeError",
+    "extract",
+    "measure",
+    "score",
+    "score_source",
+    "train",
+]
+
+# Loaded on first use, so that importing the package costs neither Dask nor numba.
+_HOMES = {
+    "extract": "stages.extract",
+    "measure": "single",
+    "score": "single",
+    "score_source": "stages.score",
+    "train": "stages.train",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'photograde' has no attribute {name!r}")
+    return getattr(import_module(f"photograde.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -38,10 +38,13 @@ class IncompleteError(PhotogradeError):
 class ImageError(PhotogradeError):
     """One photo cannot be scored. `status` and `detail` are what its table row would hold."""
 
-    def __init__(self, status: Status, detail: str) -> None:
-        super().__init__(status, detail)
+    def __init__(
+        self, status: Status, detail: str, dimensions: tuple[int, int] | None = None
+    ) -> None:
+        super().__init__(status, detail, dimensions)
         self.status = status
         self.detail = detail
+        self.dimensions = dimensions
 
     def __str__(self) -> str:
         return f"{self.status}: {self.detail}"

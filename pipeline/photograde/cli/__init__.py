@@ -1,0 +1,38 @@
+"""Parses, calls and prints. Commands import their stage when they run, so --help is quick."""
+
+from typing import Annotated
+
+import typer
+
+import photograde
+from photograde.cli import pipeline
+
+app = typer.Typer(
+    help="Grade photos by how good they look, in a folder or a bucket. Try `photograde demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    # Rich tracebacks print local variables, and those may hold secrets.
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (pipeline.score, pipeline.extract, pipeline.train, pipeline.demo):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"photograde {photograde.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    app(prog_name="photograde")

@@ -1,0 +1,85 @@
+"""Options that several commands share."""
+
+import json
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from photograde.errors import PhotogradeError
+
+_RUNNING = "Where it runs"
+
+Source = Annotated[
+    str, Argument(metavar="SOURCE", help="A folder, or a URL such as s3://bucket/prefix.")
+]
+Labels = Annotated[
+    str, Argument(metavar="LABELS", help="A table of photos with the columns path and score.")
+]
+Store = Annotated[
+    str | None,
+    Option(metavar="URL", help="Where features are kept. Default: in your cache folder."),
+]
+Model = Annotated[str, Option(metavar="NAME|FILE", help="A bundled model, or a model file.")]
+Features = Annotated[str | None, Option(metavar="A,B", help="Feature sets, such as brisque.")]
+Size = Annotated[
+    str | None, Option(metavar="N|native", help="The short side at which photos are measured.")
+]
+Workers = Annotated[
+    int | None,
+    Option(metavar="N", help="Use N local processes, not threads.", rich_help_panel=_RUNNING),
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Use your Dask cluster.", rich_help_panel=_RUNNING)
+]
+StorageOptions = Annotated[
+    list[str] | None,
+    Option(
+        "--storage-option",
+        metavar="K=V",
+        help="A setting for the file system, such as anon=true. May be repeated.",
+        rich_help_panel=_RUNNING,
+    ),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+# A secret made of digits, or one that reads "true", must stay text.
+_TEXT_SETTINGS = ("key", "secret", "token", "password", "username", "profile")
+
+
+def parse_size(text: str | None) -> int | Literal["native"] | None:
+    if text is None:
+        return None
+    if text.lower() == "native":
+        return "native"
+    if not text.isdecimal():
+        raise PhotogradeError(f"--size is {text!r}. Give a number of pixels, or 'native'.")
+    return int(text)
+
+
+def parse_storage_options(pairs: list[str] | None) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for pair in pairs or ():
+        name, equals, value = pair.partition("=")
+        if not equals or not name:
+            raise PhotogradeError("A --storage-option lacks its '='. Write it like anon=true.")
+        options[name] = value if name.endswith(_TEXT_SETTINGS) else _typed(value)
+    return options
+
+
+def _typed(value: str) -> Any:
+    try:
+        return json.loads(value.lower() if value.lower() in ("true", "false") else value)
+    except ValueError:
+        return value
+
+
+def running(
+    workers: int | None, scheduler: str | None, storage_options: list[str] | None
+) -> dict[str, Any]:
+    """The keyword arguments that every stage takes."""
+    return {
+        "workers": workers,
+        "scheduler": scheduler,
+        "storage_options": parse_storage_options(storage_options),
+        "progress": True,
+    }

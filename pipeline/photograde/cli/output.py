@@ -1,0 +1,52 @@
+"""Results go to stdout; logs and errors go to stderr, and set the exit code."""
+
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from photograde.errors import IncompleteError, PhotogradeError
+
+Result = dict[str, Any]
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelt out, so that a name cannot drive the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+class _StderrHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # sys.stderr is looked up each time, since a progress bar swaps it.
+        print(printable(record.getMessage()), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def reporting(as_json: bool) -> Iterator[None]:
+    log = logging.getLogger("photograde")
+    log.handlers, log.propagate = [_StderrHandler()], False
+    log.setLevel(logging.INFO)
+    try:
+        try:
+            yield
+        except KeyboardInterrupt:
+            raise IncompleteError("Interrupted. Finished work is stored; run it again.") from None
+    except PhotogradeError as error:
+        lines = map(printable, str(error).split("\n"))
+        print("Error:", "\n".join(lines), file=sys.stderr)
+        if as_json:
+            print(json.dumps({"error": str(error), "exit_code": error.exit_code}))
+        raise typer.Exit(error.exit_code) from None
+
+
+def show(result: Result, as_json: bool, describe: Callable[[Result], Iterable[str]]) -> None:
+    text = json.dumps(result) if as_json else "\n".join(map(printable, describe(result)))
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    if result.get("complete") is False:
+        print("Some photos were unavailable. Run it again to pick them up.", file=sys.stderr)
+        raise typer.Exit(IncompleteError.exit_code)

@@ -1,0 +1,84 @@
+"""The commands that run the three stages."""
+
+from typing import Annotated
+
+from typer import Option
+
+import photograde
+from photograde.cli import options as o
+from photograde.cli import text
+from photograde.cli.output import reporting, show
+
+
+def score(
+    source: o.Source,
+    store: o.Store = None,
+    model: o.Model = "default",
+    out: Annotated[
+        str | None, Option(metavar="FILE", help="A table to write: .csv, .parquet or .jsonl.")
+    ] = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    storage_options: o.StorageOptions = None,
+    as_json: o.Json = False,
+) -> None:
+    """Score every photo, reading only those that are new or changed."""
+    with reporting(as_json):
+        running = o.running(workers, scheduler, storage_options)
+        summary = photograde.score_source(source, store=store, model=model, out=out, **running)
+        show(summary.to_dict(), as_json, text.scoring)
+
+
+def extract(
+    source: o.Source,
+    store: Annotated[str, Option(metavar="URL", help="Where features are kept.")],
+    features: o.Features = None,
+    size: o.Size = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    storage_options: o.StorageOptions = None,
+    as_json: o.Json = False,
+) -> None:
+    """Measure new and changed photos into a store, without scoring them."""
+    with reporting(as_json):
+        running = o.running(workers, scheduler, storage_options)
+        summary = photograde.extract(
+            source, store, features=features, size=o.parse_size(size), **running
+        )
+        show(summary.to_dict(), as_json, text.extraction)
+
+
+def train(
+    labels: o.Labels,
+    out: Annotated[str, Option(metavar="MODEL", help="The model file to write, such as my.npz.")],
+    store: o.Store = None,
+    features: o.Features = None,
+    size: o.Size = None,
+    lower_is_better: Annotated[
+        bool, Option("--lower-is-better", help="Low scores mark the good photos, as with DMOS.")
+    ] = False,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    storage_options: o.StorageOptions = None,
+    as_json: o.Json = False,
+) -> None:
+    """Fit a model to your own ratings."""
+    with reporting(as_json):
+        summary = photograde.train(
+            labels,
+            out,
+            store=store,
+            features=features,
+            size=o.parse_size(size),
+            lower_is_better=lower_is_better,
+            **o.running(workers, scheduler, storage_options),
+        )
+        show(summary.to_dict(), as_json, text.training)
+
+
+def demo(workers: o.Workers = None, scheduler: o.Scheduler = None, as_json: o.Json = False) -> None:
+    """Damage some sample photos, score them and show the ranking. Needs no network."""
+    with reporting(as_json):
+        from photograde.stages.demo import run_demo
+
+        show(run_demo(workers, scheduler, progress=True), as_json, text.demo)

@@ -1,0 +1,64 @@
+"""Results in words."""
+
+from collections.abc import Iterator
+
+from photograde.cli.output import Result
+
+_SPREAD_LABELS = {"p10": "10%", "p25": "25%", "p75": "75%", "p90": "90%"}
+
+
+def direction(result: Result) -> str:
+    return str(result["direction"]).replace("_", " ")
+
+
+def _counts(result: Result) -> Iterator[str]:
+    skipped = f"; {result['skipped']:,} other files skipped" if result["skipped"] else ""
+    yield (
+        f"{result['listed']:,} photos in {result['source']}: {result['extracted']:,} read, "
+        f"{result['reused']:,} reused from the store{skipped}"
+    )
+    yield "Status: " + ", ".join(f"{count:,} {name}" for name, count in result["statuses"].items())
+
+
+def extraction(result: Result) -> Iterator[str]:
+    yield from _counts(result)
+    yield f"Features: {', '.join(result['features'])}"
+    yield f"Store: {result['store']}"
+
+
+def scoring(result: Result) -> Iterator[str]:
+    yield from _counts(result)
+    if spread := result["scores"]:
+        digits = 1 if spread["max"] - spread["min"] > 10 else 3
+        yield ""
+        yield f"Scores from the {result['model']} model ({direction(result)}):"
+        yield "".join(f"{_SPREAD_LABELS.get(name, name):>9}" for name in spread)
+        yield "".join(f"{value:9.{digits}f}" for value in spread.values())
+        yield ""
+        yield "Worst:"
+        yield from (f"{row['score']:9.{digits}f}  {row['path']}" for row in result["worst"])
+    yield ""
+    yield f"Store: {result['store']}"
+    yield f"Table: {result['out']}" if result["out"] else "Add --out scores.csv for every score."
+
+
+def training(result: Result) -> Iterator[str]:
+    yield (
+        f"Trained on {result['photos']:,} photos ({result['extracted']:,} read, "
+        f"{result['reused']:,} reused) with {', '.join(result['features'])}; {direction(result)}"
+    )
+    figures = (f"{name.upper()} {result[name]:.3f}" for name in ("srocc", "krocc", "plcc", "rmse"))
+    yield f"Cross-validated agreement: {', '.join(figures)}"
+    yield "Settings: " + ", ".join(f"{name} {value}" for name, value in result["settings"].items())
+    yield f"Store: {result['store']}"
+    yield f"Model: {result['out']}"
+
+
+def demo(result: Result) -> Iterator[str]:
+    yield f"Sample photos and damaged copies, best first (0 to 100, {direction(result)}):"
+    yield ""
+    for row in result["ranking"]:
+        bar = "#" * round(row["score"] / 4)
+        yield f"{row['score']:6.1f}  {bar:25}  {row['path']:26}{row['flags'] or ''}".rstrip()
+    yield ""
+    yield "Now try your own: photograde score FOLDER --out scores.csv"

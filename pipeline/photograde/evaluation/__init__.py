@@ -1,0 +1,1 @@
+"""Scores against people: labels, splits, correlations, significance."""

@@ -1,0 +1,76 @@
+"""A feature set at a version and a viewing size: the unit that is stored and that models name."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from photograde.errors import ImageError, PhotogradeError, Status
+from photograde.features import feature_set
+from photograde.features.base import FeatureSet, Stack
+from photograde.images.picture import Picture
+
+# A short side in pixels, "native", or None for the size that the feature sets prefer.
+SizeOption = int | Literal["native"] | None
+_SMALLEST_SIZE = 64
+_LARGEST_SIZE = 8192
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    version: int
+    size: int | None
+
+    @classmethod
+    def of(cls, name: str, size: int | None) -> "View":
+        return cls(name, feature_set(name).version, size)
+
+    @classmethod
+    def from_key(cls, key: str) -> "View":
+        name, version, size = key.rsplit("-", 2)
+        return cls(name, int(version[1:]), None if size == "native" else int(size))
+
+    @property
+    def key(self) -> str:
+        return f"{self.name}-v{self.version}-{self.size or 'native'}"
+
+    @property
+    def features(self) -> FeatureSet:
+        return feature_set(self.name)
+
+    def measure(self, picture: Picture) -> Stack:
+        """The stack of a picture that was decoded at this view's size. Raises `ImageError`."""
+        rows, columns = picture.pixels.shape[:2]
+        needed = self.features.min_side
+        if min(rows, columns) < needed:
+            detail = f"{columns} x {rows} pixels; {self.name} needs {needed} on each side"
+            raise ImageError(Status.TOO_SMALL, detail)
+        stack = self.features.compute(picture)
+        if not np.isfinite(stack).all():
+            raise ImageError(Status.BLANK, f"too little texture for {self.name}")
+        return stack
+
+
+def split_names(names: str | Iterable[str]) -> list[str]:
+    """Names from "a,b" or from a list, in order and without repeats."""
+    parts = names.split(",") if isinstance(names, str) else names
+    return list(dict.fromkeys(part.strip().lower() for part in parts if part.strip()))
+
+
+def choose_views(names: str | Sequence[str], size: SizeOption = None) -> tuple[View, ...]:
+    """Views at one size, so that each photo is decoded once."""
+    sets = [feature_set(name) for name in split_names(names) or [""]]
+    if size is None:
+        short_side = next((each.size for each in sets if each.size), None)
+    elif size == "native":
+        short_side = None
+    elif isinstance(size, int) and _SMALLEST_SIZE <= size <= _LARGEST_SIZE:
+        short_side = size
+    else:
+        raise PhotogradeError(
+            f"The size {size!r} is not valid. Give 'native', or a short side from "
+            f"{_SMALLEST_SIZE} to {_LARGEST_SIZE} pixels."
+        )
+    return tuple(View.of(each.name, short_side) for each in sets)

@@ -1,0 +1,1 @@
+"""Places on any fsspec file system, shared by sources, the store and outputs."""

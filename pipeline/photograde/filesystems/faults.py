@@ -1,0 +1,97 @@
+"""Sorts the errors of file systems into kinds, and words each with its cure."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import Enum, auto
+
+from photograde.errors import IncompleteError, PhotogradeError
+from photograde.filesystems.location import Location
+
+
+class Fault(Enum):
+    MISSING = auto()
+    NO_BUCKET = auto()
+    DENIED = auto()
+    ARCHIVED = auto()
+    CREDENTIALS = auto()
+    EXPIRED = auto()
+    FULL = auto()
+    WRONG_CALL = auto()
+    UNAVAILABLE = auto()
+
+
+_BY_CODE = {
+    "NoSuchBucket": Fault.NO_BUCKET,
+    "InvalidObjectState": Fault.ARCHIVED,
+    "InvalidAccessKeyId": Fault.CREDENTIALS,
+    "SignatureDoesNotMatch": Fault.CREDENTIALS,
+    "InvalidToken": Fault.CREDENTIALS,
+    "InvalidClientTokenId": Fault.CREDENTIALS,
+    "AuthorizationHeaderMalformed": Fault.CREDENTIALS,
+    "NoCredentialsError": Fault.CREDENTIALS,
+    "PartialCredentialsError": Fault.CREDENTIALS,
+    "ProfileNotFound": Fault.CREDENTIALS,
+    "ExpiredToken": Fault.EXPIRED,
+    "TokenRefreshRequired": Fault.EXPIRED,
+    "CredentialRetrievalError": Fault.EXPIRED,
+    "UnauthorizedSSOTokenError": Fault.EXPIRED,
+    "InvalidBucketName": Fault.WRONG_CALL,
+    "ParamValidationError": Fault.WRONG_CALL,
+}
+_CURES = {
+    Fault.MISSING: "it does not exist. Check the path",
+    Fault.NO_BUCKET: "the bucket does not exist. Check its name, and AWS_ENDPOINT_URL if it is set",
+    Fault.DENIED: "access is denied. Check the permissions, and the credentials in use",
+    Fault.ARCHIVED: "it is in archival storage. Restore it first",
+    Fault.CREDENTIALS: (
+        "the credentials are missing or wrong. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or "
+        "AWS_PROFILE; for a public bucket give --storage-option anon=true"
+    ),
+    Fault.EXPIRED: "the credentials have expired. Renew them and run again",
+    Fault.FULL: "the disk is full. Free some space and run again",
+}
+
+
+def classify(error: BaseException) -> Fault:
+    # s3fs raises a built-in error, and keeps botocore's with the S3 code as its cause.
+    for each in (error, error.__cause__):
+        response = getattr(each, "response", None)
+        code = response.get("Error", {}).get("Code") if isinstance(response, dict) else None
+        if fault := _BY_CODE.get(code or type(each).__name__):
+            return fault
+    number = getattr(error, "errno", None)
+    if isinstance(error, FileNotFoundError):
+        return Fault.MISSING
+    if isinstance(error, PermissionError) or number == errno.EROFS:
+        return Fault.DENIED
+    if number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return Fault.FULL
+    wrong = (NotADirectoryError, IsADirectoryError, FileExistsError, TypeError, ValueError)
+    if isinstance(error, wrong) or number == errno.ENAMETOOLONG:
+        return Fault.WRONG_CALL
+    return Fault.UNAVAILABLE
+
+
+def explain(error: BaseException, action: str, location: Location) -> PhotogradeError:
+    """The error to show for a failure to `action` (such as "list") a location."""
+    fault = classify(error)
+    cause = str(getattr(error, "strerror", None) or error or type(error).__name__).splitlines()
+    first_line = cause[0].rstrip(".") if cause else type(error).__name__
+    if fault is Fault.WRONG_CALL:
+        cure = f"{first_line}. Check the path and any --storage-option"
+    else:
+        cure = _CURES.get(fault, f"{first_line}. Check the connection and run again")
+    passing = fault in (Fault.UNAVAILABLE, Fault.EXPIRED, Fault.FULL)
+    return (IncompleteError if passing else PhotogradeError)(f"Cannot {action} {location}: {cure}.")
+
+
+@contextmanager
+def explained(action: str, location: Location) -> Iterator[None]:
+    """Turns whatever a file system raises into an error that a user can act on."""
+    try:
+        yield
+    except PhotogradeError:
+        raise
+    except Exception as error:
+        raise explain(error, action, location) from None

@@ -1,0 +1,164 @@
+"""A place on a file system, with the options that reach it and a name that is safe to show."""
+
+import json
+import os
+import re
+import secrets
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import IO, Any
+
+import fsspec
+
+from photograde.errors import PhotogradeError
+
+Place = str | os.PathLike[str]
+Options = Mapping[str, Any]
+
+_URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://(.*)", re.DOTALL)
+_ALIASES = {"s3a": "s3", "local": "file"}
+_connections: dict[str, Any] = {}
+_connecting = threading.Lock()
+
+
+def is_url(text: str) -> bool:
+    return _URL.match(text) is not None
+
+
+@dataclass(frozen=True)
+class Location:
+    protocol: str
+    path: str
+    # The server, for protocols whose paths leave it out.
+    host: str = ""
+    # Dask logs the arguments of a failed task, so secrets must stay out of the repr.
+    options: Options = field(default_factory=dict, repr=False, compare=False)
+
+    @classmethod
+    def parse(cls, place: Place, options: Options | None = None) -> "Location":
+        text = os.fspath(place)
+        if not text:
+            raise PhotogradeError("A path is empty. Give a folder, a file or a URL.")
+        match = _URL.match(text)
+        protocol, rest = (match[1].lower(), match[2]) if match else ("file", text)
+        protocol = _ALIASES.get(protocol, protocol)
+        if protocol == "file":
+            return cls("file", Path(os.path.realpath(os.path.expanduser(rest))).as_posix())
+        if protocol == "s3":
+            return cls("s3", rest.strip("/"), options=dict(options or {}))
+        try:
+            kind = fsspec.get_filesystem_class(protocol)
+        except (ImportError, ValueError) as error:
+            raise PhotogradeError(f"Cannot open {protocol}:// URLs. {error}") from None
+        from_url = kind._get_kwargs_from_urls(text)
+        host = ":".join(str(from_url[key]) for key in ("host", "port") if from_url.get(key))
+        path = kind._strip_protocol(text).rstrip("/")
+        return cls(protocol, path, host, {**from_url, **(options or {})})
+
+    @property
+    def is_local(self) -> bool:
+        return self.protocol == "file"
+
+    @property
+    def url(self) -> str:
+        """The name that stores, logs and messages use. It holds no secret."""
+        if self.is_local or is_url(self.path):
+            return self.path
+        return f"{self.protocol}://{self.host}{self.path}"
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
+
+    @property
+    def parent(self) -> "Location":
+        head, slash, _ = self.path.rpartition("/")
+        return replace(self, path=head or slash or self.path)
+
+    def __str__(self) -> str:
+        return self.url
+
+    def __truediv__(self, relative: str) -> "Location":
+        return replace(self, path=f"{self.path.rstrip('/')}/{relative}")
+
+    def relative_to(self, folder: "Location") -> str | None:
+        """The path below `folder`, or None if this lies elsewhere."""
+        prefix = folder.url.rstrip("/") + "/"
+        return self.url[len(prefix) :] if self.url.startswith(prefix) else None
+
+    @property
+    def fs(self) -> Any:
+        # fsspec's own cache would go on using a connection after the AWS variables change.
+        environment = sorted(item for item in os.environ.items() if item[0].startswith("AWS_"))
+        key = json.dumps([os.getpid(), self.protocol, self.options, environment], default=repr)
+        with _connecting:
+            if key not in _connections:
+                _connections[key] = self._connect()
+            return _connections[key]
+
+    def _connect(self) -> Any:
+        options = {"use_listings_cache": False, **self.options}
+        if self.protocol == "s3":
+            options["config_kwargs"] = {
+                "max_pool_connections": 64,
+                # s3fs retries too; stacked on botocore's, an outage would take minutes to show.
+                "retries": {"total_max_attempts": 1},
+                **options.get("config_kwargs", {}),
+            }
+        return fsspec.filesystem(self.protocol, skip_instance_cache=True, **options)
+
+    def read(self) -> bytes:
+        if self.is_local:
+            return Path(self.path).read_bytes()
+        data: bytes = self.fs.cat_file(self.path)
+        return data
+
+    def children(self) -> list[str]:
+        """The names in this folder; none if it does not exist."""
+        try:
+            if self.is_local:
+                return os.listdir(self.path)
+            paths = self.fs.ls(self.path, detail=False)
+        except FileNotFoundError:
+            return []
+        below = (path.rstrip("/") for path in paths)
+        return [path.rpartition("/")[2] for path in below if path != self.path]
+
+    def write(self, data: bytes) -> None:
+        """Write the whole file or nothing."""
+        if self.is_local:
+            with _replacing(Path(self.path)) as file:
+                file.write(data)
+            return
+        if self.protocol != "s3":
+            self.fs.makedirs(self.parent.path, exist_ok=True)
+        self.fs.pipe_file(self.path, data)
+
+    @contextmanager
+    def writing(self, scratch: Path) -> Iterator[IO[bytes]]:
+        """A stream whose contents replace the file only once they are complete."""
+        if self.is_local:
+            with _replacing(Path(self.path)) as file:
+                yield file
+            return
+        staged = scratch / f"upload-{secrets.token_hex(4)}"
+        with staged.open("wb") as file:
+            yield file
+        self.fs.put_file(str(staged), self.path)
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[IO[bytes]]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".photograde-{secrets.token_hex(6)}.tmp")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

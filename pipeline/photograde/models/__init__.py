@@ -1,0 +1,1 @@
+"""Numbers to scores: predictors, the model file, and the bundled models."""

@@ -1,0 +1,119 @@
+"""Fits an SVR, choosing its settings by cross-validation on the rows that it is given."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Literal
+
+import numpy as np
+import sklearn
+from numpy.typing import NDArray
+from sklearn.model_selection import GroupKFold
+from sklearn.svm import SVR
+
+from photograde.models.svr import Floats, Svr, squared_distances
+
+Rows = NDArray[np.intp]
+Scaling = Literal["standard", "range"]
+_TUNING_FOLDS = 3
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Scores are standardised, and `gamma` is relative to the features' total variance.
+
+    So one grid suits any rating scale and any number of features.
+    """
+
+    scaling: Scaling = "standard"
+    c: float = 4.0
+    gamma: float = 0.25
+    epsilon: float = 0.1
+
+
+def grouped_folds(groups: Rows, count: int, seed: int = 0) -> list[tuple[Rows, Rows]]:
+    """(training rows, held-out rows) pairs that keep each group on one side."""
+    splitter = GroupKFold(min(count, len(np.unique(groups))), shuffle=True, random_state=seed)
+    return list(splitter.split(groups, groups=groups))
+
+
+def fit_tuned(matrix: Floats, scores: Floats, groups: Rows) -> tuple[Svr, Settings]:
+    settings = choose_settings(matrix, scores, groups)
+    return fit(matrix, scores, settings), settings
+
+
+def choose_settings(matrix: Floats, scores: Floats, groups: Rows) -> Settings:
+    """Searches C and gamma together, then scaling and epsilon, for the least held-out error."""
+    if len(np.unique(groups)) < 2:
+        return Settings()
+    folds = grouped_folds(groups, _TUNING_FOLDS)
+    errors: dict[Settings, float] = {}
+
+    def best_after(candidates: Sequence[Settings]) -> Settings:
+        new = [each for each in candidates if each not in errors]
+        errors.update(zip(new, _held_out_errors(matrix, scores, folds, new), strict=True))
+        return min(errors, key=errors.__getitem__)
+
+    grid = product((1 / 16, 1 / 4, 1.0), (1.0, 4.0, 16.0))
+    best = best_after([Settings(gamma=gamma, c=c) for gamma, c in grid])
+    # Step past the grid's edge where the best lies on it.
+    best = best_after(
+        [
+            replace(best, c=best.c * 4),
+            replace(best, gamma=best.gamma * 4),
+            replace(best, gamma=best.gamma / 4, c=best.c * 4),
+        ]
+    )
+    return best_after(
+        [replace(best, epsilon=0.03), replace(best, epsilon=0.3), replace(best, scaling="range")]
+    )
+
+
+def fit(matrix: Floats, scores: Floats, settings: Settings) -> Svr:
+    offset, scale = fit_scaling(matrix, settings.scaling)
+    # The model file holds vectors in single precision; fit to exactly those.
+    vectors = ((matrix - offset) / scale).astype(np.float32)
+    exact = vectors.astype(np.float64)
+    kernel = np.exp(-settings.gamma * squared_distances(exact, exact))
+    support, weights, intercept = _solve(kernel, scores, settings)
+    return Svr(offset, scale, vectors[support], weights, intercept, settings.gamma)
+
+
+def fit_scaling(matrix: Floats, scaling: Scaling) -> tuple[Floats, Floats]:
+    """An offset and a scale for each column, which leave a total variance of 1."""
+    offset = matrix.mean(axis=0)
+    deviation = matrix.std(axis=0)
+    varies = deviation > 1e-9 * (1 + np.abs(offset))
+    spread = deviation if scaling == "standard" else np.ptp(matrix, axis=0)
+    # A column that never varied in training must not sway a later score.
+    scale = np.where(varies, spread, np.inf)
+    return offset, scale * (np.sqrt(np.sum((deviation / scale) ** 2)) or 1.0)
+
+
+def _solve(kernel: Floats, scores: Floats, settings: Settings) -> tuple[Rows, Floats, float]:
+    centre, spread = scores.mean(), scores.std() or 1.0
+    solver = SVR(kernel="precomputed", C=settings.c, epsilon=settings.epsilon, tol=0.01)
+    with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
+        solver.fit(kernel, (scores - centre) / spread)
+    return solver.support_, solver.dual_coef_[0] * spread, solver.intercept_[0] * spread + centre
+
+
+def _held_out_errors(
+    matrix: Floats,
+    scores: Floats,
+    folds: Sequence[tuple[Rows, Rows]],
+    candidates: Sequence[Settings],
+) -> list[float]:
+    errors = dict.fromkeys(candidates, 0.0)
+    for (training, held_out), scaling in product(folds, {each.scaling for each in candidates}):
+        offset, scale = fit_scaling(matrix[training], scaling)
+        scaled = (matrix[np.concatenate([training, held_out])] - offset) / scale
+        distances = squared_distances(scaled, scaled[: len(training)])
+        alike = [each for each in candidates if each.scaling == scaling]
+        for gamma in {each.gamma for each in alike}:
+            inner, outer = np.split(np.exp(-gamma * distances), [len(training)])
+            for settings in (each for each in alike if each.gamma == gamma):
+                support, weights, intercept = _solve(inner, scores[training], settings)
+                misses = outer[:, support] @ weights + intercept - scores[held_out]
+                errors[settings] += float(misses @ misses)
+    return [errors[each] for each in candidates]

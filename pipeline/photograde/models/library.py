@@ -1,0 +1,18 @@
+"""The models that ship with the package."""
+
+from functools import cache
+from pathlib import Path
+
+from photograde.models.file import from_bytes
+from photograde.models.model import Model
+
+FOLDER = Path(__file__).with_name("bundled")
+
+
+def bundled_names() -> list[str]:
+    return sorted((path.stem for path in FOLDER.glob("*.npz")), key=lambda n: (n != "default", n))
+
+
+@cache
+def bundled_model(name: str) -> Model:
+    return from_bytes((FOLDER / f"{name}.npz").read_bytes(), name)

@@ -1,0 +1,44 @@
+"""A model: which stacks it reads, how it turns them into a score, and what that score means."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from photograde.features.base import Stack
+from photograde.features.view import View
+from photograde.models.svr import Floats
+
+
+class Predictor(Protocol):
+    def predict(self, views: Sequence[View], stacks: Sequence[Stack]) -> Floats: ...
+
+
+def direction_name(higher_is_better: bool) -> str:
+    return "higher_is_better" if higher_is_better else "lower_is_better"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    name: str
+    views: tuple[View, ...]
+    predictor: Predictor = field(repr=False)
+    higher_is_better: bool
+    # The usual lowest and highest score. Only a `bounded` model never leaves them.
+    score_range: tuple[float, float]
+    bounded: bool = False
+    trained_on: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def direction(self) -> str:
+        return direction_name(self.higher_is_better)
+
+    def predict(self, stacks: Sequence[Stack]) -> Floats:
+        """Scores, from one (image, scale, feature) stack for each of the model's views."""
+        scores = self.predictor.predict(self.views, stacks)
+        if self.bounded:
+            scores = scores.clip(*self.score_range)
+        # A matrix product's last bits depend on the batch. Rounding hides them, on any scale.
+        width = self.score_range[1] - self.score_range[0]
+        return np.round(scores, 6 - round(float(np.log10(width or 1))))

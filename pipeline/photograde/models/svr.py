@@ -1,0 +1,63 @@
+"""Applies a support vector regression from its plain arrays, without scikit-learn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photograde.features.base import Stack
+from photograde.features.view import View
+
+Floats = NDArray[np.float64]
+# The kernel block stays in the processor's cache at this many entries.
+_BLOCK_ENTRIES = 2**17
+
+
+def learning_matrix(views: Sequence[View], stacks: Sequence[Stack]) -> Floats:
+    """One row for each image, from an (image, scale, feature) stack for each view."""
+    blocks = []
+    for view, stack in zip(views, stacks, strict=True):
+        values = stack.astype(np.float64)
+        if (transform := view.features.for_learning) is not None:
+            values = transform(values)
+        blocks.append(values.reshape(len(values), -1))
+    return np.hstack(blocks)
+
+
+def squared_distances(left: Floats, right: Floats) -> Floats:
+    distances: Floats = left @ (-2 * right.T)
+    distances += np.einsum("ij,ij->i", left, left)[:, None]
+    distances += np.einsum("ij,ij->i", right, right)
+    return np.maximum(distances, 0, out=distances)
+
+
+@dataclass(frozen=True, eq=False)
+class Svr:
+    """intercept + sum over j of weights[j] * exp(-gamma * |(x - offset) / scale - vectors[j]|^2)"""
+
+    offset: Floats
+    scale: Floats
+    vectors: NDArray[np.floating[Any]]
+    weights: Floats
+    intercept: float
+    gamma: float
+
+    def predict(self, views: Sequence[View], stacks: Sequence[Stack]) -> Floats:
+        return self.apply(learning_matrix(views, stacks))
+
+    def apply(self, matrix: Floats) -> Floats:
+        vectors = self.vectors.astype(np.float64)
+        # Two extra columns carry the squared norms, so one product gives the whole exponent.
+        right = self.gamma * np.vstack(
+            [2 * vectors.T, -np.ones(len(vectors)), -np.einsum("ij,ij->i", vectors, vectors)]
+        )
+        scores = np.empty(len(matrix))
+        step = max(64, _BLOCK_ENTRIES // max(1, len(vectors)))
+        for start in range(0, len(matrix), step):
+            rows = (matrix[start : start + step] - self.offset) / self.scale
+            left = np.column_stack([rows, np.einsum("ij,ij->i", rows, rows), np.ones(len(rows))])
+            exponents = left @ right
+            scores[start : start + step] = np.exp(exponents, out=exponents) @ self.weights
+        return scores + self.intercept

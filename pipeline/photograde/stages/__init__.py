@@ -1,0 +1,1 @@
+"""The Dask graphs (extract, train, score) and the cluster that they run on."""

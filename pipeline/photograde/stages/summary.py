@@ -1,0 +1,55 @@
+"""What a run reports."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return asdict(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExtractSummary(Report):
+    """`listed` counts images: those `extracted` now, those `reused`, and any out of reach."""
+
+    source: str
+    store: str
+    features: list[str]
+    listed: int
+    extracted: int
+    reused: int
+    skipped: int
+    statuses: dict[str, int]
+    # False if some photos were unavailable, and a rerun should pick them up.
+    complete: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreSummary(ExtractSummary):
+    model: str
+    direction: str
+    # The spread: min, p10, p25, median, p75, p90, max and mean. Empty if nothing was scored.
+    scores: dict[str, float]
+    worst: list[dict[str, Any]]
+    out: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainSummary(Report):
+    """The agreement is cross-validated: each photo is scored by a model that never saw it."""
+
+    out: str
+    store: str
+    features: list[str]
+    direction: str
+    photos: int
+    extracted: int
+    reused: int
+    srocc: float
+    krocc: float
+    plcc: float
+    rmse: float
+    settings: dict[str, Any]

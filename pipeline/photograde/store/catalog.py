@@ -1,0 +1,141 @@
+"""Queries over a store's manifests, which DuckDB runs out of core."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from photograde.features.base import Stack
+from photograde.features.view import View
+from photograde.filesystems.location import Location
+from photograde.store.log import Store
+from photograde.store.manifest import MANIFEST_SCHEMA
+from photograde.store.segments import Segment, read_manifest, read_stack
+
+# An entry's id is its segment's rank, shifted by this, plus its row: a later entry has a higher id.
+_ROW_BITS = 32
+Ids = NDArray[np.int64]
+
+
+def literal(value: object) -> str:
+    """A value as an SQL string."""
+    return "'" + str(value).replace("'", "''") + "'"
+
+
+def connect(scratch: Path) -> duckdb.DuckDBPyConnection:
+    return duckdb.connect(
+        config={
+            "memory_limit": "512MB",
+            "threads": 2,
+            "temp_directory": str(scratch / "spill"),
+            "autoinstall_known_extensions": False,
+            "python_enable_replacements": False,
+        }
+    )
+
+
+@dataclass(frozen=True)
+class StackReader:
+    """Fetches features by entry id. It is small enough to send with a task."""
+
+    store: Location
+    segments: dict[int, str]
+
+    def read(self, view: View, ids: Ids) -> Stack:
+        found = np.empty((len(ids), *view.features.shape), np.float32)
+        ranks, rows = ids >> _ROW_BITS, ids & (2**_ROW_BITS - 1)
+        for rank in np.unique(ranks).tolist():
+            wanted = ranks == rank
+            found[wanted] = read_stack(self.store, self.segments[rank], view.key, rows[wanted])
+        return found
+
+
+class Catalog:
+    """Keeps the view `entries` in step with a store: every manifest row, with its `id`."""
+
+    def __init__(self, store: Store, scratch: Path) -> None:
+        self._store = store
+        self._folder = scratch / "manifests"
+        self._folder.mkdir()
+        pq.write_table(MANIFEST_SCHEMA.empty_table(), self._folder / "empty.parquet")
+        self._names: list[str] = []
+        self.db = connect(scratch)
+        self.refresh()
+
+    def refresh(self) -> None:
+        known = set(self._names)
+        with ThreadPoolExecutor(8) as pool:
+            list(pool.map(self._fetch, (s for s in self._store.segments if s.name not in known)))
+        self._names = sorted(segment.name for segment in self._store.segments)
+        self.load("ranks", pa.table({"segment": pa.array(self._names, pa.string())}))
+        self.db.execute(f"""
+            CREATE OR REPLACE VIEW entries AS
+            SELECT manifests.*, (rank << {_ROW_BITS}) + "row" AS id
+            FROM read_parquet({literal(self._folder / "*.parquet")}) AS manifests
+            JOIN (SELECT segment, row_number() OVER (ORDER BY segment) - 1 AS rank FROM ranks)
+            USING (segment)
+        """)
+
+    @property
+    def has_entries(self) -> bool:
+        return bool(self._names)
+
+    def load(self, name: str, table: pa.Table) -> None:
+        self.db.register("incoming", table)
+        self.db.execute(f"CREATE OR REPLACE TABLE {name} AS FROM incoming")
+        self.db.unregister("incoming")
+
+    def _fetch(self, segment: Segment) -> None:
+        # A checked local copy: DuckDB would need a downloaded extension to read from a bucket.
+        data = read_manifest(self._store.location, segment)
+        (self._folder / f"{segment.name}.parquet").write_bytes(data)
+
+    def reader(self, ids: Sequence[Ids]) -> StackReader:
+        ranks = np.unique(np.concatenate(ids) >> _ROW_BITS).tolist()
+        return StackReader(self._store.location, {rank: self._names[rank] for rank in ranks})
+
+
+def latest_sql(aggregates: dict[str, str], entries: str = "entries") -> str:
+    """For each path: `version_hash`, `newest`, and aggregates over that version's entries.
+
+    The aggregates should be numbers: DuckDB can then spill them to disk.
+    """
+    inner = "".join(f", {sql} AS {name}" for name, sql in aggregates.items())
+    outer = "".join(f", arg_max_null({name}, newest) AS {name}" for name in aggregates)
+    return f"""
+        SELECT path, arg_max(version_hash, newest) AS version_hash, max(newest) AS newest {outer}
+        FROM (
+            SELECT path, hash(version) AS version_hash, max(id) AS newest {inner}
+            FROM {entries} GROUP BY path, version_hash
+        ) GROUP BY path
+    """
+
+
+def photos_sql(views: Sequence[View]) -> str:
+    """A row for each path: the entry that gives its status for these views, and where they are.
+
+    `id_0`, `id_1` and so on locate each view's features if the status is "ok".
+    """
+    aggregates = {}
+    for index, view in enumerate(views):
+        speaks = f"list_contains(stacks, {literal(view.key)})"
+        aggregates[f"id_{index}"] = f"max(id) FILTER ({speaks} AND status = 'ok')"
+        aggregates[f"last_{index}"] = f"max(id) FILTER ({speaks})"
+    indices = range(len(views))
+    failures = " ".join(f"WHEN id_{i} IS NULL THEN coalesce(last_{i}, newest)" for i in indices)
+    unmeasured = f"status = 'ok' AND ({' OR '.join(f'id_{i} IS NULL' for i in indices)})"
+    return f"""
+        SELECT entries.* REPLACE (
+                CASE WHEN {unmeasured} THEN 'unavailable' ELSE status END AS status,
+                CASE WHEN {unmeasured} THEN 'not extracted yet' ELSE detail END AS detail
+            ), {", ".join(f"id_{i}" for i in indices)}
+        FROM (
+            SELECT *, CASE {failures} ELSE id_0 END AS speaker FROM ({latest_sql(aggregates)})
+        ) JOIN entries ON entries.id = speaker
+    """

@@ -1,0 +1,82 @@
+"""The rated photos under PHOTOGRADE_DATA, and what is generated from them."""
+
+import csv
+import os
+import subprocess
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+from PIL import Image
+
+from photograde.features.view import View
+from photograde.images import damage
+from photograde.stages.cluster import Cluster
+from photograde.stages.rated import Rated, load_rated
+
+
+def data_folder() -> Path:
+    folder = Path(os.environ.get("PHOTOGRADE_DATA", ""))
+    if not (folder / "live-wild").is_dir():
+        sys.exit("Set PHOTOGRADE_DATA to the folder of rated photos; see docs/data.md.")
+    return folder.resolve()
+
+
+def work_folder() -> Path:
+    """Generated photos and their stores. They are kept, so a second build is quick."""
+    cache = os.environ.get("PHOTOGRADE_CACHE") or platformdirs.user_cache_dir("photograde")
+    return Path(cache) / "training"
+
+
+def read_csv(file: Path) -> list[dict[str, str]]:
+    with file.open(newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def write_csv(file: Path, rows: Sequence[dict[str, str]]) -> Path:
+    with file.open("w", newline="") as stream:
+        writer = csv.DictWriter(stream, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+    return file
+
+
+def live_wild() -> Path:
+    return data_folder() / "live-wild" / "labels.csv"
+
+
+def rebuilt_live() -> Path:
+    labels = work_folder() / "live-r2" / "labels.csv"
+    if not labels.exists():
+        script = data_folder() / "live-r2" / "rebuild.py"
+        subprocess.run([sys.executable, script, labels.parent], check=True)
+    return labels
+
+
+def borderless_live() -> Path:
+    """Rebuilt LIVE, blurred with a mirrored border.
+
+    The database's blurred images have dark borders, which a model would learn to look for.
+    """
+    folder = rebuilt_live().parent
+    sigmas = {
+        f"images/{row['name']}.png": float(row["parameter"])
+        for row in read_csv(data_folder() / "live-r2" / "recipe.csv")
+        if row["distortion"] == "gblur"
+    }
+    rows = read_csv(rebuilt_live())
+    for row in (row for row in rows if row["path"] in sigmas):
+        sigma = sigmas[row["path"]]
+        row["path"] = row["path"].replace("gblur/", "gblur-mirrored/")
+        if not (file := folder / row["path"]).exists():
+            file.parent.mkdir(exist_ok=True)
+            pixels = np.asarray(Image.open(folder / "references" / f"{row['reference']}.png"))
+            Image.fromarray(damage.blur(pixels, sigma)).save(file, compress_level=1)
+    return write_csv(folder / "labels-borderless.csv", rows)
+
+
+def features_of(labels: Path, views: Iterable[View], cluster: Cluster) -> Rated:
+    store = work_folder() / "stores" / labels.parent.name
+    return load_rated(labels, store, lambda _: tuple(views), cluster, progress=True)
