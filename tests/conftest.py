@@ -1,7 +1,18 @@
 import os
+import secrets
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
+
+from tests.support.commands import free_port, is_listening, wait_until
+from tests.support.photos import photo_bytes, write_files, write_rated
+from tests.support.s3 import Bucket, Proxy
+
+settings.register_profile("seeded", deadline=None, derandomize=True, database=None)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
@@ -14,3 +25,53 @@ def data():
     if os.environ.get("CI") and folder:
         pytest.fail(message)
     pytest.skip(message)
+
+
+@pytest.fixture(autouse=True)
+def _isolated(tmp_path_factory, monkeypatch):
+    """No test can reach the user's cache, credentials or buckets."""
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    for name, value in {
+        "PHOTOGRADE_CACHE": tmp_path_factory.mktemp("cache"),
+        "AWS_ACCESS_KEY_ID": "test-key-id",
+        "AWS_SECRET_ACCESS_KEY": "test-secret-value",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_CONFIG_FILE": os.devnull,
+        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{free_port()}",
+    }.items():
+        monkeypatch.setenv(name, str(value))
+
+
+@pytest.fixture
+def photos(tmp_path):
+    """A folder of six good photos."""
+    return write_files(tmp_path / "photos", photo_bytes(6))
+
+
+@pytest.fixture
+def labels(tmp_path):
+    return write_rated(tmp_path / "rated")
+
+
+@pytest.fixture(scope="session")
+def moto_port():
+    port = free_port()
+    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
+        try:
+            wait_until(lambda: is_listening(port))
+            yield port
+        finally:
+            server.kill()
+
+
+@pytest.fixture
+def bucket(moto_port, monkeypatch):
+    """An empty bucket that the usual AWS variables lead to."""
+    with Proxy(moto_port) as proxy:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", proxy.url)
+        yield Bucket(f"photos-{secrets.token_hex(4)}", proxy)
+        proxy.shutdown()

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from photograde.errors import PhotogradeError
 from photograde.features.base import Stack
 from photograde.features.view import SizeOption, View, choose_views
-from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Place
 from photograde.filesystems.model_files import open_model
 from photograde.images.load import ImageLike, load

@@ -102,6 +102,8 @@ class Location:
     def _connect(self) -> Any:
         options = {"use_listings_cache": False, **self.options}
         if self.protocol == "s3":
+            # Above 1, s3fs sends a HEAD before each GET, and a failed HEAD does not say why.
+            options.setdefault("max_concurrency", 1)
             options["config_kwargs"] = {
                 "max_pool_connections": 64,
                 # s3fs retries too; stacked on botocore's, an outage would take minutes to show.

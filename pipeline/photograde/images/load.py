@@ -18,7 +18,7 @@ ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
 def load(image: ImageLike, size: int | None) -> Picture:
     if isinstance(image, str | os.PathLike):
         try:
-            image = Path(image).read_bytes()
+            return decode(Path(image).read_bytes(), size)
         except OSError as error:
             raise PhotogradeError(f"Cannot read {image}: {error.strerror}.") from None
     if isinstance(image, bytes):

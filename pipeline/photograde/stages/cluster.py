@@ -1,5 +1,7 @@
 """Where graphs run: threads, local processes, or a cluster that the user owns."""
 
+from __future__ import annotations
+
 import logging
 import warnings
 from collections import deque
@@ -46,7 +48,7 @@ class Cluster:
         self._given = client
         self._owned = ExitStack()
 
-    def __enter__(self) -> "Cluster":
+    def __enter__(self) -> Cluster:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -96,9 +98,9 @@ class Cluster:
     def threads(self) -> int:
         return max(1, sum(self.client.nthreads().values()))
 
-    def submit(self, task: Callable[..., Any], *arguments: Any, priority: int = 0) -> Future:
+    def submit(self, task: Callable[..., Any], *arguments: Any, priority: int = 0) -> Future[Any]:
         # An impure task is named at random, so no path or secret reaches its name.
-        future: Future = self.client.submit(task, *arguments, pure=False, priority=priority)
+        future: Future[Any] = self.client.submit(task, *arguments, pure=False, priority=priority)
         return future
 
     def map(self, task: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
@@ -115,8 +117,8 @@ class Cluster:
             sent = self.submit(share, shared)
         return self._in_order(self.submit(task, sent, job) for job in jobs)
 
-    def _in_order(self, futures: Iterator[Future]) -> Iterator[Any]:
-        in_flight: deque[Future] = deque()
+    def _in_order(self, futures: Iterator[Future[Any]]) -> Iterator[Any]:
+        in_flight: deque[Future[Any]] = deque()
         window = 0
         for future in futures:
             window = window or 2 * self.threads() + 1

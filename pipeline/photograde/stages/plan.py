@@ -141,7 +141,7 @@ class Plan:
         if self._run.only is not None or not self._run.catalog.has_entries:
             return
         self._run.catalog.load("unlisted", pa.table({"folder": pa.array(self._unlisted, "string")}))
-        gone = self._run.catalog.db.execute(f"""
+        gone = self._run.catalog.db.sql(f"""
             SELECT path FROM entries ANTI JOIN listing USING (path)
             WHERE NOT EXISTS (FROM unlisted WHERE starts_with(path, folder))
             GROUP BY path HAVING arg_max(status <> '{DELETED}', id)

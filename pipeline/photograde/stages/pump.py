@@ -1,5 +1,7 @@
 """The extract graph: feeds a plan to the workers and commits what they finish, as it goes."""
 
+from __future__ import annotations
+
 import contextlib
 import queue
 import threading
@@ -8,6 +10,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from distributed import Future
 
@@ -48,12 +51,12 @@ class Pump:
         self._run = run
         self._views = views
         self._plan = plan
-        self._events: queue.SimpleQueue[Path | Future | _ListingEnded] = queue.SimpleQueue()
+        self._events: queue.SimpleQueue[Path | Future[Any] | _ListingEnded] = queue.SimpleQueue()
         self._listing = True
         self._blocks: deque[Iterator[Wanted]] = deque()
-        self._extracting: dict[Future, int] = {}
-        self._finished: dict[Future, int] = {}
-        self._writing: set[Future] = set()
+        self._extracting: dict[Future[Any], int] = {}
+        self._finished: dict[Future[Any], int] = {}
+        self._writing: set[Future[Any]] = set()
         self._sequence = run.store.last_sequence
         self._threads = self._sent = self._done = 0
         self._batch_photos = _FIRST_BATCH_PHOTOS
@@ -93,7 +96,7 @@ class Pump:
             self._submit_segment()
         return more_to_come or bool(self._writing)
 
-    def _handle(self, event: Path | Future | _ListingEnded) -> None:
+    def _handle(self, event: Path | Future[Any] | _ListingEnded) -> None:
         if isinstance(event, Path):
             self._blocks.append(read_block(event))
         elif isinstance(event, _ListingEnded):
@@ -154,7 +157,7 @@ class Pump:
         self._commit_after = min(2 * self._commit_after, _COMMIT_SECONDS)
         self._threads = self._run.cluster.threads()
 
-    def _commit(self, written: Future, timeout: float | None = None) -> None:
+    def _commit(self, written: Future[Any], timeout: float | None = None) -> None:
         self._writing.remove(written)
         self._run.store.commit(written.result(timeout))
 

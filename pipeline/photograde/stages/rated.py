@@ -2,6 +2,7 @@
 
 import logging
 import os
+import posixpath
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -112,8 +113,7 @@ def _find_store(
     """The source that the photos lie in, and its store if one is named or already cached."""
     if len({(photo.protocol, photo.host) for photo in photos}) > 1:
         raise PhotogradeError("The labelled photos lie on several file systems. Put them on one.")
-    shared = os.path.commonprefix([photo.path.split("/")[:-1] for photo in photos])
-    root = replace(photos[0], path="/".join(shared) or "/")
+    root = replace(photos[0], path=posixpath.commonpath([photo.parent.path for photo in photos]))
     if store is not None:
         location = place_beside(store, root, options)
         source = stored_source(location)
@@ -157,7 +157,7 @@ def _refuse_repeats(file: Location, labels: list[Label], paths: list[str]) -> No
 def _look_up(run: Run, views: tuple[View, ...], paths: list[str]) -> pa.Table:
     positions = {"path": list(map(to_stored, paths)), "position": np.arange(len(paths))}
     run.catalog.load("labelled", pa.table(positions))
-    return run.catalog.db.execute(
+    return run.catalog.db.sql(
         f"FROM labelled LEFT JOIN ({photos_sql(views)}) USING (path) ORDER BY position"
     ).to_arrow_table()
 

@@ -18,6 +18,7 @@ from photograde.filesystems.location import Location, Options, Place
 from photograde.images.decode import DEFAULT_LIMITS, Limits
 from photograde.sources import open_source
 from photograde.sources.base import Source
+from photograde.sources.kinds import Kind, kind_of
 from photograde.stages.cluster import Cluster
 from photograde.store.catalog import Catalog
 from photograde.store.log import Store
@@ -49,6 +50,8 @@ def open_run(
     progress: bool = False,
 ) -> Iterator[Run]:
     if only is None and root.is_local and os.path.isfile(root.path):
+        if kind_of(root.name) is Kind.OTHER:
+            raise PhotogradeError(f"{root} holds no image. Give a folder, a URL or a photo.")
         root, only = root.parent, (root.name,)
     if store is None:
         store = _writable_cached_store(root)
@@ -81,7 +84,9 @@ def place_beside(place: Place, root: Location, options: Options | None) -> Locat
 def cached_store(root: Location, cache: Path | None = None) -> Location:
     """Where a source's store is kept when the user names none."""
     if cache is None:
-        cache = Path(os.environ.get("PHOTOGRADE_CACHE") or platformdirs.user_cache_dir("photograde"))
+        cache = Path(
+            os.environ.get("PHOTOGRADE_CACHE") or platformdirs.user_cache_dir("photograde")
+        )
     # Two S3 servers may each have a bucket of one name.
     server = root.options.get("endpoint_url") or os.environ.get("AWS_ENDPOINT_URL", "")
     identity = root.url + (server if root.protocol == "s3" else "")

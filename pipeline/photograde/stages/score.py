@@ -58,7 +58,7 @@ def score_source(
         extraction = update_store(run, chosen.views)
         score_photos(run, chosen, extraction.statuses.get("ok", 0))
         if table is not None:
-            rows = run.catalog.db.execute(f"""
+            rows = run.catalog.db.sql(f"""
                 SELECT path, status, score, width, height, NULL::VARCHAR AS flags, detail,
                     {literal(chosen.direction)} AS direction
                 FROM scored ORDER BY path
@@ -107,7 +107,7 @@ def _chunks(run: Run, model: Model) -> Iterator[_Chunk]:
     values = sum(view.features.scales * view.features.shape[1] for view in model.views)
     columns = ", ".join(f"id_{index}" for index in range(len(model.views)))
     # In the order of storage, so that a task reads few chunks of the store.
-    found = run.catalog.db.execute(f"SELECT {columns} FROM photos WHERE status = 'ok' ORDER BY ALL")
+    found = run.catalog.db.sql(f"SELECT {columns} FROM photos WHERE status = 'ok' ORDER BY ALL")
     for batch in found.to_arrow_reader(min(_TABLE_ROWS, max(1, _TASK_VALUES // values))):
         ids = [column.to_numpy() for column in batch.columns]
         yield _Chunk(run.catalog.reader(ids), ids)
