@@ -83,3 +83,26 @@ def mscn_row(ring: Floats, row: int, scratch: Floats, out: Floats) -> None:
         sigma = np.sqrt(abs(square - mean * mean))
         is_flat = abs(mean) < _FLAT + _FLAT_PER_SIGMA * sigma
         out[c] = (_ZERO if is_flat else -mean) / (sigma + _ONE)
+
+
+@kernel
+def load_row_or_edge(plane: Plane, row: int, ring: Floats) -> None:
+    """Put a row in its slot. Outside the plane, margins included, the nearest level is repeated."""
+    slot, levels = ring[row % WINDOW], plane[min(max(row, 0), plane.shape[0] - 1)]
+    for c in range(levels.size):
+        slot[c + RADIUS] = levels[c]
+    for c in range(RADIUS):
+        slot[c] = levels[0]
+        slot[RADIUS + levels.size + c] = levels[levels.size - 1]
+
+
+@kernel
+def mscn_strip(plane: Plane, top: int, ring: Floats, scratch: Floats, strip: Floats) -> None:
+    """Fill `strip` with the coefficients from row `top` down, repeating the plane's edges.
+
+    Call it for each strip in turn from the top, since the ring carries over.
+    """
+    for row in range(top if top else -2 * RADIUS, top + len(strip)):
+        load_row_or_edge(plane, row + RADIUS, ring)
+        if row >= 0:
+            mscn_row(ring, row, scratch, strip[row - top])
