@@ -100,6 +100,24 @@ def fit_aggd(sums: Sequence[float], count: int) -> Aggd:
     return Aggd(shape, mean, left_variance, right_variance)
 
 
+def fit_aggd_scales(sums: Sums, count: int) -> NDArray[np.float64]:
+    """Many fits at once: along the last axis, sums become shape, mean, left and right scale.
+
+    A side with no samples has a scale of NaN; the mean is then NaN and the shape the lowest.
+    """
+    magnitude, left_square, right_square, left_count, right_count = np.moveaxis(sums, -1, 0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        left, right = np.sqrt(left_square / left_count), np.sqrt(right_square / right_count)
+        skew = left / right
+        ratio = magnitude**2 / (count * (left_square + right_square))
+        ratio *= (skew**3 + 1) * (skew + 1) / (skew**2 + 1) ** 2
+    midways, grid = _grid_table()
+    nearest = np.where(np.isnan(ratio), 0, midways.searchsorted(ratio))
+    shape, mean_factor, scale_factor = grid[:, nearest]
+    fits = shape, (right - left) * mean_factor, left * scale_factor, right * scale_factor
+    return np.stack(fits, axis=-1)
+
+
 def _moment_ratio(shape: float) -> float:
     """mean(|x|)^2 / mean(x^2) of a generalised Gaussian. It rises with the shape."""
     return math.exp(2 * math.lgamma(2 / shape) - math.lgamma(1 / shape) - math.lgamma(3 / shape))
@@ -108,6 +126,15 @@ def _moment_ratio(shape: float) -> float:
 @cache
 def _grid_ratios() -> list[float]:
     return [_moment_ratio(thousandths / 1000) for thousandths in _SHAPE_THOUSANDTHS]
+
+
+@cache
+def _grid_table() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The ratios midway between shapes; and each shape, its mean(|x|) and its scale at unit RMS."""
+    ratios = np.array(_grid_ratios())
+    shapes = [thousandths / 1000 for thousandths in _SHAPE_THOUSANDTHS]
+    scales = [math.exp((math.lgamma(1 / shape) - math.lgamma(3 / shape)) / 2) for shape in shapes]
+    return (ratios[:-1] + ratios[1:]) / 2, np.array([shapes, np.sqrt(ratios), scales])
 
 
 def _nearest_shape(ratio: float, *, by_reciprocal: bool = False) -> float:
