@@ -1,0 +1,32 @@
+"""The command that denoises one photo."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Argument
+
+from photograde.cli import options as o
+from photograde.cli.output import Result, reporting, show
+
+
+def denoise(
+    source: Annotated[str, Argument(metavar="IN", help="A photo. It is never changed.")],
+    out: Annotated[
+        str, Argument(metavar="OUT", help="The file to write. Its extension sets the format.")
+    ],
+    as_json: o.Json = False,
+) -> None:
+    """Remove noise from one photo, at a strength that is predicted from the photo itself."""
+    with reporting(as_json):
+        from photograde.denoising import denoise_file
+
+        show(asdict(denoise_file(source, out)), as_json, _describe)
+
+
+def _describe(result: Result) -> Iterator[str]:
+    if result["strength"]:
+        yield f"Denoised at a strength of {result['strength']:.1f} grey levels."
+    else:
+        yield "Found no noise to remove."
+    yield f"Wrote {result['out']} ({result['width']} x {result['height']})."
