@@ -21,6 +21,9 @@ _PAIR_BINS = 16
 # The paper's T, in standard deviations of the plane, and the constant that it adds to them.
 _THRESHOLD = 0.1
 _LEAST_DEVIATION = 1e-6
+# Rows are padded to this, or the scalar tails of the SIMD loops would take as long as the rest.
+_ROW_MULTIPLE = 64
+_NO_BIN = np.float32(-1)
 
 _ZERO, _ONE, _TWO, _THREE, _FOUR, _EIGHT, _NINE = map(np.float32, (0, 1, 2, 3, 4, 8, 9))
 # A bilinear sample on the ring's diagonal weighs the corner pixel by 1/2, and the two pixels
@@ -36,11 +39,11 @@ def compute(picture: Picture) -> Stack:
 
 
 def _features(plane: Plane) -> Sums:
-    columns = plane.shape[1]
+    width = math.ceil(plane.shape[1] / _ROW_MULTIPLE) * _ROW_MULTIPLE
     threshold = np.float32(_THRESHOLD * (_deviation(plane) + _LEAST_DEVIATION))
-    levels = np.empty((5, columns + 4), np.float32)
-    gradients = np.empty((3, columns), np.float32)
-    codes, ones = np.ones((2, max(columns - 2, 0)), np.float32)
+    levels = np.zeros((5, width + 4), np.float32)
+    gradients = np.zeros((3, width + 2), np.float32)
+    codes, ones = np.ones((2, width), np.float32)
     # Bins are filled four at a time, so both histograms get the longer one's room.
     sums = np.zeros((2, _PAIR_BINS))
     _sweep(plane, threshold, levels, gradients, codes, ones, sums)
@@ -71,7 +74,8 @@ def _sweep(
     sums: Sums,
 ) -> None:
     """One pass down the plane. Rows take turns in the slots of `levels` and of `gradients`."""
-    rows = plane.shape[0]
+    rows, columns = plane.shape
+    padding = codes[max(columns - 2, 0) :]
     for row in range(-4, rows):
         _load_row(plane[_mirrored(row + 2, rows)], levels[(row + 2) % 5])
         if row < 0:
@@ -84,8 +88,10 @@ def _sweep(
         # The row above now has gradients on both sides.
         centre = gradients[(row - 1) % 3]
         _ring_codes(gradients[(row - 2) % 3], centre, gradients[row % 3], codes)
+        padding[:] = _NO_BIN
         _add_to_bins(codes, centre[1:], sums[0, :12])
         _pair_codes(up2, up1, here, threshold, codes)
+        padding[:] = _NO_BIN
         _add_to_bins(codes, ones, sums[1])
 
 
@@ -112,7 +118,7 @@ def _gradient_row(
     up2: Floats, up1: Floats, here: Floats, down1: Floats, down2: Floats, out: Floats
 ) -> None:
     # Differences come first, so that equal slopes give equal gradients whatever the level.
-    for c in range(out.size):
+    for c in range(here.size - 4):
         vertical, horizontal = up1[c + 2] - down1[c + 2], here[c + 1] - here[c + 3]
         far_vertical, far_horizontal = up2[c + 2] - down2[c + 2], here[c] - here[c + 4]
         down = _response(
