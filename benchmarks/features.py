@@ -1,6 +1,6 @@
 """Time each feature set against a peer, on one core and from the same RGB pixels.
 
-    PHOTOGRADE_DATA=... python benchmarks/features.py
+    PHOTOGRADE_DATA=... python -m benchmarks.features
 
 Prints a Markdown table, and exits with 1 if a set takes more than its ceiling.
 """
@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+import pypiqe
 from PIL import Image, ImageOps
 
 from photograde.features import feature_set
@@ -36,6 +37,7 @@ class Workload(NamedTuple):
     width: int
     height: int
     rounds: int
+    contests: tuple[Contest, ...]
 
 
 def opencv_brisque(rgb: Pixels) -> object:
@@ -43,10 +45,17 @@ def opencv_brisque(rgb: Pixels) -> object:
     return cv2.quality.QualityBRISQUE_computeFeatures(grey)  # type: ignore[attr-defined]
 
 
-CONTESTS = (Contest("brisque", "OpenCV", opencv_brisque, ceiling=0.1),)
+CONTESTS = (
+    Contest("brisque", "OpenCV", opencv_brisque, ceiling=0.1),
+    Contest("piqe", "pypiqe", pypiqe.piqe, ceiling=0.01),
+    Contest("structure", "OpenCV", opencv_brisque, ceiling=0.2),
+    Contest("bws", "OpenCV", opencv_brisque, ceiling=0.5),
+    Contest("seer", "OpenCV", opencv_brisque, ceiling=10),
+    Contest("niqe", "OpenCV", opencv_brisque, ceiling=0.2),
+)
 WORKLOADS = (
-    Workload("cameras/Canon EOS 5D.jpg", 768, 512, rounds=41),
-    Workload("cameras/Issue 525.jpg", 4032, 3024, rounds=5),
+    Workload("cameras/Canon EOS 5D.jpg", 768, 512, rounds=15, contests=CONTESTS),
+    Workload("cameras/Issue 525.jpg", 4032, 3024, rounds=5, contests=CONTESTS[:1]),
 )
 
 
@@ -65,6 +74,8 @@ def seconds(measure: Measure, pixels: Pixels) -> float:
 
 def race(contest: Contest, pixels: Pixels, rounds: int) -> tuple[float, float]:
     """Our median time and the peer's. They take turns, so both meet the same disturbances."""
+    cv2.setNumThreads(1)
+    cv2.ocl.setUseOpenCL(False)
     compute = feature_set(contest.feature_set).compute
 
     def ours(rgb: Pixels) -> object:
@@ -81,15 +92,12 @@ def main() -> int:
     if not folder or not Path(folder).is_dir():
         print("Set PHOTOGRADE_DATA to the folder of rated photos (docs/data.md).", file=sys.stderr)
         return 2
-    cv2.setNumThreads(1)
-    cv2.ocl.setUseOpenCL(False)
-
     print("| set | pixels | photograde (ms) | peer | peer (ms) | times faster | target |")
     print("|---|---|--:|---|--:|--:|---|")
     all_met = True
     for workload in WORKLOADS:
         pixels = load(Path(folder), workload)
-        for contest in CONTESTS:
+        for contest in workload.contests:
             ours, peer = race(contest, pixels, workload.rounds)
             met = ours <= contest.ceiling * peer
             all_met &= met

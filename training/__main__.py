@@ -6,19 +6,31 @@ from photograde.models.file import to_bytes
 from photograde.models.library import FOLDER
 from photograde.stages.cluster import Cluster
 from training.default import build_default
-from training.papers import build_paper_model
+from training.denoiser import build_denoiser
+from training.papers import build_niqe, build_paper_model, build_piqe
 
-BUILDERS = {"brisque": build_paper_model, "default": build_default}
+BUILDERS = {
+    **dict.fromkeys(
+        ("brisque", "brisque-two-stage", "structure", "bws", "seer"), build_paper_model
+    ),
+    "piqe": build_piqe,
+    "niqe": build_niqe,
+    "default": build_default,
+}
+NAMES = [*BUILDERS, "denoiser"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="MODEL", help=", ".join(BUILDERS))
-    names = parser.parse_args().names or list(BUILDERS)
-    if unknown := set(names) - set(BUILDERS):
+    parser.add_argument("names", nargs="*", metavar="MODEL", help=", ".join(NAMES))
+    names = parser.parse_args().names or NAMES
+    if unknown := set(names) - set(NAMES):
         parser.error(f"there is no bundled model {', '.join(sorted(unknown))}")
     with Cluster() as cluster:
         for name in names:
+            if name not in BUILDERS:
+                build_denoiser()
+                continue
             model = BUILDERS[name](name, cluster)
             (FOLDER / f"{name}.npz").write_bytes(to_bytes(model))
             print(name, model.trained_on)

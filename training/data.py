@@ -16,6 +16,8 @@ from photograde.images import damage
 from photograde.stages.cluster import Cluster
 from photograde.stages.rated import Rated, load_rated
 
+_DISTORTION_NAMES = {"gblur": "blur", "wn": "noise", "jp2k": "jpeg2000"}
+
 
 def data_folder() -> Path:
     folder = Path(os.environ.get("PHOTOGRADE_DATA", ""))
@@ -74,9 +76,14 @@ def borderless_live() -> Path:
             file.parent.mkdir(exist_ok=True)
             pixels = np.asarray(Image.open(folder / "references" / f"{row['reference']}.png"))
             Image.fromarray(damage.blur(pixels, sigma)).save(file, compress_level=1)
+    for row in rows:
+        row["distortion"] = _DISTORTION_NAMES.get(row["distortion"], row["distortion"])
     return write_csv(folder / "labels-borderless.csv", rows)
 
 
+def store_of(labels: Path) -> Path:
+    return work_folder() / "stores" / labels.parent.name
+
+
 def features_of(labels: Path, views: Iterable[View], cluster: Cluster) -> Rated:
-    store = work_folder() / "stores" / labels.parent.name
-    return load_rated(labels, store, lambda _: tuple(views), cluster, progress=True)
+    return load_rated(labels, store_of(labels), lambda _: tuple(views), cluster, progress=True)

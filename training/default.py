@@ -1,15 +1,15 @@
 """The default model: both rated sets on one scale, at viewing size."""
 
-from dataclasses import asdict
+from dataclasses import replace
 
 import numpy as np
 
 from photograde.features.view import View
 from photograde.images.resize import VIEWING_SIZE
 from photograde.models.model import Model
-from photograde.models.svr import learning_matrix
 from photograde.stages.cluster import Cluster
-from photograde.stages.train import Examples, fit_and_validate
+from photograde.stages.rated import Rated
+from photograde.stages.train import fit_model
 from training.data import borderless_live, features_of, live_wild
 
 
@@ -17,24 +17,15 @@ def build_default(name: str, cluster: Cluster) -> Model:
     views = (View.of("brisque", VIEWING_SIZE),)
     wild = features_of(live_wild(), views, cluster)
     live = features_of(borderless_live(), views, cluster)
-    examples = Examples(
-        np.vstack([learning_matrix(views, rated.stacks) for rated in (wild, live)]),
+    both = Rated(
         # An undamaged LIVE photo then scores as a good real one does.
-        np.concatenate([wild.scores, 80 - 0.8 * live.scores]),
-        np.concatenate([wild.groups, live.groups + len(wild.groups)]),
+        wild.labels + [replace(label, score=80 - 0.8 * label.score) for label in live.labels],
+        views,
+        [np.concatenate(pair) for pair in zip(wild.stacks, live.stacks, strict=True)],
+        wild.digests + live.digests,
+        np.concatenate([wild.hashes, live.hashes]),
+        wild.extraction,
     )
-    svr, settings, agreed = fit_and_validate(examples, cluster)
-    return Model(
-        name=name,
-        views=views,
-        predictor=svr,
-        higher_is_better=True,
-        score_range=(0, 100),
-        bounded=True,
-        trained_on={
-            "data": "LIVE In the Wild and rebuilt LIVE",
-            "photos": len(examples.scores),
-            "cross_validation": agreed._asdict(),
-            "settings": asdict(settings),
-        },
-    )
+    data = "LIVE In the Wild and rebuilt LIVE"
+    model = fit_model(name, data, both, cluster, higher_is_better=True)
+    return replace(model, score_range=(0, 100), bounded=True)

@@ -1,29 +1,31 @@
 """The papers' models: native size, rebuilt LIVE, on the DMOS scale."""
 
-from dataclasses import asdict
+from dataclasses import replace
 
 from photograde.features.view import View
-from photograde.models.model import Model
-from photograde.models.svr import learning_matrix
+from photograde.models.model import Direct, Model
+from photograde.models.published import read_published
 from photograde.stages.cluster import Cluster
-from photograde.stages.train import Examples, fit_and_validate
-from training.data import borderless_live, features_of
+from photograde.stages.train import fit_model
+from training.data import borderless_live, data_folder, features_of
 
 
 def build_paper_model(name: str, cluster: Cluster) -> Model:
-    rated = features_of(borderless_live(), [View.of(name, None)], cluster)
-    examples = Examples(learning_matrix(rated.views, rated.stacks), rated.scores, rated.groups)
-    svr, settings, agreed = fit_and_validate(examples, cluster)
-    return Model(
-        name=name,
-        views=rated.views,
-        predictor=svr,
-        higher_is_better=False,
-        score_range=(0, 100),
-        trained_on={
-            "data": "rebuilt LIVE",
-            "photos": len(rated.labels),
-            "cross_validation": agreed._asdict(),
-            "settings": asdict(settings),
-        },
+    features = name.removesuffix("-two-stage")
+    rated = features_of(borderless_live(), [View.of(features, None)], cluster)
+    model = fit_model(
+        name, "rebuilt LIVE", rated, cluster, higher_is_better=False, two_stage=features != name
     )
+    return replace(model, score_range=(0, 100))
+
+
+def build_piqe(name: str, _: Cluster) -> Model:
+    views = (View.of(name, None),)
+    return Model(name, views, Direct("score"), False, (0, 100), trained_on={"data": "untrained"})
+
+
+def build_niqe(name: str, _: Cluster) -> Model:
+    folder = data_folder() / "reference" / "niqe-live"
+    texts = {file: (folder / file).read_text() for file in ("mean.csv", "covariance.csv")}
+    model = read_published(name, texts, (), higher_is_better=False)
+    return replace(model, trained_on={"data": "the authors' good photos, with no ratings"})

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from photograde.errors import ImageError, IncompleteError, PhotogradeError
 
 if TYPE_CHECKING:
-    from photograde.single import measure, score
+    from photograde.single import measure, piqe_masks, score
+    from photograde.stages.evaluate import evaluate
     from photograde.stages.extract import extract
     from photograde.stages.score import score_source
     from photograde.stages.train import train
@@ -16,8 +17,10 @@ __all__ = [
     "ImageError",
     "IncompleteError",
     "PhotogradeError",
+    "evaluate",
     "extract",
     "measure",
+    "piqe_masks",
     "score",
     "score_source",
     "train",
@@ -25,6 +28,8 @@ __all__ = [
 
 # Loaded on first use, so that importing the package costs neither Dask nor numba.
 _HOMES = {
+    "evaluate": "stages.evaluate",
+    "piqe_masks": "single",
     "extract": "stages.extract",
     "measure": "single",
     "score": "single",

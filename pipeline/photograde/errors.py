@@ -48,3 +48,8 @@ class ImageError(PhotogradeError):
 
     def __str__(self) -> str:
         return f"{self.status}: {self.detail}"
+
+
+def install_hint(extra: str) -> str:
+    """photograde is not on PyPI, so a hint must not name it as a package."""
+    return f'Install it with `pip install ".[{extra}]"` in your clone of photograde.'

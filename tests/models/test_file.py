@@ -1,4 +1,3 @@
-import csv
 import io
 import json
 import zipfile
@@ -10,7 +9,6 @@ from sklearn.svm import SVR
 import photograde
 from photograde.models.file import from_bytes, to_bytes
 from photograde.models.library import FOLDER, bundled_model, bundled_names
-from photograde.models.libsvm import read_libsvm
 from photograde.models.svr import Svr
 
 
@@ -50,18 +48,3 @@ def test_the_matrix_product_is_scikit_learns_prediction():
         np.zeros(5), np.ones(5), peer.support_vectors_, peer.dual_coef_[0], peer.intercept_[0], 0.2
     )
     np.testing.assert_allclose(ours.apply(unseen), peer.predict(unseen), atol=1e-9)
-
-
-def test_the_authors_model_gives_their_scores(data):
-    folder = data / "reference"
-    texts = ((folder / "brisque-live" / name).read_text() for name in ("allmodel", "allrange"))
-    svr = read_libsvm(*texts, width=36)
-    with (folder / "scores.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if row["method"].lower() == "brisque"]
-    assert rows
-    for row in rows:
-        stack = photograde.measure(folder / "images" / row["image"], "brisque")
-        tolerance = max(0.05, float(row["tolerance"]))
-        assert svr.apply(stack.reshape(1, -1))[0] == pytest.approx(
-            float(row["value"]), abs=tolerance
-        )

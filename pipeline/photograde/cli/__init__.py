@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import photograde
-from photograde.cli import pipeline
+from photograde.cli import denoise, evaluate, models, pipeline
 
 app = typer.Typer(
     help="Grade photos by how good they look, in a folder or a bucket. Try `photograde demo`.",
@@ -15,8 +15,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (pipeline.score, pipeline.extract, pipeline.train, pipeline.demo):
+for command in (
+    pipeline.score,
+    pipeline.extract,
+    pipeline.train,
+    evaluate.evaluate,
+    denoise.denoise,
+    pipeline.demo,
+):
     app.command()(command)
+app.add_typer(models.app, name="models")
 
 
 def _show_version(wanted: bool) -> None:

@@ -24,6 +24,13 @@ Features = Annotated[str | None, Option(metavar="A,B", help="Feature sets, such 
 Size = Annotated[
     str | None, Option(metavar="N|native", help="The short side at which photos are measured.")
 ]
+LowerIsBetter = Annotated[
+    bool, Option("--lower-is-better", help="Low scores mark the good photos, as with DMOS.")
+]
+TwoStage = Annotated[
+    bool, Option("--two-stage", help="Classify the distortion first, then use an SVR for each.")
+]
+ModelOut = Annotated[str, Option(metavar="MODEL", help="The model file to write, such as my.npz.")]
 Workers = Annotated[
     int | None,
     Option(metavar="N", help="Use N local processes, not threads.", rich_help_panel=_RUNNING),

@@ -17,6 +17,9 @@ def score(
     out: Annotated[
         str | None, Option(metavar="FILE", help="A table to write: .csv, .parquet or .jsonl.")
     ] = None,
+    distortion: Annotated[
+        bool, Option("--distortion", help="Add the likeliest distortion, with probabilities.")
+    ] = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     storage_options: o.StorageOptions = None,
@@ -25,7 +28,9 @@ def score(
     """Score every photo, reading only those that are new or changed."""
     with reporting(as_json):
         running = o.running(workers, scheduler, storage_options)
-        summary = photograde.score_source(source, store=store, model=model, out=out, **running)
+        summary = photograde.score_source(
+            source, store=store, model=model, out=out, distortion=distortion, **running
+        )
         show(summary.to_dict(), as_json, text.scoring)
 
 
@@ -50,13 +55,12 @@ def extract(
 
 def train(
     labels: o.Labels,
-    out: Annotated[str, Option(metavar="MODEL", help="The model file to write, such as my.npz.")],
+    out: o.ModelOut,
     store: o.Store = None,
     features: o.Features = None,
     size: o.Size = None,
-    lower_is_better: Annotated[
-        bool, Option("--lower-is-better", help="Low scores mark the good photos, as with DMOS.")
-    ] = False,
+    lower_is_better: o.LowerIsBetter = False,
+    two_stage: o.TwoStage = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     storage_options: o.StorageOptions = None,
@@ -71,6 +75,7 @@ def train(
             features=features,
             size=o.parse_size(size),
             lower_is_better=lower_is_better,
+            two_stage=two_stage,
             **o.running(workers, scheduler, storage_options),
         )
         show(summary.to_dict(), as_json, text.training)

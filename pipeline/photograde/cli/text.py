@@ -1,6 +1,6 @@
 """Results in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from photograde.cli.output import Result
 
@@ -49,7 +49,8 @@ def training(result: Result) -> Iterator[str]:
     )
     figures = (f"{name.upper()} {result[name]:.3f}" for name in ("srocc", "krocc", "plcc", "rmse"))
     yield f"Cross-validated agreement: {', '.join(figures)}"
-    yield "Settings: " + ", ".join(f"{name} {value}" for name, value in result["settings"].items())
+    if settings := result["settings"]:
+        yield "Settings: " + ", ".join(f"{name} {value}" for name, value in settings.items())
     yield f"Store: {result['store']}"
     yield f"Model: {result['out']}"
 
@@ -62,3 +63,11 @@ def demo(result: Result) -> Iterator[str]:
         yield f"{row['score']:6.1f}  {bar:25}  {row['path']:26}{row['flags'] or ''}".rstrip()
     yield ""
     yield "Now try your own: photograde score FOLDER --out scores.csv"
+
+
+def aligned(rows: Iterable[Sequence[object]]) -> Iterator[str]:
+    """A table whose columns are as wide as their widest cell."""
+    cells = [list(map(str, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        yield "  ".join(map(str.ljust, row, widths)).rstrip()

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from photograde.errors import ImageError, Status
 from photograde.features.base import FeatureSet, Stack
-from photograde.features.grey import Floats, Plane, _mirrored, grey
+from photograde.features.grey import Floats, Plane, grey, mirrored
 from photograde.features.jit import kernel
 from photograde.images.picture import Picture
 
@@ -116,7 +116,7 @@ def _blur_and_decimate(plane: Plane, smaller: Floats, line: Floats) -> None:
     """`line` holds one row blurred vertically, from column -1 on."""
     rows, columns = plane.shape
     for row in range(smaller.shape[0]):
-        up, down = plane[_mirrored(2 * row - 1, rows)], plane[_mirrored(2 * row + 1, rows)]
+        up, down = plane[mirrored(2 * row - 1, rows)], plane[mirrored(2 * row + 1, rows)]
         here, out = plane[2 * row], smaller[row]
         for c in range(columns):
             line[c + 1] = _smoothed(np.float32(up[c]), np.float32(here[c]), np.float32(down[c]))

@@ -56,7 +56,7 @@ def _weigh_channels(rgb: Pixels, levels: Pixels) -> None:
 
 
 @kernel
-def _mirrored(index: int, length: int) -> int:
+def mirrored(index: int, length: int) -> int:
     index %= 2 * length
     return index if index < length else 2 * length - 1 - index
 
@@ -66,10 +66,10 @@ def _halve(plane: Plane, half: Floats, line: Floats) -> None:
     """`line` holds one row halved vertically, from column -3 on."""
     rows, columns = plane.shape
     for row in range(half.shape[0]):
-        up0, down0 = plane[2 * row], plane[_mirrored(2 * row + 1, rows)]
-        up1, down1 = plane[_mirrored(2 * row - 1, rows)], plane[_mirrored(2 * row + 2, rows)]
-        up2, down2 = plane[_mirrored(2 * row - 2, rows)], plane[_mirrored(2 * row + 3, rows)]
-        up3, down3 = plane[_mirrored(2 * row - 3, rows)], plane[_mirrored(2 * row + 4, rows)]
+        up0, down0 = plane[2 * row], plane[mirrored(2 * row + 1, rows)]
+        up1, down1 = plane[mirrored(2 * row - 1, rows)], plane[mirrored(2 * row + 2, rows)]
+        up2, down2 = plane[mirrored(2 * row - 2, rows)], plane[mirrored(2 * row + 3, rows)]
+        up3, down3 = plane[mirrored(2 * row - 3, rows)], plane[mirrored(2 * row + 4, rows)]
         for c in range(columns):
             line[c + 3] = (
                 _TAP3 * (np.float32(up3[c]) + np.float32(down3[c]))
@@ -78,9 +78,9 @@ def _halve(plane: Plane, half: Floats, line: Floats) -> None:
                 + _TAP0 * (np.float32(up0[c]) + np.float32(down0[c]))
             )
         for c in range(-3, 0):
-            line[c + 3] = line[_mirrored(c, columns) + 3]
+            line[c + 3] = line[mirrored(c, columns) + 3]
         for c in range(columns, line.size - 3):
-            line[c + 3] = line[_mirrored(c, columns) + 3]
+            line[c + 3] = line[mirrored(c, columns) + 3]
         # With the negative taps first no partial sum overshoots, so that from 8-bit levels every
         # result below 256 is exact and a ramp stays a ramp.
         out = half[row]

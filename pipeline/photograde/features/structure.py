@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photograde.features.base import FeatureSet, Stack
-from photograde.features.grey import Floats, Plane, _mirrored, grey, half_scale
+from photograde.features.grey import Floats, Plane, grey, half_scale, mirrored
 from photograde.features.jit import kernel, summing_kernel
 from photograde.images.picture import Picture
 
@@ -77,7 +77,7 @@ def _sweep(
     rows, columns = plane.shape
     padding = codes[max(columns - 2, 0) :]
     for row in range(-4, rows):
-        _load_row(plane[_mirrored(row + 2, rows)], levels[(row + 2) % 5])
+        _load_row(plane[mirrored(row + 2, rows)], levels[(row + 2) % 5])
         if row < 0:
             continue
         up2, up1, here = levels[(row - 2) % 5], levels[(row - 1) % 5], levels[row % 5]
@@ -102,7 +102,7 @@ def _load_row(source: Plane, line: Floats) -> None:
     for c in range(columns):
         line[c + 2] = source[c]
     for c in (-2, -1, columns, columns + 1):
-        line[c + 2] = source[_mirrored(c, columns)]
+        line[c + 2] = source[mirrored(c, columns)]
 
 
 @kernel

@@ -5,7 +5,7 @@ import os
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
-from photograde.models.file import from_bytes
+from photograde.models.file import from_bytes, to_bytes
 from photograde.models.library import bundled_model, bundled_names
 from photograde.models.model import Model
 
@@ -23,3 +23,8 @@ def open_model(name: Place, options: Options | None = None) -> Model:
                 f"There is no model {os.fspath(name)!r}. Give a model file, or one of: "
                 f"{', '.join(bundled_names())}."
             ) from None
+
+
+def save_model(model: Model, file: Location) -> None:
+    with explained("write", file):
+        file.write(to_bytes(model))

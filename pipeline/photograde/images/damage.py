@@ -27,6 +27,15 @@ def noise(pixels: Pixels, sigma: float, seed: int = 0) -> Pixels:
 
 
 def jpeg(pixels: Pixels, quality: float) -> Pixels:
+    return _recoded(pixels, "JPEG", quality=round(quality))
+
+
+def jpeg2000(pixels: Pixels, ratio: float) -> Pixels:
+    return _recoded(pixels, "JPEG2000", quality_layers=[ratio], irreversible=True)
+
+
+def _recoded(pixels: Pixels, format: str, **options: object) -> Pixels:
     buffer = io.BytesIO()
-    Image.fromarray(pixels).save(buffer, "JPEG", quality=round(quality))
-    return np.asarray(Image.open(buffer))
+    image = Image.fromarray(pixels)
+    image.save(buffer, format, **options)
+    return np.asarray(Image.open(buffer).convert(image.mode))

@@ -12,13 +12,21 @@ import numpy as np
 from photograde.errors import PhotogradeError
 from photograde.features import feature_set
 from photograde.features.view import View
-from photograde.models.model import Model, direction_name
+from photograde.models.model import Direct, Model, direction_name
+from photograde.models.niqe import Niqe
 from photograde.models.svr import Svr
+from photograde.models.two_stage import Classifier, TwoStage
 
 FORMAT = "photograde-model"
 FORMAT_VERSION = 1
 _HEADER = "model.json"
-_KINDS: dict[str, type] = {"svr": Svr}
+_KINDS: dict[str, type] = {
+    "svr": Svr,
+    "direct": Direct,
+    "niqe": Niqe,
+    "classifier": Classifier,
+    "two_stage": TwoStage,
+}
 
 
 def to_bytes(model: Model) -> bytes:
@@ -32,6 +40,7 @@ def to_bytes(model: Model) -> bytes:
         "score_range": model.score_range,
         "bounded": model.bounded,
         "trained_on": model.trained_on,
+        "seen": _pack(model.seen, "seen", members),
         "predictor": _pack(model.predictor, "predictor", members),
     }
     buffer = io.BytesIO()
@@ -59,6 +68,7 @@ def from_bytes(data: bytes, origin: str) -> Model:
                 score_range=tuple(header["score_range"]),
                 bounded=header["bounded"],
                 trained_on=header["trained_on"],
+                seen=_unpack(header.get("seen"), archive),
             )
     except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, EOFError) as error:
         raise PhotogradeError(

@@ -31,6 +31,21 @@ class Settings:
     epsilon: float = 0.1
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Examples:
+    """A row for each rated photo. Rows of one group are copies of one scene."""
+
+    matrix: Floats
+    scores: Floats
+    groups: Rows
+    distortions: NDArray[np.str_]
+
+    def __getitem__(self, rows: Rows) -> "Examples":
+        return Examples(
+            self.matrix[rows], self.scores[rows], self.groups[rows], self.distortions[rows]
+        )
+
+
 def grouped_folds(groups: Rows, count: int, seed: int = 0) -> list[tuple[Rows, Rows]]:
     """(training rows, held-out rows) pairs that keep each group on one side."""
     splitter = GroupKFold(min(count, len(np.unique(groups))), shuffle=True, random_state=seed)
@@ -46,12 +61,12 @@ def choose_settings(matrix: Floats, scores: Floats, groups: Rows) -> Settings:
     """Searches C and gamma together, then scaling and epsilon, for the least held-out error."""
     if len(np.unique(groups)) < 2:
         return Settings()
-    folds = grouped_folds(groups, _TUNING_FOLDS)
+    folds = [_Fold(matrix, scores, *rows) for rows in grouped_folds(groups, _TUNING_FOLDS)]
     errors: dict[Settings, float] = {}
 
     def best_after(candidates: Sequence[Settings]) -> Settings:
-        new = [each for each in candidates if each not in errors]
-        errors.update(zip(new, _held_out_errors(matrix, scores, folds, new), strict=True))
+        for each in (each for each in candidates if each not in errors):
+            errors[each] = sum(fold.error(each) for fold in folds)
         return min(errors, key=errors.__getitem__)
 
     grid = product((1 / 16, 1 / 4, 1.0), (1.0, 4.0, 16.0))
@@ -98,22 +113,28 @@ def _solve(kernel: Floats, scores: Floats, settings: Settings) -> tuple[Rows, Fl
     return solver.support_, solver.dual_coef_[0] * spread, solver.intercept_[0] * spread + centre
 
 
-def _held_out_errors(
-    matrix: Floats,
-    scores: Floats,
-    folds: Sequence[tuple[Rows, Rows]],
-    candidates: Sequence[Settings],
-) -> list[float]:
-    errors = dict.fromkeys(candidates, 0.0)
-    for (training, held_out), scaling in product(folds, {each.scaling for each in candidates}):
-        offset, scale = fit_scaling(matrix[training], scaling)
-        scaled = (matrix[np.concatenate([training, held_out])] - offset) / scale
-        distances = squared_distances(scaled, scaled[: len(training)])
-        alike = [each for each in candidates if each.scaling == scaling]
-        for gamma in {each.gamma for each in alike}:
-            inner, outer = np.split(np.exp(-gamma * distances), [len(training)])
-            for settings in (each for each in alike if each.gamma == gamma):
-                support, weights, intercept = _solve(inner, scores[training], settings)
-                misses = outer[:, support] @ weights + intercept - scores[held_out]
-                errors[settings] += float(misses @ misses)
-    return [errors[each] for each in candidates]
+class _Fold:
+    """Keeps its last distances and kernel, which neighbouring settings share."""
+
+    def __init__(self, matrix: Floats, scores: Floats, training: Rows, held_out: Rows) -> None:
+        self._matrix, self._scores = matrix, scores
+        self._training, self._held_out = training, held_out
+        self._last: Settings | None = None
+
+    def _prepare(self, settings: Settings) -> None:
+        last, self._last = self._last, settings
+        if last is None or last.scaling != settings.scaling:
+            offset, scale = fit_scaling(self._matrix[self._training], settings.scaling)
+            rows = np.concatenate([self._training, self._held_out])
+            scaled = (self._matrix[rows] - offset) / scale
+            self._distances = squared_distances(scaled, scaled[: len(self._training)])
+        elif last.gamma == settings.gamma:
+            return
+        self._kernel = np.exp(-settings.gamma * self._distances)
+
+    def error(self, settings: Settings) -> float:
+        self._prepare(settings)
+        inner, outer = np.split(self._kernel, [len(self._training)])
+        support, weights, intercept = _solve(inner, self._scores[self._training], settings)
+        misses = outer[:, support] @ weights + intercept - self._scores[self._held_out]
+        return float(misses @ misses)

@@ -29,7 +29,8 @@ def read_libsvm(model_text: str, range_text: str, width: int) -> Svr:
             for index, value in (pair.split(":") for pair in row[1:]):
                 vector[int(index) - 1] = float(value)
         weights = np.array([float(row[0]) for row in rows])
-        return Svr(offset, scale, vectors, weights, -float(header["rho"]), float(header["gamma"]))
+        intercept, gamma = -float(header["rho"]), float(header["gamma"])
+        return Svr(offset, scale, vectors, weights, intercept, gamma, raw=True)
     except (ValueError, KeyError, IndexError) as error:
         raise PhotogradeError(
             f"The model is not a libsvm RBF regression over {width} features ({error}). "

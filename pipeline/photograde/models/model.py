@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from photograde.features.base import Stack
 from photograde.features.view import View
@@ -13,6 +14,17 @@ from photograde.models.svr import Floats
 
 class Predictor(Protocol):
     def predict(self, views: Sequence[View], stacks: Sequence[Stack]) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Direct:
+    """An untrained method: one of its features is the score."""
+
+    feature: str
+
+    def predict(self, views: Sequence[View], stacks: Sequence[Stack]) -> Floats:
+        column = views[0].features.feature_names.index(self.feature)
+        return stacks[0][:, 0, column].astype(np.float64)
 
 
 def direction_name(higher_is_better: bool) -> str:
@@ -29,10 +41,21 @@ class Model:
     score_range: tuple[float, float]
     bounded: bool = False
     trained_on: dict[str, Any] = field(default_factory=dict)
+    # Perceptual hashes of the training photos, to notice a model being judged on them.
+    seen: NDArray[np.uint64] | None = field(default=None, repr=False)
 
     @property
     def direction(self) -> str:
         return direction_name(self.higher_is_better)
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "direction": self.direction,
+            "range": list(self.score_range),
+            "features": [view.key for view in self.views],
+            "trained_on": self.trained_on,
+        }
 
     def predict(self, stacks: Sequence[Stack]) -> Floats:
         """Scores, from one (image, scale, feature) stack for each of the model's views."""

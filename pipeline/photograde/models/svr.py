@@ -1,5 +1,6 @@
 """Applies a support vector regression from its plain arrays, without scikit-learn."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,14 +16,14 @@ Floats = NDArray[np.float64]
 _BLOCK_ENTRIES = 2**17
 
 
-def learning_matrix(views: Sequence[View], stacks: Sequence[Stack]) -> Floats:
+def learning_matrix(views: Sequence[View], stacks: Sequence[Stack], raw: bool = False) -> Floats:
     """One row for each image, from an (image, scale, feature) stack for each view."""
     blocks = []
     for view, stack in zip(views, stacks, strict=True):
         values = stack.astype(np.float64)
-        if (transform := view.features.for_learning) is not None:
+        if (transform := view.features.for_learning) is not None and not raw:
             values = transform(values)
-        blocks.append(values.reshape(len(values), -1))
+        blocks.append(values.reshape(len(values), math.prod(values.shape[1:])))
     return np.hstack(blocks)
 
 
@@ -43,9 +44,11 @@ class Svr:
     weights: Floats
     intercept: float
     gamma: float
+    # An imported model was fitted to the features as stored, without our transforms.
+    raw: bool = False
 
     def predict(self, views: Sequence[View], stacks: Sequence[Stack]) -> Floats:
-        return self.apply(learning_matrix(views, stacks))
+        return self.apply(learning_matrix(views, stacks, self.raw))
 
     def apply(self, matrix: Floats) -> Floats:
         vectors = self.vectors.astype(np.float64)

@@ -6,12 +6,12 @@ from distributed import Client
 
 from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
 from photograde.features.view import SizeOption, View, choose_views
-from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.location import Options, Place
 from photograde.models.library import bundled_model
 from photograde.stages.cluster import Cluster
 from photograde.stages.plan import Plan
 from photograde.stages.pump import Pump
-from photograde.stages.run import Run, open_run, place_beside
+from photograde.stages.run import Run, open_source_run
 from photograde.stages.summary import ExtractSummary
 from photograde.store.catalog import photos_sql
 from photograde.store.manifest import DELETED, NOT_AN_IMAGE, Rows
@@ -36,12 +36,8 @@ def extract(
     pixels, or "native".
     """
     views = views_for(features, size)
-    root = Location.parse(source, storage_options)
-    location = place_beside(store, root, storage_options)
-    with (
-        Cluster(workers, scheduler, client) as cluster,
-        open_run(root, location, cluster, progress=progress) as run,
-    ):
+    cluster = Cluster(workers, scheduler, client)
+    with open_source_run(source, store, cluster, storage_options, progress) as run:
         return update_store(run, views)
 
 

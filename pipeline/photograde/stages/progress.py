@@ -2,11 +2,15 @@
 
 import sys
 import time
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
+from typing import TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as Bar
+
+Result = TypeVar("Result")
 
 _SECONDS_BETWEEN_LINES = 10
 
@@ -47,6 +51,12 @@ class Progress:
         elif now - self._printed >= _SECONDS_BETWEEN_LINES:
             self._printed = now
             self._print()
+
+    def track(self, results: Iterable[Result], total: int) -> Iterator[Result]:
+        self.update(0, total)
+        for done, result in enumerate(results, 1):
+            self.update(done, total)
+            yield result
 
     def _print(self) -> None:
         self._last_line = self._line

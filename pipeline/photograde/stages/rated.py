@@ -16,7 +16,8 @@ from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.location import Location, Options, Place, is_url
 from photograde.filesystems.names import to_stored
-from photograde.models.svr import Floats
+from photograde.models.fitting import Examples
+from photograde.models.svr import Floats, learning_matrix
 from photograde.stages.cluster import Cluster
 from photograde.stages.extract import update_store
 from photograde.stages.reach import check_workers
@@ -41,7 +42,20 @@ class Rated:
     views: tuple[View, ...]
     stacks: list[Stack] = field(repr=False)
     digests: list[bytes] = field(repr=False)
+    hashes: NDArray[np.uint64] = field(repr=False)
     extraction: ExtractSummary
+
+    def stacks_of(self, views: Sequence[View]) -> list[Stack]:
+        return [self.stacks[self.views.index(view)] for view in views]
+
+    def examples(self, views: Sequence[View] | None = None) -> Examples:
+        views = views or self.views
+        matrix = learning_matrix(views, self.stacks_of(views))
+        return Examples(matrix, self.scores, self.groups, self.distortions)
+
+    @property
+    def distortions(self) -> NDArray[np.str_]:
+        return np.array([label.distortion for label in self.labels])
 
     @property
     def scores(self) -> Floats:
@@ -83,7 +97,8 @@ def load_rated(
         reader = run.catalog.reader(ids)
         jobs = [_Read(reader, view, each) for view, each in zip(views, ids, strict=True)]
         stacks = list(cluster.map(read_features, jobs))
-    return Rated(labels, views, stacks, found["sha256"].to_pylist(), extraction)
+    hashes = found["phash"].to_numpy()
+    return Rated(labels, views, stacks, found["sha256"].to_pylist(), hashes, extraction)
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,17 @@ def open_run(
             catalog.db.close()
 
 
+@contextmanager
+def open_source_run(
+    source: Place, store: Place | None, cluster: Cluster, options: Options | None, progress: bool
+) -> Iterator[Run]:
+    """A run over the places that a user named. It closes the cluster when it ends."""
+    root = Location.parse(source, options)
+    location = None if store is None else place_beside(store, root, options)
+    with cluster, open_run(root, location, cluster, progress=progress) as run:
+        yield run
+
+
 def place_beside(place: Place, root: Location, options: Options | None) -> Location:
     """A store or output for a source, with those of the storage options that apply to it."""
     plain = Location.parse(place)

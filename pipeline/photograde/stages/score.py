@@ -1,31 +1,34 @@
 """The score stage: applies a model to stored features."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from distributed import Client
 
+from photograde.features.base import Stack
+from photograde.features.view import View
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.filesystems.names import from_stored
+from photograde.models.columns import Scorer
 from photograde.models.model import Model
 from photograde.stages.cluster import Cluster
 from photograde.stages.extract import update_store
 from photograde.stages.progress import Progress
 from photograde.stages.reach import check_workers
-from photograde.stages.run import Run, open_run, place_beside
+from photograde.stages.run import Run, open_source_run, place_beside
 from photograde.stages.summary import ScoreSummary
 from photograde.stages.tables import check_table_name, write_table
-from photograde.store.catalog import Ids, StackReader, literal
+from photograde.store.catalog import Ids, StackReader, identifier, literal
 
 _TASK_VALUES = 2**22
 _TABLE_ROWS = 65_536
 _WORST_SHOWN = 5
 _SPREAD = {"min": 0, "p10": 0.1, "p25": 0.25, "median": 0.5, "p75": 0.75, "p90": 0.9, "max": 1}
-_SCORES_SCHEMA = pa.schema({"id_0": pa.int64(), "score": pa.float64()})
 
 
 def score_source(
@@ -34,6 +37,7 @@ def score_source(
     store: Place | None = None,
     model: Place = "default",
     out: Place | None = None,
+    distortion: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -43,26 +47,21 @@ def score_source(
     """Score every photo of a folder or bucket, reading only those that `store` does not hold.
 
     `model` is a bundled model's name or a model file. `out` ends in .csv, .parquet or .jsonl.
-    Without `store`, one is kept for the source in the user's cache folder.
+    Without `store`, one is kept for the source in the user's cache folder. `distortion` adds
+    columns with the likeliest distortion and the probability of each.
     """
     root = Location.parse(source, storage_options)
     chosen = open_model(model, storage_options)
     table = None if out is None else place_beside(out, root, storage_options)
     if table is not None:
         check_table_name(table)
-    location = None if store is None else place_beside(store, root, storage_options)
-    with (
-        Cluster(workers, scheduler, client) as cluster,
-        open_run(root, location, cluster, progress=progress) as run,
-    ):
-        extraction = update_store(run, chosen.views)
-        score_photos(run, chosen, extraction.statuses.get("ok", 0))
+    scorer = Scorer.of(chosen, distortion)
+    cluster = Cluster(workers, scheduler, client)
+    with open_source_run(source, store, cluster, storage_options, progress) as run:
+        extraction = update_store(run, scorer.views)
+        score_photos(run, scorer, extraction.statuses.get("ok", 0))
         if table is not None:
-            rows = run.catalog.db.sql(f"""
-                SELECT path, status, score, width, height, NULL::VARCHAR AS flags, detail,
-                    {literal(chosen.direction)} AS direction
-                FROM scored ORDER BY path
-            """)
+            rows = run.catalog.db.sql("FROM results ORDER BY path")
             write_table(rows.to_arrow_reader(_TABLE_ROWS), table, run.scratch)
         return ScoreSummary(
             **extraction.to_dict(),
@@ -75,42 +74,53 @@ def score_source(
 
 
 @dataclass(frozen=True)
-class _Chunk:
+class Chunk:
     reader: StackReader
     ids: list[Ids] = field(repr=False)
 
-
-def score_chunk(model: Model, chunk: _Chunk) -> pa.Table:
-    stacks = list(map(chunk.reader.read, model.views, chunk.ids))
-    return pa.table([chunk.ids[0], model.predict(stacks)], schema=_SCORES_SCHEMA)
+    def read(self, views: Sequence[View]) -> list[Stack]:
+        return list(map(self.reader.read, views, self.ids))
 
 
-def score_photos(run: Run, model: Model, total: int) -> None:
-    """Adds the view `scored` to the catalog: `photos` with a score."""
+def score_chunk(scorer: Scorer, chunk: Chunk) -> pa.Table:
+    return pa.table({"id_0": chunk.ids[0]} | scorer.columns(chunk.read(scorer.views)))
+
+
+def score_photos(run: Run, scorer: Scorer, total: int) -> None:
+    """Adds two views: `scored`, which is `photos` with scores, and the users' table `results`."""
     file = run.scratch / "scores.parquet"
     check_workers(run)
+    no_rows = [np.empty(0, np.int64) for _ in scorer.views]
+    schema = score_chunk(scorer, Chunk(run.catalog.reader(no_rows), no_rows)).schema
     with (
-        pq.ParquetWriter(file, _SCORES_SCHEMA) as writer,
+        pq.ParquetWriter(file, schema) as writer,
         Progress("Scoring", "photos", run.progress and total > _TABLE_ROWS) as progress,
     ):
         done = 0
-        for scores in run.cluster.map_with(score_chunk, model, _chunks(run, model)):
+        for scores in run.cluster.map_with(score_chunk, scorer, chunks_of(run, scorer.views)):
             writer.write_table(scores)
             done += len(scores)
             progress.update(done, total)
+    extras = "".join(f", {identifier(name)}" for name in schema.names[2:])
     run.catalog.db.execute(f"""
-        CREATE VIEW scored AS FROM photos LEFT JOIN read_parquet({literal(file)}) USING (id_0)
+        CREATE VIEW scored AS
+        SELECT *, {literal(scorer.model.direction)} AS direction
+        FROM photos LEFT JOIN read_parquet({literal(file)}) USING (id_0);
+        CREATE VIEW results AS
+        SELECT path, status, score, width, height, NULL::VARCHAR AS flags, detail, direction
+            {extras}
+        FROM scored
     """)
 
 
-def _chunks(run: Run, model: Model) -> Iterator[_Chunk]:
-    values = sum(view.features.scales * view.features.shape[1] for view in model.views)
-    columns = ", ".join(f"id_{index}" for index in range(len(model.views)))
+def chunks_of(run: Run, views: Sequence[View]) -> Iterator[Chunk]:
+    values = sum(view.features.scales * view.features.shape[1] for view in views)
+    columns = ", ".join(f"id_{index}" for index in range(len(views)))
     # In the order of storage, so that a task reads few chunks of the store.
     found = run.catalog.db.sql(f"SELECT {columns} FROM photos WHERE status = 'ok' ORDER BY ALL")
     for batch in found.to_arrow_reader(min(_TABLE_ROWS, max(1, _TASK_VALUES // values))):
         ids = [column.to_numpy() for column in batch.columns]
-        yield _Chunk(run.catalog.reader(ids), ids)
+        yield Chunk(run.catalog.reader(ids), ids)
 
 
 def _spread(run: Run) -> dict[str, float]:

@@ -53,3 +53,34 @@ class TrainSummary(Report):
     plcc: float
     rmse: float
     settings: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluateSummary(Report):
+    """The four figures are those of the first of `results`: medians, if there were splits."""
+
+    srocc: float
+    krocc: float
+    plcc: float
+    rmse: float
+    photos: int
+    splits: int
+    # The direction of the labels that were tested on.
+    direction: str
+    results: list[dict[str, Any]]
+    # For each test, 1 where the row's result is better than the column's, -1 where worse, else 0.
+    significance: dict[str, list[list[int]]]
+    warnings: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConsistencySummary(Report):
+    """1 is best in each test."""
+
+    model: str
+    direction: str
+    photos: int
+    d_test: float
+    l_test: float
+    p_test: float | None
+    l_test_by_distortion: dict[str, float]

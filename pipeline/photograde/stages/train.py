@@ -2,31 +2,29 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from functools import partial
 
 import numpy as np
 from distributed import Client
 
 from photograde.errors import PhotogradeError
-from photograde.evaluation.agreement import Agreement, agreement
+from photograde.evaluation.agreement import agreement
 from photograde.features import NAMES
 from photograde.features.view import SizeOption, View, split_names
-from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
-from photograde.models.file import to_bytes
-from photograde.models.fitting import Rows, Settings, fit_tuned, grouped_folds
+from photograde.filesystems.model_files import save_model
+from photograde.models.fitting import Examples, Rows, Settings, grouped_folds
+from photograde.models.learning import Learnt, check_learnable, learn
 from photograde.models.model import Model
-from photograde.models.svr import Floats, Svr, learning_matrix
 from photograde.stages.cluster import Cluster
 from photograde.stages.extract import views_for
 from photograde.stages.progress import Progress
-from photograde.stages.rated import load_rated
+from photograde.stages.rated import Rated, load_rated
 from photograde.stages.summary import TrainSummary
 from photograde.stages.tables import check_writable
 
 _FOLDS = 5
-_MIN_GROUPS = 3
 
 
 def train(
@@ -37,6 +35,7 @@ def train(
     features: str | Sequence[str] | None = None,
     size: SizeOption = None,
     lower_is_better: bool = False,
+    two_stage: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -47,6 +46,7 @@ def train(
 
     Features that `store` holds are used as they are, and the rest are extracted. Without
     `features` or `size`, what the store holds is preferred, so that no photo is read.
+    `two_stage` classifies the distortion first, and fits an SVR for each.
     """
     file = Location.parse(out, storage_options)
     check_writable(file)
@@ -55,23 +55,16 @@ def train(
     with Cluster(workers, scheduler, client) as cluster:
         choose = partial(prefer_stored, features, size)
         rated = load_rated(labels, store, choose, cluster, storage_options, progress)
-        examples = Examples(learning_matrix(rated.views, rated.stacks), rated.scores, rated.groups)
-        svr, settings, agreed = fit_and_validate(examples, cluster, progress)
-    model = Model(
-        name=os.path.splitext(file.name)[0],
-        views=rated.views,
-        predictor=svr,
-        higher_is_better=not lower_is_better,
-        score_range=(float(rated.scores.min()), float(rated.scores.max())),
-        trained_on={
-            "data": Location.parse(labels).name,
-            "photos": len(rated.labels),
-            "cross_validation": agreed._asdict(),
-            "settings": asdict(settings),
-        },
-    )
-    with explained("write", file):
-        file.write(to_bytes(model))
+        model = fit_model(
+            os.path.splitext(file.name)[0],
+            Location.parse(labels).name,
+            rated,
+            cluster,
+            higher_is_better=not lower_is_better,
+            two_stage=two_stage,
+            progress=progress,
+        )
+    save_model(model, file)
     return TrainSummary(
         out=file.url,
         store=rated.extraction.store,
@@ -80,8 +73,8 @@ def train(
         photos=len(rated.labels),
         extracted=rated.extraction.extracted,
         reused=len(rated.labels) - rated.extraction.extracted,
-        settings=asdict(settings),
-        **agreed._asdict(),
+        settings=model.trained_on["settings"],
+        **model.trained_on["cross_validation"],
     )
 
 
@@ -107,35 +100,45 @@ def prefer_stored(
     return usual
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Examples:
-    matrix: Floats
-    scores: Floats
-    groups: Rows
-
-
-def fit_rows(examples: Examples, rows: Rows) -> tuple[Svr, Settings]:
-    return fit_tuned(examples.matrix[rows], examples.scores[rows], examples.groups[rows])
-
-
-def fit_and_validate(
-    examples: Examples, cluster: Cluster, progress: bool = False
-) -> tuple[Svr, Settings, Agreement]:
+def fit_model(
+    name: str,
+    data: str,
+    rated: Rated,
+    cluster: Cluster,
+    *,
+    higher_is_better: bool,
+    two_stage: bool = False,
+    progress: bool = False,
+) -> Model:
     """Each fold chooses its own settings, so the agreement is that of rows never tuned on."""
-    if (count := len(np.unique(examples.groups))) < _MIN_GROUPS:
-        raise PhotogradeError(
-            f"The labels cover {count} different references. Cross-validation keeps each on one "
-            f"side, so it needs at least {_MIN_GROUPS}. Add more, or remove the reference column."
-        )
+    examples = rated.examples()
+    check_learnable(examples, two_stage)
     folds = grouped_folds(examples.groups, _FOLDS, seed=1)
     row_sets = [np.arange(len(examples.scores)), *(training for training, _ in folds)]
-    fits: list[tuple[Svr, Settings]] = []
+    jobs = [(rows, two_stage) for rows in row_sets]
+    fits: list[tuple[Learnt, Settings | None]] = []
     with Progress("Training", "fits", progress) as shown:
-        shown.update(0, len(row_sets))
-        for fitted in cluster.map_with(fit_rows, examples, row_sets):
-            fits.append(fitted)
-            shown.update(len(fits), len(row_sets))
+        fits += shown.track(cluster.map_with(fit_rows, examples, jobs), len(jobs))
     predicted = np.empty_like(examples.scores)
-    for (svr, _), (_, held_out) in zip(fits[1:], folds, strict=True):
-        predicted[held_out] = svr.apply(examples.matrix[held_out])
-    return *fits[0], agreement(predicted, examples.scores)
+    for (learnt, _), (_, held_out) in zip(fits[1:], folds, strict=True):
+        predicted[held_out] = learnt.apply(examples.matrix[held_out])
+    learnt, settings = fits[0]
+    return Model(
+        name=name,
+        views=rated.views,
+        predictor=learnt,
+        higher_is_better=higher_is_better,
+        score_range=(float(examples.scores.min()), float(examples.scores.max())),
+        trained_on={
+            "data": data,
+            "photos": len(examples.scores),
+            "cross_validation": agreement(predicted, examples.scores)._asdict(),
+            "settings": asdict(settings) if settings else {},
+        },
+        seen=np.unique(rated.hashes),
+    )
+
+
+def fit_rows(examples: Examples, job: tuple[Rows, bool]) -> tuple[Learnt, Settings | None]:
+    rows, two_stage = job
+    return learn(examples[rows], two_stage)

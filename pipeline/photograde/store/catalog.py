@@ -28,6 +28,10 @@ def literal(value: object) -> str:
     return "'" + str(value).replace("'", "''") + "'"
 
 
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
 def connect(scratch: Path) -> duckdb.DuckDBPyConnection:
     return duckdb.connect(
         config={

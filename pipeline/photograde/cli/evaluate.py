@@ -1,0 +1,125 @@
+"""The evaluate command."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from typer import Argument, Option
+
+import photograde
+from photograde.cli import options as o
+from photograde.cli.output import Result, reporting, show
+from photograde.cli.text import aligned, direction
+from photograde.errors import PhotogradeError
+
+_FIGURES = ("srocc", "krocc", "plcc", "rmse")
+_TEST_NAMES = {"t_test": "t-test", "wilcoxon": "Wilcoxon rank-sum test"}
+_OTHER = "Testing on another database"
+
+
+def evaluate(
+    labels: Annotated[
+        str,
+        Argument(
+            metavar="LABELS",
+            help="A table of rated photos; or a folder of good photos, for the D, L and P tests.",
+        ),
+    ],
+    features: Annotated[
+        list[str] | None, Option(metavar="A,B", help="Sets to train on. Repeat it to compare.")
+    ] = None,
+    model: Annotated[
+        list[str] | None, Option(metavar="NAME|FILE", help="A model. Repeat it to compare.")
+    ] = None,
+    store: o.Store = None,
+    size: o.Size = None,
+    lower_is_better: o.LowerIsBetter = False,
+    two_stage: o.TwoStage = False,
+    splits: Annotated[
+        int | None, Option(metavar="N", help="Default: 1,000; one model alone meets every photo.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="Chooses the splits.")] = 0,
+    test: Annotated[
+        str | None, Option(metavar="LABELS", help="Labels to test on.", rich_help_panel=_OTHER)
+    ] = None,
+    test_store: Annotated[
+        str | None, Option(metavar="URL", help="Their store.", rich_help_panel=_OTHER)
+    ] = None,
+    test_lower_is_better: Annotated[
+        bool, Option("--test-lower-is-better", help="Their direction.", rich_help_panel=_OTHER)
+    ] = False,
+    plot: Annotated[
+        str | None, Option(metavar="FILE", help="Plots to write: .png, .svg or .pdf.")
+    ] = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    storage_options: o.StorageOptions = None,
+    as_json: o.Json = False,
+) -> None:
+    """Measure how well feature sets or models agree with people."""
+    with reporting(as_json):
+        from photograde.stages.consistency import evaluate_unlabelled, is_folder
+
+        running = o.running(workers, scheduler, storage_options)
+        if is_folder(labels, running["storage_options"]):
+            if features or test or plot or splits or len(model or ()) > 1:
+                raise PhotogradeError(
+                    f"{labels} is a folder, which has no ratings. Give a labels file; or, for the "
+                    "D, L and P tests, one --model and no --features, --splits, --test or --plot."
+                )
+            chosen = model[0] if model else "default"
+            tests = evaluate_unlabelled(labels, model=chosen, store=store, **running)
+            show(tests.to_dict(), as_json, _consistency)
+            return
+        summary = photograde.evaluate(
+            labels,
+            features=features or (),
+            model=model or (),
+            store=store,
+            size=o.parse_size(size),
+            lower_is_better=lower_is_better,
+            two_stage=two_stage,
+            splits=splits,
+            seed=seed,
+            test=test,
+            test_store=test_store,
+            test_lower_is_better=test_lower_is_better,
+            plot=plot,
+            **running,
+        )
+        show(summary.to_dict(), as_json, _agreement)
+
+
+def _agreement(summary: Result) -> Iterator[str]:
+    splits = summary["splits"]
+    how = f": median ± standard deviation over {splits:,} splits" if splits else ""
+    yield f"Agreement on {summary['photos']:,} rated photos ({direction(summary)}){how}"
+
+    def row(name: str, figures: Result) -> list[str]:
+        return [name] + [
+            f"{figures[each]:.3f}" + (f" ± {figures['spread'][each]['std']:.3f}" if splits else "")
+            for each in _FIGURES
+        ]
+
+    rows = [["", *map(str.upper, _FIGURES)]]
+    for result in summary["results"]:
+        rows.append(row(result["name"], result))
+        rows += [row(f"  {kind}", figures) for kind, figures in result["distortions"].items()]
+    yield ""
+    yield from aligned(rows)
+    for result in summary["results"]:
+        if result["accuracy"] is not None:
+            yield f"{result['name']} names {result['accuracy']:.1%} of distortions correctly."
+    names = [result["name"] for result in summary["results"]]
+    for test, table in summary["significance"].items():
+        yield ""
+        yield f"{_TEST_NAMES[test]} on SROCC (1: the row is better, -1: worse, 0: no difference)"
+        yield from aligned([["", *names], *([n, *r] for n, r in zip(names, table, strict=True))])
+
+
+def _consistency(result: Result) -> Iterator[str]:
+    yield f"The {result['model']} model on {result['photos']:,} damaged photos (1 is best):"
+    ladders = ", ".join(f"{k} {v:.3f}" for k, v in result["l_test_by_distortion"].items())
+    yield f"  D, telling originals from copies: {result['d_test']:.3f}"
+    yield f"  L, ranking steps of damage:       {result['l_test']:.3f} ({ladders})"
+    if result["p_test"] is not None:
+        yield f"  P, ordering clear pairs:          {result['p_test']:.3f}"

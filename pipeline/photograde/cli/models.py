@@ -1,0 +1,86 @@
+"""The commands that list, import and fit models."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from photograde.cli import options as o
+from photograde.cli.output import Result, reporting, show
+from photograde.cli.text import aligned, direction
+
+app = typer.Typer(invoke_without_command=True)
+
+
+@app.callback()
+def models(context: typer.Context, as_json: o.Json = False) -> None:
+    """List the bundled models, or make one without ratings."""
+    if context.invoked_subcommand is not None:
+        return
+    with reporting(as_json):
+        from photograde.models.library import bundled_model, bundled_names
+
+        listed = [bundled_model(name).describe() for name in bundled_names()]
+        show({"models": listed}, as_json, _listing)
+
+
+@app.command("import")
+def import_(
+    first: Annotated[str, Argument(metavar="MODEL|MEAN", help="A libsvm model, or NIQE's mean.")],
+    second: Annotated[
+        str, Argument(metavar="RANGE|COVARIANCE", help="Its range file, or NIQE's covariance.")
+    ],
+    out: o.ModelOut,
+    features: Annotated[
+        str, Option(metavar="A,B", help="The features that the libsvm model reads.")
+    ] = "brisque",
+    higher_is_better: Annotated[
+        bool, Option("--higher-is-better", help="The libsvm model gives good photos high scores.")
+    ] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Read a published model, so that its scores can be reproduced."""
+    with reporting(as_json):
+        from photograde.stages.models import import_model
+
+        made = import_model(
+            first, second, out, features=features, higher_is_better=higher_is_better
+        )
+        show(made, as_json, _made)
+
+
+@app.command()
+def fit_niqe(
+    source: o.Source,
+    out: o.ModelOut,
+    store: o.Store = None,
+    size: o.Size = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    storage_options: o.StorageOptions = None,
+    as_json: o.Json = False,
+) -> None:
+    """Fit NIQE's model to a folder of your own good photos. It needs no labels."""
+    with reporting(as_json):
+        from photograde.stages.models import fit_niqe_model
+
+        running = o.running(workers, scheduler, storage_options)
+        made = fit_niqe_model(source, out, store=store, size=o.parse_size(size), **running)
+        show(made, as_json, _made)
+
+
+def _listing(result: Result) -> Iterator[str]:
+    rows = [["model", "direction", "usual range", "trained on"]]
+    for model in result["models"]:
+        data, photos = model["trained_on"]["data"], model["trained_on"].get("photos")
+        usual = "{:g} to {:g}".format(*model["range"])
+        count = f" ({photos:,} photos)" if photos else ""
+        rows.append([model["name"], direction(model), usual, data + count])
+    return aligned(rows)
+
+
+def _made(result: Result) -> Iterator[str]:
+    if statuses := result.get("statuses"):
+        yield "Status: " + ", ".join(f"{count:,} {name}" for name, count in statuses.items())
+    yield f"Model: {result['out']} ({direction(result)}). Give it to --model."

@@ -1,0 +1,89 @@
+"""Judges a model with no labels, on damage done to a folder of good photos."""
+
+import os
+
+import numpy as np
+from distributed import Client
+
+from photograde.errors import ImageError, PhotogradeError
+from photograde.evaluation import consistency
+from photograde.filesystems.faults import explained
+from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.model_files import open_model
+from photograde.filesystems.names import from_stored
+from photograde.images.decode import decode
+from photograde.images.resize import VIEWING_SIZE
+from photograde.models.model import Model
+from photograde.models.svr import Floats
+from photograde.single import score_with
+from photograde.sources.base import Source
+from photograde.stages.cluster import Cluster
+from photograde.stages.extract import update_store
+from photograde.stages.progress import Progress
+from photograde.stages.run import open_source_run
+from photograde.stages.summary import ConsistencySummary
+
+_MOST_PHOTOS = 200
+
+
+def is_folder(place: Place, options: Options | None) -> bool:
+    location = Location.parse(place, options)
+    if location.is_local:
+        return os.path.isdir(location.path)
+    with explained("open", location):
+        return bool(location.fs.isdir(location.path))
+
+
+def evaluate_unlabelled(
+    source: Place,
+    *,
+    model: Place = "default",
+    store: Place | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Client | None = None,
+    storage_options: Options | None = None,
+    progress: bool = False,
+) -> ConsistencySummary:
+    """Run the D, L and P tests on up to 200 photos of a folder or bucket of good photos."""
+    chosen = open_model(model, storage_options)
+    cluster = Cluster(workers, scheduler, client)
+    with open_source_run(source, store, cluster, storage_options, progress) as run:
+        update_store(run, chosen.views)
+        paths = run.catalog.db.execute(
+            f"SELECT path FROM photos WHERE status = 'ok' ORDER BY md5(path) LIMIT {_MOST_PHOTOS}"
+        ).fetchall()
+        results = cluster.map_with(score_copies, (run.source, chosen), [p for (p,) in paths])
+        with Progress("Damaging", "photos", progress) as shown:
+            found = np.array([each for each in shown.track(results, len(paths)) if len(each)])
+    if not len(found):
+        raise PhotogradeError(f"No photo in {source} can be scored. Give a folder of good photos.")
+    scores = found[..., 0]
+    by_distortion = consistency.l_test(scores)
+    return ConsistencySummary(
+        model=chosen.name,
+        direction=chosen.direction,
+        photos=len(scores),
+        d_test=consistency.d_test(scores),
+        l_test=float(np.mean(list(by_distortion.values()))),
+        p_test=consistency.p_test(scores, found[..., 1:]),
+        l_test_by_distortion=by_distortion,
+    )
+
+
+def score_copies(shared: tuple[Source, Model], path: str) -> Floats:
+    """For each copy: its score, turned so that higher is better, its SSIM and its PSNR."""
+    source, model = shared
+    with explained("read", source.root / path):
+        data = source.read(from_stored(path)).data
+    sign = 1 if model.higher_is_better else -1
+    try:
+        pixels = decode(data, VIEWING_SIZE).pixels
+        return np.array(
+            [
+                (sign * score_with(model, copy), *consistency.fidelity(pixels, copy))
+                for copy in consistency.damaged_copies(pixels)
+            ]
+        )
+    except ImageError:  # Damage left a nearly plain photo blank.
+        return np.empty((0, 3))

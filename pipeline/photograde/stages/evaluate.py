@@ -1,0 +1,189 @@
+"""The evaluate stage: agreement with people, measured as the papers measure it."""
+
+import logging
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+from distributed import Client
+
+from photograde.errors import PhotogradeError
+from photograde.evaluation import plots
+from photograde.evaluation.protocol import (
+    Candidate,
+    Outcome,
+    significance,
+    split_rows,
+    summarise,
+)
+from photograde.features.view import SizeOption, View, choose_views
+from photograde.filesystems.faults import explained
+from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.model_files import open_model
+from photograde.models.fitting import Examples
+from photograde.models.learning import check_learnable
+from photograde.models.model import Model, direction_name
+from photograde.stages.cluster import Cluster
+from photograde.stages.progress import Progress
+from photograde.stages.rated import Rated, load_rated
+from photograde.stages.summary import EvaluateSummary
+from photograde.stages.tables import check_writable
+
+log = logging.getLogger("photograde")
+
+_USUAL_SPLITS = 1000
+_SPLITS_IN_A_TASK = 4
+_SAME_PICTURE_BITS = 4
+# Unrelated plain pictures can share a hash, so a stray match is no cause for a warning.
+_SHARE_SEEN = 0.02
+
+
+def evaluate(
+    labels: Place,
+    *,
+    features: str | Sequence[str] = (),
+    model: Place | Sequence[Place] = (),
+    store: Place | None = None,
+    size: SizeOption = None,
+    lower_is_better: bool = False,
+    two_stage: bool = False,
+    splits: int | None = None,
+    seed: int = 0,
+    test: Place | None = None,
+    test_store: Place | None = None,
+    test_lower_is_better: bool = False,
+    plot: Place | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Client | None = None,
+    storage_options: Options | None = None,
+    progress: bool = False,
+) -> EvaluateSummary:
+    """Measure how well feature sets or models agree with a labels file.
+
+    "a,b" is one candidate that fuses two sets; a list holds candidates to compare on the same
+    splits. Feature sets are trained on 80 % of the references and tested on the rest, 1,000 times,
+    or trained on `labels` and tested once on `test`. One model alone is judged on every photo,
+    unless `splits` is given.
+    """
+    names = [features] if isinstance(features, str) else features
+    sets = [choose_views(each, size) for each in names]
+    places = model if isinstance(model, Sequence) and not isinstance(model, str) else [model]
+    models = [open_model(each, storage_options) for each in places]
+    splits = _count_splits(splits, seed, len(sets), len(models), test is not None)
+    picture = None if plot is None else Location.parse(plot, storage_options)
+    if picture is not None:
+        plots.plot_format(picture)
+        check_writable(picture)
+    views = tuple(dict.fromkeys(chain(*sets, *(each.views for each in models))))
+
+    with Cluster(workers, scheduler, client) as cluster:
+        rated = tested = load_rated(
+            labels, store, lambda _: views, cluster, storage_options, progress
+        )
+        lower = lower_is_better
+        if test is not None:
+            tested = load_rated(
+                test, test_store, lambda _: views, cluster, storage_options, progress
+            )
+            lower = test_lower_is_better
+        sign = 1 if lower == lower_is_better else -1
+        candidates = [
+            Candidate(_name(each), tested.examples(each), two_stage=two_stage, sign=sign)
+            for each in sets
+        ] + [_fixed(each, tested, lower) for each in models]
+        trainings = [rated.examples(each) for each in sets]
+        for training in trainings:
+            check_learnable(training, two_stage)
+        if splits:
+            outcomes = judge_on_splits(candidates, splits, seed, cluster, progress)
+        else:
+            trainings += [each.examples for each in candidates[len(sets) :]]
+            outcomes = [
+                list(cluster.map_with(judge_on_all, pair, [None]))
+                for pair in zip(candidates, trainings, strict=True)
+            ]
+
+    judged = list(zip(candidates, outcomes, strict=True))
+    if picture is not None:
+        with explained("write", picture):
+            picture.write(plots.draw(judged, plots.plot_format(picture)))
+    results = [summarise(candidate.name, each) for candidate, each in judged]
+    warnings = [text for each in models if (text := _training_photos_warning(each, tested))]
+    if any(result["srocc"] < -0.3 for result in results):
+        flag = "--lower-is-better" if test is None else "--test-lower-is-better"
+        warnings.append(f"The ranking is backwards. Is {flag} set as the labels need it?")
+    for warning in warnings:
+        log.warning("%s", warning)
+    sroccs = np.array([[outcome.overall.srocc for outcome in each] for each in outcomes])
+    return EvaluateSummary(
+        **{name: results[0][name] for name in ("srocc", "krocc", "plcc", "rmse")},
+        photos=len(tested.labels),
+        splits=splits,
+        direction=direction_name(not lower),
+        results=results,
+        significance=significance(sroccs) if min(sroccs.shape) > 1 else {},
+        warnings=warnings,
+    )
+
+
+def _count_splits(splits: int | None, seed: int, sets: int, models: int, has_test: bool) -> int:
+    if not sets + models:
+        raise PhotogradeError("Say what to evaluate: --features brisque, or --model default.")
+    if seed < 0:
+        raise PhotogradeError(f"--seed is {seed}. Give 0 or more.")
+    if splits is None:
+        return _USUAL_SPLITS if not has_test and (sets or models > 1) else 0
+    if has_test:
+        raise PhotogradeError("With --test there are no splits. Leave out one of the two.")
+    if splits < 1:
+        raise PhotogradeError(f"--splits is {splits}. Give 1 or more.")
+    return splits
+
+
+def _name(views: Sequence[View]) -> str:
+    return ",".join(view.name for view in views)
+
+
+def _fixed(model: Model, rated: Rated, lower_is_better: bool) -> Candidate:
+    scores = model.predict(rated.stacks_of(model.views))
+    examples = Examples(scores[:, None], rated.scores, rated.groups, rated.distortions)
+    sign = -1 if model.higher_is_better == lower_is_better else 1
+    return Candidate(f"{model.name} model", examples, is_fixed=True, sign=sign)
+
+
+def judge_on_splits(
+    candidates: Sequence[Candidate], splits: int, seed: int, cluster: Cluster, progress: bool
+) -> list[list[Outcome]]:
+    """Every candidate meets the same splits."""
+    numbers = range(splits)
+    jobs = [(seed, numbers[start:][:_SPLITS_IN_A_TASK]) for start in numbers[::_SPLITS_IN_A_TASK]]
+    batches = (cluster.map_with(judge_splits, candidate, jobs) for candidate in candidates)
+    with Progress("Evaluating", "splits", progress) as shown:
+        found = chain.from_iterable(chain.from_iterable(batches))
+        outcomes = list(shown.track(found, splits * len(candidates)))
+    return [outcomes[start : start + splits] for start in range(0, len(outcomes), splits)]
+
+
+def judge_splits(candidate: Candidate, job: tuple[int, range]) -> list[Outcome]:
+    seed, numbers = job
+    halves = (split_rows(candidate.examples.groups, seed, number) for number in numbers)
+    return [candidate.judge(candidate.examples[training], tested) for training, tested in halves]
+
+
+def judge_on_all(shared: tuple[Candidate, Examples], _: None) -> Outcome:
+    candidate, training = shared
+    return candidate.judge(training, np.arange(len(candidate.examples.scores)))
+
+
+def _training_photos_warning(model: Model, rated: Rated) -> str | None:
+    if model.seen is None:
+        return None
+    nearest = (np.bitwise_count(model.seen ^ each).min() for each in rated.hashes)
+    count = sum(bits <= _SAME_PICTURE_BITS for bits in nearest)
+    if count <= _SHARE_SEEN * len(rated.hashes):
+        return None
+    return (
+        f"The {model.name} model was trained on {count:,} of these {len(rated.hashes):,} photos, "
+        "or on copies of them, so its agreement reads too high. Use --features for a fair figure."
+    )

@@ -1,0 +1,63 @@
+"""Makes models without ratings: from published files, or from a folder of good photos."""
+
+import os
+from typing import Any
+
+from distributed import Client
+
+from photograde.errors import PhotogradeError
+from photograde.features.view import SizeOption, choose_views
+from photograde.filesystems.faults import explained
+from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.model_files import save_model
+from photograde.models.niqe import fit_niqe
+from photograde.models.published import niqe_model, read_published
+from photograde.stages.cluster import Cluster
+from photograde.stages.extract import update_store
+from photograde.stages.run import open_source_run
+from photograde.stages.score import chunks_of
+from photograde.stages.tables import check_writable
+
+
+def import_model(
+    first: Place, second: Place, out: Place, *, features: str, higher_is_better: bool
+) -> dict[str, Any]:
+    file = Location.parse(out)
+    check_writable(file)
+    inputs = [Location.parse(each) for each in (first, second)]
+    if len({file, *inputs}) < 3:
+        raise PhotogradeError("Give two different files to read, and a third name for --out.")
+    texts = {}
+    for each in inputs:
+        with explained("read", each):
+            name = each.url if each.name in texts else each.name
+            texts[name] = each.read().decode("utf-8-sig", "replace")
+    views = choose_views(features, "native")
+    model = read_published(os.path.splitext(file.name)[0], texts, views, higher_is_better)
+    save_model(model, file)
+    return model.describe() | {"out": file.url}
+
+
+def fit_niqe_model(
+    source: Place,
+    out: Place,
+    *,
+    store: Place | None = None,
+    size: SizeOption = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Client | None = None,
+    storage_options: Options | None = None,
+    progress: bool = False,
+) -> dict[str, Any]:
+    file = Location.parse(out, storage_options)
+    check_writable(file)
+    views = choose_views("niqe_pristine", size)
+    cluster = Cluster(workers, scheduler, client)
+    with open_source_run(source, store, cluster, storage_options, progress) as run:
+        summary = update_store(run, views)
+        niqe = fit_niqe(chunk.read(views)[0] for chunk in chunks_of(run, views))
+    trained_on = {"data": run.source.root.name, "photos": summary.statuses["ok"]}
+    model = niqe_model(os.path.splitext(file.name)[0], niqe, views[0].size, trained_on)
+    save_model(model, file)
+    return model.describe() | {"out": file.url, "statuses": summary.statuses}
