@@ -88,6 +88,11 @@ def test_a_grey_picture_is_measured_like_its_rgb_copy_and_has_flat_chroma():
             assert ((shares < 1) == name.startswith("y_")).all()
 
 
+def test_the_learner_sees_the_sum_and_difference_of_the_scales_roots():
+    stacks = np.array([[[0.25, 0.0], [0.04, 1.0]]])
+    np.testing.assert_allclose(SEER.for_learning(stacks), [[[0.7, 1.0], [0.3, -1.0]]])
+
+
 def test_a_tiny_picture_is_refused():
     with pytest.raises(ImageError, match="needs 32"):
         measure(picture("noise", 31, 64, 3))

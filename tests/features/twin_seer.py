@@ -14,6 +14,7 @@ FILTERS = (
     convolve2d([[0, 1, 0], [1, -4, 1], [0, 1, 0]], [[1, 0, 1], [0, -4, 0], [1, 0, 1]]),
     convolve2d([[1, -2, 1], [-2, 4, -2], [1, -2, 1]], [[-2, 1, -2], [1, 4, 1], [-2, 1, -2]]),
 )
+CAPS_AND_EPSILONS = ((0.2, 2), (None, 64), (None, 64))
 CELLS_AND_BLOCKS = (
     ((1, 1), (1, 1)),
     ((1, 3), (1, 1)),
@@ -33,23 +34,25 @@ def ycbcr(pixels):
 
 
 def votes(plane, taps):
-    levels = convolve2d(np.pad(plane, 3, mode="symmetric"), taps, mode="valid")
+    levels = convolve2d(np.pad(plane, 3, mode="symmetric"), taps, mode="valid").clip(0, 255)
     dx, dy = levels[1:-1, 2:] - levels[1:-1, :-2], levels[2:, 1:-1] - levels[:-2, 1:-1]
     degrees = np.degrees(np.arctan2(dy, dx))[..., None]
     distance = np.abs((degrees - np.arange(2.5, 180, 5) + 90) % 180 - 90)
     return np.hypot(dx, dy)[..., None] * np.maximum(1 - distance / 5, 0)
 
 
-def normalised(blocks):
-    return blocks / (np.linalg.norm(blocks, axis=1, keepdims=True) + 1e-30)
+def lengths(blocks):
+    return np.linalg.norm(blocks, axis=1, keepdims=True)
 
 
-def descriptor(votes, cell, block):
+def descriptor(votes, cell, block, cap, epsilon):
     down, across = len(votes) // cell[0], votes.shape[1] // cell[1]
     whole = votes[: down * cell[0], : across * cell[1]]
     cells = whole.reshape(down, cell[0], across, cell[1], 36).sum(axis=(1, 3))
     blocks = sliding_window_view(cells, block, axis=(0, 1)).reshape(-1, 36 * block[0] * block[1])
-    return normalised(np.minimum(normalised(blocks), 0.2)).ravel()
+    if cap is not None:
+        blocks = np.minimum(blocks, cap * lengths(blocks))
+    return (blocks / np.hypot(lengths(blocks), epsilon)).ravel()
 
 
 def histogram(values):
@@ -60,9 +63,9 @@ def seer(pixels):
     full = ycbcr(pixels)
     half = [np.clip(np.floor(half_scale(plane) + 0.5), 0, 255) for plane in full]
     histograms = [
-        histogram(descriptor(cast, cell, block))
+        histogram(descriptor(cast, cell, block, *norm))
         for planes in (full, half)
-        for taps in FILTERS
+        for taps, norm in zip(FILTERS, CAPS_AND_EPSILONS, strict=True)
         for cast in (votes(plane, taps) for plane in planes)
         for cell, block in CELLS_AND_BLOCKS
     ]

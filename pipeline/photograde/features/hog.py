@@ -6,6 +6,7 @@ rest of its 36 entries are zeros that can be counted by subtraction. A row of ce
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,10 +23,9 @@ Codes = NDArray[np.uint16]
 Tally = NDArray[np.uint32]
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
-_CLIP = np.float32(0.2)
 # Keeps 0 / 0 away, and is lost in rounding beside any gradient of whole numbers.
 _TINY = np.float32(1e-20)
-# Clipping makes values such as exactly 1/2 common. They lie on a bin's edge and belong above it.
+# Whole-number gradients can put a value exactly on a bin's edge. It belongs above it.
 _EDGE = np.float32(1e-4)
 # Rows are padded to this many cells, so that no SIMD loop ends in a scalar tail.
 _PADDING = 32
@@ -40,6 +40,13 @@ _A0, _A1, _A2, _A3, _A4, _A5, _A6, _A7, _A8 = (
         *(-0.0752896400, 0.0429096138, -0.0161657367, 0.0028662257),
     )
 )
+
+
+class Norm(NamedTuple):
+    """A block is capped at `cap` times its length, then divided by hypot(new length, epsilon)."""
+
+    cap: float
+    epsilon: float
 
 
 class Votes:
@@ -60,7 +67,8 @@ class Votes:
 class CellCounter:
     """Follows one plane downwards, for the descriptors that share a cell shape."""
 
-    def __init__(self, cell: Shape, blocks: tuple[Shape, ...], columns: int) -> None:
+    def __init__(self, cell: Shape, blocks: tuple[Shape, ...], norm: Norm, columns: int) -> None:
+        self._norm = np.array(norm, np.float32)
         self._cell, self._blocks = cell, np.array(blocks)
         self._rows_seen, self._across = 0, columns // cell[1]
         padded = -(-self._across // _PADDING) * _PADDING
@@ -84,6 +92,7 @@ class CellCounter:
             votes.upper,
             self._cell,
             self._blocks,
+            self._norm,
             self._rows_seen,
             rows,
             self._ring,
@@ -98,7 +107,7 @@ class CellCounter:
         """For each block shape, the share of the descriptor's entries in each bin."""
         pairs = self._tallies.reshape(-1, *_TALLY_SHAPE).sum(axis=3, dtype=np.int64)
         counts = pairs.sum(axis=1) + pairs.sum(axis=2)
-        # A value of exactly 1 belongs to the last bin.
+        # A value that rounds to 1 belongs to the last bin.
         counts[:, BINS - 1] += counts[:, BINS]
         places = np.maximum((self._rows_seen, self._across) - self._blocks + 1, 0).prod(axis=1)
         lengths = np.maximum(ORIENTATIONS * self._blocks.prod(axis=1) * places, 1)
@@ -135,6 +144,7 @@ def _add_rows(
     upper: Floats,
     cell: Shape,
     blocks: NDArray[np.intp],
+    norm: Floats,
     rows_seen: int,
     rows: int,
     ring: Floats,
@@ -161,7 +171,7 @@ def _add_rows(
         for index in range(len(blocks)):
             block = blocks[index, 0], blocks[index, 1]
             if newest + 1 >= block[0]:
-                _find_scales(ring, newest, block, scales)
+                _find_scales(ring, newest, block, norm, scales)
                 _tally(ring, newest, block, across - block[1] + 1, scales, codes, tallies[index])
 
 
@@ -229,17 +239,18 @@ def _merge_slots(cells: Floats, orientations: Orientations) -> None:
 
 
 @kernel
-def _find_scales(ring: Floats, newest: int, block: Shape, scales: Floats) -> None:
-    """L2-Hys for a row of blocks: where to clip a vote, and the factor that then gives its bin."""
+def _find_scales(ring: Floats, newest: int, block: Shape, norm: Floats, scales: Floats) -> None:
+    """For a row of blocks: where to cap a vote, and the factor that then gives its bin."""
     slots, count = ring.shape[1] - 1, scales.shape[1]
+    cap, epsilon = norm[0], norm[1]
     for c in range(count):
-        scales[0, c], scales[1, c] = _ZERO, _TINY
+        scales[0, c], scales[1, c] = _ZERO, epsilon * epsilon
     for member in range(block[0] * block[1]):
         row, shift = (newest - member // block[1]) % len(ring), member % block[1]
         for c in range(count):
             scales[0, c] += ring[row, slots, np.uintp(c + shift)]
     for c in range(count):
-        scales[0, c] = _CLIP * np.sqrt(scales[0, c])
+        scales[0, c] = cap * np.sqrt(scales[0, c])
     for member in range(block[0] * block[1]):
         row, shift = (newest - member // block[1]) % len(ring), member % block[1]
         for slot in range(0, slots, 2):

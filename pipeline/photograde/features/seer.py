@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from photograde.features.base import FeatureSet, Stack
 from photograde.features.grey import Floats, half_scale
-from photograde.features.hog import BINS, CellCounter, Shape, Votes
+from photograde.features.hog import BINS, CellCounter, Norm, Shape, Votes
 from photograde.features.jit import kernel
 from photograde.images.picture import Picture, Pixels
 
@@ -33,11 +33,13 @@ def _symmetric(*corner: tuple[int, int, int]) -> Floats:
     return np.pad(np.array(corner, np.float32), (0, 2), mode="reflect")
 
 
+# An epsilon, in levels, keeps faint blocks faint, so that the histograms also see contrast.
+_L2_HYS, _L2 = Norm(cap=0.2, epsilon=2), Norm(cap=1, epsilon=64)
 # Each bilaplacian is two of the paper's 3 x 3 Laplacians convolved, given by its top left corner.
 _FILTERS = {
-    "plain": _symmetric((0, 0, 0), (0, 0, 0), (0, 0, 1)),
-    "bilaplacian_a": _symmetric((0, 1, 0), (1, -4, -2), (0, -2, 16)),
-    "bilaplacian_b": _symmetric((-2, 5, -6), (5, -8, 6), (-6, 6, 0)),
+    "plain": (_symmetric((0, 0, 0), (0, 0, 0), (0, 0, 1)), _L2_HYS),
+    "bilaplacian_a": (_symmetric((0, 1, 0), (1, -4, -2), (0, -2, 16)), _L2),
+    "bilaplacian_b": (_symmetric((-2, 5, -6), (5, -8, 6), (-6, 6, 0)), _L2),
 }
 # Two pixels for the filter and one for the gradient.
 _MARGIN = 3
@@ -59,21 +61,21 @@ def compute(picture: Picture) -> Stack:
         _mix_channels(pixels.reshape(-1), weights, full.reshape(-1))
         for scale, plane in enumerate((full, _halved(full))):
             padded = np.pad(plane, _MARGIN, mode="symmetric")
-            for index, taps in enumerate(_FILTERS.values()):
-                stack[scale, index, channel] = _histograms(padded, taps)
+            for index, (taps, norm) in enumerate(_FILTERS.values()):
+                stack[scale, index, channel] = _histograms(padded, taps, norm)
     return stack.reshape(2, -1)
 
 
 def _halved(plane: Pixels) -> Pixels:
-    # Whole levels keep gradients exact: normalising would blow rounding noise up to full size.
+    # Whole levels keep gradients exact.
     half = half_scale(plane)
     half += 0.5
     return half.clip(0, 255, out=half).astype(np.uint8)
 
 
-def _histograms(padded: Pixels, taps: Floats) -> NDArray[np.float64]:
+def _histograms(padded: Pixels, taps: Floats, norm: Norm) -> NDArray[np.float64]:
     rows, columns = (side - 2 * _MARGIN for side in padded.shape)
-    counters = [CellCounter(cell, blocks, columns) for cell, blocks in _DESCRIPTORS.items()]
+    counters = [CellCounter(cell, blocks, norm, columns) for cell, blocks in _DESCRIPTORS.items()]
     votes = Votes(_STRIP_ROWS, columns)
     filtered = np.empty((_STRIP_ROWS + 2, columns + 2), np.float32)
     for top in range(0, rows, _STRIP_ROWS):
@@ -96,6 +98,7 @@ def _mix_channels(rgb: Pixels, weights: tuple[int, int, int, int], levels: Pixel
 
 @kernel
 def _filter(strip: Floats, taps: Floats, levels: Floats) -> None:
+    """Saturates at 0 and 255, as filtering an 8-bit image does."""
     for row in range(levels.shape[0]):
         for c in range(levels.shape[1]):
             levels[row, c] = 0
@@ -109,11 +112,20 @@ def _filter(strip: Floats, taps: Floats, levels: Floats) -> None:
                         + inner * (line[c + 1] + line[c + 3])
                         + centre * line[c + 2]
                     )
+        for c in range(levels.shape[1]):
+            levels[row, c] = min(max(levels[row, c], np.float32(0)), np.float32(255))
+
+
+def _roots_across_scales(stacks: NDArray[np.float64]) -> NDArray[np.float64]:
+    # Shares span orders of magnitude, and the root evens out their sampling noise.
+    full, half = np.sqrt(stacks).swapaxes(0, 1)
+    # The scales are much alike, so their difference only counts once it is standardised alone.
+    return np.stack([full + half, full - half], axis=1)
 
 
 FEATURE_SET = FeatureSet(
     name="seer",
-    version=1,
+    version=2,
     scales=2,
     feature_names=tuple(
         f"{channel}_{name}_cell{cell[0]}x{cell[1]}_block{block[0]}x{block[1]}_bin{index:02}"
@@ -124,6 +136,5 @@ FEATURE_SET = FeatureSet(
         for index in range(BINS)
     ),
     compute=compute,
-    # Shares span orders of magnitude, and the root evens out their sampling noise.
-    for_learning=np.sqrt,
+    for_learning=_roots_across_scales,
 )
