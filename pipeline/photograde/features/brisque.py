@@ -80,6 +80,12 @@ def _sweep(
         above = below
 
 
+def _logarithms(stacks: Sums) -> Sums:
+    """Shapes and variances span decades. The means can be negative, and stay as they are."""
+    is_mean = [name.endswith("_mean") for name in FEATURE_SET.feature_names]
+    return np.where(is_mean, stacks, np.log(np.abs(stacks) + 1e-3))
+
+
 FEATURE_SET = FeatureSet(
     name="brisque",
     version=1,
@@ -89,4 +95,5 @@ FEATURE_SET = FeatureSet(
         *(f"{direction}_{name}" for direction in _DIRECTIONS for name in Aggd._fields),
     ),
     compute=compute,
+    for_learning=_logarithms,
 )

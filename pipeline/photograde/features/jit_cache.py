@@ -10,6 +10,7 @@ import inspect
 import logging
 import os
 import pickle
+import re
 import stat
 import sys
 import tempfile
@@ -32,6 +33,7 @@ from numba.core.serialize import dumps
 
 logger = logging.getLogger("photograde")
 
+_IMPORT = re.compile(r"^(?:from|import) .*", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -48,7 +50,7 @@ class KernelCache(NullCache):
         self._cacheable = source.is_file() and not getattr(function, "__closure__", None)
         self._sources = ""
         if self._cacheable:
-            self._sources = _digest(*map(_sources_digest, (self._package, Path(__file__).parent)))
+            self._sources = _sources_digest(source)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         if not self._cacheable:
@@ -101,10 +103,22 @@ def _digest(*parts: object) -> str:
 
 
 @cache
-def _sources_digest(package: Path) -> str:
-    """Contents and not times, which installers and image builds reset."""
-    sources = sorted(path for path in package.glob("*.py") if path.is_file())
-    return _digest(*(hashlib.sha256(path.read_bytes()).digest() for path in sources))
+def _sources_digest(source: Path) -> str:
+    """Of a module and all that it imports from its own folder or from this one.
+
+    Contents and not times, which installers and image builds reset.
+    """
+    contents: dict[Path, bytes] = {}
+    pending = [source]
+    while pending:
+        if (file := pending.pop()) in contents or not file.is_file():
+            continue
+        contents[file] = file.read_bytes()
+        names = re.findall(r"\w+", " ".join(_IMPORT.findall(contents[file].decode())))
+        pending += [
+            each.with_name(f"{name}.py") for each in (file, Path(__file__)) for name in names
+        ]
+    return _digest(*sorted(hashlib.sha256(data).digest() for data in contents.values()))
 
 
 def _folders(package: Path) -> Iterator[Path]:

@@ -28,7 +28,7 @@ class Settings:
     scaling: Scaling = "standard"
     c: float = 4.0
     gamma: float = 0.25
-    epsilon: float = 0.1
+    epsilon: float = 0.2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,18 +69,16 @@ def choose_settings(matrix: Floats, scores: Floats, groups: Rows) -> Settings:
             errors[each] = sum(fold.error(each) for fold in folds)
         return min(errors, key=errors.__getitem__)
 
-    grid = product((1 / 16, 1 / 4, 1.0), (1.0, 4.0, 16.0))
-    best = best_after([Settings(gamma=gamma, c=c) for gamma, c in grid])
+    # A wide kernel needs a large C, so the grid follows their product.
+    grid = product((1 / 16, 1 / 4, 1.0), (1.0, 4.0))
+    best = best_after([Settings(gamma=gamma, c=both / gamma) for gamma, both in grid])
     # Step past the grid's edge where the best lies on it.
-    best = best_after(
-        [
-            replace(best, c=best.c * 4),
-            replace(best, gamma=best.gamma * 4),
-            replace(best, gamma=best.gamma / 4, c=best.c * 4),
-        ]
-    )
+    steps = [replace(best, c=best.c * 4), replace(best, c=best.c / 4)]
+    if best.gamma == 1:
+        steps.append(replace(best, gamma=4.0, c=best.c / 4))
+    best = best_after(steps)
     return best_after(
-        [replace(best, epsilon=0.03), replace(best, epsilon=0.3), replace(best, scaling="range")]
+        [replace(best, epsilon=0.05), replace(best, epsilon=0.4), replace(best, scaling="range")]
     )
 
 
