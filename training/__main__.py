@@ -2,11 +2,13 @@
 
 import argparse
 
+from dask.system import CPU_COUNT
+
 from photograde.models.file import to_bytes
 from photograde.models.library import FOLDER
 from photograde.stages.cluster import Cluster
-from training.default import build_default
 from training.denoiser import build_denoiser
+from training.graded import build_graded
 from training.papers import build_niqe, build_paper_model, build_piqe
 
 BUILDERS = {
@@ -15,7 +17,8 @@ BUILDERS = {
     ),
     "piqe": build_piqe,
     "niqe": build_niqe,
-    "default": build_default,
+    "default": build_graded,
+    "deep": build_graded,
 }
 NAMES = [*BUILDERS, "denoiser"]
 
@@ -26,7 +29,7 @@ def main() -> None:
     names = parser.parse_args().names or NAMES
     if unknown := set(names) - set(NAMES):
         parser.error(f"there is no bundled model {', '.join(sorted(unknown))}")
-    with Cluster() as cluster:
+    with Cluster(workers=CPU_COUNT) as cluster:
         for name in names:
             if name not in BUILDERS:
                 build_denoiser()

@@ -5,27 +5,21 @@ import weakref
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given
 from PIL import Image
 
 from photograde.features import feature_set
 from photograde.features.grey import grey, half_scale
 from photograde.images.picture import Picture
 from tests.features import twin
+from tests.features.pictures import pictures, quick, read
 
 BRISQUE = feature_set("brisque")
 IS_SHAPE = np.array([name.endswith("shape") for name in BRISQUE.feature_names])
-quick = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 
 
 def measure(pixels):
     return BRISQUE.compute(Picture.of(pixels))
-
-
-def read(file):
-    with Image.open(file) as image:
-        return np.asarray(image.convert("RGB"))
 
 
 def assert_close(stack, expected, tolerance=1e-4):
@@ -34,27 +28,6 @@ def assert_close(stack, expected, tolerance=1e-4):
     assert stack.dtype == np.float32
     np.testing.assert_allclose(stack[:, IS_SHAPE], expected[:, IS_SHAPE], rtol=0, atol=0.0011)
     np.testing.assert_allclose(stack[:, ~IS_SHAPE], expected[:, ~IS_SHAPE], rtol=0, atol=tolerance)
-
-
-@st.composite
-def pictures(draw, min_side=BRISQUE.min_side):
-    rows, columns = draw(st.integers(min_side, 90)), draw(st.integers(min_side, 90))
-    shape = (rows, columns, draw(st.sampled_from([1, 3])))
-    random = np.random.default_rng(draw(st.integers(0, 2**32)))
-    y, x, _ = np.indices(shape)
-    noise = random.normal(size=shape)
-    kinds = {
-        "noise": 128 + 40 * noise,
-        "saturated": 128 + 4000 * noise,
-        "clipped": 200 + 2 * x + 8 * noise,
-        "bright and smooth": 254 + 0.3 * noise,
-        "flat": np.full(shape, random.integers(256)),
-        "ramp": x + y,
-        "blocks": random.integers(256, size=(12, 12))[y // 8, x // 8],
-    }
-    levels = kinds[draw(st.sampled_from(sorted(kinds)))]
-    pixels = np.clip(np.round(levels), 0, 255).astype(np.uint8)
-    return pixels if shape[2] == 3 else pixels[..., 0]
 
 
 def test_features_match_the_authors_release(data):

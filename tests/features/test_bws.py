@@ -11,7 +11,7 @@ from photograde.errors import ImageError
 from photograde.features import bws, feature_set
 from photograde.images.picture import Picture
 from tests.features import twin_bws
-from tests.features.test_brisque import pictures, quick, read
+from tests.features.pictures import pictures, quick, read
 
 BWS = feature_set("bws")
 ZETA = BWS.feature_names.index("shape_scale_mean")

@@ -11,7 +11,7 @@ from photograde.features.view import View
 from photograde.images.picture import Picture
 from photograde.models.niqe import Niqe, fit_niqe
 from tests.features import twin_niqe
-from tests.features.test_brisque import pictures, read
+from tests.features.pictures import pictures, read
 
 NIQE, PRISTINE = View.of("niqe", None), View.of("niqe_pristine", None)
 IS_SHAPE = np.array([name.endswith("shape") for name in NIQE.features.feature_names[:18]] * 2)

@@ -9,7 +9,7 @@ from photograde.features.grey import grey
 from photograde.features.piqe import block_masks
 from photograde.images.picture import Picture
 from tests.features import twin_piqe
-from tests.features.test_brisque import pictures, quick, read
+from tests.features.pictures import pictures, quick, read
 
 PIQE = feature_set("piqe")
 

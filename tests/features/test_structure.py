@@ -7,7 +7,7 @@ from photograde.features import feature_set, structure
 from photograde.features.grey import grey, half_scale
 from photograde.images.picture import Picture
 from tests.features import twin_structure
-from tests.features.test_brisque import pictures, quick, read
+from tests.features.pictures import pictures, quick, read
 
 STRUCTURE = feature_set("structure")
 NONUNIFORM = STRUCTURE.feature_names.index("gradient_lbp_nonuniform")

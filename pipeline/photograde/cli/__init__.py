@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import photograde
-from photograde.cli import denoise, evaluate, models, pipeline
+from photograde.cli import denoise, evaluate, inspect, models, pipeline
 
 app = typer.Typer(
     help="Grade photos by how good they look, in a folder or a bucket. Try `photograde demo`.",
@@ -20,6 +20,7 @@ for command in (
     pipeline.extract,
     pipeline.train,
     evaluate.evaluate,
+    inspect.inspect,
     denoise.denoise,
     pipeline.demo,
 ):

@@ -30,6 +30,14 @@ LowerIsBetter = Annotated[
 TwoStage = Annotated[
     bool, Option("--two-stage", help="Classify the distortion first, then use an SVR for each.")
 ]
+Thresholds = Annotated[
+    list[str] | None,
+    Option(
+        "--threshold",
+        metavar="FLAG=X",
+        help="Raise a flag above this strength, not above 0.5, as in blurry=0.7. May be repeated.",
+    ),
+]
 ModelOut = Annotated[str, Option(metavar="MODEL", help="The model file to write, such as my.npz.")]
 Workers = Annotated[
     int | None,
@@ -61,6 +69,17 @@ def parse_size(text: str | None) -> int | Literal["native"] | None:
     if not text.isdecimal():
         raise PhotogradeError(f"--size is {text!r}. Give a number of pixels, or 'native'.")
     return int(text)
+
+
+def parse_thresholds(pairs: list[str] | None) -> dict[str, float]:
+    thresholds = {}
+    for pair in (pair for text in pairs or () for pair in text.split(",")):
+        name, _, value = pair.partition("=")
+        try:
+            thresholds[name.strip()] = float(value)
+        except ValueError:
+            raise PhotogradeError(f"--threshold is {pair!r}. Write it like blurry=0.7.") from None
+    return thresholds
 
 
 def parse_storage_options(pairs: list[str] | None) -> dict[str, Any]:

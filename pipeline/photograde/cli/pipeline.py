@@ -17,6 +17,10 @@ def score(
     out: Annotated[
         str | None, Option(metavar="FILE", help="A table to write: .csv, .parquet or .jsonl.")
     ] = None,
+    flags: Annotated[
+        bool, Option("--flags", help="Fill in the flags for a model that does not bring them.")
+    ] = False,
+    thresholds: o.Thresholds = None,
     distortion: Annotated[
         bool, Option("--distortion", help="Add the likeliest distortion, with probabilities.")
     ] = False,
@@ -29,7 +33,14 @@ def score(
     with reporting(as_json):
         running = o.running(workers, scheduler, storage_options)
         summary = photograde.score_source(
-            source, store=store, model=model, out=out, distortion=distortion, **running
+            source,
+            store=store,
+            model=model,
+            out=out,
+            flags=flags,
+            thresholds=o.parse_thresholds(thresholds),
+            distortion=distortion,
+            **running,
         )
         show(summary.to_dict(), as_json, text.scoring)
 

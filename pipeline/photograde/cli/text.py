@@ -35,8 +35,13 @@ def scoring(result: Result) -> Iterator[str]:
         yield "".join(f"{_SPREAD_LABELS.get(name, name):>9}" for name in spread)
         yield "".join(f"{value:9.{digits}f}" for value in spread.values())
         yield ""
+        if raised := sorted((-count, name) for name, count in result["flags"].items() if count):
+            yield "Flags: " + ", ".join(f"{-count:,} {name}" for count, name in raised)
         yield "Worst:"
-        yield from (f"{row['score']:9.{digits}f}  {row['path']}" for row in result["worst"])
+        yield from aligned(
+            (f"{row['score']:9.{digits}f}", row["path"], row["flags"] or "")
+            for row in result["worst"]
+        )
     yield ""
     yield f"Store: {result['store']}"
     yield f"Table: {result['out']}" if result["out"] else "Add --out scores.csv for every score."

@@ -15,7 +15,7 @@ _FORMATS = ("png", "svg", "pdf")
 
 def plot_format(file: Location) -> str:
     """Called before the work, so that a mistake costs nothing."""
-    if (suffix := file.name.rpartition(".")[2].lower()) not in _FORMATS:
+    if (suffix := file.suffix) not in _FORMATS:
         raise PhotogradeError(f"Cannot tell the format of {file}. End it in .png, .svg or .pdf.")
     if find_spec("matplotlib") is None:
         raise PhotogradeError(f"Plots need matplotlib. {install_hint('plots')}")

@@ -6,7 +6,7 @@ from photograde.errors import PhotogradeError
 from photograde.features.base import FeatureSet
 
 # A method is registered by adding its module's name here. Modules load on first use.
-NAMES = ("brisque", "piqe", "structure", "bws", "seer", "niqe", "niqe_pristine")
+NAMES = ("brisque", "piqe", "structure", "bws", "seer", "niqe", "niqe_pristine", "photo", "deep")
 
 
 def feature_set(name: str) -> FeatureSet:

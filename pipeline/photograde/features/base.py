@@ -1,6 +1,6 @@
 """What a method declares in order to run through every stage."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ Stack = NDArray[np.float32]
 class FeatureSet:
     """A way to turn a picture into a (scale, feature) stack of finite numbers.
 
-    Raise `version` whenever `compute` gives other values: stores and models are tied to it.
+    Raise `version` whenever `compute` or `for_learning` changes: stores and models are tied to it.
     `compute` may raise `ImageError` for a picture that the method cannot measure.
     """
 
@@ -29,6 +29,8 @@ class FeatureSet:
     size: int | None = None
     # Maps (image, scale, feature) stacks to what a learner should see, such as their logarithms.
     for_learning: Callable[[NDArray[np.float64]], NDArray[np.float64]] | None = None
+    # Gives an (image, scale, feature) array, for a method that is quicker on a batch.
+    compute_many: Callable[[Sequence[Picture]], Stack] | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -74,6 +74,11 @@ class Location:
         return self.path.rpartition("/")[2]
 
     @property
+    def suffix(self) -> str:
+        """The extension, in lower case and without its dot."""
+        return os.path.splitext(self.name)[1][1:].lower()
+
+    @property
     def parent(self) -> "Location":
         head, slash, _ = self.path.rpartition("/")
         return replace(self, path=head or slash or self.path)

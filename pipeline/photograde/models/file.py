@@ -12,6 +12,7 @@ import numpy as np
 from photograde.errors import PhotogradeError
 from photograde.features import feature_set
 from photograde.features.view import View
+from photograde.models.graded import Graded
 from photograde.models.model import Direct, Model, direction_name
 from photograde.models.niqe import Niqe
 from photograde.models.svr import Svr
@@ -23,6 +24,7 @@ _HEADER = "model.json"
 _KINDS: dict[str, type] = {
     "svr": Svr,
     "direct": Direct,
+    "graded": Graded,
     "niqe": Niqe,
     "classifier": Classifier,
     "two_stage": TwoStage,
@@ -38,7 +40,6 @@ def to_bytes(model: Model) -> bytes:
         "features": [dataclasses.asdict(view) for view in model.views],
         "direction": model.direction,
         "score_range": model.score_range,
-        "bounded": model.bounded,
         "trained_on": model.trained_on,
         "seen": _pack(model.seen, "seen", members),
         "predictor": _pack(model.predictor, "predictor", members),
@@ -66,7 +67,6 @@ def from_bytes(data: bytes, origin: str) -> Model:
                 predictor=_unpack(header["predictor"], archive),
                 higher_is_better=header["direction"] == direction_name(True),
                 score_range=tuple(header["score_range"]),
-                bounded=header["bounded"],
                 trained_on=header["trained_on"],
                 seen=_unpack(header.get("seen"), archive),
             )

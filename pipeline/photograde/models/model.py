@@ -37,9 +37,8 @@ class Model:
     views: tuple[View, ...]
     predictor: Predictor = field(repr=False)
     higher_is_better: bool
-    # The usual lowest and highest score. Only a `bounded` model never leaves them.
+    # The usual lowest and highest score.
     score_range: tuple[float, float]
-    bounded: bool = False
     trained_on: dict[str, Any] = field(default_factory=dict)
     # Perceptual hashes of the training photos, to notice a model being judged on them.
     seen: NDArray[np.uint64] | None = field(default=None, repr=False)
@@ -60,8 +59,6 @@ class Model:
     def predict(self, stacks: Sequence[Stack]) -> Floats:
         """Scores, from one (image, scale, feature) stack for each of the model's views."""
         scores = self.predictor.predict(self.views, stacks)
-        if self.bounded:
-            scores = scores.clip(*self.score_range)
         # A matrix product's last bits depend on the batch. Rounding hides them, on any scale.
         width = self.score_range[1] - self.score_range[0]
         return np.round(scores, 6 - round(float(np.log10(width or 1))))

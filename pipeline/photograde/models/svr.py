@@ -46,6 +46,8 @@ class Svr:
     gamma: float
     # An imported model was fitted to the features as stored, without our transforms.
     raw: bool = False
+    # If given, scaled rows are multiplied by this first, which keeps a wide model's file small.
+    projection: NDArray[np.floating[Any]] | None = None
 
     def predict(self, views: Sequence[View], stacks: Sequence[Stack]) -> Floats:
         return self.apply(learning_matrix(views, stacks, self.raw))
@@ -56,10 +58,13 @@ class Svr:
         right = self.gamma * np.vstack(
             [2 * vectors.T, -np.ones(len(vectors)), -np.einsum("ij,ij->i", vectors, vectors)]
         )
+        projection = None if self.projection is None else self.projection.astype(np.float64)
         scores = np.empty(len(matrix))
         step = max(64, _BLOCK_ENTRIES // max(1, len(vectors)))
         for start in range(0, len(matrix), step):
             rows = (matrix[start : start + step] - self.offset) / self.scale
+            if projection is not None:
+                rows = rows @ projection
             left = np.column_stack([rows, np.einsum("ij,ij->i", rows, rows), np.ones(len(rows))])
             exponents = left @ right
             scores[start : start + step] = np.exp(exponents, out=exponents) @ self.weights

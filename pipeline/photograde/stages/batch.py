@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from photograde.errors import PASSING_STATUSES, ImageError, IncompleteError, Status
 from photograde.features.base import Stack
@@ -12,6 +13,7 @@ from photograde.filesystems.faults import Fault, classify, explain
 from photograde.filesystems.names import from_stored
 from photograde.images.decode import Limits, decode, looks_like_image
 from photograde.images.fingerprint import perceptual_hash
+from photograde.images.picture import Picture
 from photograde.sources.base import Fetched, Source
 from photograde.sources.kinds import Kind, kind_of
 from photograde.stages.plan import Wanted
@@ -20,6 +22,7 @@ from photograde.store.manifest import DELETED, NOT_AN_IMAGE, Entry, Rows
 Finding = tuple[Entry, dict[str, Stack]]
 
 _READS_AT_ONCE = 16
+_PICTURES_AT_ONCE = 16
 _SNIFF_BYTES = 4096
 # Below this, one request for the whole of a file of unknown kind is cheaper than two.
 _SNIFF_ABOVE = 16 * 2**20
@@ -37,14 +40,36 @@ class Batch:
         return [view for index, view in enumerate(self.views) if wanted.missing >> index & 1]
 
 
+class _Waiting(NamedTuple):
+    """A picture for a set that is quicker on a batch, and where its stack belongs."""
+
+    view: View
+    picture: Picture
+    measured: dict[str, Stack]
+
+
 def extract_batch(batch: Batch) -> Rows:
     findings: list[Finding] = []
+    waiting: list[_Waiting] = []
     for wanted, fetched in zip(batch.objects, _fetch_all(batch), strict=True):
         if isinstance(fetched, Entry):
             findings.append((fetched, {}))
         else:
-            findings += _measure(batch, wanted, fetched)
+            findings += _measure(batch, wanted, fetched, waiting)
+        if len(waiting) >= _PICTURES_AT_ONCE:
+            _measure_together(waiting)
+    _measure_together(waiting)
     return Rows.of(findings)
+
+
+def _measure_together(waiting: list[_Waiting]) -> None:
+    for view in {each.view for each in waiting}:
+        alike = [each for each in waiting if each.view == view]
+        if compute_many := view.features.compute_many:
+            stacks = compute_many([each.picture for each in alike])
+            for each, stack in zip(alike, stacks, strict=True):
+                each.measured[view.key] = stack
+    waiting.clear()
 
 
 def _fetch_all(batch: Batch) -> Iterator[Fetched | Entry]:
@@ -99,12 +124,15 @@ def _failed(entry: Entry, error: ImageError, limits: Limits) -> Entry:
     )
 
 
-def _measure(batch: Batch, wanted: Wanted, fetched: Fetched) -> list[Finding]:
+def _measure(
+    batch: Batch, wanted: Wanted, fetched: Fetched, waiting: list[_Waiting]
+) -> list[Finding]:
     # What is stored for the listed version says nothing about one that has replaced it since.
     views = batch.missing(wanted) if fetched.version == wanted.version else batch.views
     digest = hashlib.sha256(fetched.data).digest()
     entry = Entry(wanted.path, fetched.version, fetched.size, Status.OK.value, sha256=digest)
     measured: dict[str, Stack] = {}
+    done: list[str] = []
     failures: list[Finding] = []
 
     def fail(error: ImageError, failed: list[View]) -> None:
@@ -122,7 +150,11 @@ def _measure(batch: Batch, wanted: Wanted, fetched: Fetched) -> list[Finding]:
         entry = replace(entry, width=picture.width, height=picture.height, phash=phash)
         for view in alike:
             try:
-                measured[view.key] = view.measure(picture)
+                if view.features.compute_many:
+                    waiting.append(_Waiting(view, picture, measured))
+                else:
+                    measured[view.key] = view.measure(picture)
+                done.append(view.key)
             except ImageError as error:
                 fail(error, [view])
-    return failures + ([(replace(entry, stacks=tuple(measured)), measured)] if measured else [])
+    return failures + ([(replace(entry, stacks=tuple(done)), measured)] if done else [])

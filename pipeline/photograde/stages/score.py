@@ -15,6 +15,7 @@ from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.filesystems.names import from_stored
 from photograde.models.columns import Scorer
+from photograde.models.flags import Thresholds
 from photograde.models.model import Model
 from photograde.stages.cluster import Cluster
 from photograde.stages.extract import update_store
@@ -37,6 +38,8 @@ def score_source(
     store: Place | None = None,
     model: Place = "default",
     out: Place | None = None,
+    flags: bool = False,
+    thresholds: Thresholds | None = None,
     distortion: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -48,14 +51,18 @@ def score_source(
 
     `model` is a bundled model's name or a model file. `out` ends in .csv, .parquet or .jsonl.
     Without `store`, one is kept for the source in the user's cache folder. `distortion` adds
-    columns with the likeliest distortion and the probability of each.
+    columns with the likeliest distortion and the probability of each. The `default` and `deep`
+    models fill in the flags; `flags` does so for any other. `thresholds` maps a flag to the
+    strength above which it is raised.
     """
     root = Location.parse(source, storage_options)
     chosen = open_model(model, storage_options)
     table = None if out is None else place_beside(out, root, storage_options)
     if table is not None:
         check_table_name(table)
-    scorer = Scorer.of(chosen, distortion)
+    scorer = Scorer.of(
+        chosen, distortion=distortion, thresholds=thresholds or ({} if flags else None)
+    )
     cluster = Cluster(workers, scheduler, client)
     with open_source_run(source, store, cluster, storage_options, progress) as run:
         extraction = update_store(run, scorer.views)
@@ -68,6 +75,7 @@ def score_source(
             model=chosen.name,
             direction=chosen.direction,
             scores=_spread(run),
+            flags=_flag_counts(run, scorer),
             worst=_worst(run, chosen),
             out=None if table is None else table.url,
         )
@@ -101,15 +109,14 @@ def score_photos(run: Run, scorer: Scorer, total: int) -> None:
             writer.write_table(scores)
             done += len(scores)
             progress.update(done, total)
-    extras = "".join(f", {identifier(name)}" for name in schema.names[2:])
+    extras = "".join(f", {identifier(name)}" for name in schema.names[2:] if name != "flags")
+    no_flags = "" if scorer.thresholds else ", NULL::VARCHAR AS flags"
     run.catalog.db.execute(f"""
         CREATE VIEW scored AS
-        SELECT *, {literal(scorer.model.direction)} AS direction
+        SELECT *, {literal(scorer.model.direction)} AS direction {no_flags}
         FROM photos LEFT JOIN read_parquet({literal(file)}) USING (id_0);
         CREATE VIEW results AS
-        SELECT path, status, score, width, height, NULL::VARCHAR AS flags, detail, direction
-            {extras}
-        FROM scored
+        SELECT path, status, score, width, height, flags, detail, direction {extras} FROM scored
     """)
 
 
@@ -133,9 +140,19 @@ def _spread(run: Run) -> dict[str, float]:
     return {name: float(f"{value:.6g}") for name, value in spread.items()}
 
 
+def _flag_counts(run: Run, scorer: Scorer) -> dict[str, int]:
+    counts = run.catalog.db.execute("SELECT flags, count(*) FROM scored GROUP BY ALL").fetchall()
+    return {
+        flag: sum(count for flags, count in counts if flag in (flags or "").split(","))
+        for flag in scorer.thresholds or ()
+    }
+
+
 def _worst(run: Run, model: Model) -> list[dict[str, Any]]:
     rows = run.catalog.db.execute(f"""
-        SELECT path, score FROM scored WHERE status = 'ok'
+        SELECT path, score, flags FROM scored WHERE status = 'ok'
         ORDER BY score {"ASC" if model.higher_is_better else "DESC"}, path LIMIT {_WORST_SHOWN}
     """).fetchall()
-    return [{"path": from_stored(path), "score": score} for path, score in rows]
+    return [
+        {"path": from_stored(path), "score": score, "flags": flags} for path, score, flags in rows
+    ]

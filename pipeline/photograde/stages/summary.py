@@ -33,6 +33,8 @@ class ScoreSummary(ExtractSummary):
     direction: str
     # The spread: min, p10, p25, median, p75, p90, max and mean. Empty if nothing was scored.
     scores: dict[str, float]
+    # How many photos have each flag. Empty if the flags were not computed.
+    flags: dict[str, int]
     worst: list[dict[str, Any]]
     out: str | None
 

@@ -21,9 +21,9 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 def check_table_name(out: Location) -> None:
     """Called before the work, so that a typing mistake costs nothing."""
-    if _suffix(out) not in _WRITERS:
+    if out.suffix not in _WRITERS:
         raise PhotogradeError(
-            f"Cannot tell the format of {out} from its name. End it in {', '.join(_WRITERS)}."
+            f"Cannot tell the format of {out} from its name. End it in .{', .'.join(_WRITERS)}."
         )
     check_writable(out)
 
@@ -40,11 +40,7 @@ def check_writable(out: Location) -> None:
 
 def write_table(table: pa.RecordBatchReader, out: Location, scratch: Path) -> None:
     with explained("write", out), out.writing(scratch) as file:
-        _WRITERS[_suffix(out)](table, file)
-
-
-def _suffix(out: Location) -> str:
-    return os.path.splitext(out.name)[1].lower()
+        _WRITERS[out.suffix](table, file)
 
 
 def _rows(table: pa.RecordBatchReader, name: Callable[[str], str]) -> Iterator[tuple[Any, ...]]:
@@ -79,4 +75,4 @@ def _write_parquet(table: pa.RecordBatchReader, file: IO[bytes]) -> None:
             writer.write_batch(batch)
 
 
-_WRITERS = {".csv": _write_csv, ".parquet": _write_parquet, ".jsonl": _write_jsonl}
+_WRITERS = {"csv": _write_csv, "parquet": _write_parquet, "jsonl": _write_jsonl}

@@ -1,0 +1,140 @@
+"""The kernels under the `photo` features: sums over blocks, and profiles of steps."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from photograde.features.grey import Floats
+from photograde.features.jit import kernel, summing_kernel
+
+
+class Measure(IntEnum):
+    """Means over a block, but for the two peaks. Slopes and bends are central differences."""
+
+    LEVEL = 0
+    LEVEL_SQUARED = 1
+    SLOPE_X_SQUARED = 2
+    SLOPE_Y_SQUARED = 3
+    SLOPE_XY = 4
+    BEND_X_SQUARED = 5
+    BEND_Y_SQUARED = 6
+    BEND_MAIN_SQUARED = 7
+    BEND_ANTI_SQUARED = 8
+    # The bend of the bend, which leaves little but noise (Immerkaer, 1996).
+    GRAIN = 9
+    SLOPE_LENGTH = 10
+    PEAK_SLOPE_SQUARED = 11
+    PEAK_BEND_SQUARED = 12
+
+
+# Columns are summed in strips of a fixed width, so that the compiler can see that the
+# accumulators never overlap, and uses SIMD.
+_STRIP = 256
+_MEANS, _MEASURES = int(Measure.PEAK_SLOPE_SQUARED), len(Measure)
+_TWO = np.float32(2)
+# Strong edges count no more than the faint steps between compressed blocks.
+_STEP_CAP, _LONE_STEP_CAP, _UNSEEN_STEP = map(np.float32, (6, 4, 1.5))
+
+
+def block_measures(plane: Floats, block: int, grid: tuple[int, int]) -> Floats:
+    """(measure, row, column) over a grid of blocks in the middle of the plane's interior."""
+    top, left = (
+        (side - block * count) // 2 - 1 for side, count in zip(plane.shape, grid, strict=True)
+    )
+    found = np.empty((_MEASURES, *grid), np.float32)
+    _measure_blocks(plane, top, left, block, np.empty(_MEASURES * _STRIP, np.float32), found)
+    return found
+
+
+@summing_kernel
+def _measure_blocks(
+    plane: Floats, top: int, left: int, block: int, sums: Floats, found: Floats
+) -> None:
+    for row in range(found.shape[1]):
+        for first in range(0, found.shape[2], _STRIP // block):
+            count = min(_STRIP // block, found.shape[2] - first)
+            start = left + first * block
+            stop = start + count * block + 2
+            for c in range(sums.size):
+                sums[c] = 0
+            for r in range(top + row * block, top + (row + 1) * block):
+                above, here, below = plane[r], plane[r + 1], plane[r + 2]
+                _add_row(above[start:stop], here[start:stop], below[start:stop], sums)
+            for measure in range(_MEASURES):
+                for column in range(count):
+                    part = sums[measure * _STRIP + column * block :]
+                    total = np.float32(0)
+                    if measure < _MEANS:
+                        for c in range(block):
+                            total += part[c]
+                        total /= np.float32(block * block)
+                    else:
+                        for c in range(block):
+                            total = max(total, part[c])
+                    found[measure, row, first + column] = total
+
+
+@kernel
+def _add_row(above: Floats, here: Floats, below: Floats, sums: Floats) -> None:
+    for c in range(here.size - 2):
+        level, west, east, north, south = (
+            here[c + 1],
+            here[c],
+            here[c + 2],
+            above[c + 1],
+            below[c + 1],
+        )
+        slope_x, slope_y = east - west, south - north
+        bend_x, bend_y = west + east - _TWO * level, north + south - _TWO * level
+        bend_main = above[c] + below[c + 2] - _TWO * level
+        bend_anti = above[c + 2] + below[c] - _TWO * level
+        slope = slope_x * slope_x + slope_y * slope_y
+        bend = (bend_x + bend_y) * (bend_x + bend_y)
+        sums[c] += level
+        sums[c + _STRIP] += level * level
+        sums[c + 2 * _STRIP] += slope_x * slope_x
+        sums[c + 3 * _STRIP] += slope_y * slope_y
+        sums[c + 4 * _STRIP] += slope_x * slope_y
+        sums[c + 5 * _STRIP] += bend_x * bend_x
+        sums[c + 6 * _STRIP] += bend_y * bend_y
+        sums[c + 7 * _STRIP] += bend_main * bend_main
+        sums[c + 8 * _STRIP] += bend_anti * bend_anti
+        sums[c + 9 * _STRIP] += abs(bend_main + bend_anti - _TWO * (bend_x + bend_y))
+        sums[c + 10 * _STRIP] += np.sqrt(slope)
+        sums[c + 11 * _STRIP] = max(sums[c + 11 * _STRIP], slope)
+        sums[c + 12 * _STRIP] = max(sums[c + 12 * _STRIP], bend)
+
+
+def step_profiles(plane: Floats) -> tuple[Floats, Floats]:
+    """For the gaps between rows, and between columns: the mean step, and the mean lone step.
+
+    A lone step has flat ground on both sides, as between two compressed blocks.
+    """
+    down, across = (np.zeros((2, side - 3), np.float32) for side in plane.shape)
+    _add_steps(plane, down, across[0], across[1])
+    return down / np.float32(across.shape[1]), across / np.float32(down.shape[1])
+
+
+@kernel
+def _steps(
+    a: np.float32, b: np.float32, c: np.float32, d: np.float32
+) -> tuple[np.float32, np.float32]:
+    step = abs(c - b)
+    lone = step - _TWO * (abs(b - a) + abs(d - c)) - _UNSEEN_STEP
+    return min(step, _STEP_CAP), min(max(lone, np.float32(0)), _LONE_STEP_CAP)
+
+
+@summing_kernel
+def _add_steps(plane: Floats, down: Floats, steps: Floats, lone_steps: Floats) -> None:
+    for r in range(down.shape[1]):
+        first, here, third, fourth = plane[r], plane[r + 1], plane[r + 2], plane[r + 3]
+        total = lone_total = np.float32(0)
+        for c in range(steps.size):
+            step, lone = _steps(first[c + 1], here[c + 1], third[c + 1], fourth[c + 1])
+            total += step
+            lone_total += lone
+        down[0, r], down[1, r] = total, lone_total
+        for c in range(steps.size):
+            step, lone = _steps(here[c], here[c + 1], here[c + 2], here[c + 3])
+            steps[c] += step
+            lone_steps[c] += lone

@@ -1,0 +1,301 @@
+"""What makes a real photo bad: its exposure, colour, focus, shake, noise and compression.
+
+No feature depends on which way up the photo is. docs/methods/photo.md describes them.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photograde.features.base import FeatureSet, Stack
+from photograde.features.blocks import Measure, block_measures, step_profiles
+from photograde.features.grey import Floats, grey, half_scale
+from photograde.features.histograms import HUES, SHAPE_BINS, colour_counts, shape_shares
+from photograde.images.picture import Picture
+from photograde.images.resize import VIEWING_SIZE
+
+Values = NDArray[np.floating[Any]]
+
+_SCALES = 4
+# Blocks halve with the scale, so that each covers the same area at all of them.
+_BLOCK = 32
+_PERCENTILES = (5, 25, 50, 75, 92, 99)
+_TONE_PERCENTILES = (1, 10, 30, 50, 70, 90, 99)
+_MAPS = ("slope", "bend", "sharpness", "edge_sharpness", "grain", "sparsity", "peak_sharpness")
+_WHOLE = (
+    "weakest_sharpness",
+    "strongest_sharpness",
+    "weakest_edges",
+    "strongest_edges",
+    "weakest_bend",
+    "coherence",
+    "centre_slope",
+    "centre_bend",
+    "detail_gain",
+    "top_detail_gain",
+    "shadow_slope",
+)
+_COLOUR_MAPS = ("spread", "slope", "grain")
+_COLOUR_PERCENTILES = (10, 50, 90)
+_CORRELATED = (
+    *(f"{name}_s{s}" for name in ("slope", "sharpness", "sparsity") for s in (0, 2)),
+    *("grain", "coherence", "level", "colour_slope", "colour_grain"),
+)
+_PAIRS = np.triu_indices(len(_CORRELATED), 1)
+_NAMES = (
+    *(f"{name}_p{p}_s{s}" for name in _MAPS for s in range(_SCALES) for p in _PERCENTILES),
+    *(f"{name}_s{s}" for name in _WHOLE for s in range(_SCALES)),
+    *(
+        f"{name}_p{p}"
+        for name in ("level", "brightest", "dimmest", "chroma")
+        for p in _TONE_PERCENTILES
+    ),
+    *("level_mean", "level_deviation", "level_entropy", "black_share", "white_share"),
+    *("clipped_share", "centre_level", "centre_contrast", "layout_contrast"),
+    *(f"local_contrast_p{p}" for p in _PERCENTILES),
+    *(
+        f"{plane}_{name}"
+        for name in ("mean", "deviation")
+        for plane in ("red_green", "yellow_blue")
+    ),
+    *(f"colour_{name}_p{p}" for name in _COLOUR_MAPS for p in _COLOUR_PERCENTILES),
+    *(f"hue_{30 * hue}_{name}" for name in ("chroma", "share") for hue in range(HUES)),
+    *(f"shape_{code}_s{s}" for s in range(_SCALES - 1) for code in range(SHAPE_BINS**2)),
+    *(f"{first}_with_{second}" for first, second in combinations(_CORRELATED, 2)),
+    *("grid_weaker", "grid_stronger", "steps", "blockiness"),
+    *("focus", "short_side", "long_side"),
+)
+
+
+def compute(picture: Picture) -> Stack:
+    plane = grey(picture).astype(np.float32)
+    pyramid = _pyramid_of(plane)
+    measures = _pyramid_measures(pyramid)
+    grid = measures.shape[2:]
+    centre = _centre_weights(*grid)
+    measures = measures.reshape(*measures.shape[:2], -1)
+    planes, channels, hues = colour_counts(picture.pixels)
+    colour = np.stack([block_measures(each, _BLOCK // 2, grid) for each in planes], axis=1)
+    colour = colour.reshape(*colour.shape[:2], -1)
+    parts = (
+        *_detail(measures, centre),
+        *_tone(pyramid[2], channels, measures[:, 0], centre),
+        *_colour(colour),
+        np.sqrt(hues),
+        np.sqrt([shape_shares(each) for each in pyramid[:-1]]),
+        _correlations(measures, colour),
+        _grid(plane, zoom=len(plane) / picture.height),
+        _focus(measures),
+        np.array(sorted((picture.width, picture.height))),
+    )
+    return np.concatenate(parts, axis=None, dtype=np.float32, casting="unsafe")[None]
+
+
+def sharpness_map(picture: Picture) -> Values:
+    """The logarithm of each block's edge sharpness."""
+    measures = _pyramid_measures(_pyramid_of(grey(picture).astype(np.float32)))
+    return np.log(_edge_sharpness(measures[:, 0]))
+
+
+def _pyramid_of(plane: Floats) -> list[Floats]:
+    planes = [plane]
+    while len(planes) < _SCALES:
+        planes.append(half_scale(planes[-1]))
+    return planes
+
+
+def _pyramid_measures(pyramid: list[Floats]) -> Floats:
+    """(measure, scale, row, column)."""
+    # The coarsest scale needs a rim of one pixel.
+    rows, columns = ((side - 2**_SCALES) // _BLOCK for side in pyramid[0].shape)
+    blocks = [block_measures(each, _BLOCK >> s, (rows, columns)) for s, each in enumerate(pyramid)]
+    return np.stack(blocks, axis=1)
+
+
+def _centre_weights(rows: int, columns: int) -> Values:
+    down, across = (np.exp(-8 * ((np.arange(n) + 0.5) / n - 0.5) ** 2) for n in (rows, columns))
+    weights = np.outer(down, across).ravel()
+    return weights / float(weights.sum())
+
+
+def _percentiles(values: Values, percentiles: tuple[int, ...]) -> Values:
+    """Along the last axis. NumPy's own takes ten times as long on arrays this small."""
+    ordered = np.sort(values, axis=-1)
+    place = np.array(percentiles) * ((values.shape[-1] - 1) / 100)
+    low = place.astype(np.intp)
+    below, above = ordered[..., low], ordered[..., np.ceil(place).astype(np.intp)]
+    found: Values = below + (place - low) * (above - below)
+    return found
+
+
+def _edge_sharpness(measures: Floats) -> Values:
+    """For each block, bend over slope. It is high only where there is an edge, and it is crisp."""
+    slope = measures[Measure.SLOPE_X_SQUARED] + measures[Measure.SLOPE_Y_SQUARED]
+    bend = measures[Measure.BEND_X_SQUARED] + measures[Measure.BEND_Y_SQUARED]
+    sharpness: Values = (bend + 0.5) / (slope + 150)
+    return sharpness
+
+
+def _by_direction(measures: Floats) -> tuple[Floats, Floats]:
+    """Squared slopes and bends: across, down, and along each diagonal."""
+    xx, yy, xy = measures[Measure.SLOPE_X_SQUARED : Measure.SLOPE_XY + 1]
+    slopes = np.maximum(np.stack([xx, yy, (xx + yy) / 2 + xy, (xx + yy) / 2 - xy]), 0)
+    bends = measures[Measure.BEND_X_SQUARED : Measure.BEND_ANTI_SQUARED + 1].copy()
+    bends[2:] /= 2
+    return slopes, bends
+
+
+def _focus(measures: Floats) -> Values:
+    """How crisp the crispest few blocks are, in their weakest direction, at the two finest scales.
+
+    One sharp subject is enough. Noise is taken off first, and what counts as an edge follows the
+    photo's own contrast, so that neither grain nor darkness sways it.
+    """
+    slopes, bends = _by_direction(measures[:, :2])
+    noise = _percentiles(bends.min(axis=0), (15,))
+    contrast = np.ptp(measures[Measure.LEVEL, 0]) + np.sqrt(
+        measures[Measure.PEAK_SLOPE_SQUARED, 1].max()
+    )
+    edge = 80 * np.clip(contrast / 300, 0.2, 1) ** 2
+    sharpness = (np.maximum(bends - np.minimum(noise, bends / 1.5), 0) + 0.3) / (slopes + edge)
+    focus: Values = np.log(_percentiles(sharpness, (95, 99))).mean(axis=-1).min(axis=0).mean()
+    return focus
+
+
+def _detail(measures: Floats, centre: Values) -> Iterator[Values]:
+    """Constants keep rounding to 8 bits from showing; logarithms put all on a like scale."""
+    xx, yy, xy = measures[Measure.SLOPE_X_SQUARED : Measure.SLOPE_XY + 1]
+    slope, bend = xx + yy, measures[Measure.BEND_X_SQUARED] + measures[Measure.BEND_Y_SQUARED]
+    maps = (
+        slope + 2,
+        bend + 3,
+        (bend + 2) / (slope + 8),
+        _edge_sharpness(measures),
+        measures[Measure.GRAIN] + 1,
+        (slope + 4) / (measures[Measure.SLOPE_LENGTH] ** 2 + 4),
+        (measures[Measure.PEAK_BEND_SQUARED] + 10) / (measures[Measure.PEAK_SLOPE_SQUARED] + 600),
+    )
+    yield np.log(_percentiles(np.stack(maps), _PERCENTILES))
+
+    # Shake blurs every block along one direction, and leaves the others sharp.
+    slopes, bends = _by_direction(measures)
+    overall = (bends.mean(axis=-1) + 0.5) / (slopes.mean(axis=-1) + 2)
+    edges = _percentiles((bends + 0.3) / (slopes + 80), (95,))[..., 0]
+    # How much of each block's slope is lost at the next scale; the last compares with the first.
+    gain = (slope + 20) / (slope[[1, 2, 3, 3]] + 80)
+    gain[-1] = (slope[0] + 20) / (slope[-1] + 300)
+    levels = measures[Measure.LEVEL, 0]
+    shadows = np.exp(-levels / 40)
+    whole = (
+        overall.min(axis=0),
+        overall.max(axis=0),
+        edges.min(axis=0),
+        edges.max(axis=0),
+        _percentiles(bends, (90,))[..., 0].min(axis=0) + 1,
+        (np.hypot(xx - yy, 2 * xy) / (slope + 8)).mean(axis=-1) + 0.05,
+        np.sqrt(slope) @ centre + 1,
+        np.sqrt(bend) @ centre + 1,
+        np.sqrt(gain) @ centre,
+        _percentiles(gain, (95,))[..., 0],
+        np.sqrt(slope) @ shadows / shadows.sum() + 1,
+    )
+    yield np.log(np.stack(whole))
+
+
+def _tone(quarter: Floats, channels: Floats, blocks: Floats, centre: Values) -> Iterator[Values]:
+    levels = np.bincount(quarter.clip(0, 255).astype(np.uint8).ravel(), minlength=256)
+    shares = np.vstack([levels / quarter.size, channels])
+    below = shares.cumsum(axis=1)
+    # Levels, on the scale of their square roots: the eye is keener in the shadows.
+    yield np.sqrt((below[:, None] < np.array(_TONE_PERCENTILES)[:, None] / 100).sum(axis=-1) + 1)
+
+    coarse = shares[0].reshape(-1, 4).sum(axis=1)
+    means = blocks[Measure.LEVEL]
+    contrast = np.sqrt(np.maximum(blocks[Measure.LEVEL_SQUARED] - means**2, 0) + 1)
+    middle = means @ centre
+    yield np.array(
+        [
+            quarter.mean(),
+            quarter.std(),
+            -coarse @ np.log2(coarse + 1e-12),
+            np.sqrt(below[0, 15]),
+            np.sqrt(shares[0, 245:].sum()),
+            np.sqrt(shares[1, 248:].sum()),
+            middle,
+            contrast @ centre,
+            np.abs(means - middle) @ centre,
+        ]
+    )
+    yield np.log(_percentiles(contrast / (means + 25), _PERCENTILES))
+
+
+def _colour(measures: Floats) -> Iterator[Values]:
+    means, squares = measures[Measure.LEVEL], measures[Measure.LEVEL_SQUARED]
+    cast = means.mean(axis=-1)
+    yield np.arcsinh(cast / 10)
+    yield np.log(np.sqrt(np.maximum(squares.mean(axis=-1) - cast**2, 0)) + 3)
+    maps = (
+        np.sqrt(np.maximum(squares - means**2, 0)),
+        measures[Measure.SLOPE_LENGTH],
+        measures[Measure.GRAIN],
+    )
+    yield np.log(_percentiles(np.stack(maps).sum(axis=1), _COLOUR_PERCENTILES) + 3)
+
+
+def _correlations(measures: Floats, colour: Floats) -> Values:
+    """What goes with what across the blocks: grain in the shadows, say, or blur with no colour."""
+    two = measures[:, ::2]
+    xx, yy, xy = two[Measure.SLOPE_X_SQUARED : Measure.SLOPE_XY + 1]
+    slope, bend = xx + yy, two[Measure.BEND_X_SQUARED] + two[Measure.BEND_Y_SQUARED]
+    maps = np.vstack(
+        [
+            np.log(slope + 2),
+            2 * np.log((bend + 2) / (slope + 8)),
+            3 * np.log((slope + 4) / (two[Measure.SLOPE_LENGTH] ** 2 + 4)),
+            np.log(two[Measure.GRAIN, 0] + 1),
+            2 * np.hypot(xx[0] - yy[0], 2 * xy[0]) / (slope[0] + 8),
+            np.sqrt(np.abs(two[Measure.LEVEL, 0])) / 2,
+            np.log(colour[[Measure.SLOPE_LENGTH, Measure.GRAIN]].sum(axis=1) + 2),
+        ]
+    )
+    maps -= maps.mean(axis=1, keepdims=True)
+    # A map that hardly varies correlates with nothing.
+    maps /= np.sqrt((maps**2).mean(axis=1, keepdims=True) + 0.02)
+    correlations: Values = (maps @ maps.T)[_PAIRS] / maps.shape[1]
+    return correlations
+
+
+def _grid(plane: Floats, zoom: float) -> Values:
+    """How strongly steps repeat at the spacing that JPEG's 8-pixel blocks have after resizing."""
+    frequencies = np.array([1, 2, 3]) / (8 * zoom)
+    found = []
+    for profiles in step_profiles(plane):
+        length = profiles.shape[1]
+        phases = np.outer(np.arange(length), frequencies[frequencies < 0.5]) % 1
+        angles = (2 * np.pi * phases).astype(np.float32)
+        means = profiles.mean(axis=1, keepdims=True)
+        waves = (profiles - means) @ np.hstack([np.cos(angles), np.sin(angles)]) / length
+        grid, lone = np.sqrt((waves**2).sum(axis=1))
+        found.append((grid / (means[0, 0] + 0.2), means[0, 0], lone))
+    grids, steps, lones = np.array(found).T
+    return np.array([*np.log(np.sort(grids) + 0.03), steps.sum(), np.log(lones.min() + 0.01)])
+
+
+def _without_sides(stacks: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The photo's size serves the flags. A learner would only tell databases apart by it."""
+    return stacks[..., :-2]
+
+
+FEATURE_SET = FeatureSet(
+    name="photo",
+    version=1,
+    scales=1,
+    feature_names=_NAMES,
+    compute=compute,
+    min_side=_BLOCK + 2**_SCALES,
+    size=VIEWING_SIZE,
+    for_learning=_without_sides,
+)

@@ -1,0 +1,75 @@
+import sys
+from functools import partial
+
+import numpy as np
+import pytest
+
+import photograde
+from benchmarks.graded import held_out_photos, sanity, size_gaps
+from photograde.features import deep
+from photograde.images import damage
+from photograde.models.library import FOLDER
+from tests.support.commands import call, refusal
+from tests.support.photos import crop, encode, read_table, samples, write_files
+
+
+def assert_sane(figures):
+    assert min(figures["blur"], figures["noise"], figures["jpeg"]) >= 0.95
+    assert figures["turned"] <= 4
+    assert figures["thumbnail"] < 0
+
+
+def test_default_is_sane_on_photos_kept_out_of_training(data):
+    assert_sane(sanity(photograde.score, held_out_photos(data)))
+    assert np.mean(list(size_gaps(photograde.score, data))) <= 4
+
+
+@pytest.mark.parametrize(
+    "harm",
+    [
+        partial(damage.blur, sigma=8),
+        partial(damage.noise, sigma=80),
+        partial(damage.jpeg, quality=3),
+        partial(damage.expose, stops=-6),
+    ],
+)
+def test_a_thumbnail_of_a_bad_photo_does_not_outscore_it(harm):
+    for pixels in map(harm, samples().values()):
+        thumbnail = damage.resize(pixels, 128 / max(pixels.shape))
+        assert 0 <= photograde.score(thumbnail) < photograde.score(pixels) < 45
+
+
+def test_deep_runs_through_the_store_with_the_real_backbone(tmp_path):
+    pytest.importorskip("transformers")
+    good = samples()["coffee"]
+    photos = {"good": good, "blur": damage.blur(good, 3), "other shape": crop(0, 400)}
+    write_files(tmp_path / "in", {key: encode(pixels, "BMP") for key, pixels in photos.items()})
+    call("score", tmp_path / "in", "--model", "deep", "--out", tmp_path / "t.csv")
+    table = read_table(tmp_path / "t.csv")
+    for name, pixels in photos.items():
+        assert float(table[name]["score"]) == pytest.approx(
+            photograde.score(pixels, "deep"), abs=0.2
+        )
+    assert float(table["good"]["score"]) > float(table["blur"]["score"]) + 20
+    assert table["blur"]["flags"] == "blurry"
+    assert_sane(sanity(partial(photograde.score, model="deep"), [good]))
+
+
+def test_the_backbone_loads_from_a_folder(tmp_path, monkeypatch):
+    transformers = pytest.importorskip("transformers")
+    by_name = photograde.measure(crop(), "deep")
+    monkeypatch.setenv("PHOTOGRADE_BACKBONE", str(tmp_path))
+    with pytest.raises(photograde.PhotogradeError, match="PHOTOGRADE_BACKBONE"):
+        photograde.measure(crop(), "deep")
+    transformers.AutoModel.from_pretrained("facebook/dinov2-small").save_pretrained(tmp_path)
+    np.testing.assert_allclose(photograde.measure(crop(), "deep"), by_name, atol=1e-4)
+
+
+def test_without_the_extra_the_error_says_what_to_install(photos, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    deep._load.cache_clear()
+    assert 'pip install ".[deep]"' in refusal("score", photos, "--model", "deep")
+
+
+def test_the_deep_head_is_small():
+    assert (FOLDER / "deep.npz").stat().st_size < 10e6

@@ -1,0 +1,54 @@
+"""The 0 to 100 models, `default` and `deep`: both rated sets on one scale, at viewing size."""
+
+from dataclasses import asdict
+from typing import NamedTuple
+
+import numpy as np
+
+from photograde.features.view import choose_views
+from photograde.models.graded import Graded
+from photograde.models.model import Model
+from photograde.stages.cluster import Cluster
+from training.corpus import Corpus, load_corpus
+from training.paired import Recipe, fit_paired
+
+
+class Design(NamedTuple):
+    features: str
+    # Pairs of damaged copies for each real photo.
+    pairs: float
+    recipe: Recipe
+
+
+# Features and settings were chosen on `design_rows` alone.
+DESIGNS = {
+    "default": Design("photo", 5, Recipe((1,), 0.25, 0.03, 0.2, 0.3)),
+    "deep": Design("photo,deep", 0.75, Recipe((0.3, 0.7), 0.25, 0.03, 0.2, 0.3)),
+}
+
+
+def design_rows(real_photos: int) -> np.ndarray:
+    """Three fifths of the real photos. The rest give a figure that no choice has seen."""
+    return np.random.default_rng(0).permutation(real_photos)[: int(0.6 * real_photos)]
+
+
+def corpus_of(name: str, cluster: Cluster) -> Corpus:
+    return load_corpus(choose_views(DESIGNS[name].features), DESIGNS[name].pairs, cluster)
+
+
+def build_graded(name: str, cluster: Cluster) -> Model:
+    corpus, recipe = corpus_of(name, cluster), DESIGNS[name].recipe
+    return Model(
+        name=name,
+        views=corpus.views,
+        predictor=Graded(fit_paired(corpus, np.unique(corpus.groups), recipe)),
+        higher_is_better=True,
+        score_range=(0, 100),
+        trained_on={
+            "data": "LIVE In the Wild, damaged copies of it, and rebuilt LIVE",
+            "photos": len(corpus.scores),
+            "copies": len(corpus.keeps),
+            "settings": asdict(recipe),
+        },
+        seen=corpus.hashes,
+    )
