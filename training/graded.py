@@ -15,15 +15,41 @@ from training.paired import Recipe, fit_paired
 
 class Design(NamedTuple):
     features: str
-    # Pairs of damaged copies for each real photo.
-    pairs: float
+    # For each real photo: pairs of damaged copies, and pairs of twins.
+    pairs: tuple[float, float]
     recipe: Recipe
 
 
 # Features and settings were chosen on `design_rows` alone.
 DESIGNS = {
-    "default": Design("photo", 5, Recipe((1,), 0.25, 0.03, 0.2, 0.3)),
-    "deep": Design("photo,deep", 0.75, Recipe((0.3, 0.7), 0.25, 0.03, 0.2, 0.3)),
+    "default": Design(
+        "photo",
+        (5, 1),
+        Recipe(
+            (1,),
+            gamma=0.18,
+            ridge=0.018,
+            live_weight=0.4,
+            pair_weight=0.05,
+            twin_weight=0.7,
+            twin_shrinking=3,
+            tube=0.7,
+        ),
+    ),
+    "deep": Design(
+        "photo,deep",
+        (0.55, 0.1),
+        Recipe(
+            (0.3, 0.7),
+            gamma=0.25,
+            ridge=0.025,
+            live_weight=0.5,
+            pair_weight=0.15,
+            twin_weight=1,
+            twin_shrinking=1,
+            tube=0.6,
+        ),
+    ),
 }
 
 
@@ -33,7 +59,7 @@ def design_rows(real_photos: int) -> np.ndarray:
 
 
 def corpus_of(name: str, cluster: Cluster) -> Corpus:
-    return load_corpus(choose_views(DESIGNS[name].features), DESIGNS[name].pairs, cluster)
+    return load_corpus(choose_views(DESIGNS[name].features), *DESIGNS[name].pairs, cluster)
 
 
 def build_graded(name: str, cluster: Cluster) -> Model:

@@ -5,6 +5,7 @@ what the damage costs, which is what keeps scores falling along a ladder.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -24,6 +25,9 @@ class Recipe:
     # Weights beside a real photo's rating.
     live_weight: float
     pair_weight: float
+    twin_weight: float
+    twin_shrinking: float
+    tube: float
     vectors: int = 1500
     # A set wider than this is reduced to its principal components.
     components: int = 448
@@ -31,6 +35,7 @@ class Recipe:
 
 # What a photo unlike any in training tends to.
 _PRIOR = 30.0
+_ROUNDS = 12
 
 
 def fit_paired(corpus: Corpus, training_groups: Rows, recipe: Recipe) -> Svr:
@@ -42,48 +47,73 @@ def fit_paired(corpus: Corpus, training_groups: Rows, recipe: Recipe) -> Svr:
     others = random.permutation(np.setdiff1d(np.flatnonzero(used), real))
     chosen = np.concatenate([real, others[: recipe.vectors - len(real)]])
 
-    offset, scale, projection = _fit_space(corpus, chosen, recipe)
-    points = (corpus.matrix - offset) / scale
-    if projection is not None:
-        points = points @ projection.astype(np.float64)
+    twins = copies[corpus.is_twin[copies]]
+    unseen = corpus.matrix[count + twins] - corpus.matrix[corpus.parents[twins]]
+    offset, scale, projection = _fit_space(corpus, real, unseen, recipe)
+    points = (corpus.matrix - offset) / scale @ projection.astype(np.float64)
     vectors = points[chosen].astype(np.float32)
     kernel = np.exp(-recipe.gamma * squared_distances(points, vectors.astype(np.float64)))
 
-    keeps = corpus.keeps[copies]
+    is_real = rated < corpus.real_photos
+    ratings = _Rows(kernel[rated], np.where(is_real, 1, recipe.live_weight))
+    parents, children = kernel[corpus.parents[copies]], kernel[count + copies]
+    keeps, is_twin = corpus.keeps[copies], corpus.is_twin[copies]
     # Slight damage costs little, so its pairs must be met more exactly to keep their order.
-    pair_weights = recipe.pair_weight * (1 + 3 * keeps**8)
-    weights = np.concatenate(
-        [np.where(rated < corpus.real_photos, 1, recipe.live_weight), pair_weights]
-    )
-    design = np.vstack(
-        [kernel[rated], kernel[count + copies] - keeps[:, None] * kernel[corpus.parents[copies]]]
-    )
-    targets = np.concatenate([corpus.scores[rated] - _PRIOR, (keeps - 1) * _PRIOR])
-    design *= np.sqrt(weights)[:, None]
+    weights = np.where(is_twin, recipe.twin_weight, recipe.pair_weight * (1 + 3 * keeps**8))
+    pairs = _Rows(children - keeps[:, None] * parents, weights)
     penalty = recipe.ridge * (kernel[chosen] + 1e-5 * np.eye(len(chosen)))
-    solution = linalg.solve(
-        design.T @ design + penalty, design.T @ (targets * np.sqrt(weights)), assume_a="pos"
-    )
+    factor = linalg.cho_factor(ratings.gram() + pairs.gram() + penalty)
+    fixed = ratings.moments(corpus.scores[rated] - _PRIOR)
+
+    # The shares are guesses, so a pair is free inside a tube around its own, as in any SVR. Each
+    # round moves the targets to the nearest point of the tube.
+    slack = np.zeros(len(keeps))
+    for _ in range(_ROUNDS):
+        solution = linalg.cho_solve(factor, fixed + pairs.moments(slack + (keeps - 1) * _PRIOR))
+        scores = kernel @ solution + _PRIOR
+        before = scores[corpus.parents[copies]]
+        width = recipe.tube * (1 - keeps) * keeps * np.maximum(before, 0)
+        slack = np.clip(scores[count + copies] - keeps * before, -width, width)
     return Svr(offset, scale, vectors, solution, _PRIOR, recipe.gamma, projection=projection)
 
 
-def _fit_space(corpus: Corpus, rows: Rows, recipe: Recipe) -> tuple[Floats, Floats, Floats | None]:
+class _Rows(NamedTuple):
+    """Weighted equations of the least-squares problem."""
+
+    design: Floats
+    weights: Floats
+
+    def gram(self) -> Floats:
+        weighted = self.design * np.sqrt(self.weights)[:, None]
+        return weighted.T @ weighted
+
+    def moments(self, targets: Floats) -> Floats:
+        return (targets * self.weights) @ self.design
+
+
+def _fit_space(
+    corpus: Corpus, rows: Rows, unseen: Floats, recipe: Recipe
+) -> tuple[Floats, Floats, Floats]:
+    """Standardises each set, and shrinks the directions in which twins differ (`unseen`)."""
     nothing = [np.zeros((1, *view.features.shape), np.float32) for view in corpus.views]
     widths = [
-        learning_matrix([view], [each]).size
-        for view, each in zip(corpus.views, nothing, strict=True)
+        learning_matrix([v], [each]).size for v, each in zip(corpus.views, nothing, strict=True)
     ]
     offsets, scales, bases = [], [], []
-    blocks = np.split(corpus.matrix[rows], np.cumsum(widths)[:-1], axis=1)
-    for block, share in zip(blocks, recipe.shares, strict=True):
+    blocks = (
+        np.split(each, np.cumsum(widths)[:-1], axis=1) for each in (corpus.matrix[rows], unseen)
+    )
+    for block, differences, share in zip(*blocks, recipe.shares, strict=True):
         offset, scale = fit_scaling(block, "standard")
-        offsets.append(offset)
-        scales.append(scale / np.sqrt(share))
+        scaled, basis = (block - offset) / scale, np.eye(block.shape[1], dtype=np.float32)
         if block.shape[1] > recipe.components:
-            scaled = ((block - offset) / scale).astype(np.float32)
-            bases.append(randomized_svd(scaled, recipe.components, n_iter=2, random_state=0)[2].T)
-        else:
-            bases.append(np.eye(block.shape[1]))
-    is_reduced = max(widths) > recipe.components
-    projection = linalg.block_diag(*bases).astype(np.float16) if is_reduced else None
+            single = scaled.astype(np.float32)
+            basis = randomized_svd(single, recipe.components, n_iter=2, random_state=0)[2].T
+        noise = differences / scale @ basis
+        variances, directions = np.linalg.eigh(noise.T @ noise * (basis.shape[1] / len(noise)))
+        basis = basis @ directions / np.sqrt(1 + recipe.twin_shrinking * variances)
+        offsets.append(offset)
+        scales.append(scale)
+        bases.append(basis * np.sqrt(share / (scaled @ basis).var(axis=0).sum()))
+    projection = linalg.block_diag(*bases).astype(np.float16)
     return np.concatenate(offsets), np.concatenate(scales), projection

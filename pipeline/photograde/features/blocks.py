@@ -112,7 +112,9 @@ def step_profiles(plane: Floats) -> tuple[Floats, Floats]:
     """
     down, across = (np.zeros((2, side - 3), np.float32) for side in plane.shape)
     _add_steps(plane, down, across[0], across[1])
-    return down / np.float32(across.shape[1]), across / np.float32(down.shape[1])
+    down /= across.shape[1]
+    across /= down.shape[1]
+    return down, across
 
 
 @kernel

@@ -76,7 +76,8 @@ def shape_shares(plane: Floats) -> Floats:
     counts = np.zeros(SHAPE_BINS**2, np.int32)
     slopes, bends = np.empty((2, _CELL, columns), np.float32)
     _count_shapes(plane, slopes, bends, np.empty(columns, np.float32), counts)
-    return (counts / counts.sum()).astype(np.float32)
+    shares: Floats = np.divide(counts, counts.sum(), dtype=np.float32)
+    return shares
 
 
 @kernel

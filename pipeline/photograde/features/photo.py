@@ -117,7 +117,7 @@ def _pyramid_measures(pyramid: list[Floats]) -> Floats:
 
 def _centre_weights(rows: int, columns: int) -> Values:
     down, across = (np.exp(-8 * ((np.arange(n) + 0.5) / n - 0.5) ** 2) for n in (rows, columns))
-    weights = np.outer(down, across).ravel()
+    weights: Values = np.outer(down, across).ravel()
     return weights / float(weights.sum())
 
 

@@ -68,8 +68,8 @@ def strengths(stack: Stack) -> dict[str, Floats]:
     # Noise, unlike texture, fills even the smoothest blocks, and is as strong at every frequency.
     noisy = np.minimum.reduce(
         [
-            _ramp(feature("grain_p25_s0"), 2.0, 2.95, 4.2),
-            _ramp(feature("grain_p5_s0"), 1.0, 2.2, 3.2),
+            _ramp(feature("grain_p25_s0"), 2.0, 3.05, 4.2),
+            _ramp(feature("grain_p5_s0"), 1.0, 2.55, 3.5),
             _ramp(feature("sharpness_p25_s0"), -1.0, -0.35, 0.2),
         ]
     )
