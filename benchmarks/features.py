@@ -51,6 +51,7 @@ CONTESTS = (
     Contest("structure", "OpenCV", opencv_brisque, ceiling=0.2),
     Contest("bws", "OpenCV", opencv_brisque, ceiling=0.5),
     Contest("seer", "OpenCV", opencv_brisque, ceiling=10),
+    Contest("photo", "OpenCV", opencv_brisque, ceiling=1 / 3),
     Contest("niqe", "OpenCV", opencv_brisque, ceiling=0.2),
 )
 WORKLOADS = (

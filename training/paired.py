@@ -28,9 +28,11 @@ class Recipe:
     twin_weight: float
     twin_shrinking: float
     tube: float
+    # Factors for features whose names start so.
+    emphasis: tuple[tuple[str, float], ...] = ()
     vectors: int = 1500
     # A set wider than this is reduced to its principal components.
-    components: int = 448
+    components: int = 480
 
 
 # What a photo unlike any in training tends to.
@@ -51,7 +53,7 @@ def fit_paired(corpus: Corpus, training_groups: Rows, recipe: Recipe) -> Svr:
     unseen = corpus.matrix[count + twins] - corpus.matrix[corpus.parents[twins]]
     offset, scale, projection = _fit_space(corpus, real, unseen, recipe)
     points = (corpus.matrix - offset) / scale @ projection.astype(np.float64)
-    vectors = points[chosen].astype(np.float32)
+    vectors = points[chosen].astype(np.float16)
     kernel = np.exp(-recipe.gamma * squared_distances(points, vectors.astype(np.float64)))
 
     is_real = rated < corpus.real_photos
@@ -103,8 +105,11 @@ def _fit_space(
     blocks = (
         np.split(each, np.cumsum(widths)[:-1], axis=1) for each in (corpus.matrix[rows], unseen)
     )
-    for block, differences, share in zip(*blocks, recipe.shares, strict=True):
+    for view, block, differences, share in zip(corpus.views, *blocks, recipe.shares, strict=True):
         offset, scale = fit_scaling(block, "standard")
+        names = view.features.feature_names * view.features.scales
+        for prefix, factor in recipe.emphasis:
+            scale[[i for i, name in enumerate(names) if name.startswith(prefix)]] /= factor
         scaled, basis = (block - offset) / scale, np.eye(block.shape[1], dtype=np.float32)
         if block.shape[1] > recipe.components:
             single = scaled.astype(np.float32)

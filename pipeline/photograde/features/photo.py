@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photograde.features import subject
 from photograde.features.base import FeatureSet, Stack
 from photograde.features.blocks import Measure, block_measures, step_profiles
 from photograde.features.grey import Floats, grey, half_scale
@@ -65,6 +66,7 @@ _NAMES = (
     *(f"hue_{30 * hue}_{name}" for name in ("chroma", "share") for hue in range(HUES)),
     *(f"shape_{code}_s{s}" for s in range(_SCALES - 1) for code in range(SHAPE_BINS**2)),
     *(f"{first}_with_{second}" for first, second in combinations(_CORRELATED, 2)),
+    *subject.NAMES,
     *("grid_weaker", "grid_stronger", "steps", "blockiness"),
     *("focus", "short_side", "long_side"),
 )
@@ -87,6 +89,8 @@ def compute(picture: Picture) -> Stack:
         np.sqrt(hues),
         np.sqrt([shape_shares(each) for each in pyramid[:-1]]),
         _correlations(measures, colour),
+        subject.subject(measures, colour, centre.astype(np.float32)),
+        subject.echoes(pyramid[1]),
         _grid(plane, zoom=len(plane) / picture.height),
         _focus(measures),
         np.array(sorted((picture.width, picture.height))),
@@ -291,7 +295,7 @@ def _without_sides(stacks: NDArray[np.float64]) -> NDArray[np.float64]:
 
 FEATURE_SET = FeatureSet(
     name="photo",
-    version=1,
+    version=2,
     scales=1,
     feature_names=_NAMES,
     compute=compute,
