@@ -54,6 +54,8 @@ def fit_paired(corpus: Corpus, training_groups: Rows, recipe: Recipe) -> Svr:
     offset, scale, projection = _fit_space(corpus, real, unseen, recipe)
     points = (corpus.matrix - offset) / scale @ projection.astype(np.float64)
     vectors = points[chosen].astype(np.float16)
+    # Rounded as the file holds them, or the penalty would not be symmetric.
+    points[chosen] = vectors
     kernel = np.exp(-recipe.gamma * squared_distances(points, vectors.astype(np.float64)))
 
     is_real = rated < corpus.real_photos
