@@ -1,20 +1,50 @@
 """Turns a file's bytes into a picture, or into the status that says why it cannot."""
 
-import io
-from dataclasses import dataclass
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
-from PIL import Image, UnidentifiedImageError
+from PIL import Image
 
 from photograde.errors import ImageError, Status
+from photograde.images import boxes, png, tiff, web
+from photograde.images.boxes import HEIF_MISSING
+from photograde.images.colour import conversion, flatten
+from photograde.images.jpeg import read_jpeg
+from photograde.images.jpeg_layout import read_layout
+from photograde.images.limits import DEFAULT_LIMITS, Limits
 from photograde.images.picture import Picture
-from photograde.images.resize import reduction, to_size
+from photograde.images.resize import to_size
+from photograde.images.sniff import RAW, RAW_EXTENSIONS, UNSIGNED_EXTENSIONS, format_of
+from photograde.images.stored import Stored, corrupt, truncated, unsupported
 
-# Raise this when a fix could change a status: stores then look at those files again.
-_RULES_VERSION = 1
-_FORMATS = ("JPEG", "PNG", "WEBP", "TIFF", "BMP", "GIF", "AVIF", "JPEG2000")
+__all__ = [
+    "DEFAULT_LIMITS",
+    "HEIF_MISSING",
+    "MIN_SIDE",
+    "Limits",
+    "as_statuses",
+    "check_header",
+    "decode",
+    "looks_like_image",
+    "to_picture",
+]
+
 MIN_SIDE = 32
-_ORIENTATION_TAG = 0x0112
+_SizeCheck = Callable[[bytes, Limits], object]
+_Reader = Callable[[bytes, int | None, Limits], Stored]
+_FORMATS: dict[str | None, tuple[_SizeCheck, _Reader]] = {
+    "JPEG": (read_layout, read_jpeg),
+    "PNG": (png.check_png_size, png.read_png),
+    "WebP": (web.check_webp_size, web.read_webp),
+    "GIF": (web.check_gif_size, web.read_gif),
+    "BMP": (web.check_bmp_size, web.read_bmp),
+    "TIFF": (tiff.check_tiff_size, tiff.read_tiff),
+    "AVIF": (boxes.check_heif_size, boxes.read_avif),
+    "HEIC": (boxes.check_heif_size, boxes.read_heic),
+    "JPEG 2000": (boxes.check_jpeg2000_size, boxes.read_jpeg2000),
+}
 _TURNS = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
     3: Image.Transpose.ROTATE_180,
@@ -26,70 +56,78 @@ _TURNS = {
 }
 
 
-@dataclass(frozen=True)
-class Limits:
-    """Past these a file is `too_large`."""
-
-    max_pixels: int = 250_000_000
-    max_bytes: int = 512 * 2**20
-
-    def decided_by(self, status: Status) -> str:
-        """What a status rests on besides the file. It is kept for as long as this is the same."""
-        rules = f"rules={_RULES_VERSION}"
-        if status is Status.TOO_LARGE:
-            return f"{rules} max_pixels={self.max_pixels} max_bytes={self.max_bytes}"
-        return rules
-
-    def check_bytes(self, size: int) -> None:
-        if size > self.max_bytes:
-            raise ImageError(Status.TOO_LARGE, f"{size:,} bytes; the limit is {self.max_bytes:,}")
-
-
-DEFAULT_LIMITS = Limits()
-
-
 def looks_like_image(head: bytes) -> bool:
-    """Whether a file's first bytes are those of an image format."""
-    Image.init()
-    return any((accept := Image.OPEN[name][1]) and accept(head[:16]) for name in _FORMATS)
+    """Whether a file's first 4096 bytes are those of a picture format, decoded here or not."""
+    return format_of(head) is not None
 
 
-def decode(data: bytes, size: int | None, limits: Limits = DEFAULT_LIMITS) -> Picture:
-    """Decode at a short side of `size` (None: native). Raises `ImageError`."""
+def check_header(head: bytes, limits: Limits) -> None:
+    """Raises `too_large` if the start of a file already shows it, and never anything else."""
+    if (format := format_of(head)) in _FORMATS:
+        try:
+            with as_statuses():
+                _FORMATS[format][0](head, limits)
+        except ImageError as error:
+            if error.status is Status.TOO_LARGE:
+                raise
+
+
+def decode(
+    data: bytes, size: int | None, limits: Limits = DEFAULT_LIMITS, name: str = ""
+) -> Picture:
+    """Decode at a short side of `size` (None: native). Raises `ImageError`.
+
+    The bytes decide the format. `name` only helps with raw files and others that lack a signature.
+    """
     if not data:
         raise ImageError(Status.CORRUPT, "the file is empty")
+    limits.check_bytes(len(data))
+    format = format_of(data)
+    extension = name.rpartition(".")[2].lower() if "." in name else ""
+    if extension in RAW_EXTENSIONS and format in (None, "TIFF"):
+        raise unsupported(RAW)
+    if format is None:
+        if extension in UNSIGNED_EXTENSIONS:
+            raise unsupported(extension.upper())
+        raise ImageError(Status.CORRUPT, "the bytes are not those of an image")
+    if format not in _FORMATS:
+        raise unsupported(format)
+    with as_statuses():
+        return to_picture(_FORMATS[format][1](data, size, limits), size)
+
+
+@contextmanager
+def as_statuses() -> Iterator[None]:
+    """Decoders raise nearly every type of error on damaged input."""
     try:
-        image = Image.open(io.BytesIO(data), formats=_FORMATS)
-        native = image.size
-        if native[0] * native[1] > limits.max_pixels:
-            detail = f"{native[0]} x {native[1]} pixels; the limit is {limits.max_pixels:,}"
-            raise ImageError(Status.TOO_LARGE, detail)
-        factor = reduction(*native, size)
-        if factor > 1:
-            image.draft(None, (native[0] // factor, native[1] // factor))
-        image.load()
+        yield
     except ImageError:
         raise
-    except UnidentifiedImageError:
-        raise ImageError(Status.CORRUPT, "the bytes are not those of an image") from None
+    except MemoryError:
+        raise ImageError(Status.TOO_LARGE, "there is not enough memory to decode it") from None
     except Image.DecompressionBombError as error:
         raise ImageError(Status.TOO_LARGE, str(error)) from None
-    except Exception as error:  # Decoders raise nearly every type on damaged input.
-        status = Status.TRUNCATED if "truncated" in str(error).lower() else Status.CORRUPT
-        raise ImageError(status, f"cannot be decoded: {error}") from None
-    return from_pillow(image, size, native if image.format in ("JPEG", "MPO") else image.size)
+    except Exception as error:
+        cause = " ".join(str(error).split())
+        is_short = "truncated" in cause.lower() or "not enough image data" in cause
+        raise (
+            truncated() if is_short or isinstance(error, struct.error) else corrupt(cause)
+        ) from None
 
 
-def from_pillow(image: Image.Image, size: int | None, native: tuple[int, int]) -> Picture:
-    turn = _TURNS.get(image.getexif().get(_ORIENTATION_TAG, 1))
-    sideways = turn not in (None, _TURNS[2], _TURNS[3], _TURNS[4])
-    width, height = native[::-1] if sideways else native
-    if min(native) < MIN_SIDE:
+def to_picture(stored: Stored, size: int | None) -> Picture:
+    turn = _TURNS.get(stored.orientation)
+    width, height = stored.native[::-1] if stored.orientation in (5, 6, 7, 8) else stored.native
+    if min(width, height) < MIN_SIDE:
         detail = f"{width} x {height} pixels; each side needs {MIN_SIDE}"
         raise ImageError(Status.TOO_SMALL, detail, (width, height))
-    if image.mode not in ("L", "RGB"):
-        image = image.convert("RGB")
-    image = to_size(image, native, size)
+    image = flatten(stored.image)
+    to_srgb = conversion(image.mode, stored.profile)
+    if to_srgb and not to_srgb.can_wait:
+        image = to_srgb.apply(image)
+    image = to_size(image, stored.native, size)
+    if to_srgb and to_srgb.can_wait:
+        image = to_srgb.apply(image)
     if turn is not None:
         image = image.transpose(turn)
     pixels = np.asarray(image)

@@ -2,6 +2,8 @@
 
 from enum import Enum, auto
 
+from photograde.images.sniff import RAW_EXTENSIONS, UNSIGNED_EXTENSIONS
+
 
 class Kind(Enum):
     IMAGE = auto()
@@ -17,6 +19,10 @@ def _words(text: str) -> frozenset[str]:
 _IMAGE_EXTENSIONS = _words(
     "jpg jpeg jpe jfif jif pjpeg mpo png apng webp tif tiff bmp dib gif avif jp2 j2k j2c jpf jpx "
     "jpc heic heif hif"
+)
+# Read too, so that they are counted as unsupported.
+_UNSUPPORTED_EXTENSIONS = (
+    RAW_EXTENSIONS | UNSIGNED_EXTENSIONS | _words("psd psb eps jxl jxr ico exr xcf ppm pgm pbm pnm")
 )
 _OTHER_EXTENSIONS = _words(
     "xmp json jsonl ndjson xml txt csv tsv parquet md html htm css js yaml yml toml ini log aae "
@@ -36,6 +42,6 @@ def kind_of(path: str) -> Kind:
     if not _LITTER_FOLDERS.isdisjoint(folders):
         return Kind.OTHER
     _, dot, extension = name.rpartition(".")
-    if dot and extension in _IMAGE_EXTENSIONS:
+    if dot and (extension in _IMAGE_EXTENSIONS or extension in _UNSUPPORTED_EXTENSIONS):
         return Kind.IMAGE
     return Kind.OTHER if dot and extension in _OTHER_EXTENSIONS else Kind.UNKNOWN

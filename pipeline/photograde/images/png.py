@@ -1,0 +1,115 @@
+"""Decodes a PNG. Pillow sees only the chunks that make pixels, since it refuses bad metadata."""
+
+import io
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+
+from PIL.PngImagePlugin import PngImageFile
+
+from photograde.errors import ImageError
+from photograde.images.limits import Limits
+from photograde.images.stored import Stored, corrupt, load_strictly, truncated, unsupported
+from photograde.images.tags import orientation_in
+
+_MOST_METADATA = 2**24
+_METADATA = (b"eXIf", b"iCCP", b"tEXt", b"zTXt", b"iTXt")
+
+
+def check_png_size(data: bytes, limits: Limits) -> None:
+    if data[12:16] == b"IHDR":
+        limits.check_pixels(*struct.unpack_from(">II", data, 16))
+
+
+def read_png(data: bytes, size: int | None, limits: Limits) -> Stored:
+    if data[12:16] == b"CgBI":
+        raise unsupported("Apple's CgBI variant of PNG")
+    check_png_size(data, limits)
+    header: dict[bytes, memoryview] = {}
+    pixels: list[memoryview] = []
+    metadata: dict[bytes, bytes] = {}
+    is_closed, is_intact = False, True
+    for kind, chunk in _chunks(data):
+        body = chunk[8 : 8 + int.from_bytes(chunk[:4])]
+        if kind == b"IDAT":
+            pixels.append(body)
+            is_intact = is_intact and _adds_up(chunk)
+        elif kind in (b"IHDR", b"PLTE") or (kind == b"tRNS" and _adds_up(chunk)):
+            header.setdefault(kind, chunk)
+        elif kind in _METADATA:
+            key = b"" if kind == b"eXIf" else bytes(body[:80]).partition(b"\0")[0]
+            metadata.setdefault(kind if kind in _METADATA[:2] else key, kind + body[len(key) :])
+        is_closed = kind == b"IEND"
+    if not pixels:
+        raise corrupt("it holds no pixels") if is_closed else truncated()
+    length = sum(map(len, pixels)).to_bytes(4)
+    file = PngImageFile(
+        io.BytesIO(b"".join([data[:8], *header.values(), length, b"IDAT", *pixels]))
+    )
+    if file.mode == "P" and b"PLTE" not in header:
+        raise corrupt("its palette is missing")
+    is_closed = is_closed or b"IEND" in data[-12:]
+    try:
+        image = load_strictly(file)
+        if not is_intact:
+            _check_stream(pixels)
+    except (ImageError, zlib.error, struct.error, SyntaxError, OSError):
+        raise corrupt("the picture's data is damaged") if is_closed else truncated() from None
+    exif = _value(metadata.get(b"eXIf"))
+    with suppress(ValueError):  # ImageMagick's older way: three lines, then hexadecimal.
+        lines = _value(metadata.get(b"Raw profile type exif")).decode().split("\n")
+        exif = exif or bytes.fromhex("".join(lines[3:]))
+    orientation = orientation_in(exif, _value(metadata.get(b"XML:com.adobe.xmp")))
+    return Stored(image, image.size, orientation, _value(metadata.get(b"iCCP")))
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    at, seen_pixels = 8, False
+    while at + 8 <= len(data):
+        length, kind = struct.unpack_from(">I4s", data, at)
+        end = at + 12 + length
+        seen_pixels = seen_pixels or kind == b"IDAT"
+        if not seen_pixels and not data[end + 4 : end + 8].isalpha():
+            # A wrong length: carry on at the next chunk that matters.
+            found = [data.find(each, at + 12) for each in (b"PLTE", b"tRNS", b"IDAT")]
+            if max(found) < 0:
+                return
+            end = min(place for place in found if place >= 0) - 4
+        yield kind, memoryview(data)[at:end]
+        if seen_pixels and (kind == b"IEND" or not kind.isalpha()):
+            return
+        at = end
+
+
+def _adds_up(chunk: memoryview) -> bool:
+    return zlib.crc32(chunk[4:-4]) == int.from_bytes(chunk[-4:])
+
+
+def _check_stream(parts: list[memoryview]) -> None:
+    """A wrong CRC is forgiven if zlib's own checksum holds. Pillow looks at neither."""
+    inflater = zlib.decompressobj()
+    for part in parts:
+        for at in range(0, len(part), 2**14):
+            inflater.decompress(part[at : at + 2**14])
+    if not inflater.eof:
+        raise zlib.error("the stream does not end")
+
+
+def _value(entry: bytes | None) -> bytes:
+    """The content of a chunk, given as its type and what follows its keyword."""
+    if not entry:
+        return b""
+    kind, body = entry[:4], entry[4:]
+    if kind in (b"eXIf", b"tEXt"):
+        return body.removeprefix(b"\0")
+    if kind == b"iTXt":
+        text = body[3:].split(b"\0", 2)[-1]
+        if body[1:2] == b"\0":
+            return text
+    else:
+        text = body[2:]
+    try:
+        return zlib.decompressobj().decompress(text, _MOST_METADATA)
+    except zlib.error:
+        return b""

@@ -1,0 +1,78 @@
+"""What each format's reader hands back, and what the readers share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from PIL import Image, ImageFile
+
+from photograde.errors import ImageError, Status
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Pixels as the file holds them: not yet turned, and in their own colour space.
+
+    `native` is the full size, which is larger than `image` if the decoder has reduced it.
+    """
+
+    image: Image.Image
+    native: tuple[int, int]
+    orientation: int = 1
+    profile: bytes | None = None
+
+
+def truncated() -> ImageError:
+    return ImageError(Status.TRUNCATED, "the file ends before the picture does")
+
+
+def corrupt(cause: str) -> ImageError:
+    return ImageError(Status.CORRUPT, f"cannot be decoded: {cause}")
+
+
+def unsupported(what: str) -> ImageError:
+    return ImageError(Status.UNSUPPORTED, f"{what} is not decoded; export it as JPEG or PNG")
+
+
+def load_strictly(file: ImageFile.ImageFile) -> Image.Image:
+    """`file.load()`, except that neither LOAD_TRUNCATED_IMAGES nor MAX_IMAGE_PIXELS has a say.
+
+    Both belong to the caller's program, and other threads may be relying on them.
+    """
+    file.im = Image.new(file.mode, file.size, None).im
+    if file.tile and file.tile[0][0] == "libtiff":
+        file.load()
+        return file
+    if file.format == "GIF" and "transparency" in file.info:
+        # What the first frame does not cover is transparent.
+        file.im = Image.new(file.mode, file.size, file.info["transparency"]).im
+    if file.format == "PNG":
+        file.load_prepare()
+    for codec, extents, offset, arguments in file.tile:
+        assert file.fp is not None
+        file.fp.seek(offset)
+        decoder = Image._getdecoder(file.mode, codec, arguments, file.decoderconfig)
+        try:
+            decoder.setimage(file.im, extents)
+            _feed(decoder, file)
+        finally:
+            decoder.cleanup()
+    file.tile = []
+    Image.Image.load(file)  # Attaches the palette.
+    return file
+
+
+def _feed(decoder: Any, file: ImageFile.ImageFile) -> None:
+    assert file.fp is not None
+    if decoder.pulls_fd:
+        decoder.setfd(file.fp)
+        _, error = decoder.decode(b"")
+    else:
+        read = getattr(file, "load_read", file.fp.read)
+        pending, used = b"", 0
+        while used >= 0:
+            if not (block := read(ImageFile.MAXBLOCK)):
+                raise truncated()
+            pending = pending[used:] + block
+            used, error = decoder.decode(pending)
+    if error < 0:
+        raise corrupt("the picture's data is damaged")

@@ -1,0 +1,78 @@
+"""TIFF directories, which EXIF also uses. Unlike Pillow's, this reader never warns."""
+
+import re
+import struct
+from contextlib import suppress
+
+ORIENTATION = 274
+_WIDTHS = dict(enumerate((1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4), 1)) | {16: 8, 17: 8, 18: 8}
+_INTEGERS = {1: "B", 3: "H", 4: "I", 8: "h", 9: "i", 13: "I", 16: "Q", 18: "Q"}
+_XMP_ORIENTATION = re.compile(rb"""tiff:Orientation(?:=["']|>)([1-8])""")
+
+
+class Directory:
+    """One list of tags; by default the first. Raises `struct.error` if the data ends before it."""
+
+    def __init__(self, data: bytes, offset: int | None = None) -> None:
+        self._data = data
+        self._order = "<" if data.startswith(b"II") else ">"
+        big = b"+" in data[2:4]
+        self._pointer = struct.Struct(self._order + ("Q" if big else "I"))
+        self._count = struct.Struct(self._order + ("Q" if big else "H"))
+        self._entry = struct.Struct(self._order + ("HHQQ" if big else "HHII"))
+        if offset is None:
+            (offset,) = self._pointer.unpack_from(data, self._pointer.size)
+        self.offset: int = min(offset, len(data))
+        (count,) = self._count.unpack_from(data, self.offset)
+        start, step = self.offset + self._count.size, self._entry.size
+        end = start + min(count, 4096) * step
+        self.is_whole = end <= len(data)
+        self._places = {
+            self._entry.unpack_from(data, at)[0]: at
+            for at in reversed(range(start, min(end, len(data) - step + 1), step))
+        }
+        self.next = 0
+        with suppress(struct.error):
+            (self.next,) = self._pointer.unpack_from(data, end)
+
+    def __contains__(self, tag: int) -> bool:
+        return tag in self._places
+
+    def raw(self, tag: int) -> bytes:
+        """A tag's value; empty if it is absent or lies outside the data."""
+        if tag not in self._places:
+            return b""
+        _, kind, count, at = self._entry.unpack_from(self._data, self._places[tag])
+        length = count * _WIDTHS.get(kind, 0)
+        if length <= self._pointer.size:
+            at = self._places[tag] + self._entry.size - self._pointer.size
+        return self._data[at : at + length] if at + length <= len(self._data) else b""
+
+    def numbers(self, tag: int) -> list[int]:
+        if not (raw := self.raw(tag)):
+            return []
+        code = _INTEGERS.get(self._entry.unpack_from(self._data, self._places[tag])[1])
+        return [each for (each,) in struct.iter_unpack(self._order + code, raw)] if code else []
+
+    def number(self, tag: int, default: int = 0) -> int:
+        return next(iter(self.numbers(tag)), default)
+
+    def alone(self, tags: frozenset[int]) -> bytes:
+        """The file with this directory as its only one, and with only these tags in it."""
+        kept = [at for tag, at in sorted(self._places.items()) if tag in tags and self.raw(tag)]
+        entries = b"".join(self._data[at : at + self._entry.size] for at in kept)
+        directory = self._count.pack(len(kept)) + entries + self._pointer.pack(0)
+        whole, width = memoryview(self._data), self._pointer.size
+        before, after = whole[2 * width : self.offset], whole[self.offset + len(directory) :]
+        return b"".join([whole[:width], self._pointer.pack(self.offset), before, directory, after])
+
+
+def orientation_in(exif: bytes, xmp: bytes = b"") -> int:
+    """EXIF's orientation, or else XMP's. Metadata that cannot be read means upright."""
+    while exif.startswith(b"Exif\0"):
+        exif = exif[6:]
+    with suppress(struct.error):
+        if exif.startswith((b"II", b"MM")) and ORIENTATION in (directory := Directory(exif)):
+            return directory.number(ORIENTATION, 1)
+    match = _XMP_ORIENTATION.search(xmp)
+    return int(match[1]) if match else 1
