@@ -32,7 +32,10 @@ def evaluate(
     ] = None,
     store: o.Store = None,
     size: o.Size = None,
-    lower_is_better: o.LowerIsBetter = False,
+    path_column: o.PathColumn = None,
+    score_column: o.ScoreColumn = None,
+    images: o.Images = None,
+    lower_is_better: o.LowerIsBetter = None,
     two_stage: o.TwoStage = False,
     splits: Annotated[
         int | None, Option(metavar="N", help="Default: 1,000; one model alone meets every photo.")
@@ -45,8 +48,14 @@ def evaluate(
         str | None, Option(metavar="URL", help="Their store.", rich_help_panel=_OTHER)
     ] = None,
     test_lower_is_better: Annotated[
-        bool, Option("--test-lower-is-better", help="Their direction.", rich_help_panel=_OTHER)
-    ] = False,
+        bool | None,
+        Option(
+            "--test-lower-is-better/--test-higher-is-better",
+            help="Their direction.",
+            show_default=False,
+            rich_help_panel=_OTHER,
+        ),
+    ] = None,
     plot: Annotated[
         str | None, Option(metavar="FILE", help="Plots to write: .png, .svg or .pdf.")
     ] = None,
@@ -76,6 +85,9 @@ def evaluate(
             model=model or (),
             store=store,
             size=o.parse_size(size),
+            path_column=path_column,
+            score_column=score_column,
+            images=images,
             lower_is_better=lower_is_better,
             two_stage=two_stage,
             splits=splits,

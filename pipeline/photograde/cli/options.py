@@ -24,8 +24,23 @@ Features = Annotated[str | None, Option(metavar="A,B", help="Feature sets, such 
 Size = Annotated[
     str | None, Option(metavar="N|native", help="The short side at which photos are measured.")
 ]
+PathColumn = Annotated[
+    str | None, Option(metavar="NAME", help="The column of paths, if its name is unusual.")
+]
+ScoreColumn = Annotated[
+    str | None, Option(metavar="NAME", help="The column of ratings, if its name is unusual.")
+]
+Images = Annotated[
+    str | None,
+    Option(metavar="FOLDER|URL", help="What paths are relative to. Default: the labels' folder."),
+]
 LowerIsBetter = Annotated[
-    bool, Option("--lower-is-better", help="Low scores mark the good photos, as with DMOS.")
+    bool | None,
+    Option(
+        "--lower-is-better/--higher-is-better",
+        help="Which scores mark the good photos. Default: higher, but lower for DMOS.",
+        show_default=False,
+    ),
 ]
 TwoStage = Annotated[
     bool, Option("--two-stage", help="Classify the distortion first, then use an SVR for each.")

@@ -9,6 +9,7 @@ from distributed import Client
 
 from photograde.errors import PhotogradeError
 from photograde.evaluation import plots
+from photograde.evaluation.labels import Layout
 from photograde.evaluation.protocol import (
     Candidate,
     Outcome,
@@ -45,13 +46,16 @@ def evaluate(
     model: Place | Sequence[Place] = (),
     store: Place | None = None,
     size: SizeOption = None,
-    lower_is_better: bool = False,
+    path_column: str | None = None,
+    score_column: str | None = None,
+    images: Place | None = None,
+    lower_is_better: bool | None = None,
     two_stage: bool = False,
     splits: int | None = None,
     seed: int = 0,
     test: Place | None = None,
     test_store: Place | None = None,
-    test_lower_is_better: bool = False,
+    test_lower_is_better: bool | None = None,
     plot: Place | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -65,6 +69,10 @@ def evaluate(
     splits. Feature sets are trained on 80 % of the references and tested on the rest, 1,000 times,
     or trained on `labels` and tested once on `test`. One model alone is judged on every photo,
     unless `splits` is given.
+
+    `path_column` and `score_column` name columns that have unusual names. Paths are relative to
+    `images`, or else to the labels file. Unless `lower_is_better` says, only DMOS is taken so.
+    The columns and `images` describe `labels`, not `test`.
     """
     names = [features] if isinstance(features, str) else features
     sets = [choose_views(each, size) for each in names]
@@ -78,16 +86,17 @@ def evaluate(
     views = tuple(dict.fromkeys(chain(*sets, *(each.views for each in models))))
 
     with Cluster(workers, scheduler, client) as cluster:
+        layout = Layout(path_column, score_column, images, lower_is_better)
         rated = tested = load_rated(
-            labels, store, lambda _: views, cluster, storage_options, progress
+            labels, store, lambda _: views, cluster, storage_options, progress, layout
         )
-        lower = lower_is_better
         if test is not None:
+            layout = Layout(lower_is_better=test_lower_is_better)
             tested = load_rated(
-                test, test_store, lambda _: views, cluster, storage_options, progress
+                test, test_store, lambda _: views, cluster, storage_options, progress, layout
             )
-            lower = test_lower_is_better
-        sign = 1 if lower == lower_is_better else -1
+        lower = tested.lower_is_better
+        sign = 1 if lower == rated.lower_is_better else -1
         candidates = [
             Candidate(_name(each), tested.examples(each), two_stage=two_stage, sign=sign)
             for each in sets
@@ -111,8 +120,8 @@ def evaluate(
     results = [summarise(candidate.name, each) for candidate, each in judged]
     warnings = [text for each in models if (text := _training_photos_warning(each, tested))]
     if any(result["srocc"] < -0.3 for result in results):
-        flag = "--lower-is-better" if test is None else "--test-lower-is-better"
-        warnings.append(f"The ranking is backwards. Is {flag} set as the labels need it?")
+        flag = f"--{'' if test is None else 'test-'}{'higher' if lower else 'lower'}-is-better"
+        warnings.append(f"The ranking is backwards. Do the labels need {flag}?")
     for warning in warnings:
         log.warning("%s", warning)
     sroccs = np.array([[outcome.overall.srocc for outcome in each] for each in outcomes])

@@ -1,30 +1,28 @@
 """Joins a labels file to its photos' features, extracting only what the store lacks."""
 
 import logging
-import os
-import posixpath
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from photograde.errors import PASSING_STATUSES, IncompleteError, PhotogradeError
-from photograde.evaluation.labels import Label, read_labels
+from photograde.evaluation.labels import AS_WRITTEN, Label, Layout
 from photograde.features.base import Stack
 from photograde.features.view import View
-from photograde.filesystems.location import Location, Options, Place, is_url
+from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.names import to_stored
 from photograde.models.fitting import Examples
 from photograde.models.svr import Floats, learning_matrix
 from photograde.stages.cluster import Cluster
 from photograde.stages.extract import update_store
+from photograde.stages.labelled import Labelled, find_labelled
 from photograde.stages.reach import check_workers
-from photograde.stages.run import Run, cached_store, open_run, place_beside
+from photograde.stages.run import Run, open_run
 from photograde.stages.summary import ExtractSummary
 from photograde.store.catalog import Ids, StackReader, photos_sql
-from photograde.store.log import stored_source
 from photograde.store.manifest import DELETED, NOT_AN_IMAGE
 
 log = logging.getLogger("photograde")
@@ -44,6 +42,7 @@ class Rated:
     digests: list[bytes] = field(repr=False)
     hashes: NDArray[np.uint64] = field(repr=False)
     extraction: ExtractSummary
+    lower_is_better: bool = False
 
     def stacks_of(self, views: Sequence[View]) -> list[Stack]:
         return [self.stacks[self.views.index(view)] for view in views]
@@ -78,18 +77,16 @@ def load_rated(
     cluster: Cluster,
     options: Options | None = None,
     progress: bool = False,
+    layout: Layout = AS_WRITTEN,
 ) -> Rated:
     file = Location.parse(labels_file, options)
-    labels = read_labels(file)
-    photos = [_locate(label.path, file.parent, options) for label in labels]
-    root, location = _find_store(photos, store, options)
-    paths = [_below(root, *pair, file) for pair in zip(labels, photos, strict=True)]
-    _refuse_repeats(file, labels, paths)
-    with open_run(root, location, cluster, only=tuple(paths), progress=progress) as run:
+    labelled = find_labelled(file, layout, store, options)
+    labels, root, paths = labelled.labels, labelled.root, labelled.paths
+    with open_run(root, labelled.store, cluster, only=tuple(paths), progress=progress) as run:
         views = choose(run.store.stack_keys)
         extraction = update_store(run, views)
         found = _look_up(run, views, paths)
-        _refuse_unusable(file, labels, found)
+        _refuse_unusable(file, labelled, found)
         if gone := len(labels) - extraction.listed:
             log.warning("%d labelled photos are no longer in %s; the store has them.", gone, root)
         ids = [found[f"id_{index}"].to_numpy() for index in range(len(views))]
@@ -98,7 +95,8 @@ def load_rated(
         jobs = [_Read(reader, view, each) for view, each in zip(views, ids, strict=True)]
         stacks = list(cluster.map(read_features, jobs))
     hashes = found["phash"].to_numpy()
-    return Rated(labels, views, stacks, found["sha256"].to_pylist(), hashes, extraction)
+    digests = found["sha256"].to_pylist()
+    return Rated(labels, views, stacks, digests, hashes, extraction, labelled.lower_is_better)
 
 
 @dataclass(frozen=True)
@@ -112,63 +110,6 @@ def read_features(job: _Read) -> Stack:
     return job.reader.read(job.view, job.ids)
 
 
-def _locate(path: str, folder: Location, options: Options | None) -> Location:
-    if is_url(path):
-        return Location.parse(path, options)
-    if not folder.is_local:
-        return folder / path.removeprefix("./")
-    # The photo itself may be a link to somewhere outside its corpus, so only its folder resolves.
-    head, name = os.path.split(os.path.join(folder.path, path))
-    return Location.parse(head) / name
-
-
-def _find_store(
-    photos: list[Location], store: Place | None, options: Options | None
-) -> tuple[Location, Location | None]:
-    """The source that the photos lie in, and its store if one is named or already cached."""
-    if len({(photo.protocol, photo.host) for photo in photos}) > 1:
-        raise PhotogradeError("The labelled photos lie on several file systems. Put them on one.")
-    root = replace(photos[0], path=posixpath.commonpath([photo.parent.path for photo in photos]))
-    if store is not None:
-        location = place_beside(store, root, options)
-        source = stored_source(location)
-        return (root if source is None else Location.parse(source, options)), location
-    folder = root
-    while stored_source(cached_store(folder)) is None:
-        if folder == folder.parent:
-            return root, None
-        folder = folder.parent
-    return folder, cached_store(folder)
-
-
-def _below(root: Location, label: Label, photo: Location, file: Location) -> str:
-    """A label's path relative to the source, as written in a table of scores or to the file."""
-    written = label.path.removeprefix("./")
-    is_relative = not is_url(written) and not os.path.isabs(written) and ".." not in written
-    # A folder of the corpus may be a link, which the listing follows under its own name.
-    unresolved = file.parent / written if is_relative else photo
-    inside = unresolved.relative_to(root) or photo.relative_to(root)
-    exists = photo.is_local and os.path.exists(photo.path)
-    if inside is None and is_relative and not exists:
-        return written
-    if inside is None:
-        raise PhotogradeError(
-            f"{file}, row {label.row}: {photo} lies outside {root}, the source that the store was "
-            "made from. Give that photo's own store, or a new --store."
-        )
-    return inside
-
-
-def _refuse_repeats(file: Location, labels: list[Label], paths: list[str]) -> None:
-    first: dict[str, int] = {}
-    for label, path in zip(labels, paths, strict=True):
-        if first.setdefault(path, label.row) != label.row:
-            raise PhotogradeError(
-                f"{file}, row {label.row}: {label.path!r} is listed twice, first in row "
-                f"{first[path]}. Keep one row for each photo, with its mean rating."
-            )
-
-
 def _look_up(run: Run, views: tuple[View, ...], paths: list[str]) -> pa.Table:
     positions = {"path": list(map(to_stored, paths)), "position": np.arange(len(paths))}
     run.catalog.load("labelled", pa.table(positions))
@@ -177,7 +118,8 @@ def _look_up(run: Run, views: tuple[View, ...], paths: list[str]) -> pa.Table:
     ).to_arrow_table()
 
 
-def _refuse_unusable(file: Location, labels: list[Label], found: pa.Table) -> None:
+def _refuse_unusable(file: Location, labelled: Labelled, found: pa.Table) -> None:
+    labels = labelled.labels
     causes = {None: "missing", DELETED: "missing", NOT_AN_IMAGE: "not an image"}
     rows = zip(labels, found["status"].to_pylist(), found["detail"].to_pylist(), strict=True)
     bad = [row for row in rows if row[1] != "ok"]
@@ -188,8 +130,14 @@ def _refuse_unusable(file: Location, labels: list[Label], found: pa.Table) -> No
         for label, status, detail in bad[:_ROWS_NAMED]
     ]
     passing = all(status in PASSING_STATUSES for _, status, _ in bad)
+    cure = f"Correct or remove those rows. Paths are relative to {labelled.folder}."
+    if sum(causes.get(status) == "missing" for _, status, _ in bad) == len(labels):
+        cure = (
+            f"None was found from {labelled.folder}. Give --images the folder or URL that the "
+            "paths are relative to."
+        )
     raise (IncompleteError if passing else PhotogradeError)(
         f"{len(bad)} of the {len(labels)} photos in {file} cannot be used:\n"
         + "\n".join(lines)
-        + "\nCorrect or remove those rows. Paths are relative to the labels file."
+        + f"\n{cure}"
     )

@@ -10,6 +10,7 @@ from distributed import Client
 
 from photograde.errors import PhotogradeError
 from photograde.evaluation.agreement import agreement
+from photograde.evaluation.labels import Layout
 from photograde.features import NAMES
 from photograde.features.view import SizeOption, View, split_names
 from photograde.filesystems.location import Location, Options, Place
@@ -34,7 +35,10 @@ def train(
     store: Place | None = None,
     features: str | Sequence[str] | None = None,
     size: SizeOption = None,
-    lower_is_better: bool = False,
+    path_column: str | None = None,
+    score_column: str | None = None,
+    images: Place | None = None,
+    lower_is_better: bool | None = None,
     two_stage: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -47,6 +51,9 @@ def train(
     Features that `store` holds are used as they are, and the rest are extracted. Without
     `features` or `size`, what the store holds is preferred, so that no photo is read.
     `two_stage` classifies the distortion first, and fits an SVR for each.
+
+    `path_column` and `score_column` name columns that have unusual names. Paths are relative to
+    `images`, or else to the labels file. Unless `lower_is_better` says, only DMOS is taken so.
     """
     file = Location.parse(out, storage_options)
     check_writable(file)
@@ -54,13 +61,14 @@ def train(
         raise PhotogradeError(f"--out would overwrite the labels, {file}. Give another name.")
     with Cluster(workers, scheduler, client) as cluster:
         choose = partial(prefer_stored, features, size)
-        rated = load_rated(labels, store, choose, cluster, storage_options, progress)
+        layout = Layout(path_column, score_column, images, lower_is_better)
+        rated = load_rated(labels, store, choose, cluster, storage_options, progress, layout)
         model = fit_model(
             os.path.splitext(file.name)[0],
             Location.parse(labels).name,
             rated,
             cluster,
-            higher_is_better=not lower_is_better,
+            higher_is_better=not rated.lower_is_better,
             two_stage=two_stage,
             progress=progress,
         )

@@ -1,0 +1,72 @@
+"""Reads tables as people save them. The bytes decide the format, not the name."""
+
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from photograde.errors import PhotogradeError
+from photograde.filesystems.faults import explained
+from photograde.filesystems.location import Location
+from photograde.filesystems.tabular.delimited import read_delimited
+from photograde.filesystems.tabular.records import is_json, read_json, read_parquet
+from photograde.filesystems.tabular.table import Table, Wanted
+from photograde.filesystems.tabular.workbook import read_workbook
+from photograde.filesystems.text import unicode_encoding
+
+_HEAD_BYTES = 4096
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+
+
+@contextmanager
+def open_table(file: Location, wanted: Wanted, or_lines: bool = False) -> Iterator[Table]:
+    """A table whose rows are streamed. The header is the row that names the `wanted` columns.
+
+    With `or_lines`, text that has no such header is one cell a line. Bytes that are not UTF-8 are
+    kept as `surrogateescape` keeps them, since only the caller can tell what they mean.
+    """
+    with explained("read", file), ExitStack() as stack:
+        opener = open if file.is_local else file.fs.open
+        stream: Any = stack.enter_context(opener(file.path, "rb"))
+        try:
+            if not stream.seekable():
+                stream = io.BytesIO(stream.read())
+            if _head(stream).startswith(b"\x1f\x8b"):
+                stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
+            yield _read(file, stream, wanted, or_lines)
+        except (UnicodeDecodeError, EOFError, gzip.BadGzipFile, zlib.error) as error:
+            raise PhotogradeError(
+                f"{file} is damaged or cut short ({error}). Save it again."
+            ) from None
+
+
+def _head(stream: Any) -> bytes:
+    head: bytes = stream.read(_HEAD_BYTES)
+    stream.seek(0)
+    return head
+
+
+def _read(file: Location, stream: Any, wanted: Wanted, or_lines: bool) -> Table:
+    head = _head(stream)
+    if head.startswith(b"PAR1\x15"):
+        return read_parquet(file, stream, wanted)
+    if head.startswith(b"PK\x03\x04"):
+        return read_workbook(file, stream, wanted)
+    if head.startswith(_OLD_OFFICE):
+        raise PhotogradeError(
+            f"{file} is an .xls workbook, or has a password. Save it as plain .xlsx or CSV."
+        )
+    encoding, mark = unicode_encoding(head)
+    start = head[mark:].decode(encoding, "replace")
+    if "\0" in start.rstrip("\0"):
+        raise PhotogradeError(f"{file} is no table. Give CSV, .xlsx, Parquet or JSON Lines.")
+    stream.seek(mark)
+    errors = "surrogateescape" if encoding == "utf-8" else "strict"
+    text = io.TextIOWrapper(stream, encoding, errors, newline="")
+    # Files that were joined keep their marks, and DOS ends a file with Ctrl-Z.
+    lines = (line.lstrip("\ufeff").rstrip("\x1a\0") for line in text)
+    if is_json(start):
+        return read_json(file, lines)
+    return read_delimited(file, lines, wanted, or_lines)
