@@ -8,6 +8,7 @@ from typer import Argument, Option
 from photograde.errors import PhotogradeError
 
 _RUNNING = "Where it runs"
+_READING = "What it reads"
 
 Source = Annotated[
     str, Argument(metavar="SOURCE", help="A folder, or a URL such as s3://bucket/prefix.")
@@ -54,6 +55,13 @@ Thresholds = Annotated[
     ),
 ]
 ModelOut = Annotated[str, Option(metavar="MODEL", help="The model file to write, such as my.npz.")]
+MaxPixels = Annotated[
+    int | None,
+    Option(metavar="N", min=1, help="Default: 250 million.", rich_help_panel=_READING),
+]
+MaxBytes = Annotated[
+    int | None, Option(metavar="N", min=1, help="Default: 512 MiB.", rich_help_panel=_READING)
+]
 Workers = Annotated[
     int | None,
     Option(metavar="N", help="Use N local processes, not threads.", rich_help_panel=_RUNNING),
@@ -112,6 +120,11 @@ def _typed(value: str) -> Any:
         return json.loads(value.lower() if value.lower() in ("true", "false") else value)
     except ValueError:
         return value
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Leaves out what the user did not give, so that the stage's own defaults hold."""
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def running(

@@ -24,6 +24,8 @@ def score(
     distortion: Annotated[
         bool, Option("--distortion", help="Add the likeliest distortion, with probabilities.")
     ] = False,
+    max_pixels: o.MaxPixels = None,
+    max_bytes: o.MaxBytes = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     storage_options: o.StorageOptions = None,
@@ -32,6 +34,7 @@ def score(
     """Score every photo, reading only those that are new or changed."""
     with reporting(as_json):
         running = o.running(workers, scheduler, storage_options)
+        running |= o.given(max_pixels=max_pixels, max_bytes=max_bytes)
         summary = photograde.score_source(
             source,
             store=store,
@@ -50,6 +53,8 @@ def extract(
     store: Annotated[str, Option(metavar="URL", help="Where features are kept.")],
     features: o.Features = None,
     size: o.Size = None,
+    max_pixels: o.MaxPixels = None,
+    max_bytes: o.MaxBytes = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     storage_options: o.StorageOptions = None,
@@ -58,6 +63,7 @@ def extract(
     """Measure new and changed photos into a store, without scoring them."""
     with reporting(as_json):
         running = o.running(workers, scheduler, storage_options)
+        running |= o.given(max_pixels=max_pixels, max_bytes=max_bytes)
         summary = photograde.extract(
             source, store, features=features, size=o.parse_size(size), **running
         )

@@ -18,6 +18,7 @@ def _counts(result: Result) -> Iterator[str]:
         f"{result['reused']:,} reused from the store{skipped}"
     )
     yield "Status: " + ", ".join(f"{count:,} {name}" for name, count in result["statuses"].items())
+    yield from result["advice"]
 
 
 def extraction(result: Result) -> Iterator[str]:

@@ -4,6 +4,7 @@ Each such byte is kept as one of the last 128 private-use characters, U+10FF80 t
 character from that range is kept as its four bytes, so the mapping can always be undone.
 """
 
+STORED_BYTE = r"[\x{10FF80}-\x{10FFFF}]"
 _TO_STORED = {0xDC00 + byte: chr(0x10FF00 + byte) for byte in range(0x80, 0x100)} | {
     point: "".join(chr(0x10FF00 + byte) for byte in chr(point).encode())
     for point in range(0x10FF80, 0x110000)

@@ -7,6 +7,7 @@ from distributed import Client
 from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
 from photograde.features.view import SizeOption, View, choose_views
 from photograde.filesystems.location import Options, Place
+from photograde.images.decode import DEFAULT_LIMITS, HEIF_MISSING, Limits
 from photograde.models.library import bundled_model
 from photograde.stages.cluster import Cluster
 from photograde.stages.plan import Plan
@@ -24,6 +25,8 @@ def extract(
     *,
     features: str | Sequence[str] | None = None,
     size: SizeOption = None,
+    max_pixels: int = DEFAULT_LIMITS.max_pixels,
+    max_bytes: int = DEFAULT_LIMITS.max_bytes,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -37,7 +40,9 @@ def extract(
     """
     views = views_for(features, size)
     cluster = Cluster(workers, scheduler, client)
-    with open_source_run(source, store, cluster, storage_options, progress) as run:
+    with open_source_run(
+        source, store, cluster, storage_options, progress, Limits(max_pixels, max_bytes)
+    ) as run:
         return update_store(run, views)
 
 
@@ -90,4 +95,16 @@ def update_store(run: Run, views: tuple[View, ...]) -> ExtractSummary:
         skipped=skipped,
         statuses={status.value: totals[status] for status in Status if status in totals},
         complete=Status.UNAVAILABLE not in totals,
+        advice=_advice(run, totals),
     )
+
+
+def _advice(run: Run, totals: dict[str, int]) -> list[str]:
+    advice = []
+    heic = "SELECT count(*) FROM photos WHERE detail = ?"
+    [(count,)] = run.catalog.db.execute(heic, [HEIF_MISSING]).fetchall()
+    if count:
+        advice.append(f"{count:,} unsupported: {HEIF_MISSING}")
+    if count := totals.get(Status.TOO_LARGE):
+        advice.append(f"{count:,} too_large: raise --max-pixels or --max-bytes to score them.")
+    return advice

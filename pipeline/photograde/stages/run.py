@@ -71,12 +71,17 @@ def open_run(
 
 @contextmanager
 def open_source_run(
-    source: Place, store: Place | None, cluster: Cluster, options: Options | None, progress: bool
+    source: Place,
+    store: Place | None,
+    cluster: Cluster,
+    options: Options | None,
+    progress: bool,
+    limits: Limits = DEFAULT_LIMITS,
 ) -> Iterator[Run]:
     """A run over the places that a user named. It closes the cluster when it ends."""
     root = Location.parse(source, options)
     location = None if store is None else place_beside(store, root, options)
-    with cluster, open_run(root, location, cluster, progress=progress) as run:
+    with cluster, open_run(root, location, cluster, limits=limits, progress=progress) as run:
         yield run
 
 

@@ -14,6 +14,7 @@ from photograde.features.view import View
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.filesystems.names import from_stored
+from photograde.images.decode import DEFAULT_LIMITS, Limits
 from photograde.models.columns import Scorer
 from photograde.models.flags import Thresholds
 from photograde.models.model import Model
@@ -41,6 +42,8 @@ def score_source(
     flags: bool = False,
     thresholds: Thresholds | None = None,
     distortion: bool = False,
+    max_pixels: int = DEFAULT_LIMITS.max_pixels,
+    max_bytes: int = DEFAULT_LIMITS.max_bytes,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -64,12 +67,14 @@ def score_source(
         chosen, distortion=distortion, thresholds=thresholds or ({} if flags else None)
     )
     cluster = Cluster(workers, scheduler, client)
-    with open_source_run(source, store, cluster, storage_options, progress) as run:
+    with open_source_run(
+        source, store, cluster, storage_options, progress, Limits(max_pixels, max_bytes)
+    ) as run:
         extraction = update_store(run, scorer.views)
         score_photos(run, scorer, extraction.statuses.get("ok", 0))
         if table is not None:
             rows = run.catalog.db.sql("FROM results ORDER BY path")
-            write_table(rows.to_arrow_reader(_TABLE_ROWS), table, run.scratch)
+            write_table(rows, table, run.scratch)
         return ScoreSummary(
             **extraction.to_dict(),
             model=chosen.name,

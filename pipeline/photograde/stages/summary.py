@@ -25,6 +25,8 @@ class ExtractSummary(Report):
     statuses: dict[str, int]
     # False if some photos were unavailable, and a rerun should pick them up.
     complete: bool
+    # What the user could do about the statuses.
+    advice: list[str]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,12 +10,15 @@ from typing import IO, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from duckdb import DuckDBPyRelation
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
-from photograde.filesystems.names import from_stored
+from photograde.filesystems.names import STORED_BYTE, from_stored
 
+_BATCH_ROWS = 65_536
+_NAME_COLUMNS = ("path", "duplicate_of")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -38,40 +41,53 @@ def check_writable(out: Location) -> None:
         raise PhotogradeError(f"Cannot write {out}: {folder} is no writable folder. Change --out.")
 
 
-def write_table(table: pa.RecordBatchReader, out: Location, scratch: Path) -> None:
+def write_table(rows: DuckDBPyRelation, out: Location, scratch: Path) -> None:
+    """`rows` holds names in their stored form, and the file gets them exactly."""
     with explained("write", out), out.writing(scratch) as file:
-        _WRITERS[out.suffix](table, file)
+        _WRITERS[out.suffix](rows, file)
 
 
-def _rows(table: pa.RecordBatchReader, name: Callable[[str], str]) -> Iterator[tuple[Any, ...]]:
-    for batch in table:
+def _records(
+    rows: DuckDBPyRelation, name: Callable[[str], str], text: Callable[[str], str] = str
+) -> Iterator[tuple[Any, ...]]:
+    for batch in rows.to_arrow_reader(_BATCH_ROWS):
         columns = batch.to_pydict()
-        columns["path"] = list(map(name, columns["path"]))
+        for column in (each.name for each in batch.schema if pa.types.is_string(each.type)):
+            change = name if column in _NAME_COLUMNS else text
+            columns[column] = [cell and change(cell) for cell in columns[column]]
         yield from zip(*columns.values(), strict=True)
 
 
-def _spreadsheet_safe(stored: str) -> str:
-    path = from_stored(stored)
-    return f"./{path}" if path.lstrip(" ").startswith(_FORMULA_STARTS) else path
+def _defused(text: str, prefix: str = "'") -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return prefix + text if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
 
 
-def _write_csv(table: pa.RecordBatchReader, file: IO[bytes]) -> None:
+def _write_csv(rows: DuckDBPyRelation, file: IO[bytes]) -> None:
     text = io.TextIOWrapper(file, "utf-8", "surrogateescape", newline="")
     writer = csv.writer(text)
-    writer.writerow(table.schema.names)
-    writer.writerows(_rows(table, _spreadsheet_safe))
+    writer.writerow(rows.columns)
+    writer.writerows(_records(rows, lambda name: _defused(from_stored(name), "./"), _defused))
     text.detach()
 
 
-def _write_jsonl(table: pa.RecordBatchReader, file: IO[bytes]) -> None:
-    names = table.schema.names
-    for row in _rows(table, from_stored):
-        file.write(json.dumps(dict(zip(names, row, strict=True))).encode() + b"\n")
+def _write_jsonl(rows: DuckDBPyRelation, file: IO[bytes]) -> None:
+    names = rows.columns
+    for record in _records(rows, from_stored):
+        file.write(json.dumps(dict(zip(names, record, strict=True))).encode() + b"\n")
 
 
-def _write_parquet(table: pa.RecordBatchReader, file: IO[bytes]) -> None:
-    with pq.ParquetWriter(file, table.schema, compression="zstd") as writer:
-        for batch in table:
+def _write_parquet(rows: DuckDBPyRelation, file: IO[bytes]) -> None:
+    # Parquet's text must be UTF-8, so a name that is not also comes as bytes.
+    odd = rows.filter(f"regexp_matches(path, '{STORED_BYTE}')").limit(1).fetchall()
+    batches = rows.to_arrow_reader(_BATCH_ROWS)
+    exact = pa.field("path_bytes", pa.binary())
+    schema = batches.schema.append(exact) if odd else batches.schema
+    with pq.ParquetWriter(file, schema, compression="zstd") as writer:
+        for batch in batches:
+            if odd:
+                names = [os.fsencode(from_stored(name)) for name in batch["path"].to_pylist()]
+                batch = batch.append_column(exact, pa.array(names, exact.type))
             writer.write_batch(batch)
 
 
