@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from photograde.errors import ImageError, IncompleteError, PhotogradeError
+from photograde.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from photograde.single import measure, piqe_masks, score
@@ -12,7 +13,6 @@ if TYPE_CHECKING:
     from photograde.stages.score import score_source
     from photograde.stages.train import train
 
-__version__ = "0.1.0"
 __all__ = [
     "ImageError",
     "IncompleteError",

@@ -1,9 +1,11 @@
+import json
 import shutil
 
 import numpy as np
 
 import photograde
 from photograde.images import damage
+from photograde.models import learning
 from photograde.models.fitting import grouped_folds
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import crop
@@ -52,3 +54,12 @@ def test_a_missing_photo_is_named_by_its_row(labels, tmp_path):
     (labels.parent / "images/0-noise-1.png").unlink()
     message = refusal("train", labels, "--out", tmp_path / "m.npz")
     assert "row 3: 'images/0-noise-1.png' is missing" in message
+
+
+def test_many_labels_switch_to_an_approximate_kernel(labels, tmp_path, monkeypatch):
+    monkeypatch.setattr(learning, "EXACT_ROWS", 60)
+    result = call("train", labels, "--out", tmp_path / "m.npz", "--features", "brisque", "--json")
+    assert "approximate kernel" in result.stderr
+    summary = json.loads(result.stdout)
+    assert summary["settings"]["approximate"]
+    assert summary["srocc"] > 0.7

@@ -1,11 +1,12 @@
 """Parses, calls and prints. Commands import their stage when they run, so --help is quick."""
 
+import signal
 from typing import Annotated
 
 import typer
 
 import photograde
-from photograde.cli import denoise, evaluate, inspect, models, pipeline
+from photograde.cli import denoise, evaluate, inspect, models, pipeline, store
 
 app = typer.Typer(
     help="Grade photos by how good they look, in a folder or a bucket. Try `photograde demo`.",
@@ -26,6 +27,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(models.app, name="models")
+app.add_typer(store.app, name="store")
 
 
 def _show_version(wanted: bool) -> None:
@@ -44,4 +46,6 @@ def _top(
 
 
 def main() -> None:
+    # Schedulers stop a job with SIGTERM, which should save finished work as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     app(prog_name="photograde")

@@ -11,7 +11,11 @@ _RUNNING = "Where it runs"
 _READING = "What it reads"
 
 Source = Annotated[
-    str, Argument(metavar="SOURCE", help="A folder, or a URL such as s3://bucket/prefix.")
+    str,
+    Argument(
+        metavar="SOURCE",
+        help="A folder, a URL such as s3://bucket/prefix, a list, an inventory or shards.",
+    ),
 ]
 Labels = Annotated[
     str, Argument(metavar="LABELS", help="A table of photos with the columns path and score.")
@@ -55,6 +59,21 @@ Thresholds = Annotated[
     ),
 ]
 ModelOut = Annotated[str, Option(metavar="MODEL", help="The model file to write, such as my.npz.")]
+Include = Annotated[
+    list[str] | None,
+    Option(metavar="GLOB", help="Only what matches. May be repeated.", rich_help_panel=_READING),
+]
+Exclude = Annotated[
+    list[str] | None,
+    Option(metavar="GLOB", help="Not what matches. May be repeated.", rich_help_panel=_READING),
+]
+Sample = Annotated[
+    str | None, Option(metavar="N|P%", help="A random sample.", rich_help_panel=_READING)
+]
+Seed = Annotated[int, Option(metavar="N", help="Chooses the sample.", rich_help_panel=_READING)]
+DryRun = Annotated[
+    bool, Option("--dry-run", help="Only say what would be read.", rich_help_panel=_READING)
+]
 MaxPixels = Annotated[
     int | None,
     Option(metavar="N", min=1, help="Default: 250 million.", rich_help_panel=_READING),
@@ -92,6 +111,19 @@ def parse_size(text: str | None) -> int | Literal["native"] | None:
     if not text.isdecimal():
         raise PhotogradeError(f"--size is {text!r}. Give a number of pixels, or 'native'.")
     return int(text)
+
+
+def parse_amount(option: str, text: str | None) -> float | None:
+    """A count, or a share below 1, from "500", "10%" or "0.1"."""
+    if text is None:
+        return None
+    try:
+        amount = float(text.rstrip("% ")) / (100 if "%" in text else 1)
+    except ValueError:
+        amount = -1
+    if not (0 <= amount < 1 or (amount >= 1 and amount.is_integer() and "%" not in text)):
+        raise PhotogradeError(f"{option} is {text!r}. Give a count, or a share below 100%.")
+    return amount
 
 
 def parse_thresholds(pairs: list[str] | None) -> dict[str, float]:

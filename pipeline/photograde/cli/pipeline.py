@@ -24,6 +24,12 @@ def score(
     distortion: Annotated[
         bool, Option("--distortion", help="Add the likeliest distortion, with probabilities.")
     ] = False,
+    include: o.Include = None,
+    exclude: o.Exclude = None,
+    sample: o.Sample = None,
+    seed: o.Seed = 0,
+    path_column: o.PathColumn = None,
+    dry_run: o.DryRun = False,
     max_pixels: o.MaxPixels = None,
     max_bytes: o.MaxBytes = None,
     workers: o.Workers = None,
@@ -34,7 +40,16 @@ def score(
     """Score every photo, reading only those that are new or changed."""
     with reporting(as_json):
         running = o.running(workers, scheduler, storage_options)
-        running |= o.given(max_pixels=max_pixels, max_bytes=max_bytes)
+        running |= o.given(
+            include=include,
+            exclude=exclude,
+            sample=o.parse_amount("--sample", sample),
+            seed=seed,
+            path_column=path_column,
+            dry_run=dry_run,
+            max_pixels=max_pixels,
+            max_bytes=max_bytes,
+        )
         summary = photograde.score_source(
             source,
             store=store,
@@ -45,7 +60,7 @@ def score(
             distortion=distortion,
             **running,
         )
-        show(summary.to_dict(), as_json, text.scoring)
+        show(summary.to_dict(), as_json, text.dry_run if dry_run else text.scoring)
 
 
 def extract(
@@ -53,6 +68,12 @@ def extract(
     store: Annotated[str, Option(metavar="URL", help="Where features are kept.")],
     features: o.Features = None,
     size: o.Size = None,
+    include: o.Include = None,
+    exclude: o.Exclude = None,
+    sample: o.Sample = None,
+    seed: o.Seed = 0,
+    path_column: o.PathColumn = None,
+    dry_run: o.DryRun = False,
     max_pixels: o.MaxPixels = None,
     max_bytes: o.MaxBytes = None,
     workers: o.Workers = None,
@@ -63,11 +84,20 @@ def extract(
     """Measure new and changed photos into a store, without scoring them."""
     with reporting(as_json):
         running = o.running(workers, scheduler, storage_options)
-        running |= o.given(max_pixels=max_pixels, max_bytes=max_bytes)
+        running |= o.given(
+            include=include,
+            exclude=exclude,
+            sample=o.parse_amount("--sample", sample),
+            seed=seed,
+            path_column=path_column,
+            dry_run=dry_run,
+            max_pixels=max_pixels,
+            max_bytes=max_bytes,
+        )
         summary = photograde.extract(
             source, store, features=features, size=o.parse_size(size), **running
         )
-        show(summary.to_dict(), as_json, text.extraction)
+        show(summary.to_dict(), as_json, text.dry_run if dry_run else text.extraction)
 
 
 def train(

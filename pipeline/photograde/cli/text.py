@@ -21,6 +21,21 @@ def _counts(result: Result) -> Iterator[str]:
     yield from result["advice"]
 
 
+def size(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if count < 1000 or unit == "TB":
+            break
+        count /= 1000
+    return f"{count:,.{0 if unit == 'bytes' else 1}f} {unit}"
+
+
+def dry_run(result: Result) -> Iterator[str]:
+    yield (
+        f"A run would read {result['objects_to_read']:,} of the {result['listed']:,} objects in "
+        f"{result['source']}: {size(result['bytes_to_read'])}. Nothing was read or written."
+    )
+
+
 def extraction(result: Result) -> Iterator[str]:
     yield from _counts(result)
     yield f"Features: {', '.join(result['features'])}"

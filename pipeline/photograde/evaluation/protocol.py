@@ -58,7 +58,7 @@ class Candidate:
         if self.is_fixed:
             predicted = tested.matrix[:, 0]
         else:
-            learnt, _ = learn(training, self.two_stage)
+            learnt, _ = learn(training, self.two_stage, len(self.examples.scores))
             predicted = learnt.apply(tested.matrix)
             if isinstance(learnt, TwoStage):
                 likeliest = learnt.classifier.probabilities(tested.matrix).argmax(axis=1)

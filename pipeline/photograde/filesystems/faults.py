@@ -1,44 +1,12 @@
-"""Sorts the errors of file systems into kinds, and words each with its cure."""
+"""Words the errors of file systems, each with its cure."""
 
-import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
-from enum import Enum, auto
 
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.location import Location
+from photograde.filesystems.retry import Fault, classify
 
-
-class Fault(Enum):
-    MISSING = auto()
-    NO_BUCKET = auto()
-    DENIED = auto()
-    ARCHIVED = auto()
-    CREDENTIALS = auto()
-    EXPIRED = auto()
-    FULL = auto()
-    WRONG_CALL = auto()
-    UNAVAILABLE = auto()
-
-
-_BY_CODE = {
-    "NoSuchBucket": Fault.NO_BUCKET,
-    "InvalidObjectState": Fault.ARCHIVED,
-    "InvalidAccessKeyId": Fault.CREDENTIALS,
-    "SignatureDoesNotMatch": Fault.CREDENTIALS,
-    "InvalidToken": Fault.CREDENTIALS,
-    "InvalidClientTokenId": Fault.CREDENTIALS,
-    "AuthorizationHeaderMalformed": Fault.CREDENTIALS,
-    "NoCredentialsError": Fault.CREDENTIALS,
-    "PartialCredentialsError": Fault.CREDENTIALS,
-    "ProfileNotFound": Fault.CREDENTIALS,
-    "ExpiredToken": Fault.EXPIRED,
-    "TokenRefreshRequired": Fault.EXPIRED,
-    "CredentialRetrievalError": Fault.EXPIRED,
-    "UnauthorizedSSOTokenError": Fault.EXPIRED,
-    "InvalidBucketName": Fault.WRONG_CALL,
-    "ParamValidationError": Fault.WRONG_CALL,
-}
 _CURES = {
     Fault.MISSING: "it does not exist. Check the path",
     Fault.NO_BUCKET: "the bucket does not exist. Check its name, and AWS_ENDPOINT_URL if it is set",
@@ -51,26 +19,6 @@ _CURES = {
     Fault.EXPIRED: "the credentials have expired. Renew them and run again",
     Fault.FULL: "the disk is full. Free some space and run again",
 }
-
-
-def classify(error: BaseException) -> Fault:
-    # s3fs raises a built-in error, and keeps botocore's with the S3 code as its cause.
-    for each in (error, error.__cause__):
-        response = getattr(each, "response", None)
-        code = response.get("Error", {}).get("Code") if isinstance(response, dict) else None
-        if fault := _BY_CODE.get(code or type(each).__name__):
-            return fault
-    number = getattr(error, "errno", None)
-    if isinstance(error, FileNotFoundError):
-        return Fault.MISSING
-    if isinstance(error, PermissionError) or number == errno.EROFS:
-        return Fault.DENIED
-    if number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return Fault.FULL
-    wrong = (NotADirectoryError, IsADirectoryError, FileExistsError, TypeError, ValueError)
-    if isinstance(error, wrong) or number == errno.ENAMETOOLONG:
-        return Fault.WRONG_CALL
-    return Fault.UNAVAILABLE
 
 
 def explain(error: BaseException, action: str, location: Location) -> PhotogradeError:

@@ -5,20 +5,24 @@ import os
 import re
 import secrets
 import threading
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
 import fsspec
 
 from photograde.errors import PhotogradeError
+from photograde.filesystems.retry import persist
 
 Place = str | os.PathLike[str]
 Options = Mapping[str, Any]
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://(.*)", re.DOTALL)
+_SECRETS_IN_URL = re.compile(r"(?<=://)[^/]*@|\?.*")
 _ALIASES = {"s3a": "s3", "local": "file"}
 _connections: dict[str, Any] = {}
 _connecting = threading.Lock()
@@ -65,8 +69,10 @@ class Location:
     @property
     def url(self) -> str:
         """The name that stores, logs and messages use. It holds no secret."""
-        if self.is_local or is_url(self.path):
+        if self.is_local:
             return self.path
+        if is_url(self.path):
+            return _SECRETS_IN_URL.sub("", self.path)
         return f"{self.protocol}://{self.host}{self.path}"
 
     @property
@@ -76,7 +82,7 @@ class Location:
     @property
     def suffix(self) -> str:
         """The extension, in lower case and without its dot."""
-        return os.path.splitext(self.name)[1][1:].lower()
+        return os.path.splitext(self.url)[1][1:].lower()
 
     @property
     def parent(self) -> "Location":
@@ -111,16 +117,19 @@ class Location:
             options.setdefault("max_concurrency", 1)
             options["config_kwargs"] = {
                 "max_pool_connections": 64,
-                # s3fs retries too; stacked on botocore's, an outage would take minutes to show.
+                # `persist` retries. Stacked on botocore's and s3fs's, an outage would take minutes.
                 "retries": {"total_max_attempts": 1},
                 **options.get("config_kwargs", {}),
             }
-        return fsspec.filesystem(self.protocol, skip_instance_cache=True, **options)
+        fs = fsspec.filesystem(self.protocol, skip_instance_cache=True, **options)
+        if self.protocol == "s3":
+            fs.retries = 1
+        return fs
 
     def read(self) -> bytes:
         if self.is_local:
             return Path(self.path).read_bytes()
-        data: bytes = self.fs.cat_file(self.path)
+        data: bytes = persist(lambda: self.fs.cat_file(self.path))
         return data
 
     def children(self) -> list[str]:
@@ -128,11 +137,24 @@ class Location:
         try:
             if self.is_local:
                 return os.listdir(self.path)
-            paths = self.fs.ls(self.path, detail=False)
+            paths = persist(lambda: self.fs.ls(self.path, detail=False))
         except FileNotFoundError:
             return []
         below = (path.rstrip("/") for path in paths)
         return [path.rpartition("/")[2] for path in below if path != self.path]
+
+    def files(self) -> dict[str, tuple[int, float]]:
+        """The size and modification time of every file below this folder, by relative path."""
+        found = persist(lambda: self.fs.find(self.path, detail=True))
+        return {
+            path[len(self.path) + 1 :]: (info["size"], _modified(info))
+            for path, info in found.items()
+        }
+
+    def remove(self) -> None:
+        """Deletes a file, if it is there."""
+        with suppress(FileNotFoundError):
+            persist(lambda: self.fs.rm_file(self.path))
 
     def write(self, data: bytes) -> None:
         """Write the whole file or nothing."""
@@ -142,7 +164,7 @@ class Location:
             return
         if self.protocol != "s3":
             self.fs.makedirs(self.parent.path, exist_ok=True)
-        self.fs.pipe_file(self.path, data)
+        persist(lambda: self.fs.pipe_file(self.path, data))
 
     @contextmanager
     def writing(self, scratch: Path) -> Iterator[IO[bytes]]:
@@ -154,7 +176,15 @@ class Location:
         staged = scratch / f"upload-{secrets.token_hex(4)}"
         with staged.open("wb") as file:
             yield file
-        self.fs.put_file(str(staged), self.path)
+        persist(lambda: self.fs.put_file(str(staged), self.path))
+
+
+def _modified(info: dict[str, Any]) -> float:
+    """A file whose age cannot be told counts as new."""
+    for key in ("mtime", "LastModified", "last_modified", "updated"):
+        if isinstance(value := info.get(key), datetime | float | int):
+            return value.timestamp() if isinstance(value, datetime) else float(value)
+    return time.time()
 
 
 @contextmanager

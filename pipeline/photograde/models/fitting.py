@@ -8,14 +8,21 @@ from typing import Literal
 import numpy as np
 import sklearn
 from numpy.typing import NDArray
+from sklearn.kernel_approximation import Nystroem
 from sklearn.model_selection import GroupKFold
 from sklearn.svm import SVR
+from sklearn.utils import gen_batches
 
 from photograde.models.svr import Floats, Svr, squared_distances
 
 Rows = NDArray[np.intp]
 Scaling = Literal["standard", "range"]
 _TUNING_FOLDS = 3
+_TUNING_ROWS = 3_000
+# Past this many rows the kernel is no longer held whole; past the next, it is approximated.
+_WHOLE_KERNEL_ROWS = 5_000
+EXACT_ROWS = 20_000
+_LANDMARKS = 1_500
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,7 @@ class Settings:
     c: float = 4.0
     gamma: float = 0.25
     epsilon: float = 0.2
+    approximate: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,13 +60,18 @@ def grouped_folds(groups: Rows, count: int, seed: int = 0) -> list[tuple[Rows, R
     return list(splitter.split(groups, groups=groups))
 
 
-def fit_tuned(matrix: Floats, scores: Floats, groups: Rows) -> tuple[Svr, Settings]:
-    settings = choose_settings(matrix, scores, groups)
+def fit_tuned(
+    matrix: Floats, scores: Floats, groups: Rows, approximate: bool = False
+) -> tuple[Svr, Settings]:
+    settings = replace(choose_settings(matrix, scores, groups), approximate=approximate)
     return fit(matrix, scores, settings), settings
 
 
 def choose_settings(matrix: Floats, scores: Floats, groups: Rows) -> Settings:
     """Searches C and gamma together, then scaling and epsilon, for the least held-out error."""
+    if len(scores) > _TUNING_ROWS:
+        sample = np.random.default_rng(0).permutation(len(scores))[:_TUNING_ROWS]
+        matrix, scores, groups = matrix[sample], scores[sample], groups[sample]
     if len(np.unique(groups)) < 2:
         return Settings()
     folds = [_Fold(matrix, scores, *rows) for rows in grouped_folds(groups, _TUNING_FOLDS)]
@@ -87,8 +100,13 @@ def fit(matrix: Floats, scores: Floats, settings: Settings) -> Svr:
     # The model file holds vectors in single precision; fit to exactly those.
     vectors = ((matrix - offset) / scale).astype(np.float32)
     exact = vectors.astype(np.float64)
-    kernel = np.exp(-settings.gamma * squared_distances(exact, exact))
-    support, weights, intercept = _solve(kernel, scores, settings)
+    if settings.approximate:
+        support, weights, intercept = _approximate(exact, scores, settings)
+    elif len(scores) > _WHOLE_KERNEL_ROWS:
+        support, weights, intercept = _solve(exact, scores, settings, "rbf")
+    else:
+        kernel = np.exp(-settings.gamma * squared_distances(exact, exact))
+        support, weights, intercept = _solve(kernel, scores, settings)
     return Svr(offset, scale, vectors[support], weights, intercept, settings.gamma)
 
 
@@ -103,11 +121,31 @@ def fit_scaling(matrix: Floats, scaling: Scaling) -> tuple[Floats, Floats]:
     return offset, scale * (np.sqrt(np.sum((deviation / scale) ** 2)) or 1.0)
 
 
-def _solve(kernel: Floats, scores: Floats, settings: Settings) -> tuple[Rows, Floats, float]:
+def _approximate(points: Floats, scores: Floats, settings: Settings) -> tuple[Rows, Floats, float]:
+    """Ridge regression on Nystroem's features, gathered in blocks so that memory stays level."""
+    landmarks = Nystroem(
+        gamma=settings.gamma, n_components=min(_LANDMARKS, len(points)), random_state=0
+    )
+    size = landmarks.fit(points).n_components
+    gram, moments = np.eye(size) / settings.c, np.zeros(size)
+    centre = float(scores.mean())
+    for block in gen_batches(len(points), 4096):
+        features = landmarks.transform(points[block])
+        gram += features.T @ features
+        moments += features.T @ (scores[block] - centre)
+    weights = landmarks.normalization_.T @ np.linalg.solve(gram, moments)
+    return landmarks.component_indices_, weights, centre
+
+
+def _solve(
+    given: Floats, scores: Floats, settings: Settings, kernel: str = "precomputed"
+) -> tuple[Rows, Floats, float]:
     centre, spread = scores.mean(), scores.std() or 1.0
-    solver = SVR(kernel="precomputed", C=settings.c, epsilon=settings.epsilon, tol=0.01)
+    solver = SVR(
+        kernel=kernel, gamma=settings.gamma, C=settings.c, epsilon=settings.epsilon, tol=0.01
+    )
     with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
-        solver.fit(kernel, (scores - centre) / spread)
+        solver.fit(given, (scores - centre) / spread)
     return solver.support_, solver.dual_coef_[0] * spread, solver.intercept_[0] * spread + centre
 
 

@@ -1,5 +1,6 @@
 """Learns from rated examples: one SVR, or a distortion classifier and an SVR for each class."""
 
+import logging
 from itertools import product
 
 import numpy as np
@@ -8,9 +9,18 @@ from scipy.special import log_softmax
 from sklearn.svm import SVC
 
 from photograde.errors import PhotogradeError
-from photograde.models.fitting import Examples, Settings, fit_scaling, fit_tuned, grouped_folds
+from photograde.models.fitting import (
+    EXACT_ROWS,
+    Examples,
+    Settings,
+    fit_scaling,
+    fit_tuned,
+    grouped_folds,
+)
 from photograde.models.svr import Floats, Svr, squared_distances
 from photograde.models.two_stage import Classifier, TwoStage
+
+log = logging.getLogger("photograde")
 
 Learnt = Svr | TwoStage
 
@@ -25,6 +35,13 @@ def check_learnable(examples: Examples, two_stage: bool) -> None:
             f"The labels cover {count} different references. Cross-validation keeps each on one "
             f"side, so it needs at least {_MIN_GROUPS}. Add more, or remove the reference column."
         )
+    is_many = len(examples.scores) > EXACT_ROWS
+    if is_many and two_stage:
+        raise PhotogradeError(
+            f"A two-stage model takes up to {EXACT_ROWS:,} labels. Give a sample."
+        )
+    if is_many:
+        log.warning("With over %s labels, training uses an approximate kernel.", f"{EXACT_ROWS:,}")
     if not two_stage:
         return
     classes = np.unique(examples.distortions).tolist()
@@ -42,9 +59,13 @@ def check_learnable(examples: Examples, two_stage: bool) -> None:
             )
 
 
-def learn(examples: Examples, two_stage: bool) -> tuple[Learnt, Settings | None]:
+def learn(
+    examples: Examples, two_stage: bool, of_labels: int = 0
+) -> tuple[Learnt, Settings | None]:
+    """`of_labels` is the size of the set that these are a part of: its folds are fitted alike."""
     if not two_stage:
-        return fit_tuned(examples.matrix, examples.scores, examples.groups)
+        approximate = max(of_labels, len(examples.scores)) > EXACT_ROWS
+        return fit_tuned(examples.matrix, examples.scores, examples.groups, approximate)
     classifier = _tuned_classifier(examples)
     parts = (examples[np.flatnonzero(examples.distortions == name)] for name in classifier.classes)
     regressions = tuple(fit_tuned(part.matrix, part.scores, part.groups)[0] for part in parts)

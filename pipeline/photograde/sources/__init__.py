@@ -1,13 +1,45 @@
-"""Listing and reading folders and buckets."""
+"""Listing and reading folders, buckets, lists and shards."""
 
-from photograde.filesystems.location import Location
+import os
+import re
+from typing import NamedTuple
+
+from photograde.errors import PhotogradeError
+from photograde.filesystems.faults import explained
+from photograde.filesystems.location import Location, Options
 from photograde.sources.base import Source
-from photograde.sources.folder import FolderSource
-from photograde.sources.remote import RemoteSource
-from photograde.sources.s3 import S3Source
+from photograde.sources.inventory import InventorySource
+from photograde.sources.kinds import Kind, is_shard, kind_of
+from photograde.sources.listed import LIST_SUFFIXES, ListSource
+from photograde.sources.places import folder_source
 
 
-def open_source(root: Location) -> Source:
-    if root.is_local:
-        return FolderSource(root)
-    return S3Source(root) if root.protocol == "s3" else RemoteSource(root)
+class Opened(NamedTuple):
+    source: Source
+    # The one file to look at, or a pattern for the shards to look at, if not the whole source.
+    only: str | None = None
+    pattern: str | None = None
+
+
+def open_source(place: Location, options: Options | None, column: str | None = None) -> Opened:
+    """Tells from what a user named whether it is a folder, a list, an inventory or one file."""
+    if not _is_file(place):
+        if is_shard(place.name) and re.search(r"[*?{]", place.name):
+            return Opened(folder_source(place.parent), pattern=place.name)
+        return Opened(folder_source(place))
+    if place.suffix in LIST_SUFFIXES:
+        return Opened(ListSource(place, dict(options or {}), column))
+    if place.suffix == "json":
+        return Opened(InventorySource.open(place, options))
+    if kind_of(place.name) is Kind.OTHER and not is_shard(place.name):
+        raise PhotogradeError(f"{place} holds no image. Give a folder, a URL, a list or a photo.")
+    return Opened(folder_source(place.parent), only=place.name)
+
+
+def _is_file(place: Location) -> bool:
+    if place.is_local:
+        return os.path.isfile(place.path)
+    if not place.suffix or "/" not in place.path:
+        return False
+    with explained("open", place):
+        return folder_source(place.parent).stat(place.name) is not None

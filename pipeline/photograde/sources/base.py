@@ -30,6 +30,16 @@ class Source(ABC):
 
     root: Location
 
+    @property
+    def folder(self) -> Location:
+        """What relative paths start from."""
+        return self.root
+
+    @property
+    def lists_by_name(self) -> bool:
+        """Whether the user named each object, so that none may be left out in silence."""
+        return False
+
     @abstractmethod
     def walk(self, on_unlisted: Callable[[str], None]) -> Iterator[Listed]:
         """Every object, as a stream. `on_unlisted` hears of each folder that cannot be listed."""
@@ -39,5 +49,5 @@ class Source(ABC):
         """One object, or None if there is no such file."""
 
     @abstractmethod
-    def read(self, path: str, first: int | None = None) -> Fetched:
-        """An object's bytes, or only the `first` of them."""
+    def read(self, path: str, length: int | None = None, start: int = 0) -> Fetched:
+        """An object's bytes, or up to `length` of them from `start` on."""

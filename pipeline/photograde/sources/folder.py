@@ -46,7 +46,8 @@ class FolderSource(Source):
             return None
         return Listed(path, info.st_size, _version(info)) if stat.S_ISREG(info.st_mode) else None
 
-    def read(self, path: str, first: int | None = None) -> Fetched:
+    def read(self, path: str, length: int | None = None, start: int = 0) -> Fetched:
         with open((self.root / path).path, "rb") as file:
             info = os.fstat(file.fileno())
-            return Fetched(file.read(first), info.st_size, _version(info))
+            file.seek(start)
+            return Fetched(file.read(length), info.st_size, _version(info))

@@ -45,3 +45,8 @@ def kind_of(path: str) -> Kind:
     if dot and (extension in _IMAGE_EXTENSIONS or extension in _UNSUPPORTED_EXTENSIONS):
         return Kind.IMAGE
     return Kind.OTHER if dot and extension in _OTHER_EXTENSIONS else Kind.UNKNOWN
+
+
+def is_shard(path: str) -> bool:
+    name = path.rpartition("/")[2]
+    return name.lower().endswith((".tar", ".tar.gz", ".tgz")) and not name.startswith("._")

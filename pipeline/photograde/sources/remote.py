@@ -1,18 +1,32 @@
 """A folder on any other fsspec file system."""
 
 from collections.abc import Callable, Iterator
+from datetime import datetime
+from functools import partial
 from typing import Any
 
+from photograde.filesystems.retry import persist
 from photograde.sources.base import Fetched, Listed, Source
 
 _ETAG_KEYS = ("ETag", "etag", "generation", "blob_id")
-_TIME_KEYS = ("mtime", "LastModified", "last_modified", "updated", "modify", "date_time", "created")
+_TIME_KEYS = (
+    "mtime",
+    "LastModified",
+    "last_modified",
+    "Last-Modified",
+    "updated",
+    "modify",
+    "date_time",
+    "created",
+)
 
 
 def _listed(path: str, info: dict[str, Any]) -> Listed:
     size = int(info.get("size") or 0)
     etag = next((info[key] for key in _ETAG_KEYS if info.get(key)), None)
     time = next((info[key] for key in _TIME_KEYS if info.get(key)), "")
+    # Some file systems give one form in a listing, and the other for a single file.
+    time = time.timestamp() if isinstance(time, datetime) else time
     return Listed(path, size, str(etag).strip('"') if etag else f"{size}-{time}")
 
 
@@ -23,7 +37,7 @@ class RemoteSource(Source):
             prefix = pending.pop()
             folder = (self.root / prefix).path.rstrip("/")
             try:
-                entries = self.root.fs.ls(folder, detail=True)
+                entries = persist(partial(self.root.fs.ls, folder, detail=True))
             except PermissionError:
                 if not prefix:
                     raise
@@ -40,15 +54,24 @@ class RemoteSource(Source):
 
     def stat(self, path: str) -> Listed | None:
         try:
-            info = self.root.fs.info((self.root / path).path)
+            info = persist(partial(self.root.fs.info, (self.root / path).path))
         except FileNotFoundError:
             return None
         return _listed(path, info) if info["type"] == "file" else None
 
-    def read(self, path: str, first: int | None = None) -> Fetched:
+    def read(self, path: str, length: int | None = None, start: int = 0) -> Fetched:
         # The version is taken first: if the file then changes, the next run reads it again.
         listed = self.stat(path)
         if listed is None:
             raise FileNotFoundError(path)
-        data = self.root.fs.cat_file((self.root / path).path, end=first)
+        part = {"start": start, "end": start + length} if length else {}
+
+        def get() -> bytes:
+            data: bytes = self.root.fs.cat_file((self.root / path).path, **part)
+            # A server that compresses may give a smaller size than it sends, but never a larger.
+            if not part and len(data) < listed.size and self.stat(path) == listed:
+                raise ConnectionError("the connection closed before the whole object arrived")
+            return data
+
+        data = persist(get)
         return Fetched(data, listed.size or len(data), listed.version)

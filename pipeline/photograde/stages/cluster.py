@@ -6,21 +6,29 @@ import logging
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from functools import cached_property
 from typing import Any, TypeVar
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, Future, LocalCluster
+from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed.client import ClosedClientError
+from distributed.comm.core import CommClosedError
 from threadpoolctl import threadpool_limits
 
-from photograde.errors import PhotogradeError
+from photograde.errors import IncompleteError, PhotogradeError
 
 Job = TypeVar("Job")
 Shared = TypeVar("Shared")
 Result = TypeVar("Result")
 
+log = logging.getLogger("photograde")
+
+# Workers' messages for the user.
+LOG_TOPIC = "photograde"
+_LOST = (KilledWorker, CancelledError, CommClosedError, ClosedClientError)
 _LOCAL_SETTINGS = {
     # s3fs hangs after a fork.
     "distributed.worker.multiprocessing-method": "spawn",
@@ -51,8 +59,18 @@ class Cluster:
     def __enter__(self) -> Cluster:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self._owned.close()
+        if isinstance(error, _LOST):
+            raise IncompleteError(
+                f"The Dask cluster failed ({type(error).__name__}). Finished work is stored: check "
+                "that the scheduler is up and the workers have enough memory, and run it again."
+            ) from None
+
+    @property
+    def local_threads(self) -> int:
+        """How many tasks will run at once in this process."""
+        return 0 if self.is_foreign or self._workers else CPU_COUNT
 
     @property
     def is_foreign(self) -> bool:
@@ -61,6 +79,21 @@ class Cluster:
 
     @cached_property
     def client(self) -> Client:
+        client = self._connect()
+        heard: set[str] = set()
+
+        def relay(event: tuple[float, str]) -> None:
+            if event[1] not in heard:
+                heard.add(event[1])
+                log.info("%s", event[1])
+
+        client.subscribe_topic(LOG_TOPIC, relay)
+        if self.is_foreign and not client.nthreads():
+            log.warning("The cluster has no workers yet. Waiting for one.")
+            client.wait_for_workers(1)
+        return client
+
+    def _connect(self) -> Client:
         if self._given is not None:
             return self._given
         target = self._scheduler or self._start_local()
@@ -88,6 +121,7 @@ class Cluster:
             host="127.0.0.1",
             protocol="tcp://",
             dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
             silence_logs=logging.CRITICAL,

@@ -1,7 +1,10 @@
 """The extract stage: brings a store up to date with its source."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
+import pyarrow as pa
 from distributed import Client
 
 from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
@@ -9,13 +12,16 @@ from photograde.features.view import SizeOption, View, choose_views
 from photograde.filesystems.location import Options, Place
 from photograde.images.decode import DEFAULT_LIMITS, HEIF_MISSING, Limits
 from photograde.models.library import bundled_model
+from photograde.sources.selection import Patterns, Selection
 from photograde.stages.cluster import Cluster
+from photograde.stages.compact import tidy
 from photograde.stages.plan import Plan
 from photograde.stages.pump import Pump
 from photograde.stages.run import Run, open_source_run
 from photograde.stages.summary import ExtractSummary
 from photograde.store.catalog import photos_sql
-from photograde.store.manifest import DELETED, NOT_AN_IMAGE, Rows
+from photograde.store.entry import DELETED, MISSING, NOT_AN_IMAGE, SHARD
+from photograde.store.manifest import Rows
 from photograde.store.segments import write_segment
 
 
@@ -25,6 +31,12 @@ def extract(
     *,
     features: str | Sequence[str] | None = None,
     size: SizeOption = None,
+    include: Patterns = (),
+    exclude: Patterns = (),
+    sample: float | None = None,
+    seed: int = 0,
+    path_column: str | None = None,
+    dry_run: bool = False,
     max_pixels: int = DEFAULT_LIMITS.max_pixels,
     max_bytes: int = DEFAULT_LIMITS.max_bytes,
     workers: int | None = None,
@@ -36,14 +48,16 @@ def extract(
     """Measure the new and changed photos of a folder or bucket, and keep the features in `store`.
 
     Without `features`, this extracts what the `default` model reads. `size` is a short side in
-    pixels, or "native".
+    pixels, or "native". `include` and `exclude` are glob patterns, and `sample` is a number of
+    photos or a share below 1. `dry_run` only counts what would be read.
     """
     views = views_for(features, size)
+    limits, selection = Limits(max_pixels, max_bytes), Selection(include, exclude, sample, seed)
     cluster = Cluster(workers, scheduler, client)
     with open_source_run(
-        source, store, cluster, storage_options, progress, Limits(max_pixels, max_bytes)
+        source, store, cluster, storage_options, progress, limits, selection, path_column
     ) as run:
-        return update_store(run, views)
+        return plan_only(run, views) if dry_run else update_store(run, views)
 
 
 def views_for(features: str | Sequence[str] | None, size: SizeOption) -> tuple[View, ...]:
@@ -55,56 +69,97 @@ def views_for(features: str | Sequence[str] | None, size: SizeOption) -> tuple[V
 
 def update_store(run: Run, views: tuple[View, ...]) -> ExtractSummary:
     """Extracts what is missing, and leaves the table `photos` in the run's catalog."""
-    sequence_before = run.store.last_sequence
     plan = Plan(run, views)
-    Pump(run, views, plan).drain()
-    if plan.candidates:
-        for entries in plan.deletions():
-            sequence = run.store.last_sequence + 1
-            run.store.commit(write_segment(run.store.location, sequence, Rows(entries, {})))
-    run.catalog.refresh()
-    db = run.catalog.db
+    pump = Pump(run, views, plan)
+    pump.drain()
+    catalog, db = run.catalog, run.catalog.db
+    catalog.refresh()
+    catalog.load("written", pa.table({"segment": pa.array(pump.written, pa.string())}))
+    db.execute("CREATE TABLE fresh AS SELECT path FROM entries SEMI JOIN written USING (segment)")
+    if run.store.exists:
+        # A long run's segments may have been compacted, and other runs' work is welcome.
+        run.store.refresh()
+        catalog.refresh()
+    for entries in plan.deletions():
+        sequence = run.store.last_sequence + 1
+        run.store.commit(write_segment(run.store.location, sequence, Rows(entries, {})))
+    if pump.written:
+        tidy(run.store, catalog, run.cluster)
+    catalog.refresh()
     db.execute(f"""
         CREATE TABLE photos AS
-        SELECT * EXCLUDE (stacks, decided_by, segment, "row")
-        FROM ({photos_sql(views)}) SEMI JOIN listing USING (path) WHERE status <> '{DELETED}'
+        SELECT * EXCLUDE (stacks, decided_by, segment, "row") FROM ({photos_sql(views)}) AS photo
+        SEMI JOIN {plan.chosen} AS listed ON listed.path = coalesce(shard, photo.path)
+        WHERE status NOT IN ('{DELETED}', '{SHARD}')
     """)
-    counts = db.execute(f"""
-        SELECT status, count(*), count(*) FILTER (fresh.path IS NOT NULL) FROM photos
-        LEFT JOIN (
-            SELECT DISTINCT path FROM entries WHERE segment >= '{sequence_before + 1:010d}'
-        ) AS fresh USING (path) GROUP BY status
+    counts = db.execute("""
+        SELECT status, count(*), count(*) FILTER (path IN (FROM fresh)) FROM photos GROUP BY status
     """).fetchall()
-    db.execute(f"DELETE FROM photos WHERE status = '{NOT_AN_IMAGE}'")
+    db.execute(f"DROP TABLE fresh; DELETE FROM photos WHERE status = '{NOT_AN_IMAGE}'")
     totals = {status: total for status, total, _ in counts}
     skipped = plan.skipped + totals.pop(NOT_AN_IMAGE, 0)
     if not totals and run.only is None:
-        others = f" among its {skipped:,} files" if skipped else ""
-        raise PhotogradeError(
-            f"{run.source.root} holds no image{others}. Check the path: it should name a folder "
-            "or a bucket prefix with photos somewhere below it."
-        )
+        raise _no_image(run, skipped)
     read = [row for row in counts if row[0] in totals and row[0] not in PASSING_STATUSES]
-    return ExtractSummary(
-        source=run.source.root.url,
-        store=run.store.location.url,
-        features=[view.key for view in views],
+    return replace(
+        _planned(run, views, plan),
         listed=sum(totals.values()),
         extracted=sum(fresh for _, _, fresh in read),
         reused=sum(total - fresh for _, total, fresh in read),
         skipped=skipped,
         statuses={status.value: totals[status] for status in Status if status in totals},
-        complete=Status.UNAVAILABLE not in totals,
+        complete=totals.get(Status.UNAVAILABLE, 0) == _with_detail(run, MISSING),
         advice=_advice(run, totals),
     )
 
 
+def plan_only(run: Run, views: tuple[View, ...]) -> ExtractSummary:
+    """Reads no photo and writes nothing. A shard, or a file of unknown kind, counts as one."""
+    plan = Plan(run, views)
+    plan.make(Path.unlink)
+    [(listed,)] = run.catalog.db.execute(f"SELECT count(*) FROM {plan.chosen}").fetchall()
+    if not listed:
+        raise _no_image(run, plan.skipped)
+    summary = _planned(run, views, plan)
+    return replace(summary, listed=listed, reused=listed - plan.wanted, dry_run=True)
+
+
+def _planned(run: Run, views: tuple[View, ...], plan: Plan) -> ExtractSummary:
+    return ExtractSummary(
+        source=run.source.root.url,
+        store=run.store.location.url,
+        features=[view.key for view in views],
+        skipped=plan.skipped,
+        objects_to_read=plan.wanted,
+        bytes_to_read=plan.wanted_bytes,
+    )
+
+
+def _no_image(run: Run, skipped: int) -> PhotogradeError:
+    if not run.selection.is_everything:
+        return PhotogradeError(
+            f"No image in {run.source.root} is chosen. Check its path, and widen the pattern, "
+            "--include, --exclude or --sample."
+        )
+    others = f" among its {skipped:,} files" if skipped else ""
+    return PhotogradeError(
+        f"{run.source.root} holds no image{others}. Check the path: it should name a folder or a "
+        "bucket prefix with photos somewhere below it, or a list of photos."
+    )
+
+
+def _with_detail(run: Run, detail: str) -> int:
+    query = "SELECT count(*) FROM photos WHERE detail = ?"
+    [(count,)] = run.catalog.db.execute(query, [detail]).fetchall()
+    return int(count)
+
+
 def _advice(run: Run, totals: dict[str, int]) -> list[str]:
     advice = []
-    heic = "SELECT count(*) FROM photos WHERE detail = ?"
-    [(count,)] = run.catalog.db.execute(heic, [HEIF_MISSING]).fetchall()
-    if count:
+    if count := _with_detail(run, HEIF_MISSING):
         advice.append(f"{count:,} unsupported: {HEIF_MISSING}")
-    if count := totals.get(Status.TOO_LARGE):
+    if count := _with_detail(run, MISSING):
+        advice.append(f"{count:,} do not exist. Paths in a list are relative to the list's folder.")
+    if count := totals.get(Status.TOO_LARGE, 0):
         advice.append(f"{count:,} too_large: raise --max-pixels or --max-bytes to score them.")
     return advice

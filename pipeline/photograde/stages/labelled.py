@@ -7,6 +7,9 @@ from dataclasses import dataclass, replace
 from photograde.errors import PhotogradeError
 from photograde.evaluation.labels import Label, Layout, read_labels
 from photograde.filesystems.location import Location, Options, Place, is_url
+from photograde.sources.base import Source
+from photograde.sources.listed import LIST_SUFFIXES, ListSource
+from photograde.sources.places import folder_source
 from photograde.stages.run import cached_store, place_beside
 from photograde.store.log import stored_source
 
@@ -17,9 +20,9 @@ class Labelled:
     lower_is_better: bool
     # What the labels' paths are relative to.
     folder: Location
-    root: Location
+    source: Source
     store: Location | None
-    # Relative to `root`.
+    # Relative to the source.
     paths: list[str]
 
 
@@ -31,14 +34,20 @@ def find_labelled(
         raise PhotogradeError(f"--images is {folder}, which is no folder. Check the path.")
     folders = [folder]
     # A table of scores has paths relative to its source, wherever it was written.
-    if store is not None and (source := stored_source(place_beside(store, folder, options))):
-        folders.append(Location.parse(source, options))
+    if store is not None and (made_from := stored_source(place_beside(store, folder, options))):
+        folders.append(Location.parse(made_from, options))
     labels, lower_is_better = read_labels(file, layout, folders)
     photos = [_locate(label.path, folder, options) for label in labels]
     root, location = _find_store(photos, store, options)
-    paths = [_below(root, *pair, file, folder) for pair in zip(labels, photos, strict=True)]
+    if root.suffix in LIST_SUFFIXES and store is not None:
+        # The store of a list knows its photos as the list wrote them.
+        source: Source = ListSource(root, dict(options or {}))
+        paths = [label.path for label in labels]
+    else:
+        source = folder_source(root)
+        paths = [_below(root, *pair, file, folder) for pair in zip(labels, photos, strict=True)]
     _refuse_repeats(file, labels, paths)
-    return Labelled(labels, lower_is_better, folder, root, location, paths)
+    return Labelled(labels, lower_is_better, folder, source, location, paths)
 
 
 def _locate(path: str, folder: Location, options: Options | None) -> Location:

@@ -4,11 +4,11 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from photograde.errors import PASSING_STATUSES, Status
@@ -16,15 +16,20 @@ from photograde.features.view import View
 from photograde.filesystems.faults import explained
 from photograde.filesystems.names import to_stored
 from photograde.sources.base import Listed
-from photograde.sources.kinds import Kind, kind_of
+from photograde.sources.kinds import Kind, is_shard, kind_of
+from photograde.sources.streams import ahead
+from photograde.stages.fetching import Wanted, shard_rules
 from photograde.stages.run import Run
 from photograde.store.catalog import latest_sql, literal
+from photograde.store.entry import DELETED
 from photograde.store.log import belongs_to_a_store
-from photograde.store.manifest import DELETED, ENTRY_SCHEMA
+from photograde.store.manifest import ENTRY_SCHEMA
 
 log = logging.getLogger("photograde")
 
-_LISTING_SCHEMA = pa.schema({"path": pa.string(), "size": pa.int64(), "version": pa.string()})
+_LISTING_SCHEMA = pa.schema(
+    {"path": pa.string(), "size": pa.int64(), "version": pa.string(), "draw": pa.float64()}
+)
 _FIRST_PAGE_ROWS = 1_000
 _PAGE_ROWS = 100_000
 _PAGE_SECONDS = 2
@@ -33,17 +38,11 @@ _PAGE_SECONDS = 2
 _GROWTH = 3
 
 
-class Wanted(NamedTuple):
-    """An object to read. Bit i of `missing` is set if the store lacks view i of it."""
-
-    path: str
-    size: int
-    version: str
-    missing: int
-
-
 class Plan:
-    """Runs in a thread of its own, and spools to disk so that it never waits for the workers."""
+    """Runs in a thread of its own, and spools to disk so that it never waits for the workers.
+
+    It adds the view `listing` to the catalog: every object that may hold a photo, chosen or not.
+    """
 
     def __init__(self, run: Run, views: Sequence[View]) -> None:
         self._run = run
@@ -52,36 +51,44 @@ class Plan:
         self._folder.mkdir()
         pq.write_table(_LISTING_SCHEMA.empty_table(), self._folder / "empty.parquet")
         self._unlisted: list[str] = []
+        self._highest_draw = run.selection.highest_draw
         self.stop = threading.Event()
-        self.candidates = 0
-        self.skipped = 0
-        self.wanted = 0
+        self.candidates = self.skipped = self.wanted = self.wanted_bytes = 0
         run.catalog.db.execute(
             f"CREATE VIEW listing AS FROM read_parquet({literal(self._folder / '*.parquet')})"
         )
+
+    @property
+    def chosen(self) -> str:
+        """The part of the listing that this run looks at, as SQL."""
+        return f"(FROM listing WHERE draw <= {literal(self._highest_draw)}::DOUBLE)"
 
     def make(self, on_block: Callable[[Path], None]) -> None:
         """Calls `on_block` with each file of objects to read; `read_block` opens it."""
         waiting: list[Path] = []
         compared = 0
+        count = self._run.selection.count
         for number, page in enumerate(self._pages()):
             waiting.append(self._folder / f"{number:08d}.parquet")
             pq.write_table(page, waiting[-1])
             self.candidates += len(page)
-            if not self._run.catalog.has_entries or self.candidates > (1 + _GROWTH) * compared:
+            is_due = not self._run.catalog.has_entries or self.candidates > (1 + _GROWTH) * compared
+            if is_due and not count:
                 on_block(self._compare(waiting))
                 waiting, compared = [], self.candidates
+        if count:
+            lowest = f"SELECT draw FROM {self.chosen} ORDER BY draw LIMIT {count}"
+            with self._run.catalog.db.cursor() as db:
+                [(highest,)] = db.execute(f"SELECT max(draw) FROM ({lowest})").fetchall()
+            self._highest_draw = highest or 0.0
         if waiting and not self.stop.is_set():
             on_block(self._compare(waiting))
 
     def _objects(self) -> Iterator[Listed]:
         source, only = self._run.source, self._run.only
         if only is None:
-            yield from source.walk(self._note_unlisted)
-            return
-        with ThreadPoolExecutor(1 if source.root.is_local else 16) as pool:
-            for start in range(0, len(only), _FIRST_PAGE_ROWS):
-                yield from filter(None, pool.map(source.stat, only[start:][:_FIRST_PAGE_ROWS]))
+            return source.walk(self._note_unlisted)
+        return filter(None, ahead(source.stat, only, 0 if source.root.is_local else 16))
 
     def _note_unlisted(self, folder: str) -> None:
         log.warning("Cannot list the folder %r, so its photos are left out.", folder)
@@ -97,27 +104,35 @@ class Plan:
                     return
                 if belongs_to_a_store(listed.path):
                     continue
-                if whole and kind_of(listed.path) is Kind.OTHER:
+                if whole and kind_of(listed.path) is Kind.OTHER and not is_shard(listed.path):
                     self.skipped += 1
                     continue
                 page.append(listed)
                 if len(page) >= limit or time.monotonic() > deadline:
-                    yield _as_table(page)
+                    yield self._as_table(page)
                     page, limit = [], min(4 * limit, _PAGE_ROWS)
                     deadline = time.monotonic() + _PAGE_SECONDS
         if page:
-            yield _as_table(page)
+            yield self._as_table(page)
+
+    def _as_table(self, page: list[Listed]) -> pa.Table:
+        paths, sizes, versions = zip(*page, strict=True)
+        selection = self._run.selection
+        draws = np.zeros(len(page)) if selection.is_everything else list(map(selection.draw, paths))
+        columns = [list(map(to_stored, paths)), sizes, versions, draws]
+        return pa.table(columns, schema=_LISTING_SCHEMA)
 
     def _compare(self, pages: list[Path]) -> Path:
         block = self._run.scratch / f"wanted-{pages[0].name}"
-        lasting = {self._run.limits.decided_by(s) for s in Status if s not in PASSING_STATUSES}
-        holds = f"status = 'ok' OR decided_by IN ({', '.join(map(literal, lasting))})"
+        limits = self._run.limits
+        lasting = {limits.decided_by(each) for each in Status if each not in PASSING_STATUSES}
+        reasons = ", ".join(map(literal, {shard_rules(limits), *lasting}))
         bits = " + ".join(
             f"{1 << index} * list_contains(stacks, {literal(view.key)})::INTEGER"
             for index, view in enumerate(self._views)
         )
         known = latest_sql(
-            {"stored": f"bit_or({bits}) FILTER ({holds})"},
+            {"stored": f"bit_or({bits}) FILTER (status = 'ok' OR decided_by IN ({reasons}))"},
             "(FROM entries SEMI JOIN listed USING (path))",
         )
         with self._run.catalog.db.cursor() as db:
@@ -125,36 +140,47 @@ class Plan:
                 COPY (
                     WITH listed AS NOT MATERIALIZED (
                         FROM read_parquet([{", ".join(map(literal, pages))}])
+                        WHERE draw <= {literal(self._highest_draw)}::DOUBLE
                     )
-                    SELECT listed.path, size, version,
+                    SELECT DISTINCT listed.path, size, version,
                         {2 ** len(self._views) - 1} - coalesce(stored, 0) AS missing
                     FROM listed LEFT JOIN ({known}) AS known
                         ON listed.path = known.path AND hash(version) = version_hash
                     WHERE missing <> 0 ORDER BY listed.path
                 ) TO {literal(block)}
             """)
-        self.wanted += pq.read_metadata(block).num_rows
+        with pq.ParquetFile(block) as file:
+            self.wanted += file.metadata.num_rows
+            sizes = file.iter_batches(columns=["size"])
+            self.wanted_bytes += sum(pc.sum(batch["size"]).as_py() for batch in sizes)
         return block
 
     def deletions(self) -> Iterator[pa.Table]:
         """Entries for what the store knows and the source no longer holds."""
-        if self._run.only is not None or not self._run.catalog.has_entries:
+        catalog = self._run.catalog
+        if not catalog.has_entries:
             return
-        self._run.catalog.load("unlisted", pa.table({"folder": pa.array(self._unlisted, "string")}))
-        gone = self._run.catalog.db.sql(f"""
-            SELECT path FROM entries ANTI JOIN listing USING (path)
-            WHERE NOT EXISTS (FROM unlisted WHERE starts_with(path, folder))
-            GROUP BY path HAVING arg_max(status <> '{DELETED}', id)
+        catalog.load("unlisted", pa.table({"folder": pa.array(self._unlisted, "string")}))
+        # An empty listing is more likely a disk that is not mounted than the end of every photo.
+        is_whole = self._run.only is None and self.candidates > 0
+        gone = catalog.db.sql(f"""
+            SELECT entries.path, shard FROM entries SEMI JOIN (
+                SELECT max(id) AS id FROM entries
+                ANTI JOIN listing ON listing.path = coalesce(shard, entries.path)
+                WHERE {is_whole} AND NOT EXISTS (FROM unlisted WHERE starts_with(path, folder))
+                GROUP BY path
+                UNION ALL
+                -- What a replaced shard held, and its new version does not.
+                SELECT max(id) FROM entries AS member JOIN (
+                    SELECT path AS shard, arg_max(version, id) AS newest FROM entries
+                    WHERE path IN (SELECT DISTINCT shard FROM entries) GROUP BY path
+                ) USING (shard)
+                GROUP BY path HAVING arg_max(version <> newest, id)
+            ) USING (id) WHERE status <> '{DELETED}'
         """)
+        entry = {"version": "", "size": 0, "status": DELETED, "stacks": []}
         for batch in gone.to_arrow_reader(_PAGE_ROWS):
-            entry = {"version": "", "size": 0, "status": DELETED, "stacks": []}
-            entries = [entry | {"path": path} for path in batch["path"].to_pylist()]
-            yield pa.Table.from_pylist(entries, ENTRY_SCHEMA)
-
-
-def _as_table(page: list[Listed]) -> pa.Table:
-    paths, sizes, versions = zip(*page, strict=True)
-    return pa.table([list(map(to_stored, paths)), sizes, versions], schema=_LISTING_SCHEMA)
+            yield pa.Table.from_pylist([entry | row for row in batch.to_pylist()], ENTRY_SCHEMA)
 
 
 def read_block(block: Path) -> Iterator[Wanted]:

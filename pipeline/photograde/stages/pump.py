@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import queue
+import secrets
 import threading
 import time
 from collections import deque
@@ -16,23 +17,28 @@ from distributed import Future
 
 from photograde.features.view import View
 from photograde.filesystems.location import Location
-from photograde.stages.batch import Batch, extract_batch
-from photograde.stages.plan import Plan, Wanted, read_block
+from photograde.filesystems.names import from_stored
+from photograde.sources.kinds import is_shard
+from photograde.stages.batch import extract_batch
+from photograde.stages.fetching import Batch, Wanted
+from photograde.stages.guard import warm_up
+from photograde.stages.plan import Plan, read_block
 from photograde.stages.progress import Progress
-from photograde.stages.reach import check_workers
+from photograde.stages.reach import Needs
 from photograde.stages.run import Run
 from photograde.store.manifest import Rows
-from photograde.store.segments import Segment, write_segment
+from photograde.store.segments import SEGMENT_BYTES, Segment, row_bytes, write_segment
 
 _TASK_SECONDS = 1.0
 _FIRST_BATCH_PHOTOS = 4
 _BATCH_PHOTOS = 256
-_BATCH_BYTES = 48 * 2**20
+_BATCH_BYTES = 96 * 2**20
+_MEMBER_BYTES = 30_000
 # Commits come quickly at first, so that a short run loses little, and then make fewer segments.
 _FIRST_COMMIT_SECONDS = 2.0
 _COMMIT_SECONDS = 30.0
-_SEGMENT_BYTES = 64 * 2**20
-_ENTRY_BYTES = 400
+# Workers come and go.
+_COUNT_SECONDS = 2.0
 
 
 def write_rows(store: Location, sequence: int, *parts: Rows) -> Segment:
@@ -52,18 +58,21 @@ class Pump:
         self._views = views
         self._plan = plan
         self._events: queue.SimpleQueue[Path | Future[Any] | _ListingEnded] = queue.SimpleQueue()
+        self._run_id = secrets.token_hex(8)
+        self._needs: Needs | None = None
+        self.written: list[str] = []
         self._listing = True
         self._blocks: deque[Iterator[Wanted]] = deque()
-        self._extracting: dict[Future[Any], int] = {}
+        # For each task: its objects, and about how many rows they will make.
+        self._extracting: dict[Future[Any], tuple[int, int]] = {}
         self._finished: dict[Future[Any], int] = {}
         self._writing: set[Future[Any]] = set()
         self._sequence = run.store.last_sequence
         self._threads = self._sent = self._done = 0
         self._batch_photos = _FIRST_BATCH_PHOTOS
         self._commit_after = _FIRST_COMMIT_SECONDS
-        self._started = self._last_commit = time.monotonic()
-        row_bytes = _ENTRY_BYTES + sum(4 * v.features.scales * v.features.shape[1] for v in views)
-        self._segment_rows = _SEGMENT_BYTES // row_bytes
+        self._started = self._last_commit = self._counted = time.monotonic()
+        self._segment_rows = SEGMENT_BYTES // row_bytes(view.key for view in views)
 
     def drain(self) -> None:
         lister = threading.Thread(target=self._list, name="photograde-listing", daemon=True)
@@ -91,6 +100,8 @@ class Pump:
             self._handle(self._events.get(timeout=0.25))
         self._submit_batches()
         more_to_come = self._listing or bool(self._extracting)
+        if self._needs and time.monotonic() - self._counted > _COUNT_SECONDS:
+            self._threads, self._counted = self._run.cluster.threads(), time.monotonic()
         overdue = time.monotonic() - self._last_commit >= self._commit_after
         if overdue or not more_to_come or sum(self._finished.values()) >= self._segment_rows:
             self._submit_segment()
@@ -106,10 +117,10 @@ class Pump:
         elif event in self._writing:
             self._commit(event)
         else:
-            photos = self._extracting.pop(event)
+            photos, rows = self._extracting.pop(event)
             if event.status in ("error", "cancelled"):
                 event.result()
-            self._finished[event] = photos
+            self._finished[event] = rows
             self._done += photos
             per_thread = self._done / (time.monotonic() - self._started) / self._threads
             limit = min(_BATCH_PHOTOS, 2 * self._batch_photos)
@@ -118,16 +129,24 @@ class Pump:
     def _submit_batches(self) -> None:
         run = self._run
         while len(self._extracting) <= 2 * self._threads and (objects := self._next_batch()):
-            if not self._threads:
-                run.store.create()
-                check_workers(run, objects[0].path)
-                self._threads = run.cluster.threads()
-                self._started = time.monotonic()
-            batch = Batch(run.source, self._views, run.limits, objects)
-            future = run.cluster.submit(extract_batch, batch)
-            self._extracting[future] = len(objects)
+            needs = self._needs or self._begin(objects[0])
+            batch = Batch(self._run_id, run.source, self._views, run.limits, objects)
+            future = run.cluster.submit(extract_batch, needs, batch)
+            rows = sum(1 + each.size // _MEMBER_BYTES * is_shard(each.path) for each in objects)
+            self._extracting[future] = len(objects), rows
             self._sent += len(objects)
             future.add_done_callback(self._events.put)
+
+    def _begin(self, first: Wanted) -> Needs:
+        run = self._run
+        run.store.create()
+        warm_up(min(run.cluster.local_threads, -(-self._plan.wanted // _FIRST_BATCH_PHOTOS)))
+        # An empty mount point would pass for the folder, so one photo is looked for too.
+        run.needs(run.source.folder / from_stored(first.path)).check_all(run.cluster)
+        self._threads = run.cluster.threads()
+        self._started = self._last_commit = time.monotonic()
+        self._needs = run.needs()
+        return self._needs
 
     def _next_batch(self) -> list[Wanted]:
         # Batches shrink towards the end, so that all threads finish together.
@@ -140,7 +159,8 @@ class Pump:
                 self._blocks.popleft()
             else:
                 objects.append(wanted)
-                size += wanted.size
+                # A shard is a task of its own, however small.
+                size += _BATCH_BYTES if is_shard(wanted.path) else wanted.size
         return objects
 
     def _submit_segment(self) -> None:
@@ -155,11 +175,12 @@ class Pump:
         future.add_done_callback(self._events.put)
         self._last_commit = time.monotonic()
         self._commit_after = min(2 * self._commit_after, _COMMIT_SECONDS)
-        self._threads = self._run.cluster.threads()
 
     def _commit(self, written: Future[Any], timeout: float | None = None) -> None:
         self._writing.remove(written)
-        self._run.store.commit(written.result(timeout))
+        segment = written.result(timeout)
+        self._run.store.commit(segment)
+        self.written.append(segment.name)
 
     def _save_finished_work(self) -> None:
         """Best effort: the cause of the failure may well stop this too."""

@@ -19,11 +19,10 @@ from photograde.models.svr import Floats, learning_matrix
 from photograde.stages.cluster import Cluster
 from photograde.stages.extract import update_store
 from photograde.stages.labelled import Labelled, find_labelled
-from photograde.stages.reach import check_workers
 from photograde.stages.run import Run, open_run
 from photograde.stages.summary import ExtractSummary
 from photograde.store.catalog import Ids, StackReader, photos_sql
-from photograde.store.manifest import DELETED, NOT_AN_IMAGE
+from photograde.store.entry import DELETED, NOT_AN_IMAGE
 
 log = logging.getLogger("photograde")
 
@@ -81,8 +80,10 @@ def load_rated(
 ) -> Rated:
     file = Location.parse(labels_file, options)
     labelled = find_labelled(file, layout, store, options)
-    labels, root, paths = labelled.labels, labelled.root, labelled.paths
-    with open_run(root, labelled.store, cluster, only=tuple(paths), progress=progress) as run:
+    labels, root, paths = labelled.labels, labelled.source.root, labelled.paths
+    with open_run(
+        labelled.source, labelled.store, cluster, only=tuple(paths), progress=progress
+    ) as run:
         views = choose(run.store.stack_keys)
         extraction = update_store(run, views)
         found = _look_up(run, views, paths)
@@ -90,7 +91,7 @@ def load_rated(
         if gone := len(labels) - extraction.listed:
             log.warning("%d labelled photos are no longer in %s; the store has them.", gone, root)
         ids = [found[f"id_{index}"].to_numpy() for index in range(len(views))]
-        check_workers(run)
+        run.needs().check_all(cluster)
         reader = run.catalog.reader(ids)
         jobs = [_Read(reader, view, each) for view, each in zip(views, ids, strict=True)]
         stacks = list(cluster.map(read_features, jobs))

@@ -6,22 +6,25 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import duckdb
 import platformdirs
 
-from photograde.errors import PhotogradeError
+from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.retry import Fault, classify
 from photograde.images.decode import DEFAULT_LIMITS, Limits
 from photograde.sources import open_source
 from photograde.sources.base import Source
-from photograde.sources.kinds import Kind, kind_of
+from photograde.sources.selection import EVERYTHING, Selection
 from photograde.stages.cluster import Cluster
+from photograde.stages.reach import Needs
 from photograde.store.catalog import Catalog
-from photograde.store.log import Store
+from photograde.store.log import HEADER, Store
 
 log = logging.getLogger("photograde")
 
@@ -36,23 +39,41 @@ class Run:
     cluster: Cluster
     scratch: Path
     limits: Limits
+    selection: Selection
     progress: bool
+
+    def needs(self, *more: Location) -> Needs:
+        return Needs.of(self.source.folder, self.store.location / HEADER, *more)
+
+
+@contextmanager
+def scratch_space() -> Iterator[Path]:
+    try:
+        with tempfile.TemporaryDirectory(
+            prefix="photograde-", ignore_cleanup_errors=True
+        ) as folder:
+            yield Path(folder)
+    except (OSError, duckdb.IOException) as error:
+        if isinstance(error, OSError) and classify(error) is not Fault.FULL:
+            raise
+        raise IncompleteError(
+            f"Cannot write to the temporary folder {tempfile.gettempdir()} ({error}). Free some "
+            "space there or set TMPDIR, and run again."
+        ) from None
 
 
 @contextmanager
 def open_run(
-    root: Location,
+    source: Source,
     store: Location | None,
     cluster: Cluster,
     *,
     only: tuple[str, ...] | None = None,
     limits: Limits = DEFAULT_LIMITS,
+    selection: Selection = EVERYTHING,
     progress: bool = False,
 ) -> Iterator[Run]:
-    if only is None and root.is_local and os.path.isfile(root.path):
-        if kind_of(root.name) is Kind.OTHER:
-            raise PhotogradeError(f"{root} holds no image. Give a folder, a URL or a photo.")
-        root, only = root.parent, (root.name,)
+    root = source.root
     if store is None:
         store = _writable_cached_store(root)
     if store == root:
@@ -60,28 +81,40 @@ def open_run(
             f"The store and the source are both {root}. Give --store a folder of its own."
         )
     opened = Store.open(store, root.url)
-    with tempfile.TemporaryDirectory(prefix="photograde-") as folder:
-        scratch = Path(folder)
-        catalog = Catalog(opened, scratch)
-        try:
-            yield Run(open_source(root), only, opened, catalog, cluster, scratch, limits, progress)
-        finally:
-            catalog.db.close()
+    with scratch_space() as scratch, closing(Catalog(opened, scratch)) as catalog:
+        yield Run(source, only, opened, catalog, cluster, scratch, limits, selection, progress)
 
 
 @contextmanager
 def open_source_run(
-    source: Place,
+    place: Place,
     store: Place | None,
     cluster: Cluster,
     options: Options | None,
     progress: bool,
     limits: Limits = DEFAULT_LIMITS,
+    selection: Selection = EVERYTHING,
+    path_column: str | None = None,
 ) -> Iterator[Run]:
     """A run over the places that a user named. It closes the cluster when it ends."""
-    root = Location.parse(source, options)
-    location = None if store is None else place_beside(store, root, options)
-    with cluster, open_run(root, location, cluster, limits=limits, progress=progress) as run:
+    source, only, pattern = open_source(Location.parse(place, options), options, path_column)
+    if pattern is not None:
+        if selection.include:
+            raise PhotogradeError("Give a pattern in the source or in --include, not in both.")
+        selection = replace(selection, include=pattern)
+    location = None if store is None else place_beside(store, source.root, options)
+    with (
+        cluster,
+        open_run(
+            source,
+            location,
+            cluster,
+            only=None if only is None else (only,),
+            limits=limits,
+            selection=selection,
+            progress=progress,
+        ) as run,
+    ):
         yield run
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from distributed import Client
 
+from photograde.errors import PhotogradeError
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.location import Location, Options, Place
@@ -18,10 +19,10 @@ from photograde.images.decode import DEFAULT_LIMITS, Limits
 from photograde.models.columns import Scorer
 from photograde.models.flags import Thresholds
 from photograde.models.model import Model
+from photograde.sources.selection import Patterns, Selection
 from photograde.stages.cluster import Cluster
-from photograde.stages.extract import update_store
+from photograde.stages.extract import plan_only, update_store
 from photograde.stages.progress import Progress
-from photograde.stages.reach import check_workers
 from photograde.stages.run import Run, open_source_run, place_beside
 from photograde.stages.summary import ScoreSummary
 from photograde.stages.tables import check_table_name, write_table
@@ -42,6 +43,12 @@ def score_source(
     flags: bool = False,
     thresholds: Thresholds | None = None,
     distortion: bool = False,
+    include: Patterns = (),
+    exclude: Patterns = (),
+    sample: float | None = None,
+    seed: int = 0,
+    path_column: str | None = None,
+    dry_run: bool = False,
     max_pixels: int = DEFAULT_LIMITS.max_pixels,
     max_bytes: int = DEFAULT_LIMITS.max_bytes,
     workers: int | None = None,
@@ -63,13 +70,19 @@ def score_source(
     table = None if out is None else place_beside(out, root, storage_options)
     if table is not None:
         check_table_name(table)
+        if table == root:
+            raise PhotogradeError(f"--out would overwrite the source, {root}. Give another name.")
     scorer = Scorer.of(
         chosen, distortion=distortion, thresholds=thresholds or ({} if flags else None)
     )
+    limits, selection = Limits(max_pixels, max_bytes), Selection(include, exclude, sample, seed)
     cluster = Cluster(workers, scheduler, client)
     with open_source_run(
-        source, store, cluster, storage_options, progress, Limits(max_pixels, max_bytes)
+        source, store, cluster, storage_options, progress, limits, selection, path_column
     ) as run:
+        if dry_run:
+            planned = plan_only(run, scorer.views).to_dict()
+            return ScoreSummary(**planned, model=chosen.name, direction=chosen.direction)
         extraction = update_store(run, scorer.views)
         score_photos(run, scorer, extraction.statuses.get("ok", 0))
         if table is not None:
@@ -102,7 +115,7 @@ def score_chunk(scorer: Scorer, chunk: Chunk) -> pa.Table:
 def score_photos(run: Run, scorer: Scorer, total: int) -> None:
     """Adds two views: `scored`, which is `photos` with scores, and the users' table `results`."""
     file = run.scratch / "scores.parquet"
-    check_workers(run)
+    run.needs().check_all(run.cluster)
     no_rows = [np.empty(0, np.int64) for _ in scorer.views]
     schema = score_chunk(scorer, Chunk(run.catalog.reader(no_rows), no_rows)).schema
     with (

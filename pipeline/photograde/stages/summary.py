@@ -1,6 +1,6 @@
 """What a run reports."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 
@@ -18,15 +18,19 @@ class ExtractSummary(Report):
     source: str
     store: str
     features: list[str]
-    listed: int
-    extracted: int
-    reused: int
-    skipped: int
-    statuses: dict[str, int]
+    listed: int = 0
+    extracted: int = 0
+    reused: int = 0
+    skipped: int = 0
+    statuses: dict[str, int] = field(default_factory=dict)
+    # What the store lacked. A dry run reads none of it.
+    objects_to_read: int
+    bytes_to_read: int
+    dry_run: bool = False
     # False if some photos were unavailable, and a rerun should pick them up.
-    complete: bool
+    complete: bool = True
     # What the user could do about the statuses.
-    advice: list[str]
+    advice: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,11 +38,11 @@ class ScoreSummary(ExtractSummary):
     model: str
     direction: str
     # The spread: min, p10, p25, median, p75, p90, max and mean. Empty if nothing was scored.
-    scores: dict[str, float]
+    scores: dict[str, float] = field(default_factory=dict)
     # How many photos have each flag. Empty if the flags were not computed.
-    flags: dict[str, int]
-    worst: list[dict[str, Any]]
-    out: str | None
+    flags: dict[str, int] = field(default_factory=dict)
+    worst: list[dict[str, Any]] = field(default_factory=list)
+    out: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

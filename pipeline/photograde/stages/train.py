@@ -149,4 +149,4 @@ def fit_model(
 
 def fit_rows(examples: Examples, job: tuple[Rows, bool]) -> tuple[Learnt, Settings | None]:
     rows, two_stage = job
-    return learn(examples[rows], two_stage)
+    return learn(examples[rows], two_stage, len(examples.scores))

@@ -35,7 +35,7 @@ def identifier(name: str) -> str:
 def connect(scratch: Path) -> duckdb.DuckDBPyConnection:
     return duckdb.connect(
         config={
-            "memory_limit": "512MB",
+            "memory_limit": "448MB",
             "threads": 2,
             "temp_directory": str(scratch / "spill"),
             "autoinstall_known_extensions": False,
@@ -73,10 +73,12 @@ class Catalog:
         self.refresh()
 
     def refresh(self) -> None:
-        known = set(self._names)
-        with ThreadPoolExecutor(8) as pool:
-            list(pool.map(self._fetch, (s for s in self._store.segments if s.name not in known)))
-        self._names = sorted(segment.name for segment in self._store.segments)
+        segments, known = self._store.segments, set(self._names)
+        with ThreadPoolExecutor(16) as pool:
+            list(pool.map(self._fetch, (each for each in segments if each.name not in known)))
+        self._names = [segment.name for segment in segments]
+        for name in known.difference(self._names):
+            (self._folder / f"{name}.parquet").unlink()
         self.load("ranks", pa.table({"segment": pa.array(self._names, pa.string())}))
         self.db.execute(f"""
             CREATE OR REPLACE VIEW entries AS
@@ -85,6 +87,9 @@ class Catalog:
             JOIN (SELECT segment, row_number() OVER (ORDER BY segment) - 1 AS rank FROM ranks)
             USING (segment)
         """)
+
+    def close(self) -> None:
+        self.db.close()
 
     @property
     def has_entries(self) -> bool:

@@ -6,6 +6,7 @@ that writes a file whole will do.
 
 import json
 import re
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -13,13 +14,15 @@ from datetime import UTC, datetime
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
-from photograde.store.segments import SEGMENT_NAME, DamagedStoreError, Segment
+from photograde.store.segments import SEGMENT_NAME, DamagedStoreError, Segment, new_name
 
 FORMAT = "photograde-store"
 FORMAT_VERSION = 1
 HEADER = "photograde.json"
 _COMMIT = re.compile(rf"{SEGMENT_NAME}\.json")
-_OWN_FILE = re.compile(rf"(?:^|/)(?:(?:segments|commits)/{SEGMENT_NAME}[/.]|photograde\.json$)")
+_OWN_FILE = re.compile(
+    rf"(?:^|/)(?:(?:segments|commits|audits)/{SEGMENT_NAME}[/.]|photograde\.json$)"
+)
 
 
 def belongs_to_a_store(path: str) -> bool:
@@ -43,17 +46,34 @@ def stored_source(location: Location) -> str | None:
             )
         return str(header["source"])
     except (ValueError, KeyError, TypeError):
-        raise DamagedStoreError.at(location / HEADER, "cannot be read") from None
+        raise _no_header(location, "cannot be read") from None
+
+
+def _no_header(location: Location, problem: str) -> PhotogradeError:
+    example = {"format": FORMAT, "format_version": FORMAT_VERSION, "source": "/its/photos"}
+    return PhotogradeError(
+        f"The store is damaged: {location / HEADER} {problem}. Write it again, as "
+        f"{json.dumps(example)}, or give a new --store."
+    )
+
+
+@dataclass(frozen=True)
+class Commit:
+    name: str
+    time: datetime
+    segments: tuple[Segment, ...]
+    # Segments that no longer count: merged into these, or found damaged.
+    replaces: tuple[str, ...] = ()
 
 
 @dataclass
 class Store:
-    """The segments that were committed when the store was opened, and this run's own."""
+    """The commits that there were when the log was last read, and this run's own."""
 
     location: Location
     source: str
     exists: bool
-    segments: list[Segment] = field(default_factory=list)
+    commits: list[Commit] = field(default_factory=list)
 
     @classmethod
     def open(cls, location: Location, source: str) -> "Store":
@@ -68,7 +88,31 @@ class Store:
                 f'--store for {source}. If the photos have only moved, change "source" in '
                 f"{location / HEADER}."
             )
-        return cls(location, source, exists=True, segments=_read_commits(location))
+        store = cls(location, source, exists=True)
+        store.refresh()
+        return store
+
+    def refresh(self, on_damage: Callable[[Location], None] | None = None) -> None:
+        """Reads the log again. Without `on_damage`, a commit that cannot be read is an error."""
+        known = {commit.name: commit for commit in self.commits}
+
+        def read(name: str) -> Commit | None:
+            return known.get(name) or _read_commit(self.commit_file(name), on_damage)
+
+        with explained("open the store", self.location), ThreadPoolExecutor(16) as pool:
+            files = sorted(filter(_COMMIT.fullmatch, (self.location / "commits").children()))
+            names = (file.removesuffix(".json") for file in files)
+            self.commits = list(filter(None, pool.map(read, names)))
+
+    def commit_file(self, name: str) -> Location:
+        return self.location / "commits" / f"{name}.json"
+
+    @property
+    def segments(self) -> list[Segment]:
+        """Those that count, oldest first."""
+        replaced = {name for commit in self.commits for name in commit.replaces}
+        added = (segment for commit in self.commits for segment in commit.segments)
+        return sorted((each for each in added if each.name not in replaced), key=lambda s: s.name)
 
     def create(self) -> None:
         if self.exists:
@@ -84,40 +128,51 @@ class Store:
 
     @property
     def last_sequence(self) -> int:
-        return max((segment.sequence for segment in self.segments), default=0)
+        return max((int(commit.name.partition("-")[0]) for commit in self.commits), default=0)
 
-    def commit(self, segment: Segment) -> None:
-        record = {"time": datetime.now(UTC).isoformat(), "segments": [asdict(segment)]}
+    def commit(self, segment: Segment | None, replaces: Sequence[str] = ()) -> None:
+        name = segment.name if segment else new_name(self.last_sequence + 1)
+        commit = Commit(name, datetime.now(UTC), (segment,) if segment else (), tuple(replaces))
+        record = {
+            "time": commit.time.isoformat(),
+            "segments": list(map(asdict, commit.segments)),
+            "replaces": commit.replaces,
+        }
         with explained("write to the store", self.location):
-            (self.location / "commits" / f"{segment.name}.json").write(json.dumps(record).encode())
-        self.segments.append(segment)
+            self.commit_file(name).write(json.dumps(record).encode())
+        self.commits.append(commit)
 
 
 def _refuse_other_files(location: Location) -> None:
     with explained("open the store", location):
         names = [name for name in location.children() if not name.startswith(".")]
-    if set(names) - {HEADER, "commits", "segments", "lost+found"}:
+    if set(names) - {HEADER, "commits", "segments", "audits", "lost+found"}:
         raise PhotogradeError(
             f"{location} holds other files and is not a photograde store. "
             "Give --store a new or empty folder."
         )
     # Another run may have made the store a moment ago, and it writes the header first.
     if "commits" in names and stored_source(location) is None:
-        raise DamagedStoreError.at(location / HEADER, "is missing")
+        raise _no_header(location, "is missing")
 
 
-def _read_commits(location: Location) -> list[Segment]:
-    def read(name: str) -> list[Segment]:
-        file = location / "commits" / name
+def _read_commit(file: Location, on_damage: Callable[[Location], None] | None) -> Commit | None:
+    try:
         data = file.read()
-        try:
-            return [
-                Segment(**each | {"stacks": tuple(each["stacks"])})
-                for each in json.loads(data)["segments"]
-            ]
-        except (ValueError, KeyError, TypeError):
+    except FileNotFoundError:  # Swept away since the listing, long after it was replaced.
+        return None
+    try:
+        record = json.loads(data)
+        return Commit(
+            file.name.removesuffix(".json"),
+            datetime.fromisoformat(record["time"]),
+            tuple(
+                Segment(**each | {"stacks": tuple(each["stacks"])}) for each in record["segments"]
+            ),
+            tuple(record["replaces"]),
+        )
+    except (ValueError, KeyError, TypeError):
+        if on_damage is None:
             raise DamagedStoreError.at(file, "cannot be read") from None
-
-    with explained("open the store", location), ThreadPoolExecutor(16) as pool:
-        names = sorted(filter(_COMMIT.fullmatch, (location / "commits").children()))
-        return [segment for segments in pool.map(read, names) for segment in segments]
+        on_damage(file)
+        return None

@@ -1,4 +1,4 @@
-"""The manifest: a row for each thing that was learnt about one version of one object."""
+"""The manifest: entries as a table, with their features beside it."""
 
 from dataclasses import dataclass, fields
 
@@ -6,28 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from photograde.features.base import Stack
-
-# Statuses that the manifest needs and no table shows.
-DELETED = "deleted"
-NOT_AN_IMAGE = "skipped"
-
-
-@dataclass(frozen=True)
-class Entry:
-    path: str
-    version: str
-    size: int
-    status: str
-    # The stacks that this status speaks for. If it is "ok", each holds the photo's features.
-    stacks: tuple[str, ...] = ()
-    detail: str | None = None
-    # What a status other than "ok" rests on. Without it, the next run tries again.
-    decided_by: str | None = None
-    width: int | None = None
-    height: int | None = None
-    sha256: bytes | None = None
-    phash: int | None = None
-
+from photograde.store.entry import Entry
 
 ENTRY_SCHEMA = pa.schema(
     {
@@ -42,6 +21,8 @@ ENTRY_SCHEMA = pa.schema(
         "height": pa.int32(),
         "sha256": pa.binary(),
         "phash": pa.uint64(),
+        "shard": pa.string(),
+        "offset": pa.int64(),
     }
 )
 # `row` is the entry's place along `image` in its segment's stacks.

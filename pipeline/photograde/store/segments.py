@@ -2,10 +2,12 @@
 
 import hashlib
 import io
+import math
 import secrets
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -13,14 +15,20 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from photograde.errors import PhotogradeError
+from photograde.features import NAMES
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.store.manifest import Rows
-from photograde.store.stacks import decode_rows, encode_stack
+from photograde.store.stacks import decode_names, decode_rows, encode_stack
+
+Decoded = TypeVar("Decoded")
 
 SEGMENT_NAME = r"\d{10}-[0-9a-f]{16}"
+SEGMENT_BYTES = 64 * 2**20
+_ENTRY_BYTES = 400
+_CURE = "Run `photograde store verify` on it, and then this again."
 _MANIFEST = "manifest.parquet"
 
 
@@ -41,14 +49,30 @@ class Segment:
 class DamagedStoreError(PhotogradeError):
     @classmethod
     def at(cls, file: Location, problem: str) -> "DamagedStoreError":
-        return cls(
-            f"The store is damaged: {file} {problem}. Restore that file, or give a new --store."
-        )
+        return cls(f"The store is damaged: {file} {problem}. {_CURE}")
+
+    @property
+    def finding(self) -> str:
+        return str(self).partition(": ")[2].removesuffix(f". {_CURE}")
 
 
-def write_segment(store: Location, sequence: int, rows: Rows) -> Segment:
+def new_name(sequence: int) -> str:
+    return f"{sequence:010d}-{secrets.token_hex(8)}"
+
+
+def row_bytes(keys: Iterable[str]) -> int:
+    """About how much memory a row with these stacks takes."""
+    # A stack of another release's features may be of a set that this one does not know.
+    known = [view for view in map(View.from_key, keys) if view.name in NAMES]
+    return _ENTRY_BYTES + sum(4 * math.prod(view.features.shape) for view in known)
+
+
+def write_segment(
+    store: Location, sequence: int, rows: Rows, names: Callable[[str], Sequence[str]] | None = None
+) -> Segment:
+    """`names` gives each stack's feature names, if they are not this release's."""
     # The name is drawn here, so a task that runs twice never touches the same files.
-    name = f"{sequence:010d}-{secrets.token_hex(8)}"
+    name = new_name(sequence)
     count = len(rows.entries)
     manifest = rows.entries.append_column("segment", pa.repeat(name, count)).append_column(
         "row", pa.array(np.arange(count, dtype=np.int32))
@@ -57,7 +81,9 @@ def write_segment(store: Location, sequence: int, rows: Rows) -> Segment:
     pq.write_table(manifest, buffer, compression="zstd")
     files = {_MANIFEST: buffer.getvalue()}
     for key, stack in rows.stacks.items():
-        encoded = encode_stack(stack, View.from_key(key).features.feature_names)
+        encoded = encode_stack(
+            stack, names(key) if names else View.from_key(key).features.feature_names
+        )
         files |= {f"{key}/{path}": data for path, data in encoded.items()}
     folder = store / "segments" / name
     with explained("write to the store", store), ThreadPoolExecutor(8) as pool:
@@ -75,9 +101,16 @@ def read_manifest(store: Location, segment: Segment) -> bytes:
 
 
 def read_stack(store: Location, segment: str, key: str, rows: NDArray[np.integer[Any]]) -> Stack:
-    folder = store / "segments" / segment / key
+    return _decoded(store / "segments" / segment / key, lambda read: decode_rows(read, rows))
+
+
+def read_feature_names(store: Location, segment: str, key: str) -> list[str]:
+    return _decoded(store / "segments" / segment / key, decode_names)
+
+
+def _decoded(folder: Location, decode: Callable[[Callable[[str], bytes]], Decoded]) -> Decoded:
     try:
-        return decode_rows(lambda path: _read_committed(folder / path), rows)
+        return decode(lambda path: _read_committed(folder / path))
     except PhotogradeError:
         raise
     except Exception as error:  # Each codec has its own type of error.

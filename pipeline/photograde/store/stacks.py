@@ -60,3 +60,10 @@ def decode_rows(read: Callable[[str], bytes], rows: NDArray[np.integer[Any]]) ->
         found[wanted] = np.asarray(array.blocks[chunk])[place[wanted]]
         del files[name]
     return found
+
+
+def decode_names(read: Callable[[str], bytes]) -> list[str]:
+    paths = ("zarr.json", "feature/zarr.json", "feature/c.0")
+    files: dict[str, Any] = {path: Buffer.from_bytes(read(path)) for path in paths}
+    names: Any = zarr.open_group(MemoryStore(files), mode="r", zarr_format=3)["feature"]
+    return list(map(str, names[:]))

@@ -1,0 +1,124 @@
+"""The commands that look after a store."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from photograde.cli import options as o
+from photograde.cli.output import Result, reporting, show
+from photograde.cli.text import aligned, size
+from photograde.errors import IncompleteError, PhotogradeError
+
+app = typer.Typer(help="Describe, check or compact a store.", no_args_is_help=True)
+
+Named = Annotated[
+    str | None,
+    Argument(metavar="STORE", help="A store, or a source whose store is in your cache folder."),
+]
+# Every other command names its store so, and habit should not be an error.
+ByOption = Annotated[str | None, Option("--store", hidden=True)]
+
+
+def _one(named: str | None, by_option: str | None) -> str:
+    if not (store := by_option or named):
+        raise PhotogradeError("Name a store, as in `photograde store info s3://photos/store`.")
+    return store
+
+
+@app.command()
+def info(
+    store: Named = None,
+    by_option: ByOption = None,
+    storage_options: o.StorageOptions = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show what a store holds."""
+    with reporting(as_json):
+        from photograde.stages.upkeep import store_info
+
+        options = o.parse_storage_options(storage_options)
+        show(store_info(_one(store, by_option), options), as_json, _info)
+
+
+@app.command()
+def verify(
+    store: Named = None,
+    by_option: ByOption = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    storage_options: o.StorageOptions = None,
+    as_json: o.Json = False,
+) -> None:
+    """Read every chunk. After damage it exits with 3, and the next run extracts those photos."""
+    with reporting(as_json):
+        from photograde.stages.cluster import Cluster
+        from photograde.stages.upkeep import verify_store
+
+        options = o.parse_storage_options(storage_options)
+        result = verify_store(_one(store, by_option), Cluster(workers, scheduler), options, True)
+        show(result, as_json, _verified)
+        if result["damage"]:
+            raise typer.Exit(IncompleteError.exit_code)
+
+
+@app.command()
+def compact(
+    store: Named = None,
+    by_option: ByOption = None,
+    grace: Annotated[
+        float,
+        Option(
+            metavar="MINUTES",
+            min=0,
+            help="How long unneeded files are kept for other runs. Give 0 only if there are none.",
+        ),
+    ] = 60,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    storage_options: o.StorageOptions = None,
+    as_json: o.Json = False,
+) -> None:
+    """Merge segments, and drop dead rows and the leftovers of killed runs."""
+    with reporting(as_json):
+        from photograde.stages.cluster import Cluster
+        from photograde.stages.upkeep import compact_store
+
+        options, cluster = o.parse_storage_options(storage_options), Cluster(workers, scheduler)
+        show(
+            compact_store(_one(store, by_option), cluster, options, 60 * grace), as_json, _compacted
+        )
+
+
+def _info(result: Result) -> Iterator[str]:
+    def counted(counts: dict[str, int]) -> str:
+        return ", ".join(f"{count:,} {name}" for name, count in counts.items()) or "none"
+
+    return aligned(
+        [
+            ("Store:", f"{result['store']} (format {result['format_version']})"),
+            ("Source:", result["source"]),
+            ("Photos:", counted(result["statuses"])),
+            ("Features:", counted(result["features"])),
+            ("Size:", f"{size(result['bytes'])} in {result['segments']:,} segments"),
+            ("Updated:", result["updated"] or "never"),
+        ]
+    )
+
+
+def _verified(result: Result) -> Iterator[str]:
+    yield from result["damage"]
+    if result["damage"]:
+        yield "The damage is out of the store. Run score or extract to read those photos again."
+    else:
+        yield f"All {result['segments']:,} segments of {result['store']} are whole."
+
+
+def _compacted(result: Result) -> Iterator[str]:
+    yield (
+        f"{result['segments_before']:,} segments became {result['segments']:,}; "
+        f"{result['rows_dropped']:,} dead rows dropped; {size(result['bytes_freed'])} freed."
+    )
+    if kept := result["bytes_in_grace"]:
+        yield f"{size(kept)} is kept for now, in case another run reads it. Compact again later."

@@ -1,0 +1,108 @@
+"""Sorts the errors of file systems into kinds, and tries again where that can help."""
+
+import errno
+import random
+import time
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import TypeVar
+
+from photograde.errors import PhotogradeError
+
+Result = TypeVar("Result")
+
+# Long enough to ride out throttling and a failover, and short enough to report an outage soon.
+PATIENCE_SECONDS = 12.0
+_FIRST_PAUSE_SECONDS = 0.05
+_LONGEST_PAUSE_SECONDS = 1.5
+# A call that times out has used up the patience at once, and still deserves another try.
+_LEAST_ATTEMPTS = 2
+
+
+class Fault(Enum):
+    MISSING = auto()
+    NO_BUCKET = auto()
+    DENIED = auto()
+    ARCHIVED = auto()
+    CREDENTIALS = auto()
+    EXPIRED = auto()
+    FULL = auto()
+    WRONG_CALL = auto()
+    UNAVAILABLE = auto()
+
+
+_BY_CODE = {
+    "NoSuchBucket": Fault.NO_BUCKET,
+    "InvalidObjectState": Fault.ARCHIVED,
+    "InvalidAccessKeyId": Fault.CREDENTIALS,
+    "SignatureDoesNotMatch": Fault.CREDENTIALS,
+    "InvalidToken": Fault.CREDENTIALS,
+    "InvalidClientTokenId": Fault.CREDENTIALS,
+    "AuthorizationHeaderMalformed": Fault.CREDENTIALS,
+    "NoCredentialsError": Fault.CREDENTIALS,
+    "PartialCredentialsError": Fault.CREDENTIALS,
+    "ProfileNotFound": Fault.CREDENTIALS,
+    "ExpiredToken": Fault.EXPIRED,
+    "TokenRefreshRequired": Fault.EXPIRED,
+    "CredentialRetrievalError": Fault.EXPIRED,
+    "UnauthorizedSSOTokenError": Fault.EXPIRED,
+    "InvalidBucketName": Fault.WRONG_CALL,
+    "400": Fault.WRONG_CALL,
+    "ParamValidationError": Fault.WRONG_CALL,
+}
+_BY_STATUS: dict[object, Fault] = {
+    **dict.fromkeys((401, 403), Fault.DENIED),
+    **dict.fromkeys((404, 410), Fault.MISSING),
+}
+
+
+def classify(error: BaseException) -> Fault:
+    # s3fs raises a built-in error, and keeps botocore's with the S3 code as its cause.
+    for each in (error, error.__cause__):
+        response = getattr(each, "response", None)
+        code = response.get("Error", {}).get("Code") if isinstance(response, dict) else None
+        if fault := _BY_CODE.get(code or type(each).__name__):
+            return fault
+    # aiohttp's errors carry the status of a plain web server.
+    if fault := _BY_STATUS.get(getattr(error.__cause__ or error, "status", None)):
+        return fault
+    if isinstance(error, FileNotFoundError) and type(error.__cause__).__module__.startswith(
+        "aiohttp"
+    ):
+        # fsspec reports every failed HTTP request as a missing file.
+        return Fault.UNAVAILABLE
+    number = getattr(error, "errno", None)
+    if isinstance(error, FileNotFoundError):
+        return Fault.MISSING
+    if isinstance(error, PermissionError) or number == errno.EROFS:
+        return Fault.DENIED
+    if number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return Fault.FULL
+    wrong = (
+        PhotogradeError,
+        NotImplementedError,
+        NotADirectoryError,
+        IsADirectoryError,
+        FileExistsError,
+        TypeError,
+        ValueError,
+    )
+    if isinstance(error, wrong) or number == errno.ENAMETOOLONG:
+        return Fault.WRONG_CALL
+    return Fault.UNAVAILABLE
+
+
+def persist(call: Callable[[], Result]) -> Result:
+    """Backs off with jitter for as long as the failure is one that may pass."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    attempts = 0
+    while True:
+        try:
+            return call()
+        except Exception as error:
+            attempts += 1
+            is_late = attempts >= _LEAST_ATTEMPTS and time.monotonic() > deadline
+            if is_late or classify(error) is not Fault.UNAVAILABLE:
+                raise
+        longest = min(_LONGEST_PAUSE_SECONDS, _FIRST_PAUSE_SECONDS * 2**attempts)
+        time.sleep(random.uniform(0, longest))

@@ -1,0 +1,13 @@
+"""The source for a folder, whichever file system it is on."""
+
+from photograde.filesystems.location import Location
+from photograde.sources.base import Source
+from photograde.sources.folder import FolderSource
+from photograde.sources.remote import RemoteSource
+from photograde.sources.s3 import S3Source
+
+
+def folder_source(root: Location) -> Source:
+    if root.is_local:
+        return FolderSource(root)
+    return S3Source(root) if root.protocol == "s3" else RemoteSource(root)

@@ -1,0 +1,174 @@
+"""Measures photos in a process of their own, so that a decoder which dies takes nothing with it.
+
+Each worker thread drives one such process, which also frees it from the interpreter lock.
+"""
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import IO, cast
+
+from photograde.errors import ImageError, IncompleteError, PhotogradeError, Status
+from photograde.stages.measuring import Finding, Photo
+
+_PATIENCE_VARIABLE = "PHOTOGRADE_DECODE_SECONDS"
+_DECODE_SECONDS = 20.0
+_SECONDS_FOR_EACH_BYTE = 2e-6
+# Photos sent ahead, so that the process never waits for its next.
+_AHEAD = 6
+_AHEAD_BYTES = 16 * 2**20
+_PIPE_BYTES = 2**20
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_idle: list["_Process"] = []
+
+
+class _DiedError(Exception):
+    pass
+
+
+class _Process:
+    def __init__(self) -> None:
+        self._stderr = tempfile.TemporaryFile()  # noqa: SIM115
+        paths = os.pathsep.join(filter(None, sys.path))
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "photograde.stages.guarded"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._stderr,
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": paths},
+            # Ctrl-C is for the command. This ends when its input does.
+            start_new_session=True,
+        )
+        self._requests = cast(IO[bytes], self._process.stdin)
+        self._answers = cast(IO[bytes], self._process.stdout)
+        if sys.platform == "linux":
+            import fcntl
+
+            with contextlib.suppress(OSError):
+                fcntl.fcntl(self._requests, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+        # Writing on another thread means that two full pipes cannot block each other.
+        self._sender = ThreadPoolExecutor(1)
+        self._is_ready = False
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def send(self, seconds: float, photo: Photo) -> None:
+        def write() -> None:
+            pickle.dump((seconds, photo), self._requests, pickle.HIGHEST_PROTOCOL)
+            self._requests.flush()
+
+        self._sender.submit(write)
+
+    def receive(self, on_log: Callable[[str], None]) -> list[Finding]:
+        while True:
+            try:
+                message = pickle.load(self._answers)
+            except (EOFError, pickle.UnpicklingError):
+                if self._is_ready:
+                    raise _DiedError(self._last_words()) from None
+                raise IncompleteError(f"Cannot start a decoder: {self._last_words()}.") from None
+            if isinstance(message, PhotogradeError):
+                raise message
+            if isinstance(message, str):
+                on_log(message)
+            elif self._is_ready:
+                return cast(list[Finding], message)
+            else:
+                self._is_ready = True
+
+    def _last_words(self) -> str:
+        if (code := self._process.wait()) < 0:
+            return f"signal {-code}"
+        self._stderr.seek(max(0, os.fstat(self._stderr.fileno()).st_size - 500))
+        lines = self._stderr.read().decode(errors="replace").strip().splitlines()
+        return lines[-1] if lines else f"exit code {code}"
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._sender.shutdown(cancel_futures=True)
+        for file in (self._requests, self._answers, self._stderr):
+            with contextlib.suppress(OSError):
+                file.close()
+
+
+def warm_up(count: int) -> None:
+    """Starts processes now, so that they load while the cluster starts."""
+    _idle.extend(_Process() for _ in range(count - len(_idle)))
+
+
+def _take_process() -> _Process:
+    with contextlib.suppress(IndexError):
+        while not (process := _idle.pop()).is_alive:
+            process.close()
+        return process
+    return _Process()
+
+
+def _patience(photo: Photo) -> float:
+    text = os.environ.get(_PATIENCE_VARIABLE) or str(_DECODE_SECONDS)
+    if not text.replace(".", "", 1).isdecimal() or not float(text):
+        raise PhotogradeError(f"{_PATIENCE_VARIABLE} is {text!r}. Give a number of seconds.")
+    return float(text) + _SECONDS_FOR_EACH_BYTE * len(photo.data)
+
+
+def measure_guarded(photos: Iterable[Photo], on_log: Callable[[str], None]) -> Iterator[Finding]:
+    """A file is blamed only if it also ends a fresh process: the first may have been killed."""
+    process = _take_process()
+    sent: deque[Photo] = deque()
+
+    def restart() -> None:
+        nonlocal process
+        process.close()
+        process = _Process()
+        for each in sent:
+            process.send(_patience(each), each)
+
+    def receive() -> list[Finding]:
+        try:
+            findings = process.receive(on_log)
+        except _DiedError:
+            restart()
+            started = time.monotonic()
+            try:
+                findings = process.receive(on_log)
+            except _DiedError as death:
+                photo = sent.popleft()
+                restart()
+                error = _blame(photo, str(death), time.monotonic() - started)
+                return [Finding.of(photo.entry.failed(error, photo.limits))]
+        sent.popleft()
+        return findings
+
+    try:
+        for photo in photos:
+            sent.append(photo)
+            process.send(_patience(photo), photo)
+            while (
+                len(sent) > _AHEAD or sum(len(each.data) for each in list(sent)[2:]) > _AHEAD_BYTES
+            ):
+                yield from receive()
+        while sent:
+            yield from receive()
+    except BaseException:
+        process.close()
+        raise
+    _idle.append(process)
+
+
+def _blame(photo: Photo, last_words: str, seconds: float) -> ImageError:
+    if seconds >= _patience(photo):
+        return ImageError(Status.CORRUPT, f"its decoder hung for {_patience(photo):.0f} seconds")
+    if "MemoryError" in last_words or last_words == "signal 9":
+        return ImageError(Status.TOO_LARGE, "its decoder crashed, most likely for lack of memory")
+    return ImageError(Status.CORRUPT, f"its decoder crashed ({last_words})")

@@ -1,0 +1,64 @@
+"""The process in which photos are decoded and measured: `python -m photograde.stages.guarded`.
+
+It reads pickled `(seconds, photo)` requests from stdin, and answers each on stdout. It ends itself
+if a decoder takes longer than that, or if it has had nothing to do for a while.
+"""
+
+import faulthandler
+import logging
+import os
+import pickle
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from photograde.errors import PhotogradeError
+from photograde.stages.measuring import measure
+
+_IDLE_SECONDS = 60
+
+
+@contextmanager
+def _ending_after(seconds: float) -> Iterator[None]:
+    # Its watchdog needs no interpreter lock, so it also ends a decoder that never lets go of it.
+    faulthandler.dump_traceback_later(seconds, exit=True)
+    try:
+        yield
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+
+
+def serve() -> None:
+    # Whatever a library prints must not land among the answers.
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+
+    def answer(message: object) -> None:
+        pickle.dump(message, answers, pickle.HIGHEST_PROTOCOL)
+        answers.flush()
+
+    class Forwarding(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            answer(record.getMessage())
+
+    log = logging.getLogger("photograde")
+    log.handlers, log.propagate = [Forwarding()], False
+    log.setLevel(logging.INFO)
+    answer([])
+    while True:
+        try:
+            with _ending_after(_IDLE_SECONDS):
+                seconds, photo = pickle.load(sys.stdin.buffer)
+        except (EOFError, pickle.UnpicklingError):
+            return
+        try:
+            answer(measure(photo, partial(_ending_after, seconds)))
+        except PhotogradeError as error:
+            answer(error)
+
+
+if __name__ == "__main__":
+    serve()
+    # Nothing needs saving, and tearing numba down takes longer than a small job.
+    os._exit(0)

@@ -1,0 +1,129 @@
+"""The store commands: info, verify and compact."""
+
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from photograde.errors import PhotogradeError
+from photograde.filesystems.faults import explained
+from photograde.filesystems.location import Location, Options, Place
+from photograde.stages.cluster import Cluster
+from photograde.stages.compact import merge, sweep
+from photograde.stages.progress import Progress
+from photograde.stages.reach import Needs
+from photograde.stages.run import cached_store, scratch_space
+from photograde.store.catalog import Catalog, latest_sql
+from photograde.store.entry import DELETED, NOT_AN_IMAGE, SHARD
+from photograde.store.log import FORMAT_VERSION, HEADER, Store, stored_source
+from photograde.store.segments import (
+    DamagedStoreError,
+    Segment,
+    read_feature_names,
+    read_manifest,
+    read_stack,
+)
+
+
+def _find(place: Place, options: Options | None) -> Store:
+    """A store by its URL, or a source's store in the cache. Its log is not yet read."""
+    given = Location.parse(place, options)
+    for location in (given, cached_store(given)):
+        if (source := stored_source(location)) is not None:
+            return Store(location, source, exists=True)
+    raise PhotogradeError(
+        f"{given} is not a photograde store. Give the URL that --store was given, or a source "
+        "that was scored without one."
+    )
+
+
+def store_info(place: Place, options: Options | None) -> dict[str, Any]:
+    store = _find(place, options)
+    store.refresh()
+    with explained("list", store.location):
+        files = store.location.files()
+    with scratch_space() as scratch, closing(Catalog(store, scratch)) as catalog:
+        catalog.db.execute(f"CREATE TABLE latest AS {latest_sql({})}")
+        statuses = catalog.db.execute(f"""
+            SELECT status, count(*) FROM entries SEMI JOIN latest ON id = newest
+            WHERE status NOT IN ('{DELETED}', '{NOT_AN_IMAGE}', '{SHARD}') GROUP BY ALL ORDER BY ALL
+        """).fetchall()
+        stacks = catalog.db.execute("""
+            SELECT key, count(*) FROM (
+                SELECT DISTINCT entries.path, unnest(stacks) AS key FROM entries
+                JOIN latest ON entries.path = latest.path AND hash(version) = version_hash
+                WHERE status = 'ok'
+            ) GROUP BY ALL ORDER BY ALL
+        """).fetchall()
+    times = [commit.time for commit in store.commits]
+    return {
+        "store": store.location.url,
+        "source": store.source,
+        "format_version": FORMAT_VERSION,
+        "photos": sum(count for _, count in statuses),
+        "statuses": dict(statuses),
+        "features": dict(stacks),
+        "segments": len(store.segments),
+        "rows": sum(segment.rows for segment in store.segments),
+        "bytes": sum(size for size, _ in files.values()),
+        "updated": max(times).isoformat(timespec="seconds") if times else None,
+    }
+
+
+def find_damage(job: tuple[Location, Segment]) -> str | None:
+    store, segment = job
+    try:
+        read_manifest(store, segment)
+        for key in segment.stacks:
+            read_feature_names(store, segment.name, key)
+            read_stack(store, segment.name, key, np.arange(segment.rows))
+    except DamagedStoreError as error:
+        return error.finding
+    return None
+
+
+def verify_store(
+    place: Place, cluster: Cluster, options: Options | None, progress: bool
+) -> dict[str, Any]:
+    """Reads everything, and takes what is damaged out of the log, so that it is extracted again."""
+    store = _find(place, options)
+    unreadable: list[Location] = []
+    store.refresh(on_damage=unreadable.append)
+    segments = store.segments
+    with cluster, Progress("Verifying", "segments", progress) as shown:
+        Needs.of(store.location / HEADER).check_all(cluster)
+        results = cluster.map(find_damage, ((store.location, each) for each in segments))
+        findings = zip(segments, list(shown.track(results, len(segments))), strict=True)
+        damaged = {segment: finding for segment, finding in findings if finding}
+    if damaged:
+        store.commit(None, replaces=[segment.name for segment in damaged])
+    for file in unreadable:
+        with explained("write to the store", store.location):
+            file.remove()
+    return {
+        "store": store.location.url,
+        "segments": len(segments),
+        "damage": [*damaged.values(), *(f"{file} cannot be read" for file in unreadable)],
+        "rows_dropped": sum(segment.rows for segment in damaged),
+    }
+
+
+def compact_store(
+    place: Place, cluster: Cluster, options: Options | None, grace_seconds: float
+) -> dict[str, Any]:
+    store = _find(place, options)
+    store.refresh()
+    before = store.segments
+    with cluster, scratch_space() as scratch, closing(Catalog(store, scratch)) as catalog:
+        Needs.of(store.location / HEADER).check_all(cluster)
+        merge(store, catalog, cluster)
+    after = store.segments
+    freed, kept = sweep(store, grace_seconds)
+    return {
+        "store": store.location.url,
+        "segments_before": len(before),
+        "segments": len(after),
+        "rows_dropped": sum(each.rows for each in before) - sum(each.rows for each in after),
+        "bytes_freed": freed,
+        "bytes_in_grace": kept,
+    }

@@ -1,0 +1,45 @@
+"""One thing that was learnt about one version of one object."""
+
+from dataclasses import dataclass, replace
+
+from photograde.errors import PASSING_STATUSES, ImageError
+from photograde.images.decode import Limits
+
+# Statuses that the manifest needs and no table shows.
+DELETED = "deleted"
+NOT_AN_IMAGE = "skipped"
+SHARD = "shard"
+# The detail for what a list names and is not there. Running again would not help.
+MISSING = "there is no such file"
+
+
+@dataclass(frozen=True)
+class Entry:
+    path: str
+    version: str
+    size: int
+    status: str
+    # The stacks that this status speaks for. If it is "ok", each holds the photo's features.
+    stacks: tuple[str, ...] = ()
+    detail: str | None = None
+    # What a status other than "ok" rests on. Without it, the next run tries again.
+    decided_by: str | None = None
+    width: int | None = None
+    height: int | None = None
+    sha256: bytes | None = None
+    phash: int | None = None
+    # For a photo inside a tar file: that file's path, and where the photo starts in it.
+    shard: str | None = None
+    offset: int | None = None
+
+    def failed(self, error: ImageError, limits: Limits) -> "Entry":
+        width, height = error.dimensions or (self.width, self.height)
+        is_passing = error.status in PASSING_STATUSES
+        return replace(
+            self,
+            status=error.status.value,
+            detail=error.detail.encode(errors="backslashreplace").decode(),
+            decided_by=None if is_passing else limits.decided_by(error.status),
+            width=width,
+            height=height,
+        )
