@@ -8,13 +8,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
-import platformdirs
 from PIL import Image
 
 from photograde.features.view import View
 from photograde.images import damage
 from photograde.stages.cluster import Cluster
 from photograde.stages.rated import Rated, load_rated
+from photograde.stages.run import cache_folder
 
 _DISTORTION_NAMES = {"gblur": "blur", "wn": "noise", "jp2k": "jpeg2000"}
 
@@ -28,8 +28,7 @@ def data_folder() -> Path:
 
 def work_folder() -> Path:
     """Generated photos and their stores. They are kept, so a second build is quick."""
-    cache = os.environ.get("PHOTOGRADE_CACHE") or platformdirs.user_cache_dir("photograde")
-    return Path(cache) / "training"
+    return cache_folder() / "training"
 
 
 def read_csv(file: Path) -> list[dict[str, str]]:

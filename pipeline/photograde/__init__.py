@@ -7,9 +7,11 @@ from photograde.errors import ImageError, IncompleteError, PhotogradeError
 from photograde.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from photograde.curation.curate import curate
     from photograde.single import measure, piqe_masks, score
     from photograde.stages.evaluate import evaluate
     from photograde.stages.extract import extract
+    from photograde.stages.frames import load_features, load_scores
     from photograde.stages.score import score_source
     from photograde.stages.train import train
 
@@ -17,8 +19,11 @@ __all__ = [
     "ImageError",
     "IncompleteError",
     "PhotogradeError",
+    "curate",
     "evaluate",
     "extract",
+    "load_features",
+    "load_scores",
     "measure",
     "piqe_masks",
     "score",
@@ -28,6 +33,9 @@ __all__ = [
 
 # Loaded on first use, so that importing the package costs neither Dask nor numba.
 _HOMES = {
+    "curate": "curation.curate",
+    "load_features": "stages.frames",
+    "load_scores": "stages.frames",
     "evaluate": "stages.evaluate",
     "piqe_masks": "single",
     "extract": "stages.extract",

@@ -71,6 +71,9 @@ Sample = Annotated[
     str | None, Option(metavar="N|P%", help="A random sample.", rich_help_panel=_READING)
 ]
 Seed = Annotated[int, Option(metavar="N", help="Chooses the sample.", rich_help_panel=_READING)]
+Refresh = Annotated[
+    bool, Option(help="List the source for changes first. Without it, take the store as it is.")
+]
 DryRun = Annotated[
     bool, Option("--dry-run", help="Only say what would be read.", rich_help_panel=_READING)
 ]

@@ -11,7 +11,7 @@ def direction(result: Result) -> str:
     return str(result["direction"]).replace("_", " ")
 
 
-def _counts(result: Result) -> Iterator[str]:
+def counts(result: Result) -> Iterator[str]:
     skipped = f"; {result['skipped']:,} other files skipped" if result["skipped"] else ""
     yield (
         f"{result['listed']:,} photos in {result['source']}: {result['extracted']:,} read, "
@@ -37,13 +37,13 @@ def dry_run(result: Result) -> Iterator[str]:
 
 
 def extraction(result: Result) -> Iterator[str]:
-    yield from _counts(result)
+    yield from counts(result)
     yield f"Features: {', '.join(result['features'])}"
     yield f"Store: {result['store']}"
 
 
 def scoring(result: Result) -> Iterator[str]:
-    yield from _counts(result)
+    yield from counts(result)
     if spread := result["scores"]:
         digits = 1 if spread["max"] - spread["min"] > 10 else 3
         yield ""

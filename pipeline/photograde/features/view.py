@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from photograde.errors import ImageError, PhotogradeError, Status
-from photograde.features import feature_set
+from photograde.features import SKETCH_NAME, feature_set
 from photograde.features.base import FeatureSet, Stack
 from photograde.images.picture import Picture
 
@@ -51,6 +51,10 @@ class View:
         if not np.isfinite(stack).all():
             raise ImageError(Status.BLANK, f"too little texture for {self.name}")
         return stack
+
+
+# The same at any viewing size, and stored on the row of every readable photo.
+SKETCH = View(SKETCH_NAME, 1, None)
 
 
 def split_names(names: str | Iterable[str]) -> list[str]:

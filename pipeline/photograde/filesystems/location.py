@@ -6,7 +6,7 @@ import re
 import secrets
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -166,6 +166,16 @@ class Location:
             self.fs.makedirs(self.parent.path, exist_ok=True)
         persist(lambda: self.fs.pipe_file(self.path, data))
 
+    def create(self, data: bytes) -> None:
+        """Like `write`, but raises `FileExistsError` if the file is there."""
+        if self.is_local:
+            with _replacing(Path(self.path), _link_new) as file:
+                file.write(data)
+            return
+        if self.protocol != "s3":
+            self.fs.makedirs(self.parent.path, exist_ok=True)
+        persist(lambda: self.fs.pipe_file(self.path, data, mode="create"))
+
     @contextmanager
     def writing(self, scratch: Path) -> Iterator[IO[bytes]]:
         """A stream whose contents replace the file only once they are complete."""
@@ -187,8 +197,20 @@ def _modified(info: dict[str, Any]) -> float:
     return time.time()
 
 
+def _link_new(partial: Path, path: Path) -> None:
+    try:
+        os.link(partial, path)
+    except OSError:
+        # Either it exists, or the file system has no links, as on a memory card.
+        if os.path.lexists(path):
+            raise FileExistsError(path) from None
+        partial.rename(path)
+
+
 @contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
+def _replacing(
+    path: Path, finish: Callable[[Path, Path], object] = Path.replace
+) -> Iterator[IO[bytes]]:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".photograde-{secrets.token_hex(6)}.tmp")
     try:
@@ -196,6 +218,6 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        finish(partial, path)
     finally:
         partial.unlink(missing_ok=True)

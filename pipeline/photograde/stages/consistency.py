@@ -10,7 +10,6 @@ from photograde.evaluation import consistency
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
-from photograde.filesystems.names import from_stored
 from photograde.images.decode import decode
 from photograde.images.resize import VIEWING_SIZE
 from photograde.models.model import Model
@@ -21,6 +20,7 @@ from photograde.stages.cluster import Cluster
 from photograde.stages.extract import update_store
 from photograde.stages.progress import Progress
 from photograde.stages.run import open_source_run
+from photograde.stages.stored import STORED_COLUMNS, Stored
 from photograde.stages.summary import ConsistencySummary
 
 _MOST_PHOTOS = 200
@@ -51,9 +51,10 @@ def evaluate_unlabelled(
     with open_source_run(source, store, cluster, storage_options, progress) as run:
         update_store(run, chosen.views)
         paths = run.catalog.db.execute(
-            f"SELECT path FROM photos WHERE status = 'ok' ORDER BY md5(path) LIMIT {_MOST_PHOTOS}"
+            f"SELECT {STORED_COLUMNS} FROM photos WHERE status = 'ok' "
+            f"ORDER BY md5(path) LIMIT {_MOST_PHOTOS}"
         ).fetchall()
-        results = cluster.map_with(score_copies, (run.source, chosen), [p for (p,) in paths])
+        results = cluster.map_with(score_copies, (run.source, chosen), map(Stored._make, paths))
         with Progress("Damaging", "photos", progress) as shown:
             found = np.array([each for each in shown.track(results, len(paths)) if len(each)])
     if not len(found):
@@ -71,11 +72,11 @@ def evaluate_unlabelled(
     )
 
 
-def score_copies(shared: tuple[Source, Model], path: str) -> Floats:
+def score_copies(shared: tuple[Source, Model], photo: Stored) -> Floats:
     """For each copy: its score, turned so that higher is better, its SSIM and its PSNR."""
     source, model = shared
-    with explained("read", source.root / path):
-        data = source.read(from_stored(path)).data
+    with explained("read", source.folder / photo.path):
+        data = photo.read(source)
     sign = 1 if model.higher_is_better else -1
     try:
         pixels = decode(data, VIEWING_SIZE).pixels

@@ -67,6 +67,16 @@ def views_for(features: str | Sequence[str] | None, size: SizeOption) -> tuple[V
     return views if size is None else choose_views([view.name for view in views], size)
 
 
+def open_photos(run: Run, views: tuple[View, ...], refresh: bool) -> ExtractSummary:
+    """Like `update_store`; but without `refresh`, the source is not looked at."""
+    if refresh:
+        return update_store(run, views)
+    if not run.catalog.has_entries:
+        raise PhotogradeError(f"The store {run.store.location} is empty. Leave out --no-refresh.")
+    run.catalog.db.execute("CREATE TABLE fresh (path VARCHAR)")
+    return _summarise(run, views, Plan(run, views), "")
+
+
 def update_store(run: Run, views: tuple[View, ...]) -> ExtractSummary:
     """Extracts what is missing, and leaves the table `photos` in the run's catalog."""
     plan = Plan(run, views)
@@ -86,11 +96,16 @@ def update_store(run: Run, views: tuple[View, ...]) -> ExtractSummary:
     if pump.written:
         tidy(run.store, catalog, run.cluster)
     catalog.refresh()
+    listed = f"SEMI JOIN {plan.chosen} AS listed ON listed.path = coalesce(shard, photo.path)"
+    return _summarise(run, views, plan, listed)
+
+
+def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> ExtractSummary:
+    db = run.catalog.db
     db.execute(f"""
         CREATE TABLE photos AS
         SELECT * EXCLUDE (stacks, decided_by, segment, "row") FROM ({photos_sql(views)}) AS photo
-        SEMI JOIN {plan.chosen} AS listed ON listed.path = coalesce(shard, photo.path)
-        WHERE status NOT IN ('{DELETED}', '{SHARD}')
+        {join} WHERE status NOT IN ('{DELETED}', '{SHARD}')
     """)
     counts = db.execute("""
         SELECT status, count(*), count(*) FILTER (path IN (FROM fresh)) FROM photos GROUP BY status

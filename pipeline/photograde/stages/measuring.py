@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from photograde.errors import ImageError
 from photograde.features.base import Stack
-from photograde.features.view import View
+from photograde.features.sketch import fingerprints
+from photograde.features.view import SKETCH, View
 from photograde.images.decode import Limits, decode
-from photograde.images.fingerprint import perceptual_hash
 from photograde.images.picture import Picture
 from photograde.store.entry import Entry
 
@@ -53,7 +53,7 @@ def measure(photo: Photo, watched: Callable[[], AbstractContextManager[None]]) -
         except ImageError as error:
             fail(error, alike)
             continue
-        phash = perceptual_hash(picture)
+        phash, sketch = fingerprints(picture)
         entry = replace(entry, width=picture.width, height=picture.height, phash=phash)
         for view in alike:
             try:
@@ -64,5 +64,6 @@ def measure(photo: Photo, watched: Callable[[], AbstractContextManager[None]]) -
             except ImageError as error:
                 fail(error, [view])
     if keys := (*stacks, *(view.key for view in deferred)):
+        stacks[SKETCH.key] = sketch
         findings.append(Finding(replace(entry, stacks=keys), stacks, deferred))
     return findings

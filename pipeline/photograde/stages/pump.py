@@ -15,7 +15,7 @@ from typing import Any
 
 from distributed import Future
 
-from photograde.features.view import View
+from photograde.features.view import SKETCH, View
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
 from photograde.sources.kinds import is_shard
@@ -72,7 +72,7 @@ class Pump:
         self._batch_photos = _FIRST_BATCH_PHOTOS
         self._commit_after = _FIRST_COMMIT_SECONDS
         self._started = self._last_commit = self._counted = time.monotonic()
-        self._segment_rows = SEGMENT_BYTES // row_bytes(view.key for view in views)
+        self._segment_rows = SEGMENT_BYTES // row_bytes(view.key for view in (*views, SKETCH))
 
     def drain(self) -> None:
         lister = threading.Thread(target=self._list, name="photograde-listing", daemon=True)

@@ -130,12 +130,13 @@ def place_beside(place: Place, root: Location, options: Options | None) -> Locat
     return Location.parse(place, shared)
 
 
+def cache_folder() -> Path:
+    return Path(os.environ.get("PHOTOGRADE_CACHE") or platformdirs.user_cache_dir("photograde"))
+
+
 def cached_store(root: Location, cache: Path | None = None) -> Location:
     """Where a source's store is kept when the user names none."""
-    if cache is None:
-        cache = Path(
-            os.environ.get("PHOTOGRADE_CACHE") or platformdirs.user_cache_dir("photograde")
-        )
+    cache = cache or cache_folder()
     # Two S3 servers may each have a bucket of one name.
     server = root.options.get("endpoint_url") or os.environ.get("AWS_ENDPOINT_URL", "")
     identity = root.url + (server if root.protocol == "s3" else "")

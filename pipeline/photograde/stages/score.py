@@ -1,7 +1,8 @@
 """The score stage: applies a model to stored features."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from distributed import Client
 
-from photograde.errors import PhotogradeError
 from photograde.features.base import Stack
 from photograde.features.view import View
-from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.location import Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.filesystems.names import from_stored
 from photograde.images.decode import DEFAULT_LIMITS, Limits
@@ -21,15 +21,19 @@ from photograde.models.flags import Thresholds
 from photograde.models.model import Model
 from photograde.sources.selection import Patterns, Selection
 from photograde.stages.cluster import Cluster
-from photograde.stages.extract import plan_only, update_store
+from photograde.stages.extract import open_photos, plan_only
 from photograde.stages.progress import Progress
-from photograde.stages.run import Run, open_source_run, place_beside
+from photograde.stages.remembered import remembered
+from photograde.stages.run import Run, open_source_run
 from photograde.stages.summary import ScoreSummary
-from photograde.stages.tables import check_table_name, write_table
+from photograde.stages.tables import output_table, write_table
 from photograde.store.catalog import Ids, StackReader, identifier, literal
 
 _TASK_VALUES = 2**22
 _TABLE_ROWS = 65_536
+# Past this many photos, scoring takes long enough to show, and to be worth remembering.
+_MANY = 20_000
+FOLDER_SQL = "regexp_extract(path, '(?s)^(.*)/', 1)"
 _WORST_SHOWN = 5
 _SPREAD = {"min": 0, "p10": 0.1, "p25": 0.25, "median": 0.5, "p75": 0.75, "p90": 0.9, "max": 1}
 
@@ -65,13 +69,8 @@ def score_source(
     models fill in the flags; `flags` does so for any other. `thresholds` maps a flag to the
     strength above which it is raised.
     """
-    root = Location.parse(source, storage_options)
     chosen = open_model(model, storage_options)
-    table = None if out is None else place_beside(out, root, storage_options)
-    if table is not None:
-        check_table_name(table)
-        if table == root:
-            raise PhotogradeError(f"--out would overwrite the source, {root}. Give another name.")
+    table = output_table(out, source, storage_options)
     scorer = Scorer.of(
         chosen, distortion=distortion, thresholds=thresholds or ({} if flags else None)
     )
@@ -83,20 +82,29 @@ def score_source(
         if dry_run:
             planned = plan_only(run, scorer.views).to_dict()
             return ScoreSummary(**planned, model=chosen.name, direction=chosen.direction)
-        extraction = update_store(run, scorer.views)
-        score_photos(run, scorer, extraction.statuses.get("ok", 0))
+        summary = score_run(run, scorer)
         if table is not None:
-            rows = run.catalog.db.sql("FROM results ORDER BY path")
-            write_table(rows, table, run.scratch)
-        return ScoreSummary(
-            **extraction.to_dict(),
-            model=chosen.name,
-            direction=chosen.direction,
-            scores=_spread(run),
-            flags=_flag_counts(run, scorer),
-            worst=_worst(run, chosen),
-            out=None if table is None else table.url,
-        )
+            write_table(run.catalog.db.sql("FROM results ORDER BY path"), table, run.scratch)
+        return replace(summary, out=table and table.url)
+
+
+def score_run(run: Run, scorer: Scorer, refresh: bool = True) -> ScoreSummary:
+    """Adds two views: `scored`, which is `photos` with scores, and the users' table `results`."""
+    extraction = open_photos(run, scorer.views, refresh)
+    _score_photos(run, scorer, extraction.statuses.get("ok", 0))
+    return ScoreSummary(
+        **extraction.to_dict(),
+        model=scorer.model.name,
+        direction=scorer.model.direction,
+        scores=_spread(run),
+        flags=_flag_counts(run, scorer),
+        worst=_worst(run, scorer.model),
+    )
+
+
+def worst_first(higher_is_better: bool) -> str:
+    """The one order of photos, as SQL. Of two equal scores, the later path is the worse."""
+    return f"score {'ASC' if higher_is_better else 'DESC'}, path DESC"
 
 
 @dataclass(frozen=True)
@@ -112,21 +120,27 @@ def score_chunk(scorer: Scorer, chunk: Chunk) -> pa.Table:
     return pa.table({"id_0": chunk.ids[0]} | scorer.columns(chunk.read(scorer.views)))
 
 
-def score_photos(run: Run, scorer: Scorer, total: int) -> None:
-    """Adds two views: `scored`, which is `photos` with scores, and the users' table `results`."""
-    file = run.scratch / "scores.parquet"
-    run.needs().check_all(run.cluster)
+def _score_photos(run: Run, scorer: Scorer, total: int) -> None:
     no_rows = [np.empty(0, np.int64) for _ in scorer.views]
     schema = score_chunk(scorer, Chunk(run.catalog.reader(no_rows), no_rows)).schema
-    with (
-        pq.ParquetWriter(file, schema) as writer,
-        Progress("Scoring", "photos", run.progress and total > _TABLE_ROWS) as progress,
-    ):
-        done = 0
-        for scores in run.cluster.map_with(score_chunk, scorer, chunks_of(run, scorer.views)):
-            writer.write_table(scores)
-            done += len(scores)
-            progress.update(done, total)
+
+    def compute(file: Path) -> None:
+        run.needs().check_all(run.cluster)
+        with (
+            pq.ParquetWriter(file, schema) as writer,
+            Progress("Scoring", "photos", run.progress and total > _MANY) as progress,
+        ):
+            done = 0
+            for scores in run.cluster.map_with(score_chunk, scorer, chunks_of(run, scorer.views)):
+                writer.write_table(scores)
+                done += len(scores)
+                progress.update(done, total)
+
+    file = run.scratch / "scores.parquet"
+    if total > _MANY:
+        remembered(run, scorer, file, compute)
+    else:
+        compute(file)
     extras = "".join(f", {identifier(name)}" for name in schema.names[2:] if name != "flags")
     no_flags = "" if scorer.thresholds else ", NULL::VARCHAR AS flags"
     run.catalog.db.execute(f"""
@@ -158,6 +172,18 @@ def _spread(run: Run) -> dict[str, float]:
     return {name: float(f"{value:.6g}") for name, value in spread.items()}
 
 
+def histogram(run: Run, bins: int) -> list[tuple[float, float, int]]:
+    """The lowest score, the highest, and the number of photos, for bins of equal width."""
+    [(low, high)] = run.catalog.db.execute("SELECT min(score), max(score) FROM scored").fetchall()
+    if low is None:
+        return []
+    width = (high - low) / bins or 1
+    query = f"SELECT least(floor((score - ?) / ?), {bins - 1}), count(*) FROM scored"
+    found = run.catalog.db.execute(f"{query} WHERE status = 'ok' GROUP BY ALL", [low, width])
+    counts = dict(found.fetchall())
+    return [(low + n * width, low + (n + 1) * width, counts.get(n, 0)) for n in range(bins)]
+
+
 def _flag_counts(run: Run, scorer: Scorer) -> dict[str, int]:
     counts = run.catalog.db.execute("SELECT flags, count(*) FROM scored GROUP BY ALL").fetchall()
     return {
@@ -169,7 +195,7 @@ def _flag_counts(run: Run, scorer: Scorer) -> dict[str, int]:
 def _worst(run: Run, model: Model) -> list[dict[str, Any]]:
     rows = run.catalog.db.execute(f"""
         SELECT path, score, flags FROM scored WHERE status = 'ok'
-        ORDER BY score {"ASC" if model.higher_is_better else "DESC"}, path LIMIT {_WORST_SHOWN}
+        ORDER BY {worst_first(model.higher_is_better)} LIMIT {_WORST_SHOWN}
     """).fetchall()
     return [
         {"path": from_stored(path), "score": score, "flags": flags} for path, score, flags in rows

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import logging
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,21 +15,34 @@ from duckdb import DuckDBPyRelation
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location
+from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.names import STORED_BYTE, from_stored
+from photograde.stages.run import place_beside
+
+log = logging.getLogger("photograde")
 
 _BATCH_ROWS = 65_536
 _NAME_COLUMNS = ("path", "duplicate_of")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def check_table_name(out: Location) -> None:
-    """Called before the work, so that a typing mistake costs nothing."""
-    if out.suffix not in _WRITERS:
+def output_table(
+    out: Place | None, source: Place, options: Options | None, or_list: bool = False
+) -> Location | None:
+    """Checked before the work, so that a typing mistake costs nothing."""
+    if out is None:
+        return None
+    root = Location.parse(source, options)
+    table = place_beside(out, root, options)
+    formats = [suffix for suffix in _WRITERS if or_list or suffix != "txt"]
+    if table.suffix not in formats:
         raise PhotogradeError(
-            f"Cannot tell the format of {out} from its name. End it in .{', .'.join(_WRITERS)}."
+            f"Cannot tell the format of {table} from its name. End it in .{', .'.join(formats)}."
         )
-    check_writable(out)
+    if table == root:
+        raise PhotogradeError(f"--out would overwrite the source, {root}. Give another name.")
+    check_writable(table)
+    return table
 
 
 def check_writable(out: Location) -> None:
@@ -91,4 +105,13 @@ def _write_parquet(rows: DuckDBPyRelation, file: IO[bytes]) -> None:
             writer.write_batch(batch)
 
 
-_WRITERS = {"csv": _write_csv, "parquet": _write_parquet, "jsonl": _write_jsonl}
+def _write_list(rows: DuckDBPyRelation, file: IO[bytes]) -> None:
+    for (path,) in _records(rows.select("path"), from_stored):
+        if "\n" in path or "\r" in path:
+            log.warning("%r cannot stand on one line, and is left out. A table holds it.", path)
+        else:
+            # rsync would take these for comments.
+            file.write(os.fsencode(f"./{path}\n" if path.startswith(("#", ";")) else f"{path}\n"))
+
+
+_WRITERS = {"csv": _write_csv, "parquet": _write_parquet, "jsonl": _write_jsonl, "txt": _write_list}

@@ -1,0 +1,1 @@
+"""Rules and drift over a corpus, for a scheduler."""

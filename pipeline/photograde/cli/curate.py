@@ -1,0 +1,99 @@
+"""The curate command."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from typer import Option
+
+import photograde
+from photograde.cli import options as o
+from photograde.cli import text
+from photograde.cli.output import Result, reporting, show
+from photograde.errors import PhotogradeError
+
+
+def _rule(help: str, *names: str, metavar: str | None = None) -> Any:
+    return Option(*names, metavar=metavar, help=help, rich_help_panel="Rules")
+
+
+def curate(
+    source: o.Source,
+    store: o.Store = None,
+    model: o.Model = "default",
+    out: Annotated[
+        str | None,
+        Option(metavar="FILE", help="A table (.csv, .parquet, .jsonl), or the kept paths (.txt)."),
+    ] = None,
+    drop_worst: Annotated[str | None, _rule("Drop a share or a count.", metavar="P%|N")] = None,
+    keep_best: Annotated[int | None, _rule("Keep this many of those left.", metavar="N")] = None,
+    per_folder: Annotated[bool, _rule("Apply those two to each folder.", "--per-folder")] = False,
+    worse_than: Annotated[float | None, _rule("Drop what is worse.", metavar="SCORE")] = None,
+    drop_flag: Annotated[list[str] | None, _rule("Such as blurry,dark.", metavar="A,B")] = None,
+    min_side: Annotated[int | None, _rule("Drop smaller photos.", metavar="PIXELS")] = None,
+    dedupe: Annotated[bool, _rule("Keep the best of each group of copies.", "--dedupe")] = False,
+    where: Annotated[str | None, _rule("Keep only rows that meet this.", metavar="SQL")] = None,
+    thresholds: o.Thresholds = None,
+    copy_to: Annotated[
+        str | None, Option(metavar="URL", help="Copy the kept photos there, with their folders.")
+    ] = None,
+    refresh: o.Refresh = True,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    storage_options: o.StorageOptions = None,
+    as_json: o.Json = False,
+) -> None:
+    """Choose which photos to keep. With no rule, show the scores and suggest cuts."""
+    with reporting(as_json):
+        summary = photograde.curate(
+            source,
+            store=store,
+            model=model,
+            out=out,
+            drop_worst=o.parse_amount("--drop-worst", drop_worst),
+            keep_best=keep_best,
+            per_folder=per_folder,
+            worse_than=worse_than,
+            drop_flag=",".join(drop_flag or ()),
+            min_side=min_side,
+            dedupe=dedupe,
+            where=where,
+            thresholds=o.parse_thresholds(thresholds),
+            copy_to=copy_to,
+            refresh=refresh,
+            **o.running(workers, scheduler, storage_options),
+        )
+        show(summary.to_dict(), as_json, _describe)
+    # With --json the summary has said it, and stdout takes only one object.
+    with reporting(as_json=False):
+        if (copy := summary.copy) and copy["conflicts"]:
+            raise PhotogradeError(
+                f"{copy['conflicts']:,} photos were not copied, since {copy['to']} holds other "
+                f"files of their names, such as {copy['first_conflicts'][0]!r}. Move those, or "
+                "give an empty folder."
+            )
+
+
+def _describe(result: Result) -> Iterator[str]:
+    yield from text.counts(result)
+    yield ""
+    if bins := result["histogram"]:
+        yield f"Scores from the {result['model']} model ({text.direction(result)}):"
+        tallest = max(count for _, _, count in bins)
+        yield from text.aligned(
+            (f"  {low:.3g} to {high:.3g}", f"{count:,}", "#" * round(40 * count / tallest))
+            for low, high, count in bins
+        )
+        yield ""
+        yield "No rule was given. Some to try, besides --dedupe:"
+        yield from text.aligned(
+            (f"  {each['option']}", f"removes {each['removes']:,}")
+            for each in result["suggestions"]
+        )
+        yield ""
+    yield f"Kept {result['kept']:,} of {result['listed']:,}."
+    yield from text.aligned((f"  {count:,}", rule) for rule, count in result["removed"].items())
+    if copy := result["copy"]:
+        changed = f"; {copy['changed']:,} changed since they were scored" if copy["changed"] else ""
+        yield f"Copied {copy['copied']:,} to {copy['to']}; {copy['present']:,} were there{changed}."
+    if result["out"]:
+        yield f"Table: {result['out']}"

@@ -1,0 +1,1 @@
+"""Choosing which photos to keep: rules, duplicates, and copying."""

@@ -1,0 +1,136 @@
+"""The rules of a cut, as SQL over the scored photos."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import duckdb
+
+from photograde.errors import PhotogradeError
+from photograde.features.view import split_names
+from photograde.models.flags import known_flag
+from photograde.stages.score import FOLDER_SQL, worst_first
+from photograde.store.catalog import literal
+
+# In the order in which they apply. A photo's reason is the first that drops it.
+REASONS = (
+    "unreadable",
+    "min_side",
+    "flag",
+    "where",
+    "worse_than",
+    "drop_worst",
+    "duplicate",
+    "keep_best",
+)
+
+
+@dataclass(frozen=True)
+class Rules:
+    drop_worst: float | None = None
+    keep_best: int | None = None
+    per_folder: bool = False
+    worse_than: float | None = None
+    drop_flag: str | Sequence[str] = ()
+    min_side: int | None = None
+    dedupe: bool = False
+    where: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in self.flags:
+            known_flag(name)
+        if self.drop_worst and not (0 < self.drop_worst < 1 or self.drop_worst % 1 == 0):
+            raise PhotogradeError("--drop-worst takes a count, or a share such as 10%.")
+        for name in ("drop_worst", "keep_best", "min_side"):
+            if (getattr(self, name) or 0) < 0:
+                raise PhotogradeError(f"--{name.replace('_', '-')} is negative. Give 0 or more.")
+        if self.worse_than is not None and not math.isfinite(self.worse_than):
+            raise PhotogradeError(f"--worse-than is {self.worse_than}. Give a score.")
+        if self.per_folder and self.keep_best is None and self.drop_worst is None:
+            raise PhotogradeError("--per-folder needs --keep-best or --drop-worst.")
+
+    @property
+    def flags(self) -> list[str]:
+        return split_names(self.drop_flag)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.flags and self == Rules(drop_flag=self.drop_flag)
+
+
+def apply_rules(db: duckdb.DuckDBPyConnection, rules: Rules, higher_is_better: bool) -> None:
+    """Adds the view `decided`: `scored` with `keep`, `reason` and `duplicate_of`.
+
+    Deduplication needs the table `duplicates`. Equal scores are ordered by path.
+    """
+    worst = worst_first(higher_is_better)
+    part = "PARTITION BY folder" if rules.per_folder else ""
+    flags = "".join(
+        f" WHEN list_contains(string_split(flags, ','), '{flag}') THEN 'flag: {flag}'"
+        for flag in rules.flags
+    )
+    worse = "<" if higher_is_better else ">"
+    share = rules.drop_worst or 0
+    # The nudge keeps 10 % of 30 from rounding down to 2.
+    count = (
+        int(share) if share >= 1 else f"floor({share!r}::DOUBLE * count(*) OVER ({part}) + 1e-9)"
+    )
+    matching = "(FROM results)" if rules.where is None else _matching(db, rules.where)
+    db.execute(f"""
+        CREATE TABLE judged AS
+        SELECT id_0, folder, row_number() OVER (ORDER BY {worst}) AS rank,
+            CASE
+                WHEN least(width, height) < {int(rules.min_side or 0)} THEN 'min_side' {flags}
+                WHEN {rules.where is not None} AND path NOT IN (SELECT path FROM {matching})
+                    THEN 'where'
+                WHEN score {worse} {_number(rules.worse_than)} THEN 'worse_than'
+                WHEN row_number() OVER ({part} ORDER BY {worst}) <= {count} THEN 'drop_worst'
+            END AS reason,
+            NULL::BIGINT AS original
+        FROM (SELECT *, hash({FOLDER_SQL}) AS folder FROM scored WHERE status = 'ok')
+    """)
+    if rules.dedupe:
+        db.execute("""
+            UPDATE judged SET reason = 'duplicate', original = best FROM (
+                SELECT id_0, arg_max(id_0, rank) OVER (PARTITION BY copy_group) AS best
+                FROM judged JOIN duplicates USING (id_0) WHERE reason IS NULL
+            ) AS copies WHERE judged.id_0 = copies.id_0 AND judged.id_0 <> best
+        """)
+    if rules.keep_best is not None:
+        db.execute(f"""
+            UPDATE judged SET reason = 'keep_best' WHERE id_0 IN (
+                SELECT id_0 FROM judged WHERE reason IS NULL
+                QUALIFY row_number() OVER ({part} ORDER BY rank DESC) > {int(rules.keep_best)}
+            )
+        """)
+    db.execute("""
+        CREATE VIEW decided AS
+        SELECT scored.*, scored.status = 'ok' AND reason IS NULL AS keep,
+            CASE WHEN scored.status = 'ok' THEN reason ELSE 'unreadable' END AS reason,
+            best.path AS duplicate_of
+        FROM scored LEFT JOIN judged USING (id_0) LEFT JOIN photos AS best ON best.id_0 = original
+    """)
+
+
+def _number(value: float | None) -> str:
+    return "NULL" if value is None else f"{literal(float(value))}::DOUBLE"
+
+
+def _matching(db: duckdb.DuckDBPyConnection, expression: str) -> str:
+    """The rows for which a user's expression holds. It may read the columns and nothing else."""
+    columns = db.view("results").columns
+    try:
+        condition = duckdb.SQLExpression(expression)
+        query = f"SELECT {condition}"
+        [(tree,)] = db.execute("SELECT json_serialize_sql(?)", [query]).fetchall()
+        if '"class":"SUBQUERY"' in tree:
+            raise duckdb.InvalidInputException("it holds a query")
+        if str(db.view("results").select(condition).types[0]) != "BOOLEAN":
+            raise duckdb.InvalidInputException("it is not true or false")
+        db.view("results").filter(condition).select("path").create("matching")
+    except duckdb.Error as error:
+        raise PhotogradeError(
+            f'--where cannot be used: {str(error).splitlines()[0]}\nWrite it like "width >= 800 '
+            f"and path not like 'old/%'\", with text in single quotes, over: {', '.join(columns)}."
+        ) from None
+    return "matching"

@@ -1,0 +1,100 @@
+"""Scores and features as the objects that Python's data tools use."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from distributed import Client
+
+from photograde.errors import PhotogradeError
+from photograde.features.view import SizeOption, choose_views
+from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.model_files import open_model
+from photograde.filesystems.names import from_stored
+from photograde.models.columns import Scorer
+from photograde.models.flags import Thresholds
+from photograde.stages.cluster import Cluster
+from photograde.stages.extract import open_photos
+from photograde.stages.remembered import digest
+from photograde.stages.run import cache_folder, open_source_run
+from photograde.stages.score import chunks_of, score_run
+from photograde.stages.tables import write_table
+
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+    import pandas as pd
+    import xarray as xr
+
+
+def load_scores(
+    source: Place,
+    *,
+    store: Place | None = None,
+    model: Place = "default",
+    thresholds: Thresholds | None = None,
+    dask: bool = False,
+    refresh: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Client | None = None,
+    storage_options: Options | None = None,
+    progress: bool = False,
+) -> "pd.DataFrame | dd.DataFrame":
+    """The table that `score_source` would write, as a pandas DataFrame.
+
+    With `dask` it is a Dask DataFrame over a file in the cache folder. For workers on other
+    machines, write Parquet to a bucket with `score_source`, and read that.
+    """
+    scorer = Scorer.of(open_model(model, storage_options), thresholds=thresholds or None)
+    cluster = Cluster(workers, scheduler, client)
+    with open_source_run(source, store, cluster, storage_options, progress) as run:
+        score_run(run, scorer, refresh)
+        rows = run.catalog.db.sql("FROM results ORDER BY path")
+        if dask:
+            from dask.dataframe.io import read_parquet
+
+            name = f"{digest(run.store.location.url, str(model), thresholds)}.parquet"
+            file = Location.parse(cache_folder() / "tables" / name)
+            write_table(rows, file, run.scratch)
+            return read_parquet(file.path)
+        frame = rows.df()
+    paths = np.array(list(map(from_stored, frame["path"])), dtype=object)
+    # As objects, since a name that is not UTF-8 fits no string column.
+    return frame.assign(path=frame["path"].astype(object).where(frame["path"] == paths, paths))
+
+
+def load_features(
+    source: Place,
+    features: str,
+    *,
+    store: Place | None = None,
+    size: SizeOption = None,
+    refresh: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Client | None = None,
+    storage_options: Options | None = None,
+    progress: bool = False,
+) -> "xr.Dataset":
+    """One set's `features (image, scale, feature)` for each readable photo, read lazily."""
+    import dask
+    import dask.array as da
+    import xarray as xr
+
+    view, *others = choose_views(features, size)
+    if others:
+        raise PhotogradeError("load_features() takes one feature set. Call it once for each.")
+    shape = view.features.shape
+    cluster = Cluster(workers, scheduler, client)
+    with open_source_run(source, store, cluster, storage_options, progress) as run:
+        open_photos(run, (view,), refresh)
+        blocks: list[Any] = [np.empty((0, *shape), np.float32)]
+        for chunk in chunks_of(run, [view]):
+            read = dask.delayed(chunk.reader.read, pure=False)(view, chunk.ids[0])
+            blocks.append(da.from_delayed(read, (len(chunk.ids[0]), *shape), np.float32))
+        query = "SELECT path FROM photos WHERE status = 'ok' ORDER BY id_0"
+        paths = [from_stored(path) for (path,) in run.catalog.db.execute(query).fetchall()]
+    return xr.Dataset(
+        {"features": (("image", "scale", "feature"), da.concatenate(blocks))},
+        {"image": np.array(paths, dtype=object), "feature": list(view.features.feature_names)},
+        {"stack": view.key},
+    )
