@@ -14,17 +14,7 @@ import pytest
 from photograde.filesystems.location import Location
 from photograde.sources.s3 import S3Source
 from tests.support.commands import call, call_json, refusal
-from tests.support.photos import photo_bytes, read_table, write_files
-
-
-def tar_of(files):
-    buffer = io.BytesIO()
-    with tarfile.open(fileobj=buffer, mode="w") as archive:
-        for name, data in files.items():
-            info = tarfile.TarInfo(name)
-            info.size = len(data)
-            archive.addfile(info, io.BytesIO(data))
-    return buffer.getvalue()
+from tests.support.photos import photo_bytes, read_table, tar_of, write_files
 
 
 def statuses(source, tmp_path, *options, exit_code=0):

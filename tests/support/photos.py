@@ -2,6 +2,7 @@
 
 import csv
 import io
+import tarfile
 from functools import cache
 
 from PIL import Image
@@ -29,6 +30,16 @@ def encode(pixels, format="JPEG", **options):
 
 def photo_bytes(count, start=0):
     return {f"p{i:03d}.jpg": encode(crop(i), quality=92) for i in range(start, start + count)}
+
+
+def tar_of(files):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w") as archive:
+        for name, data in files.items():
+            info = tarfile.TarInfo(name)
+            info.size = len(data)
+            archive.addfile(info, io.BytesIO(data))
+    return buffer.getvalue()
 
 
 def write_files(folder, files):

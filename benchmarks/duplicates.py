@@ -1,0 +1,76 @@
+"""How many copies `--dedupe` joins, and whether it joins different pictures.
+
+PHOTOGRADE_DATA=... python -m benchmarks.duplicates
+"""
+
+import csv
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+import photograde
+from photograde.images import damage
+from photograde.images.load import load
+from photograde.images.picture import Pixels
+from tests.support.photos import encode, write_files
+from training.data import data_folder
+
+
+def copies_of(pixels: Pixels) -> dict[str, bytes]:
+    return {
+        "original": encode(pixels, "BMP"),
+        "half": encode(damage.resize(pixels, 0.5), quality=80),
+        "thumbnail": encode(damage.resize(pixels, 0.27), quality=70),
+        "larger": encode(damage.resize(pixels, 1.3), quality=85),
+        "recompressed": encode(pixels, quality=35),
+        "webp": encode(pixels, "WEBP", quality=60, method=0),
+    }
+
+
+def plain_pictures(photos: Iterable[Pixels]) -> Iterator[Pixels]:
+    """All different: nearly black photos, sensor noise, and one small mark on a plain ground."""
+    for index, pixels in enumerate(photos):
+        yield damage.expose(pixels, -11)
+        yield damage.noise(np.full((200, 200, 3), 6, np.uint8), 2, seed=index)
+        for ground in (np.full(200, 245), np.linspace(60, 200, 200)):
+            marked = np.tile(ground.astype(np.uint8), (200, 1))
+            marked[20 + 25 * index :][:14, 90:104] = 20
+            yield marked
+
+
+def main() -> None:
+    data = data_folder()
+    # The database holds 246 twice, once as 333.
+    files = [*data.glob("blur/*"), *(f for f in data.glob("live-wild/images/*") if f.stem != "333")]
+    copied = sorted(files)[::8]
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, table = Path(scratch, "in"), Path(scratch, "t.csv")
+        for file in files:
+            made = (
+                copies_of(load(file, None).pixels) if file in copied else {"a": file.read_bytes()}
+            )
+            write_files(folder / file.name, made)
+        plain = plain_pictures(load(file, None).pixels for file in copied[:6])
+        write_files(
+            folder, {f"plain{i}/a": encode(pixels, "BMP") for i, pixels in enumerate(plain)}
+        )
+        store = Path(scratch, "store")
+        photograde.curate(folder, store=store, model="brisque", dedupe=True, out=table)
+        with table.open() as stream:
+            best = {
+                row["path"]: row["duplicate_of"] or row["path"] for row in csv.DictReader(stream)
+            }
+    wrong = [pair for pair in best.items() if len({path.split("/")[0] for path in pair}) > 1]
+    joined = [
+        group == best[f"{path.split('/')[0]}/original"]
+        for path, group in best.items()
+        if not path.endswith(("/a", "/original"))
+    ]
+    print(f"{np.mean(joined):.1%} of {len(joined)} copies joined their original")
+    print(f"{len(wrong)} of {len(files)} different photos were joined {wrong}")
+
+
+if __name__ == "__main__":
+    main()
