@@ -8,6 +8,7 @@ from photograde.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from photograde.curation.curate import curate
+    from photograde.report.write import write_report
     from photograde.single import measure, piqe_masks, score
     from photograde.stages.evaluate import evaluate
     from photograde.stages.extract import extract
@@ -29,6 +30,7 @@ __all__ = [
     "score",
     "score_source",
     "train",
+    "write_report",
 ]
 
 # Loaded on first use, so that importing the package costs neither Dask nor numba.
@@ -43,6 +45,7 @@ _HOMES = {
     "score": "single",
     "score_source": "stages.score",
     "train": "stages.train",
+    "write_report": "report.write",
 }
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import photograde
-from photograde.cli import curate, denoise, evaluate, inspect, models, pipeline, store
+from photograde.cli import curate, denoise, evaluate, inspect, models, pipeline, report, store
 
 app = typer.Typer(
     help="Grade photos by how good they look, in a folder or a bucket. Try `photograde demo`.",
@@ -19,6 +19,7 @@ app = typer.Typer(
 for command in (
     pipeline.score,
     curate.curate,
+    report.report,
     pipeline.extract,
     pipeline.train,
     evaluate.evaluate,

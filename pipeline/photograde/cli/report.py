@@ -1,0 +1,42 @@
+"""The report command."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from typer import Option
+
+import photograde
+from photograde.cli import options as o
+from photograde.cli import text
+from photograde.cli.output import Result, reporting, show
+
+
+def report(
+    source: o.Source,
+    out: Annotated[str, Option(metavar="FILE.html", help="The page to write.")],
+    store: o.Store = None,
+    model: o.Model = "default",
+    thresholds: o.Thresholds = None,
+    refresh: o.Refresh = True,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    storage_options: o.StorageOptions = None,
+    as_json: o.Json = False,
+) -> None:
+    """Write a page that shows how good the photos are, and helps to choose a cut."""
+    with reporting(as_json):
+        summary = photograde.write_report(
+            source,
+            out,
+            store=store,
+            model=model,
+            thresholds=o.parse_thresholds(thresholds),
+            refresh=refresh,
+            **o.running(workers, scheduler, storage_options),
+        )
+        show(summary.to_dict(), as_json, _describe)
+
+
+def _describe(result: Result) -> Iterator[str]:
+    yield from text.counts(result)
+    yield f"Report: {result['out']} ({text.size(result['page_bytes'])})"

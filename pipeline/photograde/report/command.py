@@ -1,0 +1,59 @@
+"""The `curate` command that a page shows. Pages are mailed, so it holds no secret."""
+
+import os
+import re
+import shlex
+from typing import NamedTuple
+
+from photograde.filesystems.location import Location, Options, Place
+from photograde.models.flags import Thresholds
+from photograde.models.library import bundled_names
+
+_PUBLIC_OPTIONS = ("anon", "endpoint_url", "profile", "requester_pays")
+# An endpoint may hold a password or a token after all.
+_PUBLIC_VALUE = re.compile(r"(https?://)?[\w.:-]+/?")
+
+
+class Command(NamedTuple):
+    text: str
+    # The names of the storage options that the reader must add.
+    withheld: list[str]
+
+
+def curate_command(
+    source: Place,
+    store: str | None,
+    model: Place,
+    thresholds: Thresholds,
+    refresh: bool,
+    options: Options,
+) -> Command:
+    """All but the rule. Paths are absolute, so that it runs from any folder."""
+    words = ["photograde", "curate", Location.parse(source).url]
+    if store is not None:
+        words += ["--store", store]
+    if model != "default":
+        is_bundled = isinstance(model, str) and model in bundled_names()
+        words += ["--model", str(model) if is_bundled else Location.parse(model).url]
+    for flag, value in thresholds.items():
+        words += ["--threshold", f"{flag}={value}"]
+    if not refresh:
+        words.append("--no-refresh")
+    withheld = []
+    for name, value in options.items():
+        if name in _PUBLIC_OPTIONS and _PUBLIC_VALUE.fullmatch(str(value)):
+            words += ["--storage-option", f"{name}={value}"]
+        else:
+            withheld.append(name)
+    return Command(" ".join(map(_quoted, words)), withheld)
+
+
+def _quoted(word: str) -> str:
+    if word.isprintable():
+        return shlex.quote(word)
+    # Such characters would not survive the clipboard. Bash and zsh read this form.
+    spelt = (
+        chr(byte) if 32 <= byte < 127 and byte not in b"'\\!" else f"\\x{byte:02x}"
+        for byte in os.fsencode(word)
+    )
+    return f"$'{''.join(spelt)}'"

@@ -1,0 +1,146 @@
+"""What the page shows. Each query returns a bounded number of rows, whatever the corpus holds."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from duckdb import DuckDBPyConnection
+
+from photograde.report.cuts import Stop, find_stops, rank_photos
+from photograde.stages.score import FOLDER_SQL
+from photograde.stages.summary import ScoreSummary
+from photograde.store.catalog import identifier
+
+BESIDE_CUT = 3
+_WORST = 18
+_BEST = 12
+_FOR_EACH_FLAG = 6
+_GROUPS = 6
+_FOR_EACH_GROUP = 4
+_FOLDERS = 5
+# The mean of fewer photos says little about a folder.
+_FOLDER_PHOTOS = 5
+_FOR_EACH_STATUS = 25
+
+
+class Photo(NamedTuple):
+    path: str
+    score: float
+    flags: str | None
+    width: int
+    height: int
+
+
+class Folder(NamedTuple):
+    path: str
+    photos: int
+    mean: float
+    flagged: int
+
+
+class Unreadable(NamedTuple):
+    path: str
+    detail: str | None
+
+
+class Group(NamedTuple):
+    size: int
+    ranks: list[int]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Galleries name photos by rank, from 1 for the worst."""
+
+    stops: list[Stop]
+    worst: list[int]
+    best: list[int]
+    by_flag: dict[str, list[int]]
+    groups: list[Group]
+    photos: dict[int, Photo]
+    folders: list[Folder]
+    unreadable: dict[str, list[Unreadable]]
+    flagged: int
+    group_count: int
+    # The photos that `curate --dedupe` would drop.
+    copies: int
+
+
+def gather(db: DuckDBPyConnection, summary: ScoreSummary, higher_is_better: bool) -> Contents:
+    """Needs the view `scored` and the table `duplicates`."""
+    readable = summary.statuses.get("ok", 0)
+    rank_photos(db, higher_is_better)
+    stops = find_stops(db, higher_is_better)
+    # In a small corpus, no photo is among both the worst and the best.
+    worst = list(range(1, min(_WORST, (readable + 1) // 2) + 1))
+    best = list(range(readable, max(len(worst), readable - _BEST), -1))
+    raised = sorted(filter(summary.flags.get, summary.flags), key=lambda f: -summary.flags[f])
+    by_flag = {flag: _strongest(db, flag) for flag in raised}
+    groups = _largest_groups(db)
+    beside = (range(s.dropped - BESIDE_CUT + 1, s.dropped + BESIDE_CUT + 1) for s in stops)
+    [(flagged, group_count, grouped)] = db.execute("""
+        SELECT (SELECT count(*) FROM scored WHERE flags <> ''), count(DISTINCT copy_group), count(*)
+        FROM duplicates
+    """).fetchall()
+    return Contents(
+        stops=stops,
+        worst=worst,
+        best=best,
+        by_flag=by_flag,
+        groups=groups,
+        photos=_photos(db, worst, best, *by_flag.values(), *(g.ranks for g in groups), *beside),
+        folders=_worst_folders(db, higher_is_better),
+        unreadable={name: _with_status(db, name) for name in summary.statuses if name != "ok"},
+        flagged=flagged,
+        group_count=group_count,
+        copies=grouped - group_count,
+    )
+
+
+def _photos(db: DuckDBPyConnection, *galleries: Iterable[int]) -> dict[int, Photo]:
+    query = f"""
+        SELECT rank, {", ".join(Photo._fields)} FROM scored JOIN ranked USING (id_0)
+        WHERE rank IN (SELECT unnest(?::BIGINT[])) ORDER BY rank
+    """
+    rows = db.execute(query, [list(set[int]().union(*galleries))]).fetchall()
+    return {rank: Photo(*row) for rank, *row in rows}
+
+
+def _strongest(db: DuckDBPyConnection, flag: str) -> list[int]:
+    query = f"""
+        SELECT rank FROM scored JOIN ranked USING (id_0)
+        WHERE list_contains(string_split(flags, ','), ?)
+        ORDER BY {identifier(flag)} DESC, rank LIMIT {_FOR_EACH_FLAG}
+    """
+    return [rank for (rank,) in db.execute(query, [flag]).fetchall()]
+
+
+def _largest_groups(db: DuckDBPyConnection) -> list[Group]:
+    rows = db.execute(f"""
+        WITH members AS (FROM duplicates JOIN ranked USING (id_0))
+        SELECT size, max(rank, {_FOR_EACH_GROUP}) FROM members JOIN (
+            SELECT copy_group, count(*) AS size, max(rank) AS best FROM members
+            GROUP BY copy_group ORDER BY size DESC, best DESC LIMIT {_GROUPS}
+        ) USING (copy_group) GROUP BY size, best ORDER BY size DESC, best DESC
+    """).fetchall()
+    return [Group(*row) for row in rows]
+
+
+def _worst_folders(db: DuckDBPyConnection, higher_is_better: bool) -> list[Folder]:
+    rows = db.execute(f"""
+        SELECT {FOLDER_SQL} AS folder, count(*) AS photos, avg(score) AS mean,
+            count(*) FILTER (flags <> '')
+        FROM scored WHERE status = 'ok' GROUP BY folder
+        ORDER BY photos < {_FOLDER_PHOTOS}, mean {"ASC" if higher_is_better else "DESC"}, folder
+        LIMIT {_FOLDERS}
+    """).fetchall()
+    folders = [Folder(*row) for row in rows]
+    large = [folder for folder in folders if folder.photos >= _FOLDER_PHOTOS]
+    if len(large) > 1:
+        return large
+    return sorted(folders, key=lambda folder: folder.mean, reverse=not higher_is_better)
+
+
+def _with_status(db: DuckDBPyConnection, status: str) -> list[Unreadable]:
+    query = f"SELECT path, detail FROM photos WHERE status = ? ORDER BY 1 LIMIT {_FOR_EACH_STATUS}"
+    return [Unreadable(*row) for row in db.execute(query, [status]).fetchall()]

@@ -1,0 +1,74 @@
+"""Turns a report's contents into its page."""
+
+import math
+from datetime import date
+from itertools import pairwise
+
+from photograde.report.command import Command
+from photograde.report.contents import BESIDE_CUT, Contents
+from photograde.report.page import readable, render
+from photograde.report.thumbnails import PIXELS_PER_BYTE
+from photograde.stages.summary import ScoreSummary
+from photograde.version import __version__
+
+# Base64 adds a third. With names cut short, the page then stays under 10 MB.
+_THUMBNAIL_BYTES = 6_000_000
+_LARGEST_SIDE = 900
+_LONGEST_NAME = 300
+_MOST_TICKS = 7
+
+
+def thumbnail_side(photos: int) -> int:
+    return min(_LARGEST_SIDE, math.isqrt(_THUMBNAIL_BYTES * PIXELS_PER_BYTE // max(1, photos)))
+
+
+def lay_out(
+    summary: ScoreSummary, contents: Contents, images: dict[str, str], command: Command
+) -> str:
+    stops, scored = contents.stops, summary.statuses.get("ok", 0)
+    # One more than the stops have, to show on which side of a cut a photo lies.
+    digits = 1 + max((len(stop.score.partition(".")[2]) for stop in stops), default=0)
+    photos = {
+        rank: {
+            "path": _shortened(photo.path),
+            "score": f"{photo.score:.{digits}f}",
+            "flags": photo.flags.split(",") if photo.flags else [],
+            "size": [photo.width, photo.height],
+            "image": images.get(photo.path),
+        }
+        for rank, photo in contents.photos.items()
+    }
+    return render(
+        "report.html",
+        summary=summary,
+        contents=contents,
+        command=command,
+        scored=scored,
+        missing=len(photos) - len(images),
+        bars=[after.dropped - before.dropped for before, after in pairwise(stops)],
+        tick_every=math.ceil(len(stops) / _MOST_TICKS),
+        # The slider starts at the cut that is nearest to dropping a tenth.
+        start=min(range(len(stops)), key=lambda i: abs(stops[i].dropped - scored / 10), default=0),
+        data={
+            "photos": photos,
+            "stops": [vars(stop) for stop in stops],
+            "scored": scored,
+            "beside": BESIDE_CUT,
+        },
+        score=f"{{:.{digits}f}}".format,
+        share=_share,
+        shortened=_shortened,
+        today=date.today().isoformat(),
+        version=__version__,
+    )
+
+
+def _share(part: int, whole: int) -> str:
+    if 0 < part < whole / 100:
+        return "<1%"
+    return ">99%" if whole * 0.99 < part < whole else f"{part / max(1, whole):.0%}"
+
+
+def _shortened(name: str) -> str:
+    text, half = readable(name), _LONGEST_NAME // 2
+    return text if len(text) <= _LONGEST_NAME else f"{text[:half]}…{text[-half:]}"
