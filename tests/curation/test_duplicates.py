@@ -1,8 +1,12 @@
 import numpy as np
+from hypothesis import given
 
 import photograde
 from benchmarks.duplicates import copies_of, plain_pictures
 from photograde.curation.duplicates import close_pairs
+from photograde.features.sketch import area_means
+from photograde.images.picture import Picture
+from tests.features.pictures import pictures
 from tests.support.photos import encode, read_table, samples, write_files
 
 
@@ -29,3 +33,13 @@ def test_close_hashes_are_found_among_many():
     left, right = close_pairs(hashes)
     assert np.sum(right - left == 500) >= 495
     assert len(left) < 600
+
+
+@given(pictures())
+def test_area_means_match_their_plain_twin(pixels):
+    fine = np.atleast_3d(pixels).astype(float)
+    for axis in (0, 1):
+        fine = np.stack(
+            [part.mean(axis) for part in np.split(fine.repeat(32, axis), 32, axis)], axis
+        )
+    np.testing.assert_allclose(area_means(Picture.of(pixels).pixels), fine + np.zeros(3), atol=0.01)

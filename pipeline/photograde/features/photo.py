@@ -4,6 +4,7 @@ No feature depends on which way up the photo is. docs/methods/photo.md describes
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import combinations
 from typing import Any
 
@@ -25,6 +26,7 @@ _SCALES = 4
 _BLOCK = 32
 _PERCENTILES = (5, 25, 50, 75, 92, 99)
 _TONE_PERCENTILES = (1, 10, 30, 50, 70, 90, 99)
+_TONE_SHARES = np.array(_TONE_PERCENTILES) / 100
 _MAPS = ("slope", "bend", "sharpness", "edge_sharpness", "grain", "sparsity", "peak_sharpness")
 _WHOLE = (
     "weakest_sharpness",
@@ -119,6 +121,7 @@ def _pyramid_measures(pyramid: list[Floats]) -> Floats:
     return np.stack(blocks, axis=1)
 
 
+@lru_cache(64)
 def _centre_weights(rows: int, columns: int) -> Values:
     down, across = (np.exp(-8 * ((np.arange(n) + 0.5) / n - 0.5) ** 2) for n in (rows, columns))
     weights: Values = np.outer(down, across).ravel()
@@ -127,12 +130,16 @@ def _centre_weights(rows: int, columns: int) -> Values:
 
 def _percentiles(values: Values, percentiles: tuple[int, ...]) -> Values:
     """Along the last axis. NumPy's own takes ten times as long on arrays this small."""
-    ordered = np.sort(values, axis=-1)
-    place = np.array(percentiles) * ((values.shape[-1] - 1) / 100)
-    low = place.astype(np.intp)
-    below, above = ordered[..., low], ordered[..., np.ceil(place).astype(np.intp)]
-    found: Values = below + (place - low) * (above - below)
+    found: Values = np.sort(values, axis=-1) @ _picking(values.shape[-1], percentiles)
     return found
+
+
+@lru_cache(256)
+def _picking(count: int, percentiles: tuple[int, ...]) -> Floats:
+    """For each percentile, the weights of the two sorted values that it lies between."""
+    places = np.array(percentiles) * ((count - 1) / 100)
+    weights: Floats = (1 - np.abs(np.arange(count)[:, None] - places)).clip(0).astype(np.float32)
+    return weights
 
 
 def _edge_sharpness(measures: Floats) -> Values:
@@ -214,7 +221,7 @@ def _tone(quarter: Floats, channels: Floats, blocks: Floats, centre: Values) -> 
     shares = np.vstack([levels / quarter.size, channels])
     below = shares.cumsum(axis=1)
     # Levels, on the scale of their square roots: the eye is keener in the shadows.
-    yield np.sqrt((below[:, None] < np.array(_TONE_PERCENTILES)[:, None] / 100).sum(axis=-1) + 1)
+    yield np.sqrt(np.array([each.searchsorted(_TONE_SHARES) for each in below]) + 1)
 
     coarse = shares[0].reshape(-1, 4).sum(axis=1)
     means = blocks[Measure.LEVEL]
@@ -274,18 +281,22 @@ def _correlations(measures: Floats, colour: Floats) -> Values:
 
 def _grid(plane: Floats, zoom: float) -> Values:
     """How strongly steps repeat at the spacing that JPEG's 8-pixel blocks have after resizing."""
-    frequencies = np.array([1, 2, 3]) / (8 * zoom)
     found = []
     for profiles in step_profiles(plane):
-        length = profiles.shape[1]
-        phases = np.outer(np.arange(length), frequencies[frequencies < 0.5]) % 1
-        angles = (2 * np.pi * phases).astype(np.float32)
         means = profiles.mean(axis=1, keepdims=True)
-        waves = (profiles - means) @ np.hstack([np.cos(angles), np.sin(angles)]) / length
+        waves = (profiles - means) @ _waves(profiles.shape[1], zoom)
         grid, lone = np.sqrt((waves**2).sum(axis=1))
         found.append((grid / (means[0, 0] + 0.2), means[0, 0], lone))
     grids, steps, lones = np.array(found).T
     return np.array([*np.log(np.sort(grids) + 0.03), steps.sum(), np.log(lones.min() + 0.01)])
+
+
+@lru_cache(64)
+def _waves(length: int, zoom: float) -> Floats:
+    frequencies = np.array([1, 2, 3]) / (8 * zoom)
+    angles = 2 * np.pi * np.outer(np.arange(length), frequencies[frequencies < 0.5])
+    waves: Floats = (np.hstack([np.cos(angles), np.sin(angles)]) / length).astype(np.float32)
+    return waves
 
 
 def _without_sides(stacks: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,10 +1,13 @@
 """A tiny picture that is stored for every photo, and by which its copies are recognised."""
 
+from functools import lru_cache
+
 import numpy as np
-from PIL import Image
 
 from photograde.features.base import FeatureSet, Stack
-from photograde.images.picture import Picture
+from photograde.features.grey import Floats
+from photograde.features.jit import kernel
+from photograde.images.picture import Picture, Pixels
 
 LEVELS = 16 * 16
 _SIDE = 32
@@ -17,8 +20,7 @@ def fingerprints(picture: Picture) -> tuple[int, Stack]:
 
     The hash says which of the lowest 8 x 8 spatial frequencies lie above their median.
     """
-    small = Image.fromarray(picture.pixels).resize((_SIDE, _SIDE), Image.Resampling.BOX)
-    planes = np.moveaxis(np.asarray(small.convert("RGB")) @ _OPPONENTS.T, -1, 0)
+    planes = np.moveaxis(area_means(picture.pixels) @ _OPPONENTS.T, -1, 0)
     spectrum = _COSINES @ planes[0] @ _COSINES.T
     bits = np.packbits(spectrum > np.sort(spectrum, axis=None)[31])
     levels = planes[0].reshape(16, 2, 16, 2).mean(axis=(1, 3))
@@ -26,6 +28,34 @@ def fingerprints(picture: Picture) -> tuple[int, Stack]:
     # Quarters of a level are fine enough, and compress well.
     sketch = np.round(4 * np.concatenate([levels, colours], axis=None)) / 4
     return int.from_bytes(bits.tobytes()), sketch.astype(np.float32)[None]
+
+
+def area_means(pixels: Pixels) -> Floats:
+    """(32, 32, 3): the mean colour under each cell of a grid, with shared pixels shared out."""
+    rows = np.zeros((_SIDE + 1, pixels[0].size), np.float32)
+    _add_rows(pixels.reshape(len(pixels), -1), rows)
+    means: Floats = _shares(pixels.shape[1]) @ rows[:_SIDE].reshape(_SIDE, pixels.shape[1], -1)
+    return np.broadcast_to(means, (_SIDE, _SIDE, 3))
+
+
+@lru_cache(16)
+def _shares(length: int) -> Floats:
+    edges = np.arange(length + 1) * (_SIDE / length) - np.arange(_SIDE)[:, None]
+    return np.diff(edges.clip(0, 1)).astype(np.float32)
+
+
+@kernel
+def _add_rows(pixels: Pixels, sums: Floats) -> None:
+    """There are at least as many rows as cells, so a row lies in two cells at most."""
+    height = _SIDE / len(pixels)
+    for r in range(len(pixels)):
+        cell = int(r * height)
+        above = min(height, cell + 1 - r * height)
+        for place, weight in ((cell, np.float32(above)), (cell + 1, np.float32(height - above))):
+            if weight > 0:
+                line, total = pixels[r], sums[place]
+                for c in range(line.size):
+                    total[c] += weight * np.float32(line[c])
 
 
 FEATURE_SET = FeatureSet(

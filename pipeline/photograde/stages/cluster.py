@@ -35,6 +35,11 @@ _LOCAL_SETTINGS = {
     # These watchers take the interpreter lock from the threads that do the work.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "30s",
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.scheduler.active-memory-manager.start": False,
 }
 
 
