@@ -7,6 +7,7 @@ from photograde.errors import ImageError, IncompleteError, PhotogradeError
 from photograde.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from photograde.audit.run import run_audit
     from photograde.curation.curate import curate
     from photograde.report.write import write_report
     from photograde.single import measure, piqe_masks, score
@@ -27,6 +28,7 @@ __all__ = [
     "load_scores",
     "measure",
     "piqe_masks",
+    "run_audit",
     "score",
     "score_source",
     "train",
@@ -42,6 +44,7 @@ _HOMES = {
     "piqe_masks": "single",
     "extract": "stages.extract",
     "measure": "single",
+    "run_audit": "audit.run",
     "score": "single",
     "score_source": "stages.score",
     "train": "stages.train",

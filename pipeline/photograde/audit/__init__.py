@@ -1,1 +1,1 @@
-"""Rules and drift over a corpus, for a scheduler."""
+"""Rules and drift over a source, for a scheduler."""

@@ -6,7 +6,17 @@ from typing import Annotated
 import typer
 
 import photograde
-from photograde.cli import curate, denoise, evaluate, inspect, models, pipeline, report, store
+from photograde.cli import (
+    audit,
+    curate,
+    denoise,
+    evaluate,
+    inspect,
+    models,
+    pipeline,
+    report,
+    store,
+)
 
 app = typer.Typer(
     help="Grade photos by how good they look, in a folder or a bucket. Try `photograde demo`.",
@@ -20,6 +30,7 @@ for command in (
     pipeline.score,
     curate.curate,
     report.report,
+    audit.audit,
     pipeline.extract,
     pipeline.train,
     evaluate.evaluate,

@@ -1,0 +1,176 @@
+"""The records of past audits: `audits/NAME.json` in the store, each naming the one before it."""
+
+import hashlib
+import json
+import logging
+import re
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Literal
+
+from pydantic import BaseModel
+
+from photograde.audit.config import ConfigFile
+from photograde.audit.summary import AuditSummary, Outcome
+from photograde.errors import PhotogradeError
+from photograde.filesystems.faults import explained
+from photograde.filesystems.location import Location
+from photograde.models.file import to_bytes
+from photograde.models.model import Model
+from photograde.store.segments import SEGMENT_NAME, new_name
+
+log = logging.getLogger("photograde")
+
+FORMAT_VERSION = 1
+SNAPSHOTS_KEPT = 3
+_RECORDS_READ = 60
+_READ_AT_ONCE = 32
+_RECORD = re.compile(rf"({SEGMENT_NAME})\.json")
+
+
+class RuleRecord(BaseModel):
+    name: str
+    measure: str
+    value: float | None
+    limit: float | None
+    outcome: str
+
+
+class Record(BaseModel):
+    format: Literal["photograde-audit"] = "photograde-audit"
+    format_version: int = FORMAT_VERSION
+    id: str
+    previous: str | None
+    name: str
+    config: str
+    config_digest: str
+    time: str
+    model: str
+    model_digest: str
+    passed: bool
+    complete: bool
+    listed: int | None
+    new: int | None
+    median: float | None
+    new_median: float | None
+    rules: list[RuleRecord]
+
+
+def model_digest(model: Model) -> str:
+    return hashlib.sha256(to_bytes(model)).hexdigest()[:16]
+
+
+class History:
+    """One config's audits. `records` holds the latest, newest first."""
+
+    def __init__(self, store: Location, file: ConfigFile, model: Model) -> None:
+        self._folder = store / "audits"
+        self._file = file
+        self._model_name = model.name
+        self.model_digest = model_digest(model)
+        self._read: dict[str, Record | None] = {}
+        with explained("read the audits in", store):
+            self._files = set(self._folder.children())
+            matches = filter(None, map(_RECORD.fullmatch, self._files))
+            self._ids = sorted((match[1] for match in matches), reverse=True)
+            self.records = self._lineage()
+        self.next_id = new_name(int(self._ids[0].partition("-")[0]) + 1 if self._ids else 1)
+
+    @property
+    def finished(self) -> list[Record]:
+        return [record for record in self.records if record.complete]
+
+    def snapshot(self, record_id: str) -> Location:
+        return self._folder / f"{record_id}.parquet"
+
+    def record_of(self, summary: AuditSummary) -> Record:
+        return Record.model_validate(
+            summary.to_dict()
+            | {
+                "id": self.next_id,
+                "previous": self.records[0].id if self.records else None,
+                "config": self._file.url,
+                "config_digest": self._file.digest,
+                "model": self._model_name,
+                "model_digest": self.model_digest,
+            }
+        )
+
+    def add(self, summary: AuditSummary) -> None:
+        """The commit: until the record is there, the audit's photos are still new."""
+        file = self._folder / f"{self.next_id}.json"
+        with explained("write", file):
+            file.write(json.dumps(self.record_of(summary).model_dump()).encode())
+
+    def drop_old_snapshots(self) -> None:
+        for record in self.finished[SNAPSHOTS_KEPT - 1 :]:
+            file = self.snapshot(record.id)
+            if file.name in self._files and (self._is_own(record) or self._is_alike(record)):
+                # The next audit tries again.
+                with suppress(PhotogradeError), explained("delete", file):
+                    file.remove()
+
+    def has_recovered(self, summary: AuditSummary) -> bool:
+        """A night with too few photos to judge is no sign that a failed rule is well again."""
+        last = {
+            rule.name: rule.outcome
+            for record in reversed(self.records)
+            for rule in record.rules
+            if rule.outcome in (Outcome.PASSED, Outcome.FAILED)
+        }
+        now = [
+            rule["outcome"] for rule in summary.rules if last.get(rule["name"]) == Outcome.FAILED
+        ]
+        was_wrong = bool(now) or any(not record.complete for record in self.records[:1])
+        return summary.passed and was_wrong and all(each == Outcome.PASSED for each in now)
+
+    def _is_own(self, record: Record) -> bool:
+        is_named = self._file.config.name is not None
+        return record.name == self._file.name and (is_named or record.config == self._file.url)
+
+    def _is_alike(self, record: Record) -> bool:
+        """The same config from another folder, as after a move or in a fresh checkout."""
+        return record.name == self._file.name and record.config_digest == self._file.digest
+
+    def _lineage(self) -> list[Record]:
+        records: list[Record] = []
+        record = self._newest(self._is_own) or self._newest(self._is_alike)
+        while record is not None:
+            records.append(record)
+            if len(records) >= _RECORDS_READ and any(each.complete for each in records):
+                break
+            earlier = record.previous
+            record = self._record(earlier) if earlier and earlier < record.id else None
+        return records
+
+    def _newest(self, matches: Callable[[Record], bool]) -> Record | None:
+        with ThreadPoolExecutor(16) as pool:
+            for start in range(0, len(self._ids), _READ_AT_ONCE):
+                for record in pool.map(self._record, self._ids[start : start + _READ_AT_ONCE]):
+                    if record is not None and matches(record):
+                        return record
+        return None
+
+    def _record(self, record_id: str) -> Record | None:
+        if record_id not in self._read:
+            self._read[record_id] = _read_record(self._folder / f"{record_id}.json")
+        return self._read[record_id]
+
+
+def _read_record(file: Location) -> Record | None:
+    try:
+        data = file.read()
+    except FileNotFoundError:
+        return None
+    try:
+        fields = json.loads(data)
+        if fields["format_version"] > FORMAT_VERSION:
+            raise PhotogradeError(
+                f"The audit record {file} has format {fields['format_version']}, and this "
+                f"photograde reads up to {FORMAT_VERSION}. Upgrade photograde."
+            )
+        return Record.model_validate(fields)
+    except (ValueError, KeyError, TypeError):
+        log.warning("The audit record %s is damaged, and is left out. Delete it.", file)
+        return None

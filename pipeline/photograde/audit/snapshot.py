@@ -1,0 +1,89 @@
+"""What the last finished audit saw, as Parquet: it tells what is new, and is drift's history.
+
+A row has `digest`, `folder`, `score`, `first_seen`, `held` (it drifted, so it is no baseline) and
+`gone` (the photo has since been deleted or replaced, and only its score is of use).
+"""
+
+import logging
+import shutil
+from pathlib import Path
+
+import duckdb
+
+from photograde.audit.history import History, Record
+from photograde.errors import PASSING_STATUSES
+from photograde.filesystems.faults import explained
+from photograde.filesystems.location import Location
+from photograde.filesystems.retry import persist
+from photograde.stages.run import Run
+from photograde.stages.score import FOLDER_SQL
+from photograde.store.catalog import literal
+
+log = logging.getLogger("photograde")
+
+_GONE_KEPT = 100_000
+# MD5 is the same in every release. A photo that was out of reach is new again once it is read.
+_DIGEST = f"""unhex(md5(concat_ws(
+    chr(0), path, version, (status IN ({", ".join(map(literal, PASSING_STATUSES))}))::INTEGER
+)))"""
+_COLUMNS = """
+    (digest BLOB, folder VARCHAR, score DOUBLE, first_seen DATE, held BOOLEAN, gone BOOLEAN)
+"""
+
+
+def compare_with_history(run: Run, history: History, day: str) -> None:
+    """Adds the tables `audited`, which is `scored` with `is_new`, and `departed`."""
+    db = run.catalog.db
+    db.execute(f"CREATE TABLE seen {_COLUMNS}")
+    last = next((record for record in history.finished if _load(run, history, record)), None)
+    # Photos that are still there are scored afresh. Another model's scores for the rest are no use.
+    is_same_model = last is not None and last.model_digest == history.model_digest
+    db.execute(f"""
+        CREATE TABLE audited AS
+        SELECT photo.*, known.digest IS NULL AS is_new, coalesce(held, false) AS held,
+            coalesce(first_seen, {literal(day)}::DATE) AS first_seen
+        FROM (
+            SELECT id_0, path, status, score, flags, {FOLDER_SQL} AS folder, {_DIGEST} AS digest
+            FROM scored
+        ) AS photo LEFT JOIN (FROM seen WHERE NOT gone) AS known USING (digest);
+        CREATE TABLE departed AS
+        SELECT digest, folder, score, first_seen FROM seen ANTI JOIN audited USING (digest)
+        WHERE {is_same_model} AND score IS NOT NULL AND NOT held
+        ORDER BY first_seen DESC, digest LIMIT {_GONE_KEPT};
+        DROP TABLE seen
+    """)
+
+
+def save_snapshot(run: Run, history: History) -> None:
+    local, file = run.scratch / "snapshot.parquet", history.snapshot(history.next_id)
+    run.catalog.db.execute(f"""
+        COPY (
+            SELECT digest, folder, score, first_seen, held, false AS gone FROM audited
+            UNION ALL SELECT digest, folder, score, first_seen, false, true FROM departed
+        ) TO {literal(local)} (COMPRESSION zstd)
+    """)
+    with explained("write", file), local.open("rb") as rows, file.writing(run.scratch) as out:
+        shutil.copyfileobj(rows, out)
+
+
+def _load(run: Run, history: History, record: Record) -> bool:
+    file, local = history.snapshot(record.id), run.scratch / "seen.parquet"
+    if _fetch(file, local):
+        try:
+            run.catalog.db.execute(f"INSERT INTO seen BY NAME FROM read_parquet({literal(local)})")
+            return True
+        except (duckdb.OutOfMemoryException, duckdb.InterruptException):
+            raise
+        except duckdb.Error:
+            pass
+    log.warning("%s is missing or damaged, so that audit's photos count as new again.", file)
+    return False
+
+
+def _fetch(file: Location, local: Path) -> bool:
+    with explained("read", file):
+        try:
+            persist(lambda: file.fs.get_file(file.path, str(local)))
+        except FileNotFoundError:
+            return False
+    return True

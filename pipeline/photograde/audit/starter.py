@@ -1,0 +1,111 @@
+"""Writes a first config, with limits that today's corpus meets."""
+
+import json
+import math
+import os
+import secrets
+from dataclasses import dataclass
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from scipy.stats import binom
+
+from photograde.curation.duplicates import find_duplicates
+from photograde.errors import IncompleteError, PhotogradeError
+from photograde.filesystems.faults import explained
+from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.model_files import open_model
+from photograde.filesystems.text import has_raw_bytes
+from photograde.models.columns import Scorer
+from photograde.stages.cluster import Cluster
+from photograde.stages.run import open_source_run, place_beside
+from photograde.stages.score import score_run
+from photograde.stages.summary import ScoreSummary
+
+_FAULTS = ("blurry", "noisy", "dark", "bright", "blocky")
+_SMALL_NIGHT = 20
+_QUIET_NIGHTS = 0.998
+_LEAST_LIMIT = 0.1
+# The median of a small night is below this quantile about once in 500 times.
+_MEDIAN_QUANTILE = 0.2
+
+
+@dataclass(frozen=True)
+class _Share:
+    measure: str
+    count: int
+    total: int
+    flag: str | None = None
+
+    @property
+    def limit(self) -> float:
+        # A fault that was not seen among a few photos may still be common.
+        share = max(self.count / self.total, (self.count + 1) / (self.total + 2))
+        usual = float(binom.ppf(_QUIET_NIGHTS, _SMALL_NIGHT, share)) / _SMALL_NIGHT
+        return round(max(usual, _LEAST_LIMIT), 2)
+
+
+def write_config(
+    config: Place,
+    source: Place,
+    *,
+    store: Place | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    storage_options: Options | None = None,
+    progress: bool = False,
+) -> ScoreSummary:
+    """Scores `source`, and writes `config` if there is no such file. `out` names it."""
+    root = Location.parse(source, storage_options)
+    file = place_beside(config, root, storage_options)
+    exists = PhotogradeError(f"{file} exists already. Delete it, or give another name.")
+    with explained("write", file):
+        if file.fs.exists(file.path):
+            raise exists
+    # Absolute, since the config may lie elsewhere, and with no secret that a URL may have held.
+    places = {"source": root.url, "store": None if store is None else Location.parse(store).url}
+    if has_raw_bytes(f"{file.name}{places['source']}{places['store']}"):
+        raise PhotogradeError("A path is not UTF-8, so TOML cannot hold it. Rename the folder.")
+    scorer = Scorer.of(open_model("default"), thresholds={})
+    cluster = Cluster(workers, scheduler)
+    with open_source_run(source, store, cluster, storage_options, progress) as run:
+        scored = score_run(run, scorer)
+        if not scored.complete:
+            raise IncompleteError("Some photos were unavailable. Run it again to pick them up.")
+        if not (readable := scored.statuses.get("ok", 0)):
+            raise PhotogradeError(f"No photo in {root} can be scored. `photograde score` says why.")
+        find_duplicates(run)
+        [(copies, low)] = run.catalog.db.execute(f"""
+            SELECT (SELECT count(*) - count(DISTINCT copy_group) FROM duplicates),
+                quantile_cont(score, {_MEDIAN_QUANTILE}) FROM scored
+        """).fetchall()
+    stem = os.path.splitext(file.name)[0]
+    text = _render(
+        **places,
+        name=f"{stem}-{secrets.token_hex(2)}",
+        stem=stem,
+        median=scored.scores["median"],
+        worst_median=math.floor(low),
+        shares=[
+            *(_Share("share_flagged", scored.flags[flag], readable, flag) for flag in _FAULTS),
+            _Share("share_unreadable", scored.listed - readable, scored.listed),
+            _Share("share_duplicates", copies, readable),
+        ],
+    )
+    with explained("write", file):
+        try:
+            file.create(text.encode())
+        except FileExistsError:
+            raise exists from None
+    return ScoreSummary(**scored.to_dict() | {"out": file.url})
+
+
+def _render(**context: object) -> str:
+    environment = Environment(
+        loader=PackageLoader("photograde.audit"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    # JSON's escapes are all TOML's too.
+    environment.filters["toml"] = lambda text: json.dumps(text, ensure_ascii=False)
+    return environment.get_template("config.toml.jinja").render(context)
