@@ -2,10 +2,12 @@
 
 import math
 from datetime import date
+from decimal import Decimal
 from itertools import pairwise
 
 from photograde.report.command import Command
 from photograde.report.contents import BESIDE_CUT, Contents
+from photograde.report.cuts import Stop
 from photograde.report.page import readable, render
 from photograde.report.thumbnails import PIXELS_PER_BYTE
 from photograde.stages.summary import ScoreSummary
@@ -15,7 +17,6 @@ from photograde.version import __version__
 _THUMBNAIL_BYTES = 6_000_000
 _LARGEST_SIDE = 900
 _LONGEST_NAME = 300
-_MOST_TICKS = 7
 
 
 def thumbnail_side(photos: int) -> int:
@@ -26,12 +27,12 @@ def lay_out(
     summary: ScoreSummary, contents: Contents, images: dict[str, str], command: Command
 ) -> str:
     stops, scored = contents.stops, summary.statuses.get("ok", 0)
-    # One more than the stops have, to show on which side of a cut a photo lies.
-    digits = 1 + max((len(stop.score.partition(".")[2]) for stop in stops), default=0)
+    digits = max([1, *(len(stop.score.partition(".")[2]) for stop in stops)])
     photos = {
         rank: {
             "path": _shortened(photo.path),
-            "score": f"{photo.score:.{digits}f}",
+            # A digit more than the stops have, to show on which side of a cut it lies.
+            "score": f"{photo.score:.{digits + 1}f}",
             "flags": photo.flags.split(",") if photo.flags else [],
             "size": [photo.width, photo.height],
             "image": images.get(photo.path),
@@ -46,7 +47,7 @@ def lay_out(
         scored=scored,
         missing=len(photos) - len(images),
         bars=[after.dropped - before.dropped for before, after in pairwise(stops)],
-        tick_every=math.ceil(len(stops) / _MOST_TICKS),
+        ticks=_ticks(stops),
         # The slider starts at the cut that is nearest to dropping a tenth.
         start=min(range(len(stops)), key=lambda i: abs(stops[i].dropped - scored / 10), default=0),
         data={
@@ -61,6 +62,16 @@ def lay_out(
         today=date.today().isoformat(),
         version=__version__,
     )
+
+
+def _ticks(stops: list[Stop]) -> list[int]:
+    """The stops that the axis names: every fourth or fifth, whichever gives rounder scores."""
+    scores = [Decimal(stop.score) for stop in stops]
+    if len(scores) < 8:
+        return list(range(len(scores)))
+    step = abs(scores[2] - scores[1])
+    spacing = min(5 * step, 4 * step, key=lambda each: len(each.normalize().as_tuple().digits))
+    return [index for index, score in enumerate(scores) if not score % spacing]
 
 
 def _share(part: int, whole: int) -> str:
