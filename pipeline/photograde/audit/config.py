@@ -61,9 +61,9 @@ class Config(Table):
     source: PathText
     store: PathText | None = None
     model: PathText = "default"
-    include: PatternList = []
-    exclude: PatternList = []
-    thresholds: dict[Flag, Share] = {}
+    include: PatternList = Field(default_factory=list)
+    exclude: PatternList = Field(default_factory=list)
+    thresholds: dict[Flag, Share] = Field(default_factory=dict)
     rules: list[Annotated[Rule, Field(discriminator="measure")]] = Field(min_length=1)
     outputs: Outputs = Outputs.model_validate({})
 

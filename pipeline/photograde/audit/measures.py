@@ -201,7 +201,7 @@ class Checker:
             ) QUALIFY row_number() OVER (PARTITION BY part, is_new ORDER BY digest) <= {size}
         """)
         totals = {folder: photos for folder, photos, _ in self._grouped(rule, "NULL")}
-        sides = self._db.execute("""
+        sides = self._db.sql("""
             SELECT part, list(goodness) FILTER (NOT is_new) AS old, list(goodness) FILTER (is_new)
             FROM compared WHERE part IN (SELECT part FROM compared WHERE is_new) GROUP BY part
         """).to_arrow_table()

@@ -4,7 +4,7 @@ import json
 import math
 import os
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from scipy.stats import binom
@@ -96,7 +96,7 @@ def write_config(
             file.create(text.encode())
         except FileExistsError:
             raise exists from None
-    return ScoreSummary(**scored.to_dict() | {"out": file.url})
+    return replace(scored, out=file.url)
 
 
 def _render(**context: object) -> str:

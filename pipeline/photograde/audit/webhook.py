@@ -1,4 +1,4 @@
-"""Posts an audit's result to a Slack-compatible webhook. Its URL is a secret, and is never shown."""
+"""Posts an audit's result to a Slack-compatible webhook. Its URL is a secret, never shown."""
 
 import json
 import logging
