@@ -17,14 +17,27 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of rated photos. CI must have it; elsewhere its tests skip."""
+    """The folder of rated photos."""
     folder = os.environ.get("PHOTOGRADE_DATA")
     if folder and Path(folder).is_dir():
         return Path(folder).resolve()
-    message = "PHOTOGRADE_DATA does not name the folder of rated photos (docs/data.md)"
-    if os.environ.get("CI") and folder:
-        pytest.fail(message)
-    pytest.skip(message)
+    pytest.skip("PHOTOGRADE_DATA does not name the folder of rated photos (docs/data.md)")
+
+
+def _failing_if_skipped(report):
+    if report.skipped and os.environ.get("PHOTOGRADE_REQUIRE_ALL"):
+        report.outcome, report.longrepr = "failed", f"CI skips nothing: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _failing_if_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _failing_if_skipped((yield))
 
 
 @pytest.fixture(autouse=True)
