@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar
 from prefect import task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
-from prefect.states import State
+from prefect.client.schemas.objects import State
 
 from photograde import IncompleteError
 
