@@ -36,6 +36,7 @@ _SYNTAX_CURES = (
     (r"=\s*(\d+,\d|\.\d)", "Write a number like 0.3."),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"^\s*\[rules\]", "Begin each rule with [[rules]]."),
+    ("^```", "Delete the lines of backticks."),
     (r"=\s*[A-Za-z/.~]", "Put text in quotes."),
 )
 
