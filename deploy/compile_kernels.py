@@ -1,0 +1,20 @@
+"""Runs every feature set once, so that its kernels are on disk before the first real photo."""
+
+import photograde
+from photograde.features import NAMES, SKETCH_NAME
+from photograde.features.view import View
+from photograde.images.samples import sample_photos
+from photograde.single import measure_views
+
+
+def main() -> None:
+    # `deep` is a network: it has no kernels, and its weights are not in the image.
+    views = [View.of(name, None) for name in (*NAMES, SKETCH_NAME) if name != "deep"]
+    colour = sample_photos()["astronaut"]
+    for pixels in (colour, colour[..., 1].copy()):
+        measure_views(pixels, views)
+        photograde.score(pixels)
+
+
+if __name__ == "__main__":
+    main()
