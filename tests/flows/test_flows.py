@@ -104,7 +104,7 @@ def test_a_worker_runs_one_of_the_deployments_missed_runs(server, photos, tmp_pa
     # So that the test is the same at two in the morning.
     server.update_deployment_schedule(deployment.id, deployment.schedules[0].id, active=False)
 
-    parameters = {"config": write_config(tmp_path, photos, least=1), "workers": 1}
+    parameters = {"config": write_config(tmp_path, photos, least=1)}
     missed = [
         server.create_flow_run_from_deployment(deployment.id, parameters=parameters)
         for _ in range(3)
