@@ -11,7 +11,8 @@ def main() -> None:
     # `deep` is a network: it has no kernels, and its weights are not in the image.
     views = [View.of(name, None) for name in (*NAMES, SKETCH_NAME) if name != "deep"]
     colour = sample_photos()["astronaut"]
-    for pixels in (colour, colour[..., 1].copy()):
+    # Grey photos and dim ones take paths of their own.
+    for pixels in (colour, colour[..., 1].copy(), colour // 2):
         measure_views(pixels, views)
         photograde.score(pixels)
 
