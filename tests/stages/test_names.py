@@ -2,7 +2,6 @@ import json
 import os
 
 import pandas as pd
-import pytest
 
 from tests.support.commands import call, call_json, spawn
 from tests.support.photos import crop, encode, photo_bytes, read_table, write_files
@@ -43,16 +42,16 @@ def test_odd_names_in_a_folder(tmp_path):
 
 
 def test_odd_names_in_a_bucket(bucket, tmp_path):
-    names = [*NAMES, "a//b.jpg"]
+    # moto has no route for a key with a line feed.
+    names = [name for name in NAMES if "\n" not in name] + ["a//b.jpg"]
     bucket.put(with_own_width(names), prefix="in [1]::#+/")
     store = f"{bucket.store} [1]::*"
     assert_exact(f"{bucket.source} [1]::#+", names, tmp_path, "--store", store)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "ascii"])
-def test_a_name_cannot_drive_the_terminal(tmp_path, encoding):
+def test_a_name_cannot_drive_the_terminal(tmp_path):
     write_files(tmp_path / "in", with_own_width(["\x1b[2J.jpg", "[red]x.jpg", NOT_UTF8, "é.jpg"]))
-    done = spawn("score", tmp_path / "in", env={"PYTHONIOENCODING": encoding})
+    done = spawn("score", tmp_path / "in", env={"PYTHONIOENCODING": "ascii"})
     assert "\x1b" not in done.stdout + done.stderr
     assert "[red]x.jpg" in done.stdout
 

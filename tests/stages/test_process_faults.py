@@ -14,17 +14,17 @@ import photograde
 from photograde.stages.cluster import Cluster
 from tests.support.cluster import scheduler, started, worker
 from tests.support.commands import COMMAND, call, call_json, refusal, spawn, wait_until
-from tests.support.hostile import hostile_pillow
+from tests.support.hostile import CRASHING_SIDE, HANGING_SIDE, SLOW_SIDE, hostile_pillow
 from tests.support.photos import crop, encode, photo_bytes, read_table, write_files
 
-SLOW_PHOTOS = 120
+SLOW_PHOTOS = 150
 
 
 @pytest.fixture(scope="module")
 def slow(tmp_path_factory):
     """A folder that takes some seconds under `hostile_pillow`, and its undisturbed table."""
     folder = tmp_path_factory.mktemp("slow")
-    files = {f"{i}.jpg": encode(crop(i), comment="slow") for i in range(SLOW_PHOTOS)}
+    files = {f"{i}.jpg": encode(crop(i, SLOW_SIDE)) for i in range(SLOW_PHOTOS)}
     write_files(folder / "in", files)
     photograde.score_source(folder / "in", store=folder / "store", out=folder / "t.csv")
     return folder / "in", (folder / "t.csv").read_text()
@@ -70,7 +70,13 @@ def test_workers_may_join_late_and_die(slow, tmp_path):
 
 def test_a_file_that_crashes_or_hangs_its_decoder_is_isolated(photos, tmp_path):
     call("score", photos, "--out", tmp_path / "before.csv")
-    write_files(photos, {f"p002{m}.jpg": encode(crop(), comment=m) for m in ("crash", "hang")})
+    write_files(
+        photos,
+        {
+            "p002crash.jpg": encode(crop(0, CRASHING_SIDE)),
+            "p002hang.jpg": encode(crop(0, HANGING_SIDE)),
+        },
+    )
     spawn(*scoring(photos, tmp_path), env=hostile_pillow(tmp_path))
     table = read_table(tmp_path / "t.csv")
     assert "crashed" in table.pop("p002crash.jpg")["detail"]

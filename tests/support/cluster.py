@@ -17,6 +17,8 @@ def started(command, env=None, **options):
         list(map(str, command)),
         env=os.environ | (env or {}),
         start_new_session=True,
+        # A shell's background job inherits a deaf ear for Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         **quiet | options,
     ) as process:
         try:

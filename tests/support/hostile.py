@@ -1,27 +1,27 @@
-"""Makes Pillow misbehave on marked files, in every process that is started afterwards."""
+"""Makes Pillow misbehave on JPEGs of certain widths, in every process that is started afterwards."""
 
 import os
 
-_SITE = """
+CRASHING_SIDE, HANGING_SIDE, SLOW_SIDE = 125, 126, 127
+_SITE = f"""
 import os, signal, time
-from PIL import JpegImagePlugin
+from PIL import Image
 
-def _open(self, original=JpegImagePlugin.JpegImageFile._open):
-    original(self)
-    mark = self.info.get("comment", b"")
-    if mark == b"crash":
+def new(mode, size, *more, original=Image.new):
+    if size[0] == {CRASHING_SIDE}:
         os.kill(os.getpid(), signal.SIGSEGV)
-    if mark == b"hang":
+    if size[0] == {HANGING_SIDE}:
         sum(iter(int, 1))  # Holds the interpreter lock for ever.
-    if mark == b"slow":
+    if size[0] == {SLOW_SIDE}:
         time.sleep(0.1)
+    return original(mode, size, *more)
 
-JpegImagePlugin.JpegImageFile._open = _open
+Image.new = new
 """
 
 
 def hostile_pillow(folder):
-    """The environment for such processes. A JPEG's comment says what happens."""
+    """The environment for such processes. A JPEG's width says what happens."""
     (folder / "site").mkdir(exist_ok=True)
     (folder / "site/sitecustomize.py").write_text(_SITE)
     paths = filter(None, [str(folder / "site"), os.environ.get("PYTHONPATH")])

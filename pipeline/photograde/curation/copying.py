@@ -84,8 +84,8 @@ def copy_batch(job: _Copying) -> list[tuple[str, str]]:
 def copy_kept(run: Run, target: Location, total: int) -> dict[str, Any]:
     def jobs() -> Iterator[_Copying]:
         kept = run.catalog.db.sql(f"SELECT {STORED_COLUMNS} FROM decided WHERE keep ORDER BY path")
-        while rows := kept.fetchmany(_BATCH_PHOTOS):
-            yield _Copying(run.source, target, [Stored(*row) for row in rows])
+        for batch in kept.to_arrow_reader(_BATCH_PHOTOS):
+            yield _Copying(run.source, target, [Stored(**row) for row in batch.to_pylist()])
 
     if target.is_local:
         with explained("write", target):

@@ -66,13 +66,16 @@ def strengths(stack: Stack) -> dict[str, Floats]:
         return feature(f"level_p{percentile}") ** 2 - 1
 
     # Noise, unlike texture, fills even the smoothest blocks, and is as strong at every frequency.
-    noisy = np.minimum.reduce(
-        [
-            _ramp(feature("grain_p25_s0"), 2.0, 3.05, 4.2),
-            _ramp(feature("grain_p5_s0"), 1.0, 2.55, 3.5),
-            _ramp(feature("sharpness_p25_s0"), -1.0, -0.35, 0.2),
-        ]
-    )
+    def grain(scale: str, usual: float, least: float) -> Floats:
+        found: Floats = np.minimum.reduce(
+            [
+                _ramp(feature(f"grain_p25_{scale}"), usual - 1.05, usual, usual + 1.15),
+                _ramp(feature(f"grain_p5_{scale}"), least - 1.55, least, least + 0.95),
+                _ramp(feature(f"sharpness_p25_{scale}"), -1.0, -0.35, 0.2),
+            ]
+        )
+        return found
+
     # A white backdrop is no fault: the middle must be washed out too.
     blown = np.minimum(
         _ramp(np.minimum(feature("centre_level"), feature("level_mean")), 140, 185, 235),
@@ -80,7 +83,8 @@ def strengths(stack: Stack) -> dict[str, Floats]:
     )
     found = (
         _ramp(feature("focus"), -0.2, -1.08, -2.6),
-        noisy,
+        # Coarse or enlarged noise shows at half scale, where texture is stronger too.
+        np.maximum(grain("s0", 3.05, 2.55), grain("s1", 3.6, 3.4)),
         _ramp((2 * feature("level_mean") + level(90)) / 3, 120, 70, 15),
         np.maximum(blown, _ramp(level(1), 80, 160, 220)),
         _ramp(feature("level_p99") - feature("level_p1"), 9, 4.5, 1),

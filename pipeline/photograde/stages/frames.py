@@ -50,7 +50,7 @@ def load_scores(
         score_run(run, scorer, refresh)
         rows = run.catalog.db.sql("FROM results ORDER BY path")
         if dask:
-            from dask.dataframe.io import read_parquet
+            from dask.dataframe import read_parquet
 
             name = f"{digest(run.store.location.url, str(model), thresholds)}.parquet"
             file = Location.parse(cache_folder() / "tables" / name)

@@ -3,6 +3,7 @@
 Each worker thread drives one such process, which also frees it from the interpreter lock.
 """
 
+import atexit
 import contextlib
 import os
 import pickle
@@ -110,6 +111,12 @@ def warm_up(count: int) -> None:
     _idle.extend(_Process() for _ in range(count - len(_idle)))
 
 
+@atexit.register
+def _close_idle() -> None:
+    while _idle:
+        _idle.pop().close()
+
+
 def _take_process() -> _Process:
     with contextlib.suppress(IndexError):
         while not (process := _idle.pop()).is_alive:
@@ -175,3 +182,8 @@ def _blame(photo: Photo, last_words: str, seconds: float) -> ImageError:
     if "MemoryError" in last_words or last_words == "signal 9":
         return ImageError(Status.TOO_LARGE, "its decoder crashed, most likely for lack of memory")
     return ImageError(Status.CORRUPT, f"its decoder crashed ({last_words})")
+
+
+if hasattr(os, "register_at_fork"):
+    # A forked copy must neither talk to this process's helpers nor end them.
+    os.register_at_fork(after_in_child=_idle.clear)
