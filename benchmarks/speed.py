@@ -83,7 +83,11 @@ def main() -> None:
         (arguments.large, None, "12 MP"),
     ):
         photos = jpegs(count, side)
-        seconds = [script(pythons[name], code, photos) for name, code in PEERS.items()]
+        # cleanvision would take a quarter of an hour, and its time is linear in the photos.
+        seconds = [
+            20 * script(pythons["cleanvision"], PEERS["cleanvision"], jpegs(count // 20, side)),
+            script(pythons["fastdup"], PEERS["fastdup"], photos),
+        ]
         seconds += [script(sys.executable, DECODING, photos), ours(photos)]
         rates = " | ".join(f"{count / each:,.1f}" for each in seconds)
         ratios = f"{seconds[1] / seconds[3]:.1f} x | {seconds[2] / seconds[3]:.0%}"

@@ -1,4 +1,4 @@
-"""Makes Pillow misbehave on JPEGs of certain widths, in every process that is started afterwards."""
+"""Makes Pillow misbehave on JPEGs of certain widths, in processes that start afterwards."""
 
 import os
 

@@ -30,6 +30,8 @@ def reporting(as_json: bool) -> Iterator[None]:
     log = logging.getLogger("photograde")
     log.handlers, log.propagate = [_StderrHandler()], False
     log.setLevel(logging.INFO)
+    # Closing a cluster can strand one of Dask's timers, which asyncio would report as an error.
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     try:
         try:
             yield
