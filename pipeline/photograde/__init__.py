@@ -4,37 +4,51 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from photograde.errors import ImageError, IncompleteError, PhotogradeError
+from photograde.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from photograde.audit.run import run_audit
+    from photograde.curation.curate import curate
+    from photograde.report.write import write_report
     from photograde.single import measure, piqe_masks, score
     from photograde.stages.evaluate import evaluate
     from photograde.stages.extract import extract
+    from photograde.stages.frames import load_features, load_scores
     from photograde.stages.score import score_source
     from photograde.stages.train import train
 
-__version__ = "0.1.0"
 __all__ = [
     "ImageError",
     "IncompleteError",
     "PhotogradeError",
+    "curate",
     "evaluate",
     "extract",
+    "load_features",
+    "load_scores",
     "measure",
     "piqe_masks",
+    "run_audit",
     "score",
     "score_source",
     "train",
+    "write_report",
 ]
 
 # Loaded on first use, so that importing the package costs neither Dask nor numba.
 _HOMES = {
+    "curate": "curation.curate",
+    "load_features": "stages.frames",
+    "load_scores": "stages.frames",
     "evaluate": "stages.evaluate",
     "piqe_masks": "single",
     "extract": "stages.extract",
     "measure": "single",
+    "run_audit": "audit.run",
     "score": "single",
     "score_source": "stages.score",
     "train": "stages.train",
+    "write_report": "report.write",
 }
 
 

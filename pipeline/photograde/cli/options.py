@@ -8,9 +8,14 @@ from typer import Argument, Option
 from photograde.errors import PhotogradeError
 
 _RUNNING = "Where it runs"
+_READING = "What it reads"
 
 Source = Annotated[
-    str, Argument(metavar="SOURCE", help="A folder, or a URL such as s3://bucket/prefix.")
+    str,
+    Argument(
+        metavar="SOURCE",
+        help="A folder, a URL such as s3://bucket/prefix, a list, an inventory or shards.",
+    ),
 ]
 Labels = Annotated[
     str, Argument(metavar="LABELS", help="A table of photos with the columns path and score.")
@@ -24,8 +29,23 @@ Features = Annotated[str | None, Option(metavar="A,B", help="Feature sets, such 
 Size = Annotated[
     str | None, Option(metavar="N|native", help="The short side at which photos are measured.")
 ]
+PathColumn = Annotated[
+    str | None, Option(metavar="NAME", help="The column of paths, if its name is unusual.")
+]
+ScoreColumn = Annotated[
+    str | None, Option(metavar="NAME", help="The column of ratings, if its name is unusual.")
+]
+Images = Annotated[
+    str | None,
+    Option(metavar="FOLDER|URL", help="What paths are relative to. Default: the labels' folder."),
+]
 LowerIsBetter = Annotated[
-    bool, Option("--lower-is-better", help="Low scores mark the good photos, as with DMOS.")
+    bool | None,
+    Option(
+        "--lower-is-better/--higher-is-better",
+        help="Which scores mark the good photos. Default: higher, but lower for DMOS.",
+        show_default=False,
+    ),
 ]
 TwoStage = Annotated[
     bool, Option("--two-stage", help="Classify the distortion first, then use an SVR for each.")
@@ -39,6 +59,31 @@ Thresholds = Annotated[
     ),
 ]
 ModelOut = Annotated[str, Option(metavar="MODEL", help="The model file to write, such as my.npz.")]
+Include = Annotated[
+    list[str] | None,
+    Option(metavar="GLOB", help="Only what matches. May be repeated.", rich_help_panel=_READING),
+]
+Exclude = Annotated[
+    list[str] | None,
+    Option(metavar="GLOB", help="Not what matches. May be repeated.", rich_help_panel=_READING),
+]
+Sample = Annotated[
+    str | None, Option(metavar="N|P%", help="A random sample.", rich_help_panel=_READING)
+]
+Seed = Annotated[int, Option(metavar="N", help="Chooses the sample.", rich_help_panel=_READING)]
+Refresh = Annotated[
+    bool, Option(help="List the source for changes first. Without it, take the store as it is.")
+]
+DryRun = Annotated[
+    bool, Option("--dry-run", help="Only say what would be read.", rich_help_panel=_READING)
+]
+MaxPixels = Annotated[
+    int | None,
+    Option(metavar="N", min=1, help="Default: 250 million.", rich_help_panel=_READING),
+]
+MaxBytes = Annotated[
+    int | None, Option(metavar="N", min=1, help="Default: 512 MiB.", rich_help_panel=_READING)
+]
 Workers = Annotated[
     int | None,
     Option(metavar="N", help="Use N local processes, not threads.", rich_help_panel=_RUNNING),
@@ -71,6 +116,19 @@ def parse_size(text: str | None) -> int | Literal["native"] | None:
     return int(text)
 
 
+def parse_amount(option: str, text: str | None) -> float | None:
+    """A count, or a share below 1, from "500", "10%" or "0.1"."""
+    if text is None:
+        return None
+    try:
+        amount = float(text.rstrip("% ")) / (100 if "%" in text else 1)
+    except ValueError:
+        amount = -1
+    if not (0 <= amount < 1 or (amount >= 1 and amount.is_integer() and "%" not in text)):
+        raise PhotogradeError(f"{option} is {text!r}. Give a count, or a share below 100%.")
+    return amount
+
+
 def parse_thresholds(pairs: list[str] | None) -> dict[str, float]:
     thresholds = {}
     for pair in (pair for text in pairs or () for pair in text.split(",")):
@@ -97,6 +155,11 @@ def _typed(value: str) -> Any:
         return json.loads(value.lower() if value.lower() in ("true", "false") else value)
     except ValueError:
         return value
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Leaves out what the user did not give, so that the stage's own defaults hold."""
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def running(

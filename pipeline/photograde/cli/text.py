@@ -11,23 +11,39 @@ def direction(result: Result) -> str:
     return str(result["direction"]).replace("_", " ")
 
 
-def _counts(result: Result) -> Iterator[str]:
+def counts(result: Result) -> Iterator[str]:
     skipped = f"; {result['skipped']:,} other files skipped" if result["skipped"] else ""
     yield (
         f"{result['listed']:,} photos in {result['source']}: {result['extracted']:,} read, "
         f"{result['reused']:,} reused from the store{skipped}"
     )
     yield "Status: " + ", ".join(f"{count:,} {name}" for name, count in result["statuses"].items())
+    yield from result["advice"]
+
+
+def size(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if count < 1000 or unit == "TB":
+            break
+        count /= 1000
+    return f"{count:,.{0 if unit == 'bytes' else 1}f} {unit}"
+
+
+def dry_run(result: Result) -> Iterator[str]:
+    yield (
+        f"A run would read {result['objects_to_read']:,} of the {result['listed']:,} objects in "
+        f"{result['source']}: {size(result['bytes_to_read'])}. Nothing was read or written."
+    )
 
 
 def extraction(result: Result) -> Iterator[str]:
-    yield from _counts(result)
+    yield from counts(result)
     yield f"Features: {', '.join(result['features'])}"
     yield f"Store: {result['store']}"
 
 
 def scoring(result: Result) -> Iterator[str]:
-    yield from _counts(result)
+    yield from counts(result)
     if spread := result["scores"]:
         digits = 1 if spread["max"] - spread["min"] > 10 else 3
         yield ""
