@@ -84,7 +84,7 @@ def curate(
         if table is not None:
             _write(run, table)
         summary = CurateSummary(
-            **replace(scored, out=table and table.url).to_dict(),
+            **replace(scored, out=table.url if table else None).to_dict(),
             kept=counts.get(None, 0),
             removed={reason: counts[reason] for reason in REASONS if reason in counts},
         )

@@ -76,9 +76,9 @@ def load_features(
     progress: bool = False,
 ) -> "xr.Dataset":
     """One set's `features (image, scale, feature)` for each readable photo, read lazily."""
-    import dask
     import dask.array as da
     import xarray as xr
+    from dask.delayed import delayed
 
     view, *others = choose_views(features, size)
     if others:
@@ -89,7 +89,7 @@ def load_features(
         open_photos(run, (view,), refresh)
         blocks: list[Any] = [np.empty((0, *shape), np.float32)]
         for chunk in chunks_of(run, [view]):
-            read = dask.delayed(chunk.reader.read, pure=False)(view, chunk.ids[0])
+            read = delayed(chunk.reader.read, pure=False)(view, chunk.ids[0])
             blocks.append(da.from_delayed(read, (len(chunk.ids[0]), *shape), np.float32))
         query = "SELECT path FROM photos WHERE status = 'ok' ORDER BY id_0"
         paths = [from_stored(path) for (path,) in run.catalog.db.execute(query).fetchall()]

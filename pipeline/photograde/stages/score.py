@@ -85,7 +85,7 @@ def score_source(
         summary = score_run(run, scorer)
         if table is not None:
             write_table(run.catalog.db.sql("FROM results ORDER BY path"), table, run.scratch)
-        return replace(summary, out=table and table.url)
+        return replace(summary, out=table.url if table else None)
 
 
 def score_run(run: Run, scorer: Scorer, refresh: bool = True) -> ScoreSummary:
