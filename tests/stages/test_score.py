@@ -122,7 +122,7 @@ def test_wrong_calls_name_their_cause(photos, tmp_path):
     for arguments, cause in [
         ([tmp_path / "absent"], "does not exist"),
         ([no_images], "holds no image"),
-        ([no_images / "a.txt"], "holds no image"),
+        ([no_images / "a.txt"], "Nothing that"),
         ([photos, "--store", tmp_path / "store"], "another source"),
         ([photos, "--store", other], "is not a photograde store"),
         ([photos, "--store", photos], "a folder of its own"),

@@ -34,7 +34,7 @@ def test_the_docs_recipe_opens_a_store_without_photograde(photos, tmp_path):
         np.testing.assert_array_equal(stack, photograde.measure(photos / path, "brisque"))
 
 
-@pytest.mark.parametrize("pattern", ["features/c.*", "manifest.parquet"])
+@pytest.mark.parametrize("pattern", ["photo-*/features/c.*", "manifest.parquet"])
 @pytest.mark.parametrize("harm", ["remove", "flip"])
 def test_a_damaged_file_is_an_error_and_never_a_fill_value(photos, tmp_path, pattern, harm):
     store = tmp_path / "store"

@@ -115,6 +115,10 @@ def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extr
     skipped = plan.skipped + totals.pop(NOT_AN_IMAGE, 0)
     if not totals and run.only is None:
         raise _no_image(run, skipped)
+    if totals and _with_detail(run, MISSING) == sum(totals.values()):
+        raise PhotogradeError(
+            f"Nothing that {run.source.root} names exists. Relative paths start from its folder."
+        )
     read = [row for row in counts if row[0] in totals and row[0] not in PASSING_STATUSES]
     return replace(
         _planned(run, views, plan),

@@ -10,7 +10,6 @@ import pickle
 import subprocess
 import sys
 import tempfile
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -30,6 +29,8 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 # glibc would hand each photo's buffers back to the system, and fault them in again for the next.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+
+_HUNG = "hung"
 
 _idle: list["_Process"] = []
 
@@ -93,8 +94,11 @@ class _Process:
     def _last_words(self) -> str:
         if (code := self._process.wait()) < 0:
             return f"signal {-code}"
-        self._stderr.seek(max(0, os.fstat(self._stderr.fileno()).st_size - 500))
+        self._stderr.seek(max(0, os.fstat(self._stderr.fileno()).st_size - 20_000))
         lines = self._stderr.read().decode(errors="replace").strip().splitlines()
+        # The first line of faulthandler's report.
+        if any("Timeout (" in line for line in lines):
+            return _HUNG
         return lines[-1] if lines else f"exit code {code}"
 
     def close(self) -> None:
@@ -149,13 +153,12 @@ def measure_guarded(photos: Iterable[Photo], on_log: Callable[[str], None]) -> I
             findings = process.receive(on_log)
         except _DiedError:
             restart()
-            started = time.monotonic()
             try:
                 findings = process.receive(on_log)
             except _DiedError as death:
                 photo = sent.popleft()
                 restart()
-                error = _blame(photo, str(death), time.monotonic() - started)
+                error = _blame(photo, str(death))
                 return [Finding.of(photo.entry.failed(error, photo.limits))]
         sent.popleft()
         return findings
@@ -176,8 +179,8 @@ def measure_guarded(photos: Iterable[Photo], on_log: Callable[[str], None]) -> I
     _idle.append(process)
 
 
-def _blame(photo: Photo, last_words: str, seconds: float) -> ImageError:
-    if seconds >= _patience(photo):
+def _blame(photo: Photo, last_words: str) -> ImageError:
+    if last_words == _HUNG:
         return ImageError(Status.CORRUPT, f"its decoder hung for {_patience(photo):.0f} seconds")
     if "MemoryError" in last_words or last_words == "signal 9":
         return ImageError(Status.TOO_LARGE, "its decoder crashed, most likely for lack of memory")
