@@ -4,7 +4,6 @@ PHOTOGRADE_DATA=... python -m benchmarks.scale [planning workers latency memory 
 """
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -35,6 +34,7 @@ from photograde.store.segments import write_segment
 from tests.support.cluster import started
 from tests.support.commands import free_port, is_listening, wait_until
 from tests.support.s3 import Bucket, Proxy
+from training.data import work_folder
 
 VIEW = View.of("brisque", None)
 
@@ -72,13 +72,16 @@ def plan_once(folder: str, count: int) -> None:
         plan.make(Path.unlink)
         deleted = sum(map(len, plan.deletions()))
     assert (plan.wanted, deleted) == (count // 100, 0)
-    print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000)
+    # Linux's own peak; `getrusage` would count the parent's too.
+    peak = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+    print(time.perf_counter() - began, int(peak) / 1000)
 
 
-def planning(scratch: Path) -> None:
+def planning(_: Path) -> None:
     found = []
     for count in (10**6, 10**7):
-        synthetic_store(folder := scratch / str(count), count)
+        if not (folder := work_folder().parent / "benchmarks" / f"plan-{count}").exists():
+            synthetic_store(folder, count)
         script = f"from benchmarks.scale import plan_once; plan_once({str(folder)!r}, {count})"
         output = subprocess.check_output([sys.executable, "-c", script])
         found.append(list(map(float, output.split())))

@@ -84,7 +84,7 @@ def strengths(stack: Stack) -> dict[str, Floats]:
     found = (
         _ramp(feature("focus"), -0.2, -1.08, -2.6),
         # Coarse or enlarged noise shows at half scale, where texture is stronger too.
-        np.maximum(grain("s0", 3.05, 2.55), grain("s1", 3.25, 3.0)),
+        np.maximum(grain("s0", 3.05, 2.55), grain("s1", 3.35, 3.12)),
         _ramp((2 * feature("level_mean") + level(90)) / 3, 120, 70, 15),
         np.maximum(blown, _ramp(level(1), 80, 160, 220)),
         _ramp(feature("level_p99") - feature("level_p1"), 9, 4.5, 1),

@@ -78,7 +78,7 @@ class Plan:
                 waiting, compared = [], self.candidates
         if count:
             lowest = f"SELECT draw FROM {self.chosen} ORDER BY draw LIMIT {count}"
-            with self._run.catalog.db.cursor() as db:
+            with self._run.catalog.cursor() as db:
                 [(highest,)] = db.execute(f"SELECT max(draw) FROM ({lowest})").fetchall()
             self._highest_draw = highest or 0.0
         if waiting and not self.stop.is_set():
@@ -135,7 +135,7 @@ class Plan:
             {"stored": f"bit_or({bits}) FILTER (status = 'ok' OR decided_by IN ({reasons}))"},
             "(FROM entries SEMI JOIN listed USING (path))",
         )
-        with self._run.catalog.db.cursor() as db:
+        with self._run.catalog.cursor() as db:
             db.execute(f"""
                 COPY (
                     WITH listed AS NOT MATERIALIZED (

@@ -33,7 +33,7 @@ def identifier(name: str) -> str:
 
 
 def connect(scratch: Path) -> duckdb.DuckDBPyConnection:
-    return duckdb.connect(
+    db = duckdb.connect(
         config={
             "memory_limit": "448MB",
             "threads": 2,
@@ -42,6 +42,13 @@ def connect(scratch: Path) -> duckdb.DuckDBPyConnection:
             "python_enable_replacements": False,
         }
     )
+    return _quiet(db)
+
+
+def _quiet(db: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
+    # A slow query would draw a bar on stdout, in the middle of the JSON.
+    db.execute("SET enable_progress_bar = false")
+    return db
 
 
 @dataclass(frozen=True)
@@ -87,6 +94,10 @@ class Catalog:
             JOIN (SELECT segment, row_number() OVER (ORDER BY segment) - 1 AS rank FROM ranks)
             USING (segment)
         """)
+
+    def cursor(self) -> duckdb.DuckDBPyConnection:
+        """A connection for another thread."""
+        return _quiet(self.db.cursor())
 
     def close(self) -> None:
         self.db.close()
