@@ -21,7 +21,6 @@ from photograde.stages.run import Run, open_source_run, place_beside
 from photograde.stages.score import score_run
 from photograde.stages.summary import ScoreSummary
 from photograde.stages.tables import check_writable
-from photograde.store.catalog import photos_sql
 
 log = logging.getLogger("photograde")
 
@@ -96,12 +95,13 @@ def _within_store(run: Run, scorer: Scorer) -> Scorer:
     plain = Scorer.of(scorer.model)
     if plain.views == scorer.views:
         return scorer
-    query = "SELECT count(*) FROM ({}) WHERE status = 'ok'"
-    with_flags, without = (
-        run.catalog.db.execute(query.format(photos_sql(each.views))).fetchall()
-        for each in (scorer, plain)
-    )
-    if with_flags == without:
+
+    def usable(each: Scorer) -> object:
+        with run.catalog.photos(each.views) as photos:
+            query = f"SELECT count(*) FROM {photos} WHERE status = 'ok'"
+            return run.catalog.db.execute(query).fetchall()
+
+    if usable(scorer) == usable(plain):
         return scorer
     log.warning("The store lacks the features for flags. Leave out --no-refresh to see them.")
     return plain

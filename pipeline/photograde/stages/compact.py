@@ -74,20 +74,19 @@ def merge(store: Store, catalog: Catalog, cluster: Cluster, only_small: bool = F
     """Rewrites runs of neighbouring segments without their dead rows."""
     # An entry lives if it has its path's current version, and the last word on one of its stacks.
     # A deletion can go only when all that it hides goes too.
-    catalog.db.execute(f"""
-        CREATE OR REPLACE TABLE living AS
-        WITH current AS (
-            SELECT path, id, stacks FROM entries SEMI JOIN (
-                SELECT path, arg_max(hash(version), id) AS version_hash FROM entries GROUP BY path
-            ) AS last ON entries.path = last.path AND hash(version) = version_hash
-        )
-        SELECT segment, "row" FROM entries
-        WHERE ({only_small} OR status <> '{DELETED}') AND id IN (
-            SELECT max(id) FROM (SELECT path, id, unnest(stacks) AS key FROM current)
+    with (
+        catalog.current() as current,
+        catalog.step(f"""
+            SELECT max(id) AS id FROM (SELECT path, id, unnest(stacks) AS key FROM {current})
             GROUP BY path, key
-            UNION ALL SELECT max(id) FROM current GROUP BY path
-        ) ORDER BY ALL
-    """)
+            UNION ALL SELECT id FROM {current} WHERE is_last
+        """) as last_words,
+        catalog.step(f"""
+            SELECT segment, "row" FROM entries SEMI JOIN {last_words} USING (id)
+            WHERE {only_small} OR status <> '{DELETED}'
+        """) as rows,
+    ):
+        catalog.db.execute(f"CREATE OR REPLACE TABLE living AS FROM {rows} ORDER BY ALL")
     counts = dict(
         catalog.db.execute("SELECT segment, count(*) FROM living GROUP BY ALL").fetchall()
     )

@@ -19,7 +19,6 @@ from photograde.stages.plan import Plan
 from photograde.stages.pump import Pump
 from photograde.stages.run import Run, open_source_run
 from photograde.stages.summary import ExtractSummary
-from photograde.store.catalog import photos_sql
 from photograde.store.entry import DELETED, MISSING, NOT_AN_IMAGE, SHARD
 from photograde.store.manifest import Rows
 from photograde.store.segments import write_segment
@@ -102,11 +101,11 @@ def update_store(run: Run, views: tuple[View, ...]) -> ExtractSummary:
 
 def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> ExtractSummary:
     db = run.catalog.db
-    db.execute(f"""
-        CREATE TABLE photos AS
-        SELECT * EXCLUDE (stacks, decided_by, segment, "row") FROM ({photos_sql(views)}) AS photo
-        {join} WHERE status NOT IN ('{DELETED}', '{SHARD}')
-    """)
+    with run.catalog.photos(views) as photos:
+        db.execute(f"""
+            CREATE TABLE photos AS FROM {photos} AS photo {join}
+            WHERE status NOT IN ('{DELETED}', '{SHARD}')
+        """)
     counts = db.execute("""
         SELECT status, count(*), count(*) FILTER (path IN (FROM fresh)) FROM photos GROUP BY status
     """).fetchall()

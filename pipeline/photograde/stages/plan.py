@@ -20,7 +20,7 @@ from photograde.sources.kinds import Kind, is_shard, kind_of
 from photograde.sources.streams import ahead
 from photograde.stages.fetching import Wanted, shard_rules
 from photograde.stages.run import Run
-from photograde.store.catalog import latest_sql, literal
+from photograde.store.catalog import literal
 from photograde.store.entry import DELETED
 from photograde.store.log import belongs_to_a_store
 from photograde.store.manifest import ENTRY_SCHEMA
@@ -131,24 +131,28 @@ class Plan:
             f"{1 << index} * list_contains(stacks, {literal(view.key)})::INTEGER"
             for index, view in enumerate(self._views)
         )
-        known = latest_sql(
-            {"stored": f"bit_or({bits}) FILTER (status = 'ok' OR decided_by IN ({reasons}))"},
-            "(FROM entries SEMI JOIN listed USING (path))",
-        )
-        with self._run.catalog.cursor() as db:
-            db.execute(f"""
-                COPY (
-                    WITH listed AS NOT MATERIALIZED (
-                        FROM read_parquet([{", ".join(map(literal, pages))}])
-                        WHERE draw <= {literal(self._highest_draw)}::DOUBLE
-                    )
-                    SELECT DISTINCT listed.path, size, version,
-                        {2 ** len(self._views) - 1} - coalesce(stored, 0) AS missing
-                    FROM listed LEFT JOIN ({known}) AS known
-                        ON listed.path = known.path AND hash(version) = version_hash
-                    WHERE missing <> 0 ORDER BY listed.path
-                ) TO {literal(block)}
-            """)
+        stored = f"bit_or({bits}) FILTER (status = 'ok' OR decided_by IN ({reasons}))"
+        listed = f"""(
+            FROM read_parquet([{", ".join(map(literal, pages))}])
+            WHERE draw <= {literal(self._highest_draw)}::DOUBLE
+        ) AS listed"""
+        catalog = self._run.catalog
+        with (
+            catalog.step(f"""
+                SELECT path, version, id, stacks, status, decided_by
+                FROM entries SEMI JOIN {listed} USING (path)
+            """) as entries,
+            catalog.latest({"stored": stored}, entries) as known,
+            catalog.step(f"""
+                SELECT listed.path, size, version,
+                    {2 ** len(self._views) - 1} - coalesce(stored, 0) AS missing
+                FROM {listed} LEFT JOIN {known} AS known
+                    ON listed.path = known.path AND hash(version) = version_hash
+                WHERE missing <> 0
+            """) as wanted,
+            catalog.step(f"SELECT DISTINCT * FROM {wanted}") as distinct,
+        ):
+            catalog.write(f"FROM {distinct} ORDER BY path", block)
         with pq.ParquetFile(block) as file:
             self.wanted += file.metadata.num_rows
             sizes = file.iter_batches(columns=["size"])
@@ -163,24 +167,32 @@ class Plan:
         catalog.load("unlisted", pa.table({"folder": pa.array(self._unlisted, "string")}))
         # An empty listing is more likely a disk that is not mounted than the end of every photo.
         is_whole = self._run.only is None and self.candidates > 0
-        gone = catalog.db.sql(f"""
-            SELECT entries.path, shard FROM entries SEMI JOIN (
-                SELECT max(id) AS id FROM entries
-                ANTI JOIN listing ON listing.path = coalesce(shard, entries.path)
-                WHERE {is_whole} AND NOT EXISTS (FROM unlisted WHERE starts_with(path, folder))
-                GROUP BY path
-                UNION ALL
-                -- What a replaced shard held, and its new version does not.
-                SELECT max(id) FROM entries AS member JOIN (
+        entry = {"version": "", "size": 0, "status": DELETED, "stacks": []}
+        with (
+            catalog.step(f"""
+                SELECT entries.path, id FROM entries
+                ANTI JOIN listing ON listing.path = coalesce(shard, entries.path) WHERE {is_whole}
+            """) as absent,
+            catalog.step(f"""
+                SELECT max(id) AS id FROM {absent}
+                WHERE NOT EXISTS (FROM unlisted WHERE starts_with(path, folder)) GROUP BY path
+            """) as removed,
+            # What a replaced shard held, and its new version does not.
+            catalog.step("""
+                SELECT max(id) AS id FROM entries AS member JOIN (
                     SELECT path AS shard, arg_max(version, id) AS newest FROM entries
                     WHERE path IN (SELECT DISTINCT shard FROM entries) GROUP BY path
                 ) USING (shard)
                 GROUP BY path HAVING arg_max(version <> newest, id)
-            ) USING (id) WHERE status <> '{DELETED}'
-        """)
-        entry = {"version": "", "size": 0, "status": DELETED, "stacks": []}
-        for batch in gone.to_arrow_reader(_PAGE_ROWS):
-            yield pa.Table.from_pylist([entry | row for row in batch.to_pylist()], ENTRY_SCHEMA)
+            """) as replaced,
+        ):
+            gone = catalog.db.sql(f"""
+                SELECT path, shard FROM entries
+                SEMI JOIN (FROM {removed} UNION ALL FROM {replaced}) USING (id)
+                WHERE status <> '{DELETED}'
+            """)
+            for batch in gone.to_arrow_reader(_PAGE_ROWS):
+                yield pa.Table.from_pylist([entry | row for row in batch.to_pylist()], ENTRY_SCHEMA)
 
 
 def read_block(block: Path) -> Iterator[Wanted]:

@@ -21,7 +21,7 @@ from photograde.stages.extract import update_store
 from photograde.stages.labelled import Labelled, find_labelled
 from photograde.stages.run import Run, open_run
 from photograde.stages.summary import ExtractSummary
-from photograde.store.catalog import Ids, StackReader, photos_sql
+from photograde.store.catalog import Ids, StackReader
 from photograde.store.entry import DELETED, NOT_AN_IMAGE
 
 log = logging.getLogger("photograde")
@@ -114,9 +114,9 @@ def read_features(job: _Read) -> Stack:
 def _look_up(run: Run, views: tuple[View, ...], paths: list[str]) -> pa.Table:
     positions = {"path": list(map(to_stored, paths)), "position": np.arange(len(paths))}
     run.catalog.load("labelled", pa.table(positions))
-    return run.catalog.db.sql(
-        f"FROM labelled LEFT JOIN ({photos_sql(views)}) USING (path) ORDER BY position"
-    ).to_arrow_table()
+    with run.catalog.photos(views) as photos:
+        query = f"FROM labelled LEFT JOIN {photos} USING (path) ORDER BY position"
+        return run.catalog.db.sql(query).to_arrow_table()
 
 
 def _refuse_unusable(file: Location, labelled: Labelled, found: pa.Table) -> None:

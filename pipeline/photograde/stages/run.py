@@ -23,7 +23,7 @@ from photograde.sources.base import Source
 from photograde.sources.selection import EVERYTHING, Selection
 from photograde.stages.cluster import Cluster
 from photograde.stages.reach import Needs
-from photograde.store.catalog import Catalog
+from photograde.store.catalog import MEMORY_VARIABLE, Catalog
 from photograde.store.log import HEADER, Store
 
 log = logging.getLogger("photograde")
@@ -53,6 +53,11 @@ def scratch_space() -> Iterator[Path]:
             prefix="photograde-", ignore_cleanup_errors=True
         ) as folder:
             yield Path(folder)
+    except duckdb.OutOfMemoryException:
+        raise IncompleteError(
+            f"A query needs more memory than it may take. Finished work is stored: set "
+            f"{MEMORY_VARIABLE} to more megabytes, such as 4000, and run again."
+        ) from None
     except (OSError, duckdb.IOException) as error:
         if isinstance(error, OSError) and classify(error) is not Fault.FULL:
             raise

@@ -13,7 +13,7 @@ from photograde.stages.compact import merge, sweep
 from photograde.stages.progress import Progress
 from photograde.stages.reach import Needs
 from photograde.stages.run import cached_store, scratch_space
-from photograde.store.catalog import Catalog, latest_sql
+from photograde.store.catalog import Catalog
 from photograde.store.entry import DELETED, NOT_AN_IMAGE, SHARD
 from photograde.store.log import FORMAT_VERSION, HEADER, Store, stored_source
 from photograde.store.segments import (
@@ -42,17 +42,19 @@ def store_info(place: Place, options: Options | None) -> dict[str, Any]:
     store.refresh()
     with explained("list", store.location):
         files = store.location.files()
-    with scratch_space() as scratch, closing(Catalog(store, scratch)) as catalog:
-        catalog.db.execute(f"CREATE TABLE latest AS {latest_sql({})}")
+    with (
+        scratch_space() as scratch,
+        closing(Catalog(store, scratch)) as catalog,
+        catalog.current() as current,
+    ):
         statuses = catalog.db.execute(f"""
-            SELECT status, count(*) FROM entries SEMI JOIN latest ON id = newest
-            WHERE status NOT IN ('{DELETED}', '{NOT_AN_IMAGE}', '{SHARD}') GROUP BY ALL ORDER BY ALL
+            SELECT status, count(*) FROM {current}
+            WHERE is_last AND status NOT IN ('{DELETED}', '{NOT_AN_IMAGE}', '{SHARD}')
+            GROUP BY ALL ORDER BY ALL
         """).fetchall()
-        stacks = catalog.db.execute("""
+        stacks = catalog.db.execute(f"""
             SELECT key, count(*) FROM (
-                SELECT DISTINCT entries.path, unnest(stacks) AS key FROM entries
-                JOIN latest ON entries.path = latest.path AND hash(version) = version_hash
-                WHERE status = 'ok'
+                SELECT DISTINCT path, unnest(stacks) AS key FROM {current} WHERE status = 'ok'
             ) GROUP BY ALL ORDER BY ALL
         """).fetchall()
     times = [commit.time for commit in store.commits]

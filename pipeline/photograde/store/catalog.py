@@ -1,7 +1,10 @@
 """Queries over a store's manifests, which DuckDB runs out of core."""
 
-from collections.abc import Sequence
+import os
+import secrets
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from photograde.errors import PhotogradeError
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.location import Location
@@ -21,6 +25,7 @@ from photograde.store.segments import Segment, read_manifest, read_stack
 # An entry's id is its segment's rank, shifted by this, plus its row: a later entry has a higher id.
 _ROW_BITS = 32
 Ids = NDArray[np.int64]
+MEMORY_VARIABLE = "PHOTOGRADE_QUERY_MB"
 
 
 def literal(value: object) -> str:
@@ -33,9 +38,12 @@ def identifier(name: str) -> str:
 
 
 def connect(scratch: Path) -> duckdb.DuckDBPyConnection:
+    megabytes = os.environ.get(MEMORY_VARIABLE) or "400"
+    if not megabytes.isdecimal():
+        raise PhotogradeError(f"{MEMORY_VARIABLE} is {megabytes!r}. Give a number, such as 4000.")
     db = duckdb.connect(
         config={
-            "memory_limit": "448MB",
+            "memory_limit": f"{megabytes}MB",
             "threads": 2,
             "temp_directory": str(scratch / "spill"),
             "autoinstall_known_extensions": False,
@@ -72,6 +80,7 @@ class Catalog:
 
     def __init__(self, store: Store, scratch: Path) -> None:
         self._store = store
+        self._scratch = scratch
         self._folder = scratch / "manifests"
         self._folder.mkdir()
         pq.write_table(MANIFEST_SCHEMA.empty_table(), self._folder / "empty.parquet")
@@ -94,6 +103,24 @@ class Catalog:
             JOIN (SELECT segment, row_number() OVER (ORDER BY segment) - 1 AS rank FROM ranks)
             USING (segment)
         """)
+
+    def write(self, query: str, file: Path) -> None:
+        """Any thread may call this."""
+        with self.cursor() as db:
+            db.execute(f"COPY ({query}) TO {literal(file)}")
+
+    @contextmanager
+    def step(self, query: str) -> Iterator[str]:
+        """Runs a query to disk, and gives its result as SQL.
+
+        DuckDB spills one large join or grouping well, but several in one query starve each other.
+        """
+        file = self._scratch / f"step-{secrets.token_hex(8)}.parquet"
+        try:
+            self.write(query, file)
+            yield f"read_parquet({literal(file)})"
+        finally:
+            file.unlink(missing_ok=True)
 
     def cursor(self) -> duckdb.DuckDBPyConnection:
         """A connection for another thread."""
@@ -120,42 +147,65 @@ class Catalog:
         ranks = np.unique(np.concatenate(ids) >> _ROW_BITS).tolist()
         return StackReader(self._store.location, {rank: self._names[rank] for rank in ranks})
 
+    @contextmanager
+    def latest(self, aggregates: dict[str, str], entries: str = "entries") -> Iterator[str]:
+        """For each path: `version_hash`, `newest`, and aggregates over that version's entries.
 
-def latest_sql(aggregates: dict[str, str], entries: str = "entries") -> str:
-    """For each path: `version_hash`, `newest`, and aggregates over that version's entries.
-
-    The aggregates should be numbers: DuckDB can then spill them to disk.
-    """
-    inner = "".join(f", {sql} AS {name}" for name, sql in aggregates.items())
-    outer = "".join(f", arg_max_null({name}, newest) AS {name}" for name in aggregates)
-    return f"""
-        SELECT path, arg_max(version_hash, newest) AS version_hash, max(newest) AS newest {outer}
-        FROM (
+        The aggregates should be numbers: DuckDB can then spill them to disk.
+        """
+        inner = "".join(f", {sql} AS {name}" for name, sql in aggregates.items())
+        outer = "".join(
+            f", arg_max_null({name}, newest) AS {name}" for name in ("version_hash", *aggregates)
+        )
+        each_version = f"""
             SELECT path, hash(version) AS version_hash, max(id) AS newest {inner}
             FROM {entries} GROUP BY path, version_hash
-        ) GROUP BY path
-    """
+        """
+        with (
+            self.step(each_version) as versions,
+            self.step(
+                f"SELECT path, max(newest) AS newest {outer} FROM {versions} GROUP BY path"
+            ) as latest,
+        ):
+            yield latest
 
+    @contextmanager
+    def current(self) -> Iterator[str]:
+        """The entries that have their path's latest version. `is_last` marks the newest of each."""
+        with (
+            self.latest({}) as latest,
+            self.step(f"""
+                SELECT entries.path, id, status, stacks, id = newest AS is_last FROM entries
+                JOIN {latest} AS last ON entries.path = last.path AND hash(version) = version_hash
+            """) as current,
+        ):
+            yield current
 
-def photos_sql(views: Sequence[View]) -> str:
-    """A row for each path: the entry that gives its status for these views, and where they are.
+    @contextmanager
+    def photos(self, views: Sequence[View]) -> Iterator[str]:
+        """A row for each path: the entry that gives its status for these views, and where they are.
 
-    `id_0`, `id_1` and so on locate each view's features if the status is "ok".
-    """
-    aggregates = {}
-    for index, view in enumerate(views):
-        speaks = f"list_contains(stacks, {literal(view.key)})"
-        aggregates[f"id_{index}"] = f"max(id) FILTER ({speaks} AND status = 'ok')"
-        aggregates[f"last_{index}"] = f"max(id) FILTER ({speaks})"
-    indices = range(len(views))
-    failures = " ".join(f"WHEN id_{i} IS NULL THEN coalesce(last_{i}, newest)" for i in indices)
-    unmeasured = f"status = 'ok' AND ({' OR '.join(f'id_{i} IS NULL' for i in indices)})"
-    return f"""
-        SELECT entries.* REPLACE (
-                CASE WHEN {unmeasured} THEN 'unavailable' ELSE status END AS status,
-                CASE WHEN {unmeasured} THEN 'not extracted yet' ELSE detail END AS detail
-            ), {", ".join(f"id_{i}" for i in indices)}
-        FROM (
-            SELECT *, CASE {failures} ELSE id_0 END AS speaker FROM ({latest_sql(aggregates)})
-        ) JOIN entries ON entries.id = speaker
-    """
+        `id_0`, `id_1` and so on locate each view's features if the status is "ok".
+        """
+        aggregates = {}
+        for index, view in enumerate(views):
+            speaks = f"list_contains(stacks, {literal(view.key)})"
+            aggregates[f"id_{index}"] = f"max(id) FILTER ({speaks} AND status = 'ok')"
+            aggregates[f"last_{index}"] = f"max(id) FILTER ({speaks})"
+        indices = range(len(views))
+        ids = ", ".join(f"id_{i}" for i in indices)
+        failures = " ".join(f"WHEN id_{i} IS NULL THEN coalesce(last_{i}, newest)" for i in indices)
+        unmeasured = f"status = 'ok' AND ({' OR '.join(f'id_{i} IS NULL' for i in indices)})"
+        with (
+            self.latest(aggregates) as latest,
+            self.step(f"""
+                SELECT entries.* EXCLUDE (stacks, decided_by, segment, "row") REPLACE (
+                    CASE WHEN {unmeasured} THEN 'unavailable' ELSE status END AS status,
+                    CASE WHEN {unmeasured} THEN 'not extracted yet' ELSE detail END AS detail
+                ), {ids}
+                FROM entries JOIN (
+                    SELECT {ids}, CASE {failures} ELSE id_0 END AS speaker FROM {latest}
+                ) ON entries.id = speaker
+            """) as photos,
+        ):
+            yield photos
