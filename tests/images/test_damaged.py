@@ -11,6 +11,7 @@ from PIL import ImageFile
 
 from photograde.errors import PASSING_STATUSES, Status
 from photograde.images.decode import Limits
+from photograde.images.jpeg_layout import _end_of_scan
 from tests.images.files import FORMATS, PHOTO, distance, pixels_of, saved, status_of
 from tests.support.photos import encode
 
@@ -103,3 +104,14 @@ def test_damaged_files_and_a_panorama_need_little_memory():
     root = Path(__file__).parents[2]
     output = subprocess.check_output([sys.executable, "-c", _MEMORY], cwd=root, text=True)
     assert int(re.search(r"VmHWM:\s*(\d+)", output)[1]) < 400 * 1024
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_end_of_a_scan_is_where_a_plain_search_finds_it(seed):
+    random = np.random.default_rng(seed)
+    odds = np.array([900, 90, 9, 0.03 * seed])
+    pairs = random.choice([0x1234, 0xFF00, 0xFFD3, 0xFFD9], 3000, p=odds / odds.sum())
+    data = np.frombuffer(bytes(seed) + pairs.astype(">u2").tobytes() + b"\xff\xff", np.uint8)
+    codes = np.where(data[:-1] == 0xFF, data[1:], 0)
+    end = min(np.flatnonzero(codes == 0xD9), default=len(data))
+    assert _end_of_scan(data, 0) == (end, np.count_nonzero(codes[:end] == 0xD3))

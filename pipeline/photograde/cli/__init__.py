@@ -1,5 +1,6 @@
 """Parses, calls and prints. Commands import their stage when they run, so --help is quick."""
 
+import gc
 import signal
 from typing import Annotated
 
@@ -61,4 +62,9 @@ def _top(
 def main() -> None:
     # Schedulers stop a job with SIGTERM, which should save finished work as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    app(prog_name="photograde")
+    # Imports make a million objects that stay, and each full collection walks them all.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="photograde")
+    finally:
+        gc.freeze()

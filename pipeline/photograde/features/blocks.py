@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from photograde.features.grey import Floats
-from photograde.features.jit import kernel, summing_kernel
+from photograde.jit import kernel, summing_kernel
 
 
 class Measure(IntEnum):

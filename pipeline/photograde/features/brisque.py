@@ -19,9 +19,9 @@ from photograde.features.fits import (
     fit_ggd,
 )
 from photograde.features.grey import Floats, Plane, grey, half_scale
-from photograde.features.jit import kernel
 from photograde.features.mscn import RADIUS, load_row_or_zeros, mscn_row, workspace
 from photograde.images.picture import Picture
+from photograde.jit import kernel
 
 _DIRECTIONS = ("horizontal", "vertical", "main_diagonal", "anti_diagonal")
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from photograde.errors import ImageError, Status
 from photograde.features.base import FeatureSet, Stack
 from photograde.features.grey import Floats, Plane, grey, mirrored
-from photograde.features.jit import kernel
 from photograde.images.picture import Picture
+from photograde.jit import kernel
 
 _BLOCK, _STRIDE = 5, 3
 # Added to every magnitude: far above float32's rounding and far below that of 8-bit levels.

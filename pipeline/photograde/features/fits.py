@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photograde.features.grey import Floats
-from photograde.features.jit import summing_kernel
+from photograde.jit import summing_kernel
 
 Sums = NDArray[np.float64]
 

@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from photograde.features.jit import kernel
 from photograde.images.picture import Picture, Pixels
+from photograde.jit import kernel
 
 Floats = NDArray[np.float32]
 # Grey levels on the 0..255 scale, as (rows, columns).

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photograde.features.grey import Floats
-from photograde.features.jit import kernel
 from photograde.images.picture import Pixels
+from photograde.jit import kernel
 
 Counts = NDArray[np.int32]
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photograde.features.grey import Floats
-from photograde.features.jit import kernel
+from photograde.jit import kernel
 
 ORIENTATIONS = 36
 BINS = 30

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from photograde.features.grey import Floats, Plane
-from photograde.features.jit import kernel
+from photograde.jit import kernel
 
 RADIUS = 3
 WINDOW = 2 * RADIUS + 1

@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from photograde.features.base import Stack
 from photograde.features.fits import AGGD_SUMS, Sums, add_products, fit_aggd_scales
 from photograde.features.grey import Floats, Plane, grey, half_scale
-from photograde.features.jit import kernel
 from photograde.features.mscn import mscn_strip, workspace
 from photograde.images.picture import Picture, Pixels
+from photograde.jit import kernel
 
 Doubles = NDArray[np.float64]
 

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from photograde.features.base import FeatureSet, Stack
 from photograde.features.grey import Floats, grey
-from photograde.features.jit import kernel
 from photograde.features.mscn import mscn_strip, workspace
 from photograde.images.picture import Picture, Pixels
+from photograde.jit import kernel
 
 Variances = NDArray[np.float64]
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from photograde.features.base import FeatureSet, Stack
 from photograde.features.grey import Floats, half_scale
 from photograde.features.hog import BINS, CellCounter, Norm, Shape, Votes
-from photograde.features.jit import kernel
 from photograde.images.picture import Picture, Pixels
+from photograde.jit import kernel
 
 # Each cell shape with its block shapes. Building cells is costly, so descriptors share them.
 _DESCRIPTORS: dict[Shape, tuple[Shape, ...]] = {

@@ -6,13 +6,14 @@ import numpy as np
 
 from photograde.features.base import FeatureSet, Stack
 from photograde.features.grey import Floats
-from photograde.features.jit import kernel
 from photograde.images.picture import Picture, Pixels
+from photograde.jit import kernel
 
 LEVELS = 16 * 16
 _SIDE = 32
 _COSINES = np.cos(np.pi * np.outer(np.arange(1, 9), np.arange(_SIDE) + 0.5) / _SIDE)
 _OPPONENTS = np.array([[0.299, 0.587, 0.114], [0.5, -0.5, 0], [0.25, 0.25, -0.5]])
+_HALVING, _EIGHTHS = (np.eye(_SIDE // n).repeat(n, axis=1) / n for n in (2, 8))
 
 
 def fingerprints(picture: Picture) -> tuple[int, Stack]:
@@ -20,11 +21,11 @@ def fingerprints(picture: Picture) -> tuple[int, Stack]:
 
     The hash says which of the lowest 8 x 8 spatial frequencies lie above their median.
     """
-    planes = np.moveaxis(area_means(picture.pixels) @ _OPPONENTS.T, -1, 0)
+    means = area_means(picture.pixels)
+    planes = (_OPPONENTS @ means.reshape(-1, 3).T).reshape(3, _SIDE, _SIDE)
     spectrum = _COSINES @ planes[0] @ _COSINES.T
     bits = np.packbits(spectrum > np.sort(spectrum, axis=None)[31])
-    levels = planes[0].reshape(16, 2, 16, 2).mean(axis=(1, 3))
-    colours = planes[1:].reshape(2, 4, 8, 4, 8).mean(axis=(2, 4))
+    levels, colours = _HALVING @ planes[0] @ _HALVING.T, _EIGHTHS @ planes[1:] @ _EIGHTHS.T
     # Quarters of a level are fine enough, and compress well.
     sketch = np.round(4 * np.concatenate([levels, colours], axis=None)) / 4
     return int.from_bytes(bits.tobytes()), sketch.astype(np.float32)[None]
@@ -34,7 +35,9 @@ def area_means(pixels: Pixels) -> Floats:
     """(32, 32, 3): the mean colour under each cell of a grid, with shared pixels shared out."""
     rows = np.zeros((_SIDE + 1, pixels[0].size), np.float32)
     _add_rows(pixels.reshape(len(pixels), -1), rows)
-    means: Floats = _shares(pixels.shape[1]) @ rows[:_SIDE].reshape(_SIDE, pixels.shape[1], -1)
+    # As one product: a stack of narrow ones takes five times as long.
+    lines = rows[:_SIDE].T.reshape(pixels.shape[1], -1)
+    means = (_shares(pixels.shape[1]) @ lines).reshape(_SIDE, -1, _SIDE).transpose(2, 0, 1)
     return np.broadcast_to(means, (_SIDE, _SIDE, 3))
 
 

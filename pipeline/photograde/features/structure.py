@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from photograde.features.base import FeatureSet, Stack
 from photograde.features.grey import Floats, Plane, grey, half_scale, mirrored
-from photograde.features.jit import kernel, summing_kernel
 from photograde.images.picture import Picture
+from photograde.jit import kernel, summing_kernel
 
 Sums = NDArray[np.float64]
 

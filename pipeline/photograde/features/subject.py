@@ -5,6 +5,7 @@ from scipy import fft
 
 from photograde.features.blocks import Measure
 from photograde.features.grey import Floats
+from photograde.jit import kernel
 
 _MAPS = (
     *(f"edge_sharpness_s{s}" for s in (0, 1, 2)),
@@ -26,6 +27,11 @@ _LAGS = np.arange(-_RINGS[-1], _RINGS[-1] + 1).astype(np.intp)
 _DISTANCES = np.hypot(_LAGS[:, None], _LAGS).ravel()
 _BY_DISTANCE = np.argsort(_DISTANCES)[: np.count_nonzero(_RINGS[-1] >= _DISTANCES)]
 _RING_EDGES = np.searchsorted(_DISTANCES[_BY_DISTANCE], (0, *_RINGS), side="right")
+_ANGLES = 2 * np.pi / _WINDOW * np.outer(_LAGS, np.arange(_WINDOW))
+_DOWN = np.vstack([np.cos(_ANGLES), np.sin(_ANGLES)]).astype(np.float32)
+# A real transform holds half of the columns, and all but the two at its ends stand for a pair.
+_ACROSS = _DOWN[:, : _WINDOW // 2 + 1].reshape(2, len(_LAGS), -1).swapaxes(1, 2).copy()
+_ACROSS[:, 1:-1] *= 2
 
 
 def subject(measures: Floats, colour: Floats, centre: Floats) -> Floats:
@@ -63,16 +69,28 @@ def subject(measures: Floats, colour: Floats, centre: Floats) -> Floats:
 def echoes(plane: Floats) -> Floats:
     """The autocorrelation of the edges in the middle, ring by ring. Shake doubles edges."""
     top, left = (max(0, (side - _WINDOW - 2) // 2) for side in plane.shape)
-    p = plane[top : top + _WINDOW + 2, left : left + _WINDOW + 2]
-    bend = 4 * p[1:-1, 1:-1] - p[:-2, 1:-1] - p[2:, 1:-1] - p[1:-1, :-2] - p[1:-1, 2:]
-    # So that a few strong edges do not drown the rest.
-    bend /= np.sqrt(np.abs(bend) + 2)
-    spectrum = fft.rfft2(bend, (_WINDOW, _WINDOW))
-    power = spectrum.real**2 + spectrum.imag**2
-    lags = fft.irfft(fft.ifft(power, axis=0)[_LAGS], _WINDOW)[:, _LAGS].ravel()[_BY_DISTANCE]
-    lags /= lags[0] + 1e-9
+    bends = np.zeros((_WINDOW, _WINDOW), np.float32)
+    _soft_bends(plane, top, left, bends)
+    spectrum = fft.rfft2(bends)
+    power = np.abs(spectrum) ** 2
+    # So few lags are wanted that two small products beat the inverse transform.
+    down = _DOWN @ power
+    even, odd = down[: len(_LAGS)] @ _ACROSS[0], down[len(_LAGS) :] @ _ACROSS[1]
+    lags = (even - odd).ravel()[_BY_DISTANCE]
+    lags /= lags[0] + 1e-4
     starts = _RING_EDGES[:-1]
     rings = [each.reduceat(lags, starts) for each in (np.minimum, np.maximum, np.add)]
     rings[-1] /= np.diff(_RING_EDGES)
     found: Floats = np.arcsinh(20 * np.concatenate(rings))
     return found
+
+
+@kernel
+def _soft_bends(plane: Floats, top: int, left: int, bends: Floats) -> None:
+    """The Laplacian, compressed so that a few strong edges do not drown the rest."""
+    for r in range(min(_WINDOW, plane.shape[0] - top - 2)):
+        above, here = plane[top + r, left:], plane[top + r + 1, left:]
+        below, out = plane[top + r + 2, left:], bends[r]
+        for c in range(min(_WINDOW, here.size - 2)):
+            bend = np.float32(4) * here[c + 1] - above[c + 1] - below[c + 1] - here[c] - here[c + 2]
+            out[c] = bend / np.sqrt(abs(bend) + np.float32(2))

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from photograde.images.limits import Limits
 from photograde.images.stored import corrupt, truncated, unsupported
+from photograde.jit import kernel
 
 _START, _END, _SCAN, _COMMENT = 0xD8, 0xD9, 0xDA, 0xFE
 _INTERVAL, LOSSLESS = 0xDD, 0xC3
@@ -25,7 +27,7 @@ _LANDMARK = re.compile(
     rb"|\xc4[\0\x01].[\0\x01\x10\x11]|\xdd\0\x04|\xe1..(Exif|http)|\xe2..ICC_|\xee..Adobe)",
     re.DOTALL,
 )
-_SEARCH_BLOCK = 2**18
+_SEARCH_BLOCK = 1024
 # Encoders write a dozen or so. Each costs a pass over the whole picture, however short it is.
 _MOST_SCANS = 500
 
@@ -157,7 +159,7 @@ def _segments(data: bytes) -> Iterator[_Segment]:
         elif at > len(data):
             return
         elif marker == _SCAN:
-            end, restarts = _end_of_scan(data, at)
+            end, restarts = _end_of_scan(np.frombuffer(data, np.uint8), at)
             after = data[end + 1] if end < len(data) else None
             yield _Segment(marker, data[start:at], memoryview(data)[at:end], after, restarts)
             at = end
@@ -165,18 +167,20 @@ def _segments(data: bytes) -> Iterator[_Segment]:
             yield _Segment(marker, data[start:at])
 
 
-def _end_of_scan(data: bytes, start: int) -> tuple[int, int]:
+@kernel
+def _end_of_scan(data: NDArray[np.uint8], start: int) -> tuple[int, int]:
     """Where the next marker is, and how many restart markers come before it."""
     restarts = 0
-    everything = np.frombuffer(data, np.uint8)
     for at in range(start, len(data), _SEARCH_BLOCK):
-        block = everything[at : at + _SEARCH_BLOCK + 1]
-        places = np.flatnonzero(block[:-1] == 0xFF)
-        codes = block[places + 1]
-        # Zero is an escape, 0xFF is padding, and restart markers belong to the scan.
-        is_restart = codes & 0xF8 == 0xD0
-        found = np.flatnonzero((codes != 0) & (codes != 0xFF) & ~is_restart)
-        if found.size:
-            return at + int(places[found[0]]), restarts + int(is_restart[: found[0]].sum())
-        restarts += int(is_restart.sum())
+        block = data[at : at + _SEARCH_BLOCK + 1]
+        # Zero after 0xFF is an escape. Most blocks hold nothing else, and SIMD can tell.
+        marks = np.uint8(0)
+        for i in range(block.size - 1):
+            marks = max(marks, np.uint8(block[i + 1] * (block[i] == 0xFF)))
+        for i in range(block.size - 1 if marks else 0):
+            # A second 0xFF is padding, and restart markers belong to the scan.
+            if block[i] == 0xFF and 0 < block[i + 1] < 0xFF:
+                if block[i + 1] & 0xF8 != 0xD0:
+                    return at + i, restarts
+                restarts += 1
     return len(data), restarts

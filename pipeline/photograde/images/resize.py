@@ -2,6 +2,8 @@
 
 from PIL import Image
 
+from photograde.images.lanczos import resample
+
 VIEWING_SIZE = 512
 # A photo a little under the viewing size is left alone, since resampling would hide its damage.
 _ENLARGE_TO = 0.75
@@ -40,5 +42,4 @@ def to_size(image: Image.Image, native: tuple[int, int], size: int | None) -> Im
         image = image.reduce(factor)
     if image.size == target:
         return image
-    box = (0, 0, native[0] / factor, native[1] / factor)
-    return image.resize(target, Image.Resampling.LANCZOS, box)
+    return resample(image, target, (native[0] / factor, native[1] / factor))

@@ -21,9 +21,11 @@ from photograde.stages.measuring import Finding, Photo
 _PATIENCE_VARIABLE = "PHOTOGRADE_DECODE_SECONDS"
 _DECODE_SECONDS = 20.0
 _SECONDS_FOR_EACH_BYTE = 2e-6
-# Photos sent ahead, so that the process never waits for its next.
-_AHEAD = 6
-_AHEAD_BYTES = 16 * 2**20
+# Small photos travel in groups, since waking a thread for each would cost a tenth of its time.
+_GROUP_PHOTOS = 12
+_GROUP_BYTES = 2**19
+# Groups in flight, so that the process never waits for its next.
+_AHEAD = 3
 _PIPE_BYTES = 2**20
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -67,9 +69,11 @@ class _Process:
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
-    def send(self, seconds: float, photo: Photo) -> None:
+    def send(self, group: list[Photo]) -> None:
+        request = [(_patience(photo), photo) for photo in group]
+
         def write() -> None:
-            pickle.dump((seconds, photo), self._requests, pickle.HIGHEST_PROTOCOL)
+            pickle.dump(request, self._requests, pickle.HIGHEST_PROTOCOL)
             self._requests.flush()
 
         self._sender.submit(write)
@@ -136,40 +140,51 @@ def _patience(photo: Photo) -> float:
     return float(text) + _SECONDS_FOR_EACH_BYTE * len(photo.data)
 
 
+def _groups(photos: Iterable[Photo]) -> Iterator[list[Photo]]:
+    group: list[Photo] = []
+    for photo in photos:
+        group.append(photo)
+        if len(group) == _GROUP_PHOTOS or sum(len(each.data) for each in group) > _GROUP_BYTES:
+            yield group
+            group = []
+    if group:
+        yield group
+
+
 def measure_guarded(photos: Iterable[Photo], on_log: Callable[[str], None]) -> Iterator[Finding]:
-    """A file is blamed only if it also ends a fresh process: the first may have been killed."""
+    """A file is blamed only if it also ends a process alone: the first may have been killed."""
     process = _take_process()
-    sent: deque[Photo] = deque()
+    sent: deque[list[Photo]] = deque()
 
     def restart() -> None:
         nonlocal process
         process.close()
         process = _Process()
-        for each in sent:
-            process.send(_patience(each), each)
 
-    def receive() -> list[Finding]:
+    def measure_alone(photo: Photo) -> list[Finding]:
+        process.send([photo])
         try:
-            findings = process.receive(on_log)
+            return process.receive(on_log)
+        except _DiedError as death:
+            restart()
+            return [Finding.of(photo.entry.failed(_blame(photo, str(death)), photo.limits))]
+
+    def receive() -> Iterator[Finding]:
+        group = sent.popleft()
+        try:
+            yield from process.receive(on_log)
         except _DiedError:
             restart()
-            try:
-                findings = process.receive(on_log)
-            except _DiedError as death:
-                photo = sent.popleft()
-                restart()
-                error = _blame(photo, str(death))
-                return [Finding.of(photo.entry.failed(error, photo.limits))]
-        sent.popleft()
-        return findings
+            for photo in group:
+                yield from measure_alone(photo)
+            for waiting in sent:
+                process.send(waiting)
 
     try:
-        for photo in photos:
-            sent.append(photo)
-            process.send(_patience(photo), photo)
-            while (
-                len(sent) > _AHEAD or sum(len(each.data) for each in list(sent)[2:]) > _AHEAD_BYTES
-            ):
+        for group in _groups(photos):
+            sent.append(group)
+            process.send(group)
+            if len(sent) >= _AHEAD:
                 yield from receive()
         while sent:
             yield from receive()

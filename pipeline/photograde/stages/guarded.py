@@ -1,7 +1,7 @@
 """The process in which photos are decoded and measured: `python -m photograde.stages.guarded`.
 
-It reads pickled `(seconds, photo)` requests from stdin, and answers each on stdout. It ends itself
-if a decoder takes longer than that, or if it has had nothing to do for a while.
+It reads pickled lists of `(seconds, photo)` from stdin, and answers each list on stdout. It ends
+itself if a decoder takes longer than that, or if it has had nothing to do for a while.
 """
 
 import faulthandler
@@ -49,11 +49,12 @@ def serve() -> None:
     while True:
         try:
             with _ending_after(_IDLE_SECONDS):
-                seconds, photo = pickle.load(sys.stdin.buffer)
+                request = pickle.load(sys.stdin.buffer)
         except (EOFError, pickle.UnpicklingError):
             return
         try:
-            answer(measure(photo, partial(_ending_after, seconds)))
+            found = (measure(photo, partial(_ending_after, seconds)) for seconds, photo in request)
+            answer([finding for findings in found for finding in findings])
         except PhotogradeError as error:
             answer(error)
 

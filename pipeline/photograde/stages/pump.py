@@ -29,7 +29,7 @@ from photograde.stages.run import Run
 from photograde.store.manifest import Rows
 from photograde.store.segments import SEGMENT_BYTES, Segment, row_bytes, write_segment
 
-_TASK_SECONDS = 1.0
+_TASK_SECONDS = 2.0
 _FIRST_BATCH_PHOTOS = 4
 _BATCH_PHOTOS = 256
 _BATCH_BYTES = 96 * 2**20

@@ -5,7 +5,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 
-from photograde.features.jit_cache import KernelCache
+from photograde.jit.cache import KernelCache
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -15,8 +15,8 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a module-level function on first use. It runs without the GIL or bounds checks.
 
     Arithmetic keeps its order, but may use fused multiply-adds. Whatever the function calls or
-    reads as a constant must be defined in its own folder or in `photograde.features`, since those
-    are the sources that the cache watches.
+    reads as a constant must be defined in its own folder, since those are the sources that the
+    cache watches.
     """
     return _compiled(function, fastmath={"contract"})
 

@@ -12,7 +12,7 @@ import pytest
 import photograde
 
 CALLEE = """
-from photograde.features.jit import kernel
+from photograde.jit import kernel
 
 @kernel
 def step(x):
@@ -21,7 +21,7 @@ def step(x):
 CALLER = """
 import numpy as np
 from photograde.features.callee import step
-from photograde.features.jit import kernel
+from photograde.jit import kernel
 
 @kernel
 def run(x):

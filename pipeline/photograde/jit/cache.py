@@ -104,20 +104,18 @@ def _digest(*parts: object) -> str:
 
 @cache
 def _sources_digest(source: Path) -> str:
-    """Of a module and all that it imports from its own folder or from this one.
+    """Of a module, all that it imports from its own folder, and the compiler's options.
 
     Contents and not times, which installers and image builds reset.
     """
     contents: dict[Path, bytes] = {}
-    pending = [source]
+    pending = [source, Path(__file__).with_name("__init__.py")]
     while pending:
         if (file := pending.pop()) in contents or not file.is_file():
             continue
         contents[file] = file.read_bytes()
         names = re.findall(r"\w+", " ".join(_IMPORT.findall(contents[file].decode())))
-        pending += [
-            each.with_name(f"{name}.py") for each in (file, Path(__file__)) for name in names
-        ]
+        pending += [file.with_name(f"{name}.py") for name in names]
     return _digest(*sorted(hashlib.sha256(data).digest() for data in contents.values()))
 
 
