@@ -67,7 +67,7 @@ def main() -> None:
                 "another cut": ("curate", *corpus, folder / "t.parquet", "--drop-worst", "5%"),
                 "report": ("report", *corpus, folder / "page.html"),
             }.items():
-                seconds, megabytes, _ = cost(*PHOTOGRADE, *command)
+                seconds, megabytes, *_ = cost(*PHOTOGRADE, *command)
                 print(f"{count:,} rows, {name}: {seconds:.1f} s, {megabytes:.0f} MB", flush=True)
             print(f"the page: {(folder / 'page.html').stat().st_size / 1e6:.1f} MB")
 

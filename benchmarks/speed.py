@@ -7,6 +7,7 @@ network. That takes Linux's `unshare`, and the right to use it.
 """
 
 import argparse
+import math
 import os
 import subprocess
 import sys
@@ -14,8 +15,10 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+from dask.system import CPU_COUNT
+
 from benchmarks.corpora import jpegs
-from benchmarks.timing import PHOTOGRADE, cost
+from benchmarks.timing import PHOTOGRADE, Cost, cost
 from training.data import work_folder
 
 PEERS = {
@@ -48,18 +51,26 @@ def peer_python(name: str) -> Path:
     return folder / "bin/python"
 
 
-def timed(command: Callable[[str], tuple[object, ...]]) -> float:
+def timed(command: Callable[[str], tuple[object, ...]]) -> Cost:
     """With a new working folder, so that nothing is reused."""
     with tempfile.TemporaryDirectory() as work:
-        return cost(*command(work), env=os.environ | _QUIET, cwd=work).seconds
+        return cost(*command(work), env=os.environ | _QUIET, cwd=work)
 
 
 def script(python: object, code: str, photos: Path) -> float:
     setup = "import sys; photos, work = sys.argv[1:]\n"
-    return timed(lambda work: ("unshare", "-n", python, "-c", setup + code, photos, work))
+    return timed(lambda work: ("unshare", "-n", python, "-c", setup + code, photos, work)).seconds
 
 
-def ours(photos: Path) -> float:
+def peer(name: str, photos: Path) -> float:
+    try:
+        return script(peer_python(name), PEERS[name], photos)
+    except subprocess.CalledProcessError as error:
+        print(f"{name} did not run: {error}", file=sys.stderr)
+        return math.nan
+
+
+def ours(photos: Path) -> Cost:
     return timed(lambda work: (*PHOTOGRADE, "score", photos, "--store", "store", "--out", "t.csv"))
 
 
@@ -68,30 +79,33 @@ def main() -> None:
     parser.add_argument("--small", type=int, default=10_000)
     parser.add_argument("--large", type=int, default=1000)
     arguments = parser.parse_args()
-    pythons = {name: peer_python(name) for name in PEERS}
     twenty = jpegs(20, 500)
-    ours(twenty)  # Compiles the kernels.
-    start, floor = ours(twenty), timed(lambda _: (sys.executable, "-c", IMPORTING))
-    print(f"twenty photos: {start:.1f} s, {start / floor:.1f} times importing the dependencies")
+    # The best of three, since the first may compile the kernels.
+    start = min(ours(twenty) for _ in range(3))
+    floor = min(timed(lambda _: (sys.executable, "-c", IMPORTING)) for _ in range(3))
+    ratio = start.seconds / floor.seconds
+    print(f"twenty photos: {start.seconds:.1f} s, {ratio:.1f} times importing the dependencies")
 
-    print(
-        "| JPEGs | cleanvision | fastdup | decoding alone | photograde | of fastdup | of decoding |"
-    )
-    print("|---|--:|--:|--:|--:|--:|--:|")
+    print("photos a second: cleanvision, fastdup, decoding alone, photograde")
     for count, side, words in (
         (arguments.small, 500, "500 x 500"),
         (arguments.large, None, "12 MP"),
     ):
         photos = jpegs(count, side)
-        # cleanvision would take a quarter of an hour, and its time is linear in the photos.
+        # cleanvision would take a quarter of an hour on the large ones, so it gets a tenth.
+        part = 1 if side else 10
         seconds = [
-            20 * script(pythons["cleanvision"], PEERS["cleanvision"], jpegs(count // 20, side)),
-            script(pythons["fastdup"], PEERS["fastdup"], photos),
+            part * peer("cleanvision", jpegs(count // part, side)),
+            peer("fastdup", photos),
+            script(sys.executable, DECODING, photos),
         ]
-        seconds += [script(sys.executable, DECODING, photos), ours(photos)]
-        rates = " | ".join(f"{count / each:,.1f}" for each in seconds)
-        ratios = f"{seconds[1] / seconds[3]:.1f} x | {seconds[2] / seconds[3]:.0%}"
-        print(f"| {count:,} of {words} | {rates} | {ratios} |", flush=True)
+        run = ours(photos)
+        rates = ", ".join(f"{count / each:.1f}" for each in (*seconds, run.seconds))
+        ratios = ", ".join(f"{each / run.seconds:.2f}" for each in seconds)
+        # Photos are decoded and measured in other processes; this one does all the rest.
+        share = (run.own_seconds - start.own_seconds) / (run.seconds * CPU_COUNT)
+        print(f"{count:,} of {words}: {rates}; photograde is {ratios} times as fast")
+        print(f"  Dask, the store, reading and scoring: {share:.1%} of the cores", flush=True)
 
 
 if __name__ == "__main__":
