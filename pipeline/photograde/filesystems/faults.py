@@ -17,6 +17,7 @@ _CURES = {
         "AWS_PROFILE; for a public bucket give --storage-option anon=true"
     ),
     Fault.EXPIRED: "the credentials have expired. Renew them and run again",
+    Fault.CLOCK: "this machine's clock is too far from the server's. Set it and run again",
     Fault.FULL: "the disk is full. Free some space and run again",
 }
 
@@ -30,7 +31,7 @@ def explain(error: BaseException, action: str, location: Location) -> Photograde
         cure = f"{first_line}. Check the path and any --storage-option"
     else:
         cure = _CURES.get(fault, f"{first_line}. Check the connection and run again")
-    passing = fault in (Fault.UNAVAILABLE, Fault.EXPIRED, Fault.FULL)
+    passing = fault in (Fault.UNAVAILABLE, Fault.EXPIRED, Fault.CLOCK, Fault.FULL)
     return (IncompleteError if passing else PhotogradeError)(f"Cannot {action} {location}: {cure}.")
 
 

@@ -174,7 +174,13 @@ class Location:
             return
         if self.protocol != "s3":
             self.fs.makedirs(self.parent.path, exist_ok=True)
-        persist(lambda: self.fs.pipe_file(self.path, data, mode="create"))
+        try:
+            persist(lambda: self.fs.pipe_file(self.path, data, mode="create"))
+        except OSError as error:
+            # s3fs knows only AWS's wording of this answer.
+            if "PreconditionFailed" in str(error.__cause__):
+                raise FileExistsError(self.path) from None
+            raise
 
     @contextmanager
     def writing(self, scratch: Path) -> Iterator[IO[bytes]]:

@@ -26,6 +26,7 @@ class Fault(Enum):
     ARCHIVED = auto()
     CREDENTIALS = auto()
     EXPIRED = auto()
+    CLOCK = auto()
     FULL = auto()
     WRONG_CALL = auto()
     UNAVAILABLE = auto()
@@ -46,6 +47,13 @@ _BY_CODE = {
     "TokenRefreshRequired": Fault.EXPIRED,
     "CredentialRetrievalError": Fault.EXPIRED,
     "UnauthorizedSSOTokenError": Fault.EXPIRED,
+    "RequestTimeTooSkewed": Fault.CLOCK,
+    # An object whose key cannot be used. Retrying a run of them would pass for an outage.
+    "KMS.DisabledException": Fault.DENIED,
+    "KMS.KMSInvalidStateException": Fault.DENIED,
+    "KMS.NotFoundException": Fault.DENIED,
+    "PreconditionFailed": Fault.WRONG_CALL,
+    "NotImplemented": Fault.WRONG_CALL,
     "InvalidBucketName": Fault.WRONG_CALL,
     "400": Fault.WRONG_CALL,
     "ParamValidationError": Fault.WRONG_CALL,
@@ -63,6 +71,9 @@ def classify(error: BaseException) -> Fault:
         code = response.get("Error", {}).get("Code") if isinstance(response, dict) else None
         if fault := _BY_CODE.get(code or type(each).__name__):
             return fault
+        if code in ("InvalidRequest", "InvalidArgument"):
+            # S3's answers for a customer's own key, and for an anonymous read under KMS.
+            return Fault.DENIED if "Server Side Encryption" in str(each) else Fault.WRONG_CALL
     # aiohttp's errors carry the status of a plain web server.
     if fault := _BY_STATUS.get(getattr(error.__cause__ or error, "status", None)):
         return fault

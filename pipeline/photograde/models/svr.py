@@ -10,10 +10,13 @@ from numpy.typing import NDArray
 
 from photograde.features.base import Stack
 from photograde.features.view import View
+from photograde.jit import kernel
 
 Floats = NDArray[np.float64]
 # The kernel block stays in the processor's cache at this many entries.
 _BLOCK_ENTRIES = 2**17
+_LN2 = math.log(2)
+_SERIES = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
 
 
 def learning_matrix(views: Sequence[View], stacks: Sequence[Stack], raw: bool = False) -> Floats:
@@ -66,6 +69,22 @@ class Svr:
             if projection is not None:
                 rows = rows @ projection
             left = np.column_stack([rows, np.einsum("ij,ij->i", rows, rows), np.ones(len(rows))])
-            exponents = left @ right
-            scores[start : start + step] = np.exp(exponents, out=exponents) @ self.weights
+            similarities = left @ right
+            _exponentiate(similarities.reshape(-1))
+            scores[start : start + step] = similarities @ self.weights
         return scores + self.intercept
+
+
+@kernel
+def _exponentiate(values: Floats) -> None:
+    """exp in place, for values up to 700. Without AVX-512, NumPy's takes ten times as long."""
+    for i in range(values.size):
+        value = max(values[i], -700.0)
+        twos = np.rint(value * (1 / _LN2))
+        rest = value - twos * _LN2
+        total = 0.0
+        for factor in _SERIES:
+            total = total * rest + factor
+        # Beside 2^52 a whole number fills the lowest bits, from where it moves into the exponent.
+        bits = np.float64(twos + (2.0**52 + 1023)).view(np.int64) << 52
+        values[i] = total * np.int64(bits).view(np.float64)

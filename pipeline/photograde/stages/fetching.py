@@ -102,7 +102,7 @@ def _unread(batch: Batch, entry: Entry, error: BaseException) -> Entry:
         return Entry(entry.path, "", 0, DELETED)
     _failures_in_a_row[batch.run_id] += fault is Fault.UNAVAILABLE
     is_outage = _failures_in_a_row[batch.run_id] >= _OUTAGE_FAILURES
-    if is_outage or fault in (Fault.CREDENTIALS, Fault.EXPIRED, Fault.NO_BUCKET):
+    if is_outage or fault in (Fault.CREDENTIALS, Fault.EXPIRED, Fault.CLOCK, Fault.NO_BUCKET):
         raise IncompleteError(str(explain(error, "read from", batch.source.root))) from None
     cause = str(getattr(error, "strerror", None) or error)
     status = _STATUS_OF.get(fault, Status.UNAVAILABLE)

@@ -30,6 +30,7 @@ _PIPE_BYTES = 2**20
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 # glibc would hand each photo's buffers back to the system, and fault them in again for the next.
+# This overrides what Dask sets for its workers, which asks for just that.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 _HUNG = "hung"
@@ -50,7 +51,7 @@ class _Process:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._stderr,
-            env=_KEEP_MEMORY | dict(os.environ) | _ONE_THREAD | {"PYTHONPATH": paths},
+            env=dict(os.environ) | _KEEP_MEMORY | _ONE_THREAD | {"PYTHONPATH": paths},
             # Ctrl-C is for the command. This ends when its input does.
             start_new_session=True,
         )
