@@ -37,18 +37,19 @@ _STEP_CAP, _LONE_STEP_CAP, _UNSEEN_STEP = map(np.float32, (6, 4, 1.5))
 
 
 def block_measures(plane: Floats, block: int, grid: tuple[int, int]) -> Floats:
-    """(measure, row, column) over a grid of blocks in the middle of the plane's interior."""
+    """(measure, row, column) over a grid in the middle of the plane. `block` is a power of two."""
     top, left = (
         (side - block * count) // 2 - 1 for side, count in zip(plane.shape, grid, strict=True)
     )
     found = np.empty((_MEASURES, *grid), np.float32)
-    _measure_blocks(plane, top, left, block, np.empty(_MEASURES * _STRIP, np.float32), found)
+    sums, spare = np.empty((2, _MEASURES * _STRIP), np.float32)
+    _measure_blocks(plane, top, left, block, sums, spare, found)
     return found
 
 
 @summing_kernel
 def _measure_blocks(
-    plane: Floats, top: int, left: int, block: int, sums: Floats, found: Floats
+    plane: Floats, top: int, left: int, block: int, sums: Floats, spare: Floats, found: Floats
 ) -> None:
     for row in range(found.shape[1]):
         for first in range(0, found.shape[2], _STRIP // block):
@@ -60,18 +61,20 @@ def _measure_blocks(
             for r in range(top + row * block, top + (row + 1) * block):
                 above, here, below = plane[r], plane[r + 1], plane[r + 2]
                 _add_row(above[start:stop], here[start:stop], below[start:stop], sums)
+            # Joining neighbours in pairs uses SIMD, which a short sum for each block does not.
+            width, totals, halves = _STRIP, sums, spare
+            while width > _STRIP // block:
+                width //= 2
+                for c in range(_MEANS * width):
+                    halves[c] = totals[2 * c] + totals[2 * c + 1]
+                peaks, higher = totals[2 * _MEANS * width :], halves[_MEANS * width :]
+                for c in range((_MEASURES - _MEANS) * width):
+                    higher[c] = max(peaks[2 * c], peaks[2 * c + 1])
+                totals, halves = halves, totals
             for measure in range(_MEASURES):
+                share = np.float32(1 / block**2 if measure < _MEANS else 1)
                 for column in range(count):
-                    part = sums[measure * _STRIP + column * block :]
-                    total = np.float32(0)
-                    if measure < _MEANS:
-                        for c in range(block):
-                            total += part[c]
-                        total /= np.float32(block * block)
-                    else:
-                        for c in range(block):
-                            total = max(total, part[c])
-                    found[measure, row, first + column] = total
+                    found[measure, row, first + column] = share * totals[measure * width + column]
 
 
 @kernel
@@ -101,8 +104,9 @@ def _add_row(above: Floats, here: Floats, below: Floats, sums: Floats) -> None:
         sums[c + 8 * _STRIP] += bend_anti * bend_anti
         sums[c + 9 * _STRIP] += abs(bend_main + bend_anti - _TWO * (bend_x + bend_y))
         sums[c + 10 * _STRIP] += np.sqrt(slope)
-        sums[c + 11 * _STRIP] = max(sums[c + 11 * _STRIP], slope)
-        sums[c + 12 * _STRIP] = max(sums[c + 12 * _STRIP], bend)
+        # A plain `max` would compile to a masked store, which is slow on AMD's processors.
+        sums[c + 11 * _STRIP] += max(slope - sums[c + 11 * _STRIP], np.float32(0))
+        sums[c + 12 * _STRIP] += max(bend - sums[c + 12 * _STRIP], np.float32(0))
 
 
 def step_profiles(plane: Floats) -> tuple[Floats, Floats]:

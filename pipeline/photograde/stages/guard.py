@@ -7,6 +7,7 @@ import atexit
 import contextlib
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
@@ -98,10 +99,10 @@ class _Process:
 
     def _last_words(self) -> str:
         if (code := self._process.wait()) < 0:
-            return f"signal {-code}"
+            return _HUNG if -code == signal.SIGALRM else f"signal {-code}"
         self._stderr.seek(max(0, os.fstat(self._stderr.fileno()).st_size - 20_000))
         lines = self._stderr.read().decode(errors="replace").strip().splitlines()
-        # The first line of faulthandler's report.
+        # The first line of faulthandler's report, which stands in for the alarm on Windows.
         if any("Timeout (" in line for line in lines):
             return _HUNG
         return lines[-1] if lines else f"exit code {code}"

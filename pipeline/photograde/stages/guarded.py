@@ -8,6 +8,7 @@ import faulthandler
 import logging
 import os
 import pickle
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,18 +22,26 @@ _IDLE_SECONDS = 60
 
 @contextmanager
 def _ending_after(seconds: float) -> Iterator[None]:
-    # Its watchdog needs no interpreter lock, so it also ends a decoder that never lets go of it.
-    faulthandler.dump_traceback_later(seconds, exit=True)
+    # Neither needs the interpreter lock, so they also end a decoder that never lets go of it.
+    if sys.platform == "win32":
+        faulthandler.dump_traceback_later(seconds, exit=True)
+    else:
+        signal.setitimer(signal.ITIMER_REAL, seconds)
     try:
         yield
     finally:
-        faulthandler.cancel_dump_traceback_later()
+        if sys.platform == "win32":
+            faulthandler.cancel_dump_traceback_later()
+        else:
+            signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 def serve() -> None:
     # Whatever a library prints must not land among the answers.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    if sys.platform != "win32":
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
 
     def answer(message: object) -> None:
         pickle.dump(message, answers, pickle.HIGHEST_PROTOCOL)
