@@ -29,7 +29,7 @@ from photograde.stages.summary import ScoreSummary
 from photograde.stages.tables import output_table, write_table
 from photograde.store.catalog import Ids, StackReader, identifier, literal
 
-_TASK_VALUES = 2**22
+_TASK_VALUES = 2**21
 _TABLE_ROWS = 65_536
 # Past this many photos, scoring takes long enough to show, and to be worth remembering.
 _MANY = 20_000
