@@ -69,7 +69,6 @@ def main() -> None:
             }.items():
                 seconds, megabytes, *_ = cost(*PHOTOGRADE, *command)
                 print(f"{count:,} rows, {name}: {seconds:.1f} s, {megabytes:.0f} MB", flush=True)
-            print(f"the page: {(folder / 'page.html').stat().st_size / 1e6:.1f} MB")
 
 
 if __name__ == "__main__":

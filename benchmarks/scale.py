@@ -91,15 +91,17 @@ def planning(_: Path) -> None:
 
 def workers(scratch: Path) -> None:
     """On running workers: starting them takes the same few seconds for one as for two."""
-    photos, seconds = jpegs(5000, 500), []
-    for count in (1, 2):
+    photos, times = jpegs(5000, 500), {1: [], 2: []}
+    # In turns, and the best of each: a shared machine's speed drifts.
+    for turn, count in enumerate((1, 2, 1, 2)):
         with Cluster(workers=count) as cluster:
-            options = {"client": cluster.client, "store": scratch / f"store{count}"}
+            options = {"client": cluster.client, "store": scratch / f"store{turn}"}
             photograde.extract(photos, sample=40, **options)
             began = time.perf_counter()
             photograde.extract(photos, **options)
-            seconds.append(time.perf_counter() - began)
-    print(f"one worker: {seconds[0]:.1f} s; two are {seconds[0] / seconds[1]:.2f} times as fast")
+            times[count].append(time.perf_counter() - began)
+    one, two = map(min, times.values())
+    print(f"one worker: {one:.1f} s; two are {one / two:.2f} times as fast")
 
 
 def latency(_: Path) -> None:

@@ -20,7 +20,14 @@ def printable(text: str) -> str:
 
 
 class _StderrHandler(logging.Handler):
+    _last_news = ""
+
     def emit(self, record: logging.LogRecord) -> None:
+        # This process and its workers may each say that they are compiling.
+        if record.levelno == logging.INFO:
+            if record.getMessage() == self._last_news:
+                return
+            self._last_news = record.getMessage()
         # sys.stderr is looked up each time, since a progress bar swaps it.
         print(printable(record.getMessage()), file=sys.stderr, flush=True)
 
