@@ -115,6 +115,10 @@ class Location:
         if self.protocol == "s3":
             # Above 1, s3fs sends a HEAD before each GET, and a failed HEAD does not say why.
             options.setdefault("max_concurrency", 1)
+            if options.get("requester_pays"):
+                # Older releases of s3fs leave it out of their writes.
+                extra = options.get("s3_additional_kwargs") or {}
+                options["s3_additional_kwargs"] = {"RequestPayer": "requester", **extra}
             options["config_kwargs"] = {
                 "max_pool_connections": 64,
                 # `persist` retries. Stacked on botocore's and s3fs's, an outage would take minutes.
