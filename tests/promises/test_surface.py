@@ -5,6 +5,7 @@ import inspect
 import typing
 from pathlib import Path
 
+import pytest
 import typer
 
 import photograde
@@ -18,23 +19,25 @@ from tests.support.photos import read_table
 PINNED = Path(__file__).with_name("surface.txt")
 
 
+def parameter_lines(name, function):
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        how = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else f"argument {place}"
+        default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+        yield f"{name}: {how} {parameter.name}{default}"
+
+
 def python_lines():
     for name in photograde.__all__:
         item = getattr(photograde, name)
         if inspect.isclass(item):
             yield f"error {name}({item.__base__.__name__}) exits with {item.exit_code}"
             continue
-        for place, parameter in enumerate(inspect.signature(item).parameters.values()):
-            how = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else f"argument {place}"
-            default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
-            yield f"function {name}: {how} {parameter.name}{default}"
+        yield from parameter_lines(f"function {name}", item)
         result = inspect.get_annotations(item)["return"]
         if isinstance(result, str) and "." not in result:
             result = typing.get_type_hints(item)["return"]
-        if dataclasses.is_dataclass(result):
-            yield from (
-                f"function {name}: gives {each.name}" for each in dataclasses.fields(result)
-            )
+        for kind in filter(dataclasses.is_dataclass, typing.get_args(result) or [result]):
+            yield from (f"function {name}: gives {each.name}" for each in dataclasses.fields(kind))
 
 
 def command_lines(command, name):
@@ -67,3 +70,16 @@ def test_the_public_surface_is_as_promised(photos, tmp_path):
     pinned, found = set(PINNED.read_text().splitlines()), surface(photos, tmp_path / "t.csv")
     assert not sorted(pinned - found), "These were promised, and must stay."
     assert not sorted(found - pinned), "These are new. If they are to be promised, add them."
+
+
+def test_the_flows_are_as_promised():
+    pytest.importorskip("prefect")
+    import photograde_flows
+
+    items = {name: getattr(photograde_flows, name) for name in photograde_flows.__all__}
+    found = {
+        line
+        for name, item in items.items()
+        for line in (parameter_lines(name, item.fn) if hasattr(item, "fn") else [name])
+    }
+    assert found == set(PINNED.with_name("flows.txt").read_text().splitlines())

@@ -22,6 +22,8 @@ class Progress:
         self._label = label
         self._unit = unit
         self._shown = shown
+        # Asked once, since the bar replaces sys.stderr.
+        self._on_terminal = shown and sys.stderr.isatty()
         self._bar: Bar | None = None
         self._started = time.monotonic()
         self._printed = -float("inf")
@@ -46,7 +48,7 @@ class Progress:
             self._line += f", {rate:,.{0 if rate >= 10 else 1}f} a second"
             if total_is_final and done < total:
                 self._line += f", {timedelta(seconds=round((total - done) / rate))} left"
-        if sys.stderr.isatty():
+        if self._on_terminal:
             self._draw(done, total)
         elif now - self._printed >= _SECONDS_BETWEEN_LINES:
             self._printed = now
