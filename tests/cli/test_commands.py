@@ -68,3 +68,8 @@ def test_a_read_only_install_with_no_home_works(photos, tmp_path):
     assert done.returncode == 0, done.stderr
     assert "6 ok" in done.stdout
     assert list((tmp_path / "tmp").glob("photograde-kernels-*"))
+
+
+def test_the_usual_slips_are_explained(photos):
+    assert "quotes" in call("score", *photos.iterdir(), exit_code=2).stderr
+    assert "it is a folder" in call("inspect", photos, exit_code=2).stderr

@@ -2,9 +2,10 @@
 
 import gc
 import signal
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import photograde
 from photograde.cli import (
@@ -18,6 +19,21 @@ from photograde.cli import (
     report,
     store,
 )
+
+
+class _Command(TyperCommand):
+    """Explains surplus arguments, which nearly always come from the shell."""
+
+    allow_extra_args = True
+
+    def invoke(self, ctx: Any) -> Any:
+        if ctx.args:
+            ctx.fail(
+                f"{ctx.args[0]!r} is one argument too many. Put quotes round a pattern such as "
+                "'photos/*.jpg', and round a path with spaces."
+            )
+        return super().invoke(ctx)
+
 
 app = typer.Typer(
     help="Grade photos by how good they look, in a folder or a bucket. Try `photograde demo`.",
@@ -39,7 +55,7 @@ for command in (
     denoise.denoise,
     pipeline.demo,
 ):
-    app.command()(command)
+    app.command(cls=_Command)(command)
 app.add_typer(models.app, name="models")
 app.add_typer(store.app, name="store")
 

@@ -27,7 +27,9 @@ def explain(error: BaseException, action: str, location: Location) -> Photograde
     fault = classify(error)
     cause = str(getattr(error, "strerror", None) or error or type(error).__name__).splitlines()
     first_line = cause[0].rstrip(".") if cause else type(error).__name__
-    if fault is Fault.WRONG_CALL:
+    if isinstance(error, IsADirectoryError):
+        cure = "it is a folder. Give a file"
+    elif fault is Fault.WRONG_CALL:
         cure = f"{first_line}. Check the path and any --storage-option"
     else:
         cure = _CURES.get(fault, f"{first_line}. Check the connection and run again")
