@@ -130,6 +130,7 @@ def test_a_selection_narrows_the_table_and_keeps_the_store(photos, tmp_path):
     call("score", photos)
     chosen = statuses(photos, tmp_path, "--include", "*1.JPG", "--include", "p002.*")
     assert list(chosen) == ["p001.jpg", "p002.jpg", "raw/old/p001.jpg"]
+    assert list(statuses(photos / "*1.jpg", tmp_path)) == ["p001.jpg", "raw/old/p001.jpg"]
     assert len(statuses(photos, tmp_path, "--exclude", "old")) == 6
     samples = [set(statuses(photos, tmp_path, "--sample", 3, "--seed", s)) for s in (1, 1, 2)]
     assert samples[0] == samples[1] != samples[2]

@@ -16,7 +16,7 @@ from photograde.sources.places import folder_source
 
 class Opened(NamedTuple):
     source: Source
-    # The one file to look at, or a pattern for the shards to look at, if not the whole source.
+    # The one file to look at, or a pattern for those to look at, if not the whole source.
     only: str | None = None
     pattern: str | None = None
 
@@ -24,7 +24,7 @@ class Opened(NamedTuple):
 def open_source(place: Location, options: Options | None, column: str | None = None) -> Opened:
     """Tells from what a user named whether it is a folder, a list, an inventory or one file."""
     if not _is_file(place):
-        if is_shard(place.name) and re.search(r"[*?{]", place.name):
+        if _is_pattern(place):
             return Opened(folder_source(place.parent), pattern=place.name)
         return Opened(folder_source(place))
     if place.suffix in LIST_SUFFIXES:
@@ -43,3 +43,9 @@ def _is_file(place: Location) -> bool:
         return False
     with explained("open", place):
         return folder_source(place.parent).stat(place.name) is not None
+
+
+def _is_pattern(place: Location) -> bool:
+    names_files = is_shard(place.name) or kind_of(place.name) is Kind.IMAGE
+    is_folder = place.is_local and os.path.isdir(place.path)
+    return names_files and not is_folder and re.search(r"[*?{]", place.name) is not None
