@@ -40,7 +40,7 @@ DESIGNS = {
         "photo,deep",
         (0.55, 0.1),
         Recipe(
-            (0.25, 0.75),
+            (0.2, 0.8),
             gamma=0.15,
             ridge=0.03,
             live_weight=0.4,
@@ -48,7 +48,7 @@ DESIGNS = {
             twin_weight=0.5,
             twin_shrinking=0.3,
             tube=0.7,
-            emphasis=(("deviation_", 0.57), ("class_", 2.0)),
+            emphasis=(("class_", 1.73),),
         ),
     ),
 }

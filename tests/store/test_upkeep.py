@@ -113,3 +113,9 @@ def test_compaction_on_s3(bucket):
     call("store", "compact", bucket.store, "--grace", 0)
     assert len({key.split("/")[2] for key in bucket.keys("store/segments")}) == 1
     assert call_json("score", bucket.source, "--store", bucket.store)["reused"] == 4
+
+
+def test_a_query_that_lacks_memory_names_the_setting(photos, monkeypatch):
+    for value, exit_code in (("1", 3), ("4GB", 2)):
+        monkeypatch.setenv("PHOTOGRADE_QUERY_MB", value)
+        assert "PHOTOGRADE_QUERY_MB" in call("score", photos, exit_code=exit_code).stderr

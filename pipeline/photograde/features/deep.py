@@ -1,6 +1,6 @@
-"""Statistics of a pretrained vision transformer's tokens, from its early layers to its last.
+"""Statistics of a pretrained vision transformer's tokens, in its middle layers.
 
-The early layers see blur and noise, which the last has learnt to ignore.
+The first layers see little but pixels, and the last have learnt to ignore blur and noise.
 """
 
 import math
@@ -21,8 +21,8 @@ from photograde.images.resize import VIEWING_SIZE
 
 _BACKBONE = "facebook/dinov2-small"
 _FOLDER_VARIABLE = "PHOTOGRADE_BACKBONE"
-_LAYERS = (2, 4, 6, 9, 12)
-_WIDTH = 384
+_LAYERS = range(4, 11)
+_WIDTH, _DEPTH = 384, 12
 _PATCH = 14
 # 336 pixels a side for a square photo; others get as many patches, in their own shape.
 _PATCHES_A_SIDE = 24
@@ -54,7 +54,7 @@ def _load(name: str) -> Any:
             f"Cannot load the backbone {name}: {str(error).splitlines()[0]} Connect to Hugging "
             f"Face once, or set {_FOLDER_VARIABLE} to a folder that holds {_BACKBONE}."
         ) from None
-    if (model.config.hidden_size, model.config.num_hidden_layers) != (_WIDTH, _LAYERS[-1]):
+    if (model.config.hidden_size, model.config.num_hidden_layers) != (_WIDTH, _DEPTH):
         raise PhotogradeError(f"{name} is another network. Set {_FOLDER_VARIABLE} to {_BACKBONE}.")
     if torch.cuda.is_available():
         return model.to("cuda").eval()
@@ -82,7 +82,7 @@ def _resized(picture: Picture) -> Pixels:
 
 
 def compute_many(pictures: Sequence[Picture]) -> Stack:
-    """For each layer: the mean and the deviation of the patch tokens, and the class token."""
+    """For each layer: the mean of the patch tokens, and the class token."""
     inputs = [_resized(picture) for picture in pictures]
     with _turn:
         return _pooled(_load(os.environ.get(_FOLDER_VARIABLE) or _BACKBONE), inputs)
@@ -97,10 +97,12 @@ def _pooled(model: Any, inputs: list[Pixels]) -> Stack:
         batch = (np.stack([inputs[index] for index in alike]) - _MEAN) / _DEVIATION
         with torch.inference_mode(), torch.autocast("cpu", torch.bfloat16, enabled=_has_bfloat16()):
             values = torch.from_numpy(batch).permute(0, 3, 1, 2).to(model.device)
-            states = model(values, output_hidden_states=True).hidden_states
-            for place, tokens in enumerate(states[layer].float() for layer in _LAYERS):
-                pooled = (tokens[:, 1:].mean(1), tokens[:, 1:].std(1), tokens[:, 0])
-                stacks[alike, place] = torch.cat(pooled, 1).cpu().numpy()
+            tokens = model.embeddings(values)
+            for number, layer in enumerate(model.encoder.layer[: _LAYERS[-1]], 1):
+                tokens = layer(tokens)
+                if number in _LAYERS:
+                    pooled = torch.cat((tokens[:, 1:].float().mean(1), tokens[:, 0].float()), 1)
+                    stacks[alike, _LAYERS.index(number)] = pooled.cpu().numpy()
     return stacks
 
 
@@ -109,9 +111,7 @@ FEATURE_SET: FeatureSet = FeatureSet(
     version=1,
     scales=len(_LAYERS),
     feature_names=tuple(
-        f"{pooling}_{index}"
-        for pooling in ("mean", "deviation", "class")
-        for index in range(_WIDTH)
+        f"{pooling}_{index}" for pooling in ("mean", "class") for index in range(_WIDTH)
     ),
     compute=lambda picture: compute_many([picture])[0],
     compute_many=compute_many,
