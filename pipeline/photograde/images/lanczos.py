@@ -33,7 +33,8 @@ def resample(image: Image.Image, size: tuple[int, int], extent: tuple[float, flo
     """An L or RGB image's top left `extent`, which may end inside its last pixel, at `size`."""
     # Pillow keeps RGB in four bytes, so that one pixel can be moved as one number.
     layout, cell = ("L", np.uint8) if image.mode == "L" else ("RGBX", np.uint32)
-    pixels = np.frombuffer(image.tobytes("raw", layout), cell).reshape(image.height, image.width)
+    packed: Cells = np.frombuffer(image.tobytes("raw", layout), cell)
+    pixels = packed.reshape(image.height, image.width)
     across, down = map(_filter, image.size, extent, size)
     narrow = np.empty((image.height, size[0]), cell)
     strip = _STRIP_BYTES // narrow.itemsize
