@@ -55,7 +55,9 @@ def connect(scratch: Path) -> duckdb.DuckDBPyConnection:
 
 def _quiet(db: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
     # A slow query would draw a bar on stdout, in the middle of the JSON.
-    db.execute("SET enable_progress_bar = false")
+    # In Jupyter without ipywidgets the bar is off already, and DuckDB refuses to set it at all.
+    if db.execute("SELECT current_setting('enable_progress_bar')").fetchall() == [(True,)]:
+        db.execute("SET enable_progress_bar = false")
     return db
 
 
