@@ -138,9 +138,10 @@ class Plan:
         ) AS listed"""
         catalog = self._run.catalog
         with (
+            # Only a sieve, so hashes will do, and they fit in memory where paths would not.
             catalog.step(f"""
                 SELECT path, version, id, stacks, status, decided_by
-                FROM entries SEMI JOIN {listed} USING (path)
+                FROM entries SEMI JOIN {listed} ON hash(entries.path) = hash(listed.path)
             """) as entries,
             catalog.latest({"stored": stored}, entries) as known,
             catalog.step(f"""
