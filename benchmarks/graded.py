@@ -35,10 +35,11 @@ LARGE = (
     "Nikon Coolpix P7000.webp",
     "Oppo R7 Plus.jpg",
 )
+TWIN_GAP = 2
 Scoring = Callable[[Pixels], float]
 
 
-def one_split(shared: tuple[Corpus, Recipe], number: int) -> tuple[float, float]:
+def one_split(shared: tuple[Corpus, Recipe], number: int) -> tuple[float, ...]:
     """A fifth of each rated set is held out, with every copy of it."""
     corpus, recipe = shared
     groups = corpus.groups[: len(corpus.scores)]
@@ -49,11 +50,15 @@ def one_split(shared: tuple[Corpus, Recipe], number: int) -> tuple[float, float]
 
 
 def _agreement(corpus: Corpus, recipe: Recipe, held_out: list[np.ndarray]) -> tuple[float, ...]:
+    """The SROCC on each part, then the share of held-out saved twins within `TWIN_GAP`."""
     training = np.setdiff1d(corpus.groups, corpus.groups[np.concatenate(held_out)])
     svr = fit_paired(corpus, training, recipe)
-    return tuple(
-        rank_correlation(svr.apply(corpus.matrix[rows]), corpus.scores[rows]) for rows in held_out
-    )
+    scores, rated = svr.apply(corpus.matrix), len(corpus.scores)
+    # The second of each pair: the first may be only shifted.
+    twins = np.flatnonzero(corpus.is_twin & ~np.isin(corpus.groups[rated:], training))[1::2]
+    gaps = np.abs(scores[rated + twins] - scores[corpus.parents[twins]])
+    agreements = (rank_correlation(scores[rows], corpus.scores[rows]) for rows in held_out)
+    return *agreements, np.mean(gaps <= TWIN_GAP)
 
 
 def unseen_by_design(shared: tuple[Corpus, Recipe], number: int) -> float:
@@ -75,6 +80,12 @@ def sanity(score: Scoring, photos: list[Pixels]) -> dict[str, float]:
         figures[name] = np.mean([rank_correlation(np.array(s), -np.arange(5.0)) for s in ladders])
     originals = np.array([score(photo) for photo in photos])
     figures["turned"] = np.abs([score(np.rot90(photo)) for photo in photos] - originals).mean()
+    saved = [
+        [score(damage.recoded(photo, format, quality=90)) for photo in photos]
+        for format in ("JPEG", "WEBP", "AVIF")
+    ]
+    figures["saved again"] = np.abs(saved - originals).mean()
+    figures["saved again, at worst"] = np.abs(saved - originals).max()
     small = [score(damage.resize(photo, 128 / min(photo.shape[:2]))) for photo in photos]
     figures["thumbnail"] = np.max(small - originals)
     return figures
@@ -94,9 +105,11 @@ def main() -> None:
     name, splits = vars(parser.parse_args()).values()
     with Cluster() as cluster:
         shared = corpus_of(name, cluster), DESIGNS[name].recipe
-        wild, live = np.median(list(cluster.map_with(one_split, shared, range(splits))), axis=0)
+        found = np.array(list(cluster.map_with(one_split, shared, range(splits))))
         unseen = np.median(list(cluster.map_with(unseen_by_design, shared, range(10))))
+    wild, live, _ = np.median(found, axis=0)
     print(f"SROCC: LIVE In the Wild {wild:.3f} ({unseen:.3f} unseen by design), LIVE {live:.3f}")
+    print(f"held-out twins within {TWIN_GAP} points: {found[:, 2].mean():.1%}")
 
     def score(pixels: Pixels) -> float:
         return photograde.score(pixels, name)

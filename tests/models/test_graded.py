@@ -20,7 +20,9 @@ def assert_sane(figures):
 
 
 def test_default_is_sane_on_photos_kept_out_of_training(data):
-    assert_sane(sanity(photograde.score, held_out_photos(data)))
+    figures = sanity(photograde.score, held_out_photos(data))
+    assert_sane(figures)
+    assert figures["saved again"] <= 1.2
     assert np.mean(list(size_gaps(photograde.score, data))) <= 4
 
 

@@ -28,14 +28,14 @@ def noise(pixels: Pixels, sigma: float, seed: int = 0) -> Pixels:
 
 
 def jpeg(pixels: Pixels, quality: float) -> Pixels:
-    return _recoded(pixels, "JPEG", quality=round(quality))
+    return recoded(pixels, "JPEG", quality=round(quality))
 
 
 def jpeg2000(pixels: Pixels, ratio: float) -> Pixels:
-    return _recoded(pixels, "JPEG2000", quality_layers=[ratio], irreversible=True)
+    return recoded(pixels, "JPEG2000", quality_layers=[ratio], irreversible=True)
 
 
-def _recoded(pixels: Pixels, format: str, **options: object) -> Pixels:
+def recoded(pixels: Pixels, format: str, **options: object) -> Pixels:
     buffer = io.BytesIO()
     image = Image.fromarray(pixels)
     image.save(buffer, format, **options)
@@ -43,7 +43,7 @@ def _recoded(pixels: Pixels, format: str, **options: object) -> Pixels:
 
 
 def webp(pixels: Pixels, quality: float) -> Pixels:
-    return _recoded(pixels, "WEBP", quality=round(quality), method=1)
+    return recoded(pixels, "WEBP", quality=round(quality), method=1)
 
 
 def defocus(pixels: Pixels, radius: float) -> Pixels:
