@@ -1,5 +1,6 @@
 """Pixels to numbers: one module per method, each with a `FEATURE_SET`."""
 
+from functools import cache
 from importlib import import_module
 
 from photograde.errors import PhotogradeError
@@ -11,8 +12,21 @@ NAMES = ("brisque", "piqe", "structure", "bws", "seer", "niqe", "niqe_pristine",
 SKETCH_NAME = "sketch"
 
 
-def feature_set(name: str) -> FeatureSet:
+def feature_set(name: str, version: int | None = None) -> FeatureSet:
+    """The current version, unless another is asked for."""
+    known = versions_of(name)
+    if version is not None and version not in known:
+        raise PhotogradeError(
+            f"There is no version {version} of the {name} features. This photograde computes "
+            f"version {' and '.join(map(str, known))}."
+        )
+    return known[max(known) if version is None else version]
+
+
+@cache
+def versions_of(name: str) -> dict[int, FeatureSet]:
+    """A module keeps the versions that were released before its current one in `EARLIER`."""
     if name not in NAMES and name != SKETCH_NAME:
         raise PhotogradeError(f"There is no feature set {name!r}. Choose from: {', '.join(NAMES)}.")
-    found: FeatureSet = import_module(f"{__name__}.{name}").FEATURE_SET
-    return found
+    module = import_module(f"{__name__}.{name}")
+    return {each.version: each for each in (*getattr(module, "EARLIER", ()), module.FEATURE_SET)}

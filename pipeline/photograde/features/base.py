@@ -31,6 +31,8 @@ class FeatureSet:
     for_learning: Callable[[NDArray[np.float64]], NDArray[np.float64]] | None = None
     # Gives an (image, scale, feature) array, for a method that is quicker on a batch.
     compute_many: Callable[[Sequence[Picture]], Stack] | None = None
+    # Whether it is given the photo inside any plain border, in place of the whole picture.
+    unframed: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:

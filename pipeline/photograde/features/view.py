@@ -1,5 +1,6 @@
 """A feature set at a version and a viewing size: the unit that is stored and that models name."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -38,7 +39,7 @@ class View:
 
     @property
     def features(self) -> FeatureSet:
-        return feature_set(self.name)
+        return feature_set(self.name, self.version)
 
     def measure(self, picture: Picture) -> Stack:
         """The stack of a picture that was decoded at this view's size. Raises `ImageError`."""
@@ -65,7 +66,7 @@ def split_names(names: str | Iterable[str]) -> list[str]:
 
 def choose_views(names: str | Sequence[str], size: SizeOption = None) -> tuple[View, ...]:
     """Views at one size, so that each photo is decoded once."""
-    sets = [feature_set(name) for name in split_names(names) or [""]]
+    sets = list(map(_named, split_names(names) or [""]))
     if size is None:
         short_side = next((each.size for each in sets if each.size), None)
     elif size == "native":
@@ -77,4 +78,11 @@ def choose_views(names: str | Sequence[str], size: SizeOption = None) -> tuple[V
             f"The size {size!r} is not valid. Give 'native', or a short side from "
             f"{_SMALLEST_SIZE} to {_LARGEST_SIZE} pixels."
         )
-    return tuple(View.of(each.name, short_side) for each in sets)
+    return tuple(dict.fromkeys(View(each.name, each.version, short_side) for each in sets))
+
+
+def _named(name: str) -> FeatureSet:
+    """`photo` is the current version, and `photo-2` is version 2."""
+    if pinned := re.fullmatch(r"(.+)-v?([0-9]{1,4})", name):
+        return feature_set(pinned[1], int(pinned[2]))
+    return feature_set(name)

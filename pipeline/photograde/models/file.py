@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from photograde.errors import PhotogradeError
-from photograde.features import feature_set
+from photograde.features import feature_set, versions_of
 from photograde.features.view import View
 from photograde.models.graded import Graded
 from photograde.models.model import Direct, Model, direction_name
@@ -76,7 +76,8 @@ def from_bytes(data: bytes, origin: str) -> Model:
             "Give a file that `photograde train` wrote."
         ) from None
     for view in model.views:
-        if (current := feature_set(view.name).version) != view.version:
+        if view.version not in versions_of(view.name):
+            current = feature_set(view.name).version
             raise PhotogradeError(
                 f"The model {origin} was trained on version {view.version} of the {view.name} "
                 f"features, and this photograde computes version {current}. Train it again."
