@@ -6,7 +6,6 @@ from PIL import Image
 
 from benchmarks.flags import DAMAGE, flagged
 from benchmarks.graded import LARGE
-from photograde.features import deep
 from photograde.images import damage
 from photograde.models.flags import FLAGS
 from photograde.models.library import bundled_names
@@ -51,8 +50,7 @@ def test_a_threshold_changes_the_flags_without_reading_photos(tmp_path):
 
 
 def test_inspect_tells_and_draws(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "torch", None)
-    deep._load.cache_clear()
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
     write_files(
         tmp_path, {"a.png": encode(damage.noise(samples()["coffee"], 20), "PNG"), "b.jpg": b""}
     )

@@ -1,4 +1,3 @@
-import sys
 from functools import partial
 
 import numpy as np
@@ -6,10 +5,9 @@ import pytest
 
 import photograde
 from benchmarks.graded import held_out_photos, sanity, size_gaps
-from photograde.features import deep
 from photograde.images import damage
 from photograde.models.library import FOLDER
-from tests.support.commands import call, refusal
+from tests.support.commands import call
 from tests.support.photos import crop, encode, read_table, samples, write_files
 
 
@@ -42,7 +40,7 @@ def test_a_thumbnail_of_a_bad_photo_does_not_outscore_it(harm):
 
 
 def test_deep_runs_through_the_store_with_the_real_backbone(tmp_path):
-    pytest.importorskip("transformers")
+    pytest.importorskip("onnxruntime")
     good = samples()["coffee"]
     photos = {"good": good, "blur": damage.blur(good, 3), "other shape": crop(0, 400)}
     write_files(tmp_path / "in", {key: encode(pixels, "BMP") for key, pixels in photos.items()})
@@ -55,22 +53,6 @@ def test_deep_runs_through_the_store_with_the_real_backbone(tmp_path):
     assert float(table["good"]["score"]) > float(table["blur"]["score"]) + 20
     assert table["blur"]["flags"] == "blurry"
     assert_sane(sanity(partial(photograde.score, model="deep"), [good]))
-
-
-def test_the_backbone_loads_from_a_folder(tmp_path, monkeypatch):
-    transformers = pytest.importorskip("transformers")
-    by_name = photograde.measure(crop(), "deep")
-    monkeypatch.setenv("PHOTOGRADE_BACKBONE", str(tmp_path))
-    with pytest.raises(photograde.PhotogradeError, match="PHOTOGRADE_BACKBONE"):
-        photograde.measure(crop(), "deep")
-    transformers.AutoModel.from_pretrained("facebook/dinov2-small").save_pretrained(tmp_path)
-    np.testing.assert_allclose(photograde.measure(crop(), "deep"), by_name, atol=1e-4)
-
-
-def test_without_the_extra_the_error_says_what_to_install(photos, monkeypatch):
-    monkeypatch.setitem(sys.modules, "torch", None)
-    deep._load.cache_clear()
-    assert 'pip install ".[deep]"' in refusal("score", photos, "--model", "deep")
 
 
 def test_the_deep_head_is_small():
