@@ -1,20 +1,30 @@
-"""The share of photos that get a flag, on real photos and on generated damage.
+"""The share of photos that get a flag, on real pictures and on generated cases.
 
 PHOTOGRADE_DATA=... python -m benchmarks.flags
 """
 
-from collections.abc import Iterable
+import io
+from collections.abc import Callable, Iterable
 
 import numpy as np
+from PIL import Image, ImageOps
 
 import photograde
+from benchmarks.damage import held_out_files
 from photograde.images import damage
 from photograde.images.load import ImageLike, load
-from photograde.models.flags import FLAGS, USUAL_THRESHOLD, strengths
+from photograde.images.picture import Pixels
+from photograde.models.flag_rules import USUAL_THRESHOLD, strengths
+from photograde.models.flags import FLAGS, FLAGS_VIEW
+from training import everyday
 from training.data import data_folder, live_wild, read_csv
+from training.detectors import is_held_out
 from training.graded import design_rows
+from training.harms.colour import cast
+from training.non_photos import non_photos
 
 _GOOD_RATING = 65
+FAULTS = FLAGS[:6]
 DAMAGE = {
     "blurry": ("a disc of radius 2.5", lambda pixels: damage.defocus(pixels, 2.5)),
     "noisy": ("noise of sigma 10", lambda pixels: damage.noise(pixels, 10)),
@@ -25,26 +35,84 @@ DAMAGE = {
 }
 
 
+def _resized(pixels: Pixels, factor: float, how: Image.Resampling) -> Pixels:
+    size = round(pixels.shape[1] * factor), round(pixels.shape[0] * factor)
+    return np.asarray(Image.fromarray(pixels).resize(size, how))
+
+
+def letterboxed(pixels: Pixels, colour: str | tuple = "black") -> Pixels:
+    """To a square, or a square to 4:3."""
+    rows, columns = pixels.shape[:2]
+    size = (max(rows, columns),) * 2 if abs(rows - columns) > 40 else (columns * 4 // 3, rows)
+    return np.asarray(ImageOps.pad(Image.fromarray(pixels), size, color=colour))
+
+
+def _tinted(pixels: Pixels) -> Pixels:
+    return cast(pixels, 0.55, np.random.default_rng(int(pixels.sum())))
+
+
+CASES: list[tuple[str, str, Callable[[Pixels], Pixels]]] = [
+    ("colour_cast", "one channel 1.7 times another, in any hue", _tinted),
+    ("bordered", "black bars", letterboxed),
+    ("upscaled", "enlarged 3 times, bicubic", lambda p: _resized(p, 3, Image.Resampling.BICUBIC)),
+    ("upscaled", "enlarged 4 times, Lanczos", lambda p: _resized(p, 4, Image.Resampling.LANCZOS)),
+    ("upscaled", "reduced 4 times and enlarged again", lambda p: damage.upscale(p, 4)),
+    ("upscaled", "pixelated 6 times", lambda p: _resized(damage.resize(p, 1 / 6), 6, 0)),
+]
+
+
+def raised_in(stack: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: values > USUAL_THRESHOLD for name, values in strengths(FLAGS_VIEW, stack).items()}
+
+
 def flagged(images: Iterable[ImageLike]) -> dict[str, np.ndarray]:
-    stack = np.stack([photograde.measure(image, "photo") for image in images])
-    return {name: values > USUAL_THRESHOLD for name, values in strengths(stack).items()}
+    return raised_in(np.stack([photograde.measure(image, "photo") for image in images]))
+
+
+def as_jpeg(pixels: Pixels, quality: int = 92) -> bytes:
+    Image.fromarray(pixels).save(file := io.BytesIO(), "JPEG", quality=quality)
+    return file.getvalue()
+
+
+def _tell(name: str, raised: dict[str, np.ndarray], rows: np.ndarray | slice = slice(None)) -> None:
+    faulty = np.any([raised[flag] for flag in FAULTS], axis=0)[rows]
+    shares = (
+        f"{flag} {each[rows].mean():.1%}" for flag, each in raised.items() if each[rows].any()
+    )
+    print(f"{name} ({len(faulty)}): any of six {faulty.mean():.1%};", ", ".join(shares))
 
 
 def main() -> None:
+    data = data_folder()
     for kind in ("sharp", "defocused", "shaken"):
-        raised = flagged(data_folder().glob(f"blur/*_{kind}.jpg"))["blurry"]
-        print(f"really {kind}: {raised.sum()} of {len(raised)} blurry")
+        _tell(f"really {kind}", flagged(data.glob(f"blur/*_{kind}.jpg")))
+    _tell("all of stock", flagged(sorted(data.glob("everyday/stock/*"))))
+    for name in ("stock", "large", "web"):
+        raised = flagged(files := everyday.photos(name))
+        _tell(f"photos of {name}", raised)
+        _tell("  held out", raised, np.array([everyday.is_held_out(file) for file in files]))
+    _tell(
+        "real charts and drawings", flagged(filter(everyday.is_held_out, everyday.other_pictures()))
+    )
+    examples = list(filter(is_held_out, non_photos()))
+    for family in sorted({example.family for example in examples}):
+        _tell(
+            f"held-out {family}", flagged(each.path for each in examples if each.family == family)
+        )
+
     rows = read_csv(live_wild())
-    # The thresholds were set on the design rows.
     unseen = (rows[i] for i in np.setdiff1d(range(len(rows)), design_rows(len(rows))))
     files = [live_wild().parent / r["path"] for r in unseen if float(r["score"]) > _GOOD_RATING]
     good = [load(file, None).pixels for file in files]
-    raised = flagged(good)
-    any_fault = np.any([raised[name] for name in FLAGS[:6]], axis=0).mean()
-    print(f"{len(good)} good photos: {any_fault:.1%} get any of the first six flags")
+    _tell("good photos of LIVE In the Wild", flagged(good))
     for name, (words, harm) in DAMAGE.items():
-        caught = flagged(map(harm, good))[name].mean()
-        print(f"| `{name}` | {raised[name].mean():.1%} | {caught:.0%} | {words} |")
+        print(f"{name}: {flagged(map(harm, good))[name].mean():.0%} of {words}")
+    held_out = [np.asarray(Image.open(file).convert("RGB")) for file in held_out_files()]
+    held_out = [damage.resize(each, min(1, 512 / min(each.shape[:2]))) for each in held_out]
+    for name, words, change in CASES:
+        print(
+            f"{name}: {flagged(as_jpeg(change(p)) for p in held_out)[name].mean():.0%} of {words}"
+        )
 
 
 if __name__ == "__main__":

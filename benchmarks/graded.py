@@ -1,27 +1,28 @@
-"""Measures a 0 to 100 model: agreement over splits, then sanity on photos kept out of training.
+"""Measures a 0 to 100 model: agreement over folds, then sanity on photos kept out of training.
 
-PHOTOGRADE_DATA=... python -m benchmarks.graded default
+PHOTOGRADE_DATA=... python -m benchmarks.graded default deep
 """
 
 import argparse
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from PIL import Image
 
 import photograde
 from photograde.evaluation.agreement import rank_correlation
-from photograde.evaluation.protocol import split_rows
 from photograde.images import damage
 from photograde.images.load import load
 from photograde.images.picture import Pixels
 from photograde.images.samples import sample_photos
+from photograde.models.graded import Penalised
 from photograde.stages.cluster import Cluster
-from training.corpus import Corpus
-from training.data import data_folder
-from training.graded import DESIGNS, corpus_of, design_rows
-from training.paired import Recipe, fit_paired
+from training.corpus import LAB, REAL, Corpus
+from training.data import data_folder, training_cluster
+from training.graded import DESIGNS, corpus_of, design_rows, fit_deep, fit_default
 
 LADDERS = {
     "blur": (damage.blur, (0.6, 1.2, 2, 3.5, 6)),
@@ -36,36 +37,57 @@ LARGE = (
     "Oppo R7 Plus.jpg",
 )
 TWIN_GAP = 2
+FOLDS = 5
 Scoring = Callable[[Pixels], float]
 
 
-def one_split(shared: tuple[Corpus, Recipe], number: int) -> tuple[float, ...]:
-    """A fifth of each rated set is held out, with every copy of it."""
-    corpus, recipe = shared
-    groups = corpus.groups[: len(corpus.scores)]
-    sets = np.split(np.arange(len(groups)), [corpus.real_photos])
-    return _agreement(
-        corpus, recipe, [rows[split_rows(groups[rows], 0, number)[1]] for rows in sets]
-    )
+def held_out_scores(
+    name: str, repeat: int, cluster: Cluster
+) -> tuple[Corpus, np.ndarray, np.ndarray]:
+    """Each row's score from a model that saw no copy of its photo, and each row's fold."""
+    corpus = corpus_of("default", cluster)
+    scored = corpus if name == "default" else corpus_of(name, cluster)
+    draws = np.random.default_rng(repeat).permutation(corpus.rows.group.max() + 1) % FOLDS
+    scores, folds = np.zeros(len(scored.rows)), draws[scored.rows.group]
+    for fold in range(FOLDS):
+        model = _default_without(corpus, draws[corpus.rows.group] != fold)
+        if name == "deep":
+            model = fit_deep(scored, folds != fold, model.penalty)
+        stacks = [stack[folds == fold] for stack in scored.stacks]
+        scores[folds == fold] = model.predict(scored.views, stacks)
+    return scored, scores, folds
 
 
-def _agreement(corpus: Corpus, recipe: Recipe, held_out: list[np.ndarray]) -> tuple[float, ...]:
-    """The SROCC on each part, then the share of held-out saved twins within `TWIN_GAP`."""
-    training = np.setdiff1d(corpus.groups, corpus.groups[np.concatenate(held_out)])
-    svr = fit_paired(corpus, training, recipe)
-    scores, rated = svr.apply(corpus.matrix), len(corpus.scores)
-    # The second of each pair: the first may be only shifted.
-    twins = np.flatnonzero(corpus.is_twin & ~np.isin(corpus.groups[rated:], training))[1::2]
-    gaps = np.abs(scores[rated + twins] - scores[corpus.parents[twins]])
-    agreements = (rank_correlation(scores[rows], corpus.scores[rows]) for rows in held_out)
-    return *agreements, np.mean(gaps <= TWIN_GAP)
+_defaults: dict[bytes, Penalised] = {}
 
 
-def unseen_by_design(shared: tuple[Corpus, Recipe], number: int) -> float:
-    """Half of the real photos that no design choice saw are held out."""
-    corpus, recipe = shared
-    rest = np.setdiff1d(np.arange(corpus.real_photos), design_rows(corpus.real_photos))
-    return _agreement(corpus, recipe, [np.random.default_rng(number).permutation(rest)[::2]])[0]
+def _default_without(corpus: Corpus, used: np.ndarray) -> Penalised:
+    """Both models need it, and it is the slow part."""
+    if used.tobytes() not in _defaults:
+        _defaults[used.tobytes()] = fit_default(corpus, used)
+    return _defaults[used.tobytes()]
+
+
+def agreement(corpus: Corpus, scores: np.ndarray, folds: np.ndarray) -> dict[str, float]:
+    rows = corpus.rows
+    real = corpus.where(rows.role == REAL)
+    parts = {
+        "LIVE In the Wild": real,
+        "unseen by design": np.delete(real, design_rows(len(real))),
+        "rebuilt LIVE": corpus.where(rows.role == LAB),
+    }
+    ratings, saved = rows.score.to_numpy(), corpus.where(rows.kind == "saved")
+    figures = {
+        name: np.mean(
+            [
+                rank_correlation(scores[f], ratings[f])
+                for f in (p[folds[p] == n] for n in range(FOLDS))
+            ]
+        )
+        for name, p in parts.items()
+    }
+    gaps = np.abs(scores[saved] - scores[rows.parent.to_numpy()[saved]])
+    return figures | {f"saved again within {TWIN_GAP}": np.mean(gaps <= TWIN_GAP)}
 
 
 def held_out_photos(data: Path) -> list[Pixels]:
@@ -100,23 +122,17 @@ def size_gaps(score: Scoring, data: Path) -> Iterator[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model", choices=DESIGNS)
-    parser.add_argument("--splits", type=int, default=30)
-    name, splits = vars(parser.parse_args()).values()
-    with Cluster() as cluster:
-        shared = corpus_of(name, cluster), DESIGNS[name].recipe
-        found = np.array(list(cluster.map_with(one_split, shared, range(splits))))
-        unseen = np.median(list(cluster.map_with(unseen_by_design, shared, range(10))))
-    wild, live, _ = np.median(found, axis=0)
-    print(f"SROCC: LIVE In the Wild {wild:.3f} ({unseen:.3f} unseen by design), LIVE {live:.3f}")
-    print(f"held-out twins within {TWIN_GAP} points: {found[:, 2].mean():.1%}")
-
-    def score(pixels: Pixels) -> float:
-        return photograde.score(pixels, name)
-
-    figures = sanity(score, held_out_photos(data_folder()))
-    figures["full size or 1 MP"] = np.mean(list(size_gaps(score, data_folder())))
-    print(", ".join(f"{key} {value:.3f}" for key, value in figures.items()))
+    parser.add_argument("models", nargs="+", choices=DESIGNS)
+    parser.add_argument("--repeats", type=int, default=1, help="of the five folds")
+    names, repeats = vars(parser.parse_args()).values()
+    for name in names:
+        with training_cluster() as cluster:
+            found = [agreement(*held_out_scores(name, n, cluster)) for n in range(repeats)]
+        figures = dict(pd.DataFrame(found).mean()) if found else {}
+        score = partial(photograde.score, model=name)
+        figures |= sanity(score, held_out_photos(data_folder()))
+        figures["full size or 1 MP"] = np.mean(list(size_gaps(score, data_folder())))
+        print(f"{name}:", ", ".join(f"{key} {value:.3f}" for key, value in figures.items()))
 
 
 if __name__ == "__main__":

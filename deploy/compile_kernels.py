@@ -15,6 +15,7 @@ def main() -> None:
     for pixels in (colour, colour[..., 1].copy(), colour // 2):
         measure_views(pixels, views)
         photograde.score(pixels)
+        photograde.score(pixels, "default-1")
         # Only a photo that is not at the viewing size is resampled.
         photograde.score(pixels[:300])
 

@@ -2,12 +2,11 @@
 
 import argparse
 
-from dask.system import CPU_COUNT
-
 from photograde.models.file import to_bytes
 from photograde.models.library import FOLDER
-from photograde.stages.cluster import Cluster
+from training.data import training_cluster
 from training.denoiser import build_denoiser
+from training.detectors import build_detectors
 from training.graded import build_graded
 from training.papers import build_niqe, build_paper_model, build_piqe
 
@@ -20,7 +19,7 @@ BUILDERS = {
     "default": build_graded,
     "deep": build_graded,
 }
-NAMES = [*BUILDERS, "denoiser"]
+NAMES = [*BUILDERS, "detectors", "denoiser"]
 
 
 def main() -> None:
@@ -29,14 +28,16 @@ def main() -> None:
     names = parser.parse_args().names or NAMES
     if unknown := set(names) - set(NAMES):
         parser.error(f"there is no bundled model {', '.join(sorted(unknown))}")
-    with Cluster(workers=CPU_COUNT) as cluster:
+    with training_cluster() as cluster:
         for name in names:
-            if name not in BUILDERS:
+            if name == "denoiser":
                 build_denoiser()
-                continue
-            model = BUILDERS[name](name, cluster)
-            (FOLDER / f"{name}.npz").write_bytes(to_bytes(model))
-            print(name, model.trained_on)
+            elif name == "detectors":
+                build_detectors(cluster)
+            else:
+                model = BUILDERS[name](name, cluster)
+                (FOLDER / f"{name}.npz").write_bytes(to_bytes(model))
+                print(name, model.trained_on)
 
 
 if __name__ == "__main__":

@@ -1,115 +1,143 @@
-"""Damaged copies of rated photos, each with the share of its photo's quality that it keeps.
+"""Chains of copies of a photo. Each copy knows its parent, and what was done to that."""
 
-The shares are model-labelled: from a full-reference measure for damage to detail, and from the
-strength for exposure and haze.
-"""
-
-import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
+from numpy.random import Generator
 
-from photograde.features.grey import grey
 from photograde.images import damage
-from photograde.images.load import load
-from photograde.images.picture import Picture, Pixels
+from photograde.images.picture import Pixels
 from photograde.images.resize import VIEWING_SIZE
+from training import staging
+from training.harms import COMMON, RARE, draw
+from training.likeness import Distance, Reference
 
-Harm = Callable[[Pixels, float, int], Pixels]
-
-
-class Kind(NamedTuple):
-    harm: Harm
-    # The slightest and the heaviest strength, between which draws are log-uniform.
-    strengths: tuple[float, float]
-    weight: float
-    # The share of quality that a strength leaves; None if the pixels must tell.
-    keeps: Callable[[float], float] | None = None
-    # The power of the photo's zoom by which the strength grows.
-    zooms: float = 0
-
-
-def _grain(pixels: Pixels, sigma: float, seed: int) -> Pixels:
-    """Noise as cameras leave it: the same in every channel, or coarse and then compressed."""
-    draws = np.random.default_rng(seed).standard_normal(pixels.shape[:2], np.float32)
-    noisy: Pixels = (pixels + sigma * draws[..., None] + 0.5).clip(0, 255).astype(np.uint8)
-    return noisy if seed % 2 else damage.jpeg(damage.noise(noisy, sigma / 2, seed), 85)
-
-
-def _exposure_keeps(stops: float) -> float:
-    return math.exp(-((stops / 3.8) ** 1.5))
-
-
-KINDS = {
-    "blur": Kind(lambda p, s, _: damage.blur(p, s), (0.4, 12), 3, zooms=0.5),
-    "defocus": Kind(lambda p, s, _: damage.defocus(p, s), (1, 12), 1, zooms=1),
-    "shake": Kind(damage.shake, (2.5, 35), 1.5, zooms=1),
-    "noise": Kind(damage.noise, (2, 110), 3),
-    "grain": Kind(_grain, (2, 40), 1),
-    "jpeg": Kind(lambda p, s, _: damage.jpeg(p, s), (96, 2), 2.5),
-    "slight jpeg": Kind(lambda p, s, _: damage.jpeg(p, 100 - s), (3, 70), 2.5),
-    "webp": Kind(lambda p, s, _: damage.webp(p, 101 - s), (4, 100), 1.2),
-    "upscale": Kind(lambda p, s, _: damage.upscale(p, s), (1.3, 10), 1),
-    "dark": Kind(lambda p, s, _: damage.expose(p, -s), (0.5, 8), 1.3, _exposure_keeps),
-    "bright": Kind(lambda p, s, _: damage.expose(p, s), (0.5, 5), 0.8, _exposure_keeps),
-    "haze": Kind(lambda p, s, _: damage.haze(p, s), (0.15, 0.9), 0.6, lambda s: 1 - 0.8 * s**1.4),
-}
-_WEIGHTS = np.array([kind.weight for kind in KINDS.values()])
+# The parent of a copy that is made from the photo itself.
+PHOTO = -1
+BLURS = ("blur", "defocus", "shake")
 # Below this mean level, more light would improve a photo.
 _DIM = 85
+_FAULTS_IN_A_CHAIN = 6
 
 
 class Copy(NamedTuple):
-    picture: Picture
+    pixels: Pixels
+    # A kind of damage, or a change that is none.
     kind: str
-    keeps: float
+    # Its place in the chain.
+    parent: int = PHOTO
+    place: float = 0
+    # From the undamaged picture.
+    distance: Distance = Distance()
+    # A common kind of damage that was done as well, or another rare one.
+    also: str = ""
 
 
-def pair_of_copies(photo: Picture, seed: tuple[int, int]) -> Iterator[Copy]:
-    """One kind of damage, done slightly and then more heavily, at one size and one way up."""
-    random = np.random.default_rng(seed)
-    name = str(random.choice(list(KINDS), p=_WEIGHTS / _WEIGHTS.sum()))
-    if name == "bright" and photo.pixels.mean() < _DIM:
+Maker = Callable[[Pixels, Generator], Iterator[Copy]]
+
+
+def _viewed(pixels: Pixels) -> Pixels:
+    return damage.resize(pixels, min(1, VIEWING_SIZE / min(pixels.shape[:2])))
+
+
+def _at_some_size(pixels: Pixels, random: Generator, larger: float) -> tuple[Pixels, float]:
+    """Photos are damaged at their own size, which is seldom the one that they are viewed at."""
+    side = min(*pixels.shape[:2], VIEWING_SIZE)
+    zoom = random.uniform(1.1, 2) if random.random() < larger else 1
+    return damage.resize(pixels, zoom * side / min(pixels.shape[:2])), zoom
+
+
+def ladder(photo: Pixels, random: Generator) -> Iterator[Copy]:
+    """One common kind of damage, done slightly and then more heavily."""
+    name = draw(COMMON, random)
+    if name == "bright" and photo.mean() < _DIM:
         name = "dark"
-    kind = KINDS[name]
-    # Photos are damaged at their own size, which is seldom the one that they are viewed at.
-    zoom = random.choice(
-        [1, random.uniform(0.45, 1), random.uniform(1.1, 2.1)], p=[0.6, 0.15, 0.25]
-    )
-    turned = np.rot90(photo.pixels, random.integers(4))
-    original = np.asarray(Image.fromarray(turned).convert("RGB"))
-    clean = damage.resize(original, zoom)
-    slightest, heaviest = np.log(kind.strengths)
+    clean, zoom = _at_some_size(staging.turned(photo, random), random, 0.25)
+    reference = Reference(clean)
     gap = random.uniform(0.12, 0.3)
-    first = random.uniform(0, 1 - gap)
-    harm_seed = int(random.integers(2**31))
-    for place in (first, first + gap):
-        strength = math.exp(slightest + place * (heaviest - slightest))
-        harmed = kind.harm(clean, strength * zoom**kind.zooms, harm_seed)
-        picture = load(harmed, VIEWING_SIZE)
-        if kind.keeps is None:
-            keeps = _detail_keeps(original, picture)
-        else:
-            keeps = kind.keeps(strength) * _detail_keeps(original, load(clean, VIEWING_SIZE))
-        yield Copy(picture, name, keeps)
+    first, seed = random.uniform(0, 1 - gap), random.integers(2**31)
+    for parent, place in enumerate((first, first + gap), PHOTO):
+        harmed = COMMON[name].apply(clean, place, np.random.default_rng(seed), zoom)
+        yield Copy(harmed, name, parent, place, reference.distance_to(harmed))
 
 
-def _detail_keeps(original: Pixels, copy: Picture) -> float:
-    """From the gradient magnitude similarity deviation (Xue, Zhang, Mou and Bovik, 2014)."""
+def twins(photo: Pixels, random: Generator) -> Iterator[Copy]:
+    """Copies that no one could tell from the photo: shifted off its JPEG grid, or saved again."""
+    pixels = _viewed(photo)
+    if is_shifted := random.random() < 0.5:
+        top, left = random.integers(8, size=2)
+        pixels = np.ascontiguousarray(staging.turned(pixels, random)[top:, left:])
+        yield Copy(pixels, "shifted")
+    for _ in range(2 - is_shifted):
+        # WebP most often: it smooths away the grain that the features read.
+        format = str(random.choice(["JPEG", "WEBP", "AVIF"], p=[0.35, 0.5, 0.15]))
+        quality = int(random.integers(85, 97))
+        saved = damage.recoded(pixels, format, quality=quality, speed=10, method=2)
+        yield Copy(saved, "saved", 0 if is_shifted else PHOTO)
 
-    def gradients(levels: Image.Image) -> np.ndarray:
-        half = np.asarray(levels.convert("F").reduce(2))
-        across, down = half[:, 2:] - half[:, :-2], half[2:] - half[:-2]
-        across = across[:-2] + across[1:-1] + across[2:]
-        down = down[:, :-2] + down[:, 1:-1] + down[:, 2:]
-        return np.sqrt(across**2 + down**2) / 3
 
-    damaged = Image.fromarray(grey(copy))
-    reference = Image.fromarray(grey(Picture.of(original)))
-    left, right = gradients(reference.resize(damaged.size, Image.LANCZOS)), gradients(damaged)
-    deviation = float(np.std((2 * left * right + 170) / (left**2 + right**2 + 170)))
-    # About DMOS / 100 for damage that shows. The last factor lets unseen damage cost nothing.
-    lost = (deviation / 0.3) ** 0.62 * deviation / (deviation + 0.004)
-    return 1 - lost if lost < 0.8 else 0.2 * math.exp((0.8 - lost) / 0.2)
+def faults(photo: Pixels, random: Generator) -> Iterator[Copy]:
+    """The photo cropped and retouched, and then that with rare kinds of damage, some combined."""
+    clean, zoom = _at_some_size(staging.turned(photo, random), random, 0.15)
+    clean = staging.retouched(staging.cropped(clean, random, round(384 * zoom)), random)
+    small = random.uniform(160, 380) if random.random() < 0.08 else None
+    seed = random.integers(2**31)
+
+    def finished(pixels: Pixels) -> Pixels:
+        alike = np.random.default_rng(seed)
+        return staging.saved(staging.reduced(pixels, small, alike) if small else pixels, alike)
+
+    reference = Reference(clean)
+    yield Copy(finished(clean), "retouched")
+    for _ in range(_FAULTS_IN_A_CHAIN):
+        name, place, also = draw(RARE, random), random.random(), ""
+        harmed = RARE[name].apply(clean, place, random, zoom)
+        if random.random() < 0.2:
+            kinds = COMMON if random.random() < 0.7 else RARE
+            also = draw({k: kind for k, kind in kinds.items() if kind.family != "tone"}, random)
+            harmed = kinds[also].apply(harmed, random.uniform(0.1, 0.55), random, zoom)
+        harmed = np.ascontiguousarray(harmed)
+        yield Copy(finished(harmed), name, 0, place, reference.distance_to(harmed), also)
+
+
+def _harmed(pixels: Pixels, name: str, place: float, random: Generator, part: tuple = ()) -> Copy:
+    harmed = COMMON[name].apply(pixels, place, random)
+    return Copy(harmed, name, PHOTO, place, Reference(pixels[part]).distance_to(harmed[part]))
+
+
+def thumbnails(photo: Pixels, random: Generator) -> Iterator[Copy]:
+    """Small copies of the photo, or of a damaged copy. What size costs is reckoned apart."""
+    parent = PHOTO
+    if random.random() < 0.25:
+        yield (copy := _harmed(_viewed(photo), draw(COMMON, random), random.random(), random))
+        photo, parent = copy.pixels, 0
+    for sides in ((160, 270), (64, 160) if random.random() < 0.5 else (270, 384)):
+        small = staging.reduced(photo, random.uniform(*sides), random)
+        yield Copy(staging.saved(small, random, 0.65), "reduced", parent)
+
+
+def backdrops(photo: Pixels, random: Generator) -> Iterator[Copy]:
+    """The photo as the subject on a plain ground, and then that damaged."""
+    staged, subject = staging.on_backdrop(_viewed(photo), random.random() < 0.7, random)
+    yield Copy(staging.saved(staged, random), "backdrop")
+    name = random.choice([*BLURS, *BLURS, "noise", "jpeg", "dark"])
+    yield _harmed(staged, name, random.uniform(0.15, 0.9), random, subject)._replace(parent=0)
+
+
+def captions(photo: Pixels, random: Generator) -> Iterator[Copy]:
+    """The photo, most often blurred, and then lettered; or with a focus that is only shallow."""
+    pixels, parent = _viewed(photo), PHOTO
+    if random.random() < 0.5:
+        yield Copy(staging.saved(staging.shallow_focus(pixels, random), random), "shallow focus")
+        parent += 1
+    if random.random() < 0.7:
+        copy = _harmed(pixels, random.choice(BLURS), random.uniform(0.25, 0.9), random)
+        pixels = damage.noise(copy.pixels, random.uniform(0, 2), int(random.integers(2**31)))
+        yield copy._replace(pixels=pixels)
+        parent += 1
+    else:
+        parent = PHOTO
+    for _ in range(2):
+        larger = damage.resize(pixels, random.choice([1, random.uniform(1.1, 1.8)]))
+        yield Copy(staging.saved(staging.lettered(larger, random), random), "lettered", parent)

@@ -4,10 +4,13 @@ import csv
 import os
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
+import dask
 import numpy as np
+from dask.system import CPU_COUNT
 from PIL import Image
 
 from photograde.features.view import View
@@ -29,6 +32,15 @@ def data_folder() -> Path:
 def work_folder() -> Path:
     """Generated photos and their stores. They are kept, so a second build is quick."""
     return cache_folder() / "training"
+
+
+@contextmanager
+def training_cluster() -> Iterator[Cluster]:
+    # Dask has freed memory handed back at once, which doubles the time that damage takes.
+    keep = {"MALLOC_MMAP_THRESHOLD_": 2**25, "MALLOC_TRIM_THRESHOLD_": 2**30}
+    setting = "distributed.nanny.pre-spawn-environ"
+    with dask.config.set({setting: dask.config.get(setting) | keep}), Cluster(CPU_COUNT) as cluster:
+        yield cluster
 
 
 def read_csv(file: Path) -> list[dict[str, str]]:

@@ -5,53 +5,102 @@ from typing import NamedTuple
 
 import numpy as np
 
+from photograde.features.photo import lines, palette
 from photograde.features.view import choose_views
-from photograde.models.graded import Graded
+from photograde.models.graded import Penalised, eased, share_kept
+from photograde.models.library import bundled_model
 from photograde.models.model import Model
+from photograde.models.network import Network
 from photograde.stages.cluster import Cluster
-from training.corpus import Corpus, load_corpus
+from training import copies
+from training.corpus import LAB, REAL, STOCK, Corpus, load_corpus
+from training.networks import Training
 from training.paired import Recipe, fit_paired
+from training.penalty import fit_penalty
+from training.tints import tints
 
 
 class Design(NamedTuple):
     features: str
-    # For each real photo: pairs of damaged copies, and pairs of twins.
-    pairs: tuple[float, float]
+    # How many chains of copies each maker gives.
+    chains: dict[copies.Maker, int]
     recipe: Recipe
 
 
-# Features and settings were chosen on `design_rows`. docs/models/default.md has the one exception.
+# These say less about real photos than the rest, and change more when a photo is saved again.
+_EMPHASIS = dict.fromkeys(lines.NAMES + palette.NAMES, 0.6)
+# Features and settings were chosen on `design_rows`.
 DESIGNS = {
     "default": Design(
         "photo",
-        (5, 4),
+        {
+            copies.ladder: 3500,
+            copies.twins: 2500,
+            copies.thumbnails: 2600,
+            copies.backdrops: 1100,
+            copies.captions: 1000,
+            copies.faults: 3500,
+            tints: 2000,
+        },
         Recipe(
             (1,),
             gamma=0.18,
             ridge=0.018,
-            live_weight=0.4,
-            pair_weight=0.05,
-            twin_weight=0.7,
+            weights={
+                REAL: 1,
+                STOCK: 0.5,
+                LAB: 0.4,
+                "ladder": 0.08,
+                "twins": 1.7,
+                "thumbnails": 0.3,
+                "backdrops": 0.08,
+            },
+            vectors={LAB: 100, "ladder": 350, "twins": 100, "thumbnails": 550, "backdrops": 200},
             twin_shrinking=1,
-            tube=0.7,
+            emphasis=_EMPHASIS,
+            size_distance=0.5,
         ),
     ),
     "deep": Design(
         "photo,deep",
-        (0.55, 0.1),
+        {
+            copies.ladder: 550,
+            copies.twins: 400,
+            copies.thumbnails: 200,
+            copies.backdrops: 150,
+            copies.captions: 80,
+            copies.faults: 220,
+        },
         Recipe(
-            (0.2, 0.8),
-            gamma=0.15,
-            ridge=0.03,
-            live_weight=0.4,
-            pair_weight=0.12,
-            twin_weight=0.5,
-            twin_shrinking=0.3,
-            tube=0.7,
-            emphasis=(("class_", 1.73),),
+            (0.5, 0.5),
+            gamma=0.3,
+            ridge=0.1,
+            weights={
+                REAL: 1,
+                STOCK: 0.5,
+                LAB: 0.4,
+                "ladder": 0.12,
+                "twins": 1.5,
+                "thumbnails": 0.7,
+                "backdrops": 0.1,
+                "captions": 0.05,
+                "faults": 0.03,
+            },
+            vectors={
+                LAB: 150,
+                "ladder": 250,
+                "thumbnails": 150,
+                "backdrops": 100,
+                "faults": 150,
+                "twins": 300,
+            },
+            twin_shrinking=0.1,
+            size_distance=0.5,
+            emphasis=_EMPHASIS | {"class_": 1.3},
         ),
     ),
 }
+PENALTY = Training(hidden=(160, 96), epochs=18, members=3, decay=0.6, dropout=0.05)
 
 
 def design_rows(real_photos: int) -> np.ndarray:
@@ -60,22 +109,44 @@ def design_rows(real_photos: int) -> np.ndarray:
 
 
 def corpus_of(name: str, cluster: Cluster) -> Corpus:
-    return load_corpus(choose_views(DESIGNS[name].features), *DESIGNS[name].pairs, cluster)
+    return load_corpus(choose_views(DESIGNS[name].features), DESIGNS[name].chains, cluster)
+
+
+def fit_default(corpus: Corpus, used: np.ndarray, how: Training = PENALTY) -> Penalised:
+    """`used` marks the training rows."""
+    regression = fit_paired(corpus, used, DESIGNS["default"].recipe)
+    scores = eased(regression.apply(corpus.matrix), Penalised.softness)
+    return Penalised(regression, fit_penalty(corpus, used, scores, how))
+
+
+def fit_deep(corpus: Corpus, used: np.ndarray, penalty: Network) -> Penalised:
+    """It borrows `default`'s penalty, which learnt from more copies than the backbone could see."""
+    kept = share_kept(penalty, corpus.stacks[0])
+    return Penalised(fit_paired(corpus, used, DESIGNS["deep"].recipe, kept), penalty)
 
 
 def build_graded(name: str, cluster: Cluster) -> Model:
-    corpus, recipe = corpus_of(name, cluster), DESIGNS[name].recipe
+    corpus = corpus_of(name, cluster)
+    everything = np.ones(len(corpus.rows), bool)
+    if name == "default":
+        predictor = fit_default(corpus, everything)
+    else:
+        bundled_model.cache_clear()
+        predictor = fit_deep(corpus, everything, bundled_model("default").predictor.penalty)
+    settings = asdict(DESIGNS[name].recipe)
+    del settings["emphasis"]
+    photos = int((corpus.rows.parent < 0).sum())
     return Model(
         name=name,
         views=corpus.views,
-        predictor=Graded(fit_paired(corpus, np.unique(corpus.groups), recipe)),
+        predictor=predictor,
         higher_is_better=True,
         score_range=(0, 100),
         trained_on={
-            "data": "LIVE In the Wild, damaged copies of it, and rebuilt LIVE",
-            "photos": len(corpus.scores),
-            "copies": len(corpus.keeps),
-            "settings": asdict(recipe),
+            "data": "LIVE In the Wild, CID22, CLIC, damaged copies of them, and rebuilt LIVE",
+            "photos": photos,
+            "copies": len(corpus.rows) - photos,
+            "settings": settings,
         },
         seen=corpus.hashes,
     )

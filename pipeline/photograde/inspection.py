@@ -4,27 +4,19 @@ import io
 from functools import cache
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-from PIL import Image, ImageDraw, ImageFont
-
+from photograde.drawing import draw_evidence
 from photograde.errors import ImageError, PhotogradeError
-from photograde.features import piqe
-from photograde.features.photo import sharpness_map
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.images.decode import decode
-from photograde.images.picture import Picture
 from photograde.images.resize import VIEWING_SIZE
 from photograde.models.columns import Scorer
-from photograde.models.flags import FLAGS, Thresholds
+from photograde.models.flags import FLAGS, FLAGS_VIEW, Thresholds
 from photograde.models.library import bundled_model, bundled_names
 
 # The highest score to which each verdict applies.
 _VERDICTS = {25: "bad", 45: "poor", 60: "fair", 75: "good", 100: "excellent"}
 _FORMATS = {"png": "PNG", "jpg": "JPEG", "jpeg": "JPEG", "webp": "WEBP"}
-_CAPTION_HEIGHT = 30
-_BLUE, _ORANGE, _PURPLE = (30, 110, 255), (255, 140, 0), (200, 40, 220)
 
 
 def inspect_photo(
@@ -56,9 +48,13 @@ def inspect_photo(
             {"name": model.name, "score": score, "direction": model.direction, "detail": detail}
         )
     picture = picture_at(VIEWING_SIZE)
+    verdict = next(word for top, word in _VERDICTS.items() if row["score"] <= top)
+    flags = [name for name in row["flags"].split(",") if name]
     if drawing:
         buffer = io.BytesIO()
-        draw_damage(picture).save(buffer, _FORMATS[drawing.suffix])
+        caption = f"{row['score']:.0f} of 100: {verdict}"
+        sheet = draw_evidence(picture, stack_of(FLAGS_VIEW), caption, flags)
+        sheet.save(buffer, _FORMATS[drawing.suffix])
         with explained("write", drawing):
             drawing.write(buffer.getvalue())
     return {
@@ -67,37 +63,9 @@ def inspect_photo(
         "height": picture.height,
         "score": row["score"],
         "direction": scorer.model.direction,
-        "verdict": next(word for top, word in _VERDICTS.items() if row["score"] <= top),
-        "flags": [name for name in row["flags"].split(",") if name],
+        "verdict": verdict,
+        "flags": flags,
         "strengths": {name: row[name] for name in FLAGS},
         "models": models,
         "out": drawing and drawing.url,
     }
-
-
-def draw_damage(picture: Picture) -> Image.Image:
-    """The photo, its local sharpness, and PIQE's masks, side by side."""
-    photo = Image.fromarray(picture.pixels).convert("RGB")
-    muted = photo.convert("L").point(lambda level: 30 + level // 2).convert("RGB")
-    sharp = np.interp(sharpness_map(picture), (-2.5, -0.3), (0, 1))
-    masks = piqe.block_masks(picture)
-    smooth, blocks = Image.Resampling.BICUBIC, Image.Resampling.NEAREST
-    marked = _tinted(muted, masks.artefacts, _ORANGE, blocks)
-    panels = {
-        "The photo": photo,
-        "Sharp detail (blue)": _tinted(muted, sharp, _BLUE, smooth),
-        "PIQE: artefacts (orange), noise (purple)": _tinted(marked, masks.noise, _PURPLE, blocks),
-    }
-    sheet = Image.new("RGB", (3 * (photo.width + 8) - 8, photo.height + _CAPTION_HEIGHT), "white")
-    for index, (caption, panel) in enumerate(panels.items()):
-        left = index * (photo.width + 8)
-        sheet.paste(panel, (left, _CAPTION_HEIGHT))
-        ImageDraw.Draw(sheet).text((left + 4, 5), caption, "black", ImageFont.load_default(17))
-    return sheet
-
-
-def _tinted(
-    image: Image.Image, weights: NDArray[Any], colour: tuple[int, int, int], how: Image.Resampling
-) -> Image.Image:
-    mask = Image.fromarray((weights * 160).astype(np.uint8)).resize(image.size, how)
-    return Image.composite(Image.new("RGB", image.size, colour), image, mask)

@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 
 import photograde
-from photograde.features import blocks, feature_set, histograms
+from photograde.features import feature_set
 from photograde.features.grey import grey
+from photograde.features.photo import blocks, histograms, layers, lines, palette
 from photograde.images.picture import Picture
 from tests.features import twin_photo as twin
 from tests.features.pictures import pictures, quick
@@ -24,6 +25,19 @@ def assert_kernels_match(pixels):
     for found, expected in colours:
         np.testing.assert_allclose(found, expected, atol=1e-5)
     np.testing.assert_allclose(histograms.shape_shares(plane), twin.shape_shares(plane), atol=0.005)
+    np.testing.assert_allclose(layers.cell_extremes(plane), twin.cell_extremes(plane), atol=1e-3)
+    sampled = lines.sample(picture.pixels)
+    for each in sampled:
+        counts, *expected = twin.survey_lines(each)
+        counted = np.zeros(len(counts), np.int32)
+        for found, values in zip(lines.survey_lines(each, counted), expected, strict=True):
+            np.testing.assert_allclose(found, values, rtol=1e-4, atol=1e-3)
+        np.testing.assert_array_equal(counted, counts)
+    for found, expected in zip(
+        palette.count_colours(sampled), twin.count_colours(sampled), strict=True
+    ):
+        # A value on the edge of a bin can fall either way, and so running totals are compared.
+        np.testing.assert_allclose(found.cumsum(-1), expected.cumsum(-1), rtol=0.02, atol=12)
     assert np.isfinite(feature_set("photo").compute(picture)).all()
 
 
@@ -40,4 +54,10 @@ def test_kernels_match_across_strips():
 def test_turning_a_photo_hardly_moves_its_features():
     pixels = samples()["astronaut"]
     upright, turned = (photograde.measure(each, "photo") for each in (pixels, np.rot90(pixels)))
-    assert turned == pytest.approx(upright, abs=0.1)
+    # Close-ups come from strips, which lie across the photo whichever way up it is, and
+    # the last run of a line is not counted.
+    kept = [
+        not name.startswith(("close_", "flat_run", "walled_run"))
+        for name in feature_set("photo").feature_names
+    ]
+    assert turned[0, kept] == pytest.approx(upright[0, kept], abs=0.1)

@@ -58,3 +58,77 @@ def shape_shares(plane):
     slope, bend = (cells / (energy + 0.5))[:, :, [1, 4]]
     codes = 4 * np.minimum(slope * 2.5, 3).astype(int) + np.minimum(bend / 0.3, 3).astype(int)
     return np.bincount(codes.ravel(), minlength=16) / codes.size
+
+
+def cell_extremes(plane):
+    p = plane.astype(float)
+    inner, bends = p[1:-1, 1:-1], abs(ndimage.laplace(p))[1:-1, 1:-1]
+    (rows, top), (columns, left) = ((side // 8, side % 8 // 2) for side in inner.shape)
+    levels, bends = (
+        each[top:, left:][: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8)
+        for each in (inner, bends)
+    )
+    return np.array([levels.max(axis=(1, 3)), levels.min(axis=(1, 3)), bends.max(axis=(1, 3))])
+
+
+def _step_classes(plane, edges, stride=1):
+    steps = plane[:, stride:] - plane[:, :-stride]
+    return len(edges) + np.sign(steps) * np.digitize(abs(steps), edges)
+
+
+def survey_lines(lines):
+    """The counts, the moments and the profiles."""
+    r, g, b = lines.astype(int).transpose(2, 0, 1)
+    grey, red, blue = (77 * r + 150 * g + 29 * b + 128) // 256, r - g, b - g
+    length = grey.shape[1] - 6
+
+    def sequences(plane, edges, count, stride=1):
+        classes, base = _step_classes(plane, edges, stride), 2 * len(edges) + 1
+        codes = sum(
+            base ** (count - 1 - n) * classes[:, n * stride :][:, :length] for n in range(count)
+        )
+        return np.bincount(codes.ravel(), minlength=base**count)
+
+    runs = np.zeros((2, 3), int)
+    for line in grey:
+        ends = np.flatnonzero(np.diff(line)) + 1
+        for start, end in zip([0, *ends], ends, strict=False):
+            if end - start >= 4:
+                walls = line[[max(0, start - 3), min(end + 2, len(line) - 1)]] - line[start]
+                runs[: 1 + (abs(walls).min() > 20), np.digitize(end - start, (10, 24))] += (
+                    end - start
+                )
+    fine = (1, 3, 8, 24, 64)
+    counts = [
+        sequences(grey, fine, 2),
+        sequences(grey, (2, 8, 40), 3),
+        sequences(grey, fine, 2, stride=3),
+        sequences(red, fine, 2) + sequences(blue, fine, 2),
+        runs.ravel(),
+    ]
+
+    planes = np.array([grey, red, blue])
+    near, wide = planes[..., 4:-2] - planes[..., 2:-4], abs(planes[..., 6:] - planes[..., :-6])
+    bends = planes[1:, :, :-6] + planes[1:, :, 6:] - 2 * planes[1:, :, 3:-3]
+    edge = near[0] / (abs(near[0]) + 8)
+    alone = [(each[1] + each[2] - 2 * each[0] - 8).clip(0) for each in (abs(near), wide)]
+    moments = [*abs(near), *(near[1:] * edge), alone[0], *wide, alone[1], *abs(bends)]
+    moments += [*(bends * edge), abs(bends).sum(axis=0) * abs(edge)]
+    steps = np.diff(grey).clip(-8, 8)
+    profiles = [steps.mean(axis=0), abs(steps).mean(axis=0)]
+    return np.concatenate(counts), np.sum(moments, axis=(1, 2)) / grey.size, np.array(profiles)
+
+
+def count_colours(sampled):
+    r, g, b = rgb = np.vstack([each.reshape(-1, 3)[::2] for each in sampled]).astype(int).T
+    high = rgb.max(axis=0)
+    tints = np.array([r - g, b - g, (r + b) / 2 - g]) / (high + 40)
+    saturation = (high - rgb.min(axis=0)) / (high + 8)
+    grey = (r + 2 * g + b) // 16
+    return (
+        np.array([np.bincount(each, minlength=256) for each in rgb]),
+        np.array([np.bincount((64 + 64 * each).astype(int), minlength=128) for each in tints]),
+        np.bincount((8 * np.sqrt(saturation)).astype(int), minlength=8),
+        np.bincount(r // 16 * 256 + g // 16 * 16 + b // 16, minlength=4096),
+        np.array([np.bincount(grey, each, 64) for each in (None, *tints[:2], saturation)]),
+    )

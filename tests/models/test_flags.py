@@ -2,22 +2,40 @@ import sys
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
-from benchmarks.flags import DAMAGE, flagged
+from benchmarks.flags import CASES, DAMAGE, as_jpeg, flagged, letterboxed
+from benchmarks.framing import cut_out
 from benchmarks.graded import LARGE
 from photograde.images import damage
-from photograde.models.flags import FLAGS
+from photograde.images.load import load
+from photograde.models.evidence import evidence
+from photograde.models.flags import FLAGS, FLAGS_VIEW
 from photograde.models.library import bundled_names
 from tests.support.commands import call, call_json, refusal
-from tests.support.photos import encode, read_table, samples, write_files
+from tests.support.photos import captioned, encode, read_table, samples, write_files
 
 HARMS = {name: harm for name, (_, harm) in DAMAGE.items()} | {
     "low_information": lambda p: np.pad(p[200:230, 200:230], [(235, 235), (235, 235), (0, 0)]),
     "low_resolution": lambda pixels: damage.resize(pixels, 0.3),
     "odd_aspect": lambda pixels: np.tile(pixels, (1, 4, 1)),
     "greyscale": lambda pixels: np.asarray(Image.fromarray(pixels).convert("L")),
+    "colour_cast": lambda pixels: (pixels * [0.7, 1, 0.7]).astype(np.uint8),
+    "bordered": letterboxed,
+    "upscaled": lambda pixels: damage.resize(pixels, 4),
+    "not_a_photo": lambda _: page(),
 }
+
+
+def page():
+    sheet = Image.new("RGB", (850, 1100), (246, 243, 235))
+    text = "\n".join(f"Line {n} of a letter that says {n * 7919} and no more." for n in range(30))
+    ImageDraw.Draw(sheet).text((90, 90), text, (40, 40, 40), ImageFont.load_default(24))
+    return damage.noise(np.asarray(sheet.rotate(1, Image.BICUBIC, fillcolor="white")), 2)
+
+
+def names_raised(image):
+    return {name for name, raised in flagged([image]).items() if raised[0]}
 
 
 @pytest.mark.parametrize("name", FLAGS)
@@ -57,8 +75,71 @@ def test_inspect_tells_and_draws(tmp_path, monkeypatch):
     result = call_json("inspect", tmp_path / "a.png", "--out", tmp_path / "map.png")
     assert result["flags"] == ["noisy"]
     scores = {model["name"]: model["score"] for model in result["models"]}
-    assert [name for name in bundled_names() if scores[name] is None] == ["deep"]
+    assert [name for name in bundled_names() if scores[name] is None] == ["deep", "deep-1"]
     assert Image.open(tmp_path / "map.png").width > 3 * 600
     assert "of 100 (higher is better). That is" in call("inspect", tmp_path / "a.png").stdout
     assert "corrupt" in refusal("inspect", tmp_path / "b.jpg")
     assert "overwrite" in refusal("inspect", tmp_path / "a.png", "--out", tmp_path / "a.png")
+
+
+@pytest.mark.parametrize(("name", "words", "change"), CASES)
+def test_clear_cases_are_caught_after_compression(name, words, change):
+    photos = [as_jpeg(change(samples()[each])) for each in ("temple", "astronaut")]
+    assert flagged(photos)[name].all(), words
+
+
+def test_a_page_is_not_blamed_for_being_white():
+    assert names_raised(page()) <= {"not_a_photo", "greyscale", "low_information"}
+
+
+@pytest.mark.parametrize("colour", ["white", "black", "teal"])
+def test_bars_change_no_other_flag(colour):
+    for photo in (samples()["temple"], damage.defocus(samples()["temple"], 4)):
+        assert names_raised(letterboxed(photo, colour)) == names_raised(photo) | {"bordered"}
+
+
+@pytest.mark.parametrize("colour", ["white", "black"])
+def test_a_backdrop_is_no_fault_but_a_dim_subject_is(colour):
+    assert names_raised(cut_out(samples()["astronaut"], colour)) == set()
+    assert "dark" in names_raised(cut_out(damage.expose(samples()["astronaut"], -4), "black"))
+
+
+def test_a_sharp_thumbnail_is_only_small_and_a_blurred_one_is_blurry_too():
+    small = damage.resize(samples()["astronaut"], 0.25)
+    assert names_raised(small) == {"low_resolution"}
+    assert "blurry" in names_raised(damage.blur(small, 2.5))
+
+
+def test_a_caption_hides_no_real_blur_and_condemns_no_sharp_shot(data):
+    files = sorted(data.glob("blur/*.jpg"))
+    raised = flagged(as_jpeg(captioned(np.asarray(Image.open(file)))) for file in files)
+    assert raised["blurry"].tolist() == ["sharp" not in file.name for file in files]
+
+
+def test_ordinary_pictures_are_seldom_flagged(data):
+    web, stock = (flagged(data.glob(f"everyday/{name}/*")) for name in ("web", "stock"))
+    assert web["noisy"].mean() <= 0.04
+    assert np.any([stock[name] for name in FLAGS[:6]], axis=0).mean() <= 0.08
+    assert max(web[name].mean() for name in ("colour_cast", "bordered", "upscaled")) <= 0.03
+    assert web["not_a_photo"].mean() <= 0.02
+
+
+def test_the_map_shows_what_the_flags_went_by():
+    def found(pixels):
+        picture = load(pixels, 512)
+        return evidence(picture, FLAGS_VIEW.measure(picture)[None], names_raised(pixels))
+
+    photo = samples()["temple"]
+    sharp, lettered = found(photo), found(captioned(damage.defocus(photo, 5)))
+    assert (sharp.faults, sharp.ignored.any()) == ({}, False)
+    assert sharp.sharp.mean() > 0.2
+    assert lettered.sharp.mean() < 0.03
+    assert lettered.faults["blurry"].mean() > 0.7
+    assert np.nonzero(lettered.ignored)[0].min() > 0.75 * len(lettered.ignored)
+
+
+def test_the_summary_says_when_scores_mean_less(tmp_path, photos):
+    assert "6 of 6 photos are small" in call("score", photos).stdout
+    files = {"page.png": encode(page(), "PNG"), "photo.jpg": encode(samples()["coffee"])}
+    [advice] = call_json("score", write_files(tmp_path / "mixed", files))["advice"]
+    assert advice.startswith("1 not_a_photo: scores mean little")

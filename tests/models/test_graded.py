@@ -2,13 +2,16 @@ from functools import partial
 
 import numpy as np
 import pytest
+from PIL import Image, ImageEnhance, ImageFilter
 
 import photograde
+from benchmarks.flags import letterboxed
+from benchmarks.framing import cut_out
 from benchmarks.graded import held_out_photos, sanity, size_gaps
 from photograde.images import damage
 from photograde.models.library import FOLDER
 from tests.support.commands import call
-from tests.support.photos import crop, encode, read_table, samples, write_files
+from tests.support.photos import captioned, crop, encode, read_table, samples, write_files
 
 
 def assert_sane(figures):
@@ -57,3 +60,44 @@ def test_deep_runs_through_the_store_with_the_real_backbone(tmp_path):
 
 def test_the_deep_head_is_small():
     assert (FOLDER / "deep.npz").stat().st_size < 10e6
+
+
+@pytest.fixture(params=["default", "deep"])
+def score(request):
+    if request.param == "deep":
+        pytest.importorskip("onnxruntime")
+    return partial(photograde.score, model=request.param)
+
+
+def half_grey(pixels):
+    return np.vstack([pixels[: len(pixels) // 2], np.full_like(pixels[len(pixels) // 2 :], 128)])
+
+
+def test_damage_of_any_kind_costs_points(score):
+    image = Image.fromarray(photo := samples()["astronaut"])
+    harmed = {
+        "green": (photo * [0.7, 1, 0.7]).astype(np.uint8),
+        "garish": ImageEnhance.Color(image).enhance(4),
+        "oversharpened": image.filter(ImageFilter.UnsharpMask(3, 600, 0)),
+        "12 colours": image.quantize(12),
+        "pixelated": image.reduce(6).resize(image.size, Image.NEAREST),
+        "embossed": image.filter(ImageFilter.EMBOSS),
+        "half grey": half_grey(photo),
+    }
+    before = score(photo)
+    assert [name for name, each in harmed.items() if score(each) > before - 3] == []
+
+
+@pytest.mark.parametrize("colour", ["white", "black", "orange"])
+def test_bars_do_not_move_a_score(score, colour):
+    photo = samples()["coffee"]
+    assert score(letterboxed(photo, colour)) == pytest.approx(score(photo), abs=0.01)
+
+
+def test_a_caption_does_not_rescue_a_blurred_photo(score):
+    blurred = damage.defocus(samples()["coffee"], 6)
+    assert score(captioned(blurred)) < min(45, score(blurred) + 15)
+
+
+def test_a_backdrop_does_not_condemn_a_sharp_subject(score):
+    assert min(score(cut_out(samples()["astronaut"], each)) for each in ("white", "black")) > 60

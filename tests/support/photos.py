@@ -5,7 +5,8 @@ import io
 import tarfile
 from functools import cache
 
-from PIL import Image
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 
 from photograde.images import damage
 from photograde.images.samples import sample_photos
@@ -19,6 +20,13 @@ def crop(index=0, side=128):
     shift = index // len(photos)
     top, left = 60 + 7 * (shift % 13), 100 + 11 * (shift // 13 % 17)
     return photos[index % len(photos)][top : top + side, left : left + side]
+
+
+def captioned(pixels):
+    image = Image.fromarray(pixels)
+    font, place = ImageFont.load_default(image.height // 11), (20, image.height * 0.8)
+    ImageDraw.Draw(image).text(place, "LAST DAYS", "white", font, stroke_width=2, stroke_fill=0)
+    return np.asarray(image)
 
 
 def encode(pixels, format="JPEG", **options):

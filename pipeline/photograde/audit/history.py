@@ -7,16 +7,19 @@ import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from typing import Literal
 
 from pydantic import BaseModel
 
 from photograde.audit.config import ConfigFile
+from photograde.audit.rules import ScorePercentile, ShareFlagged, ShareWorseThan
 from photograde.audit.summary import AuditSummary, Outcome
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.models.file import to_bytes
+from photograde.models.library import bundled_names, forerunner
 from photograde.models.model import Model
 from photograde.store.segments import SEGMENT_NAME, new_name
 
@@ -58,6 +61,9 @@ class Record(BaseModel):
 
 
 def model_digest(model: Model) -> str:
+    # `default-1` wrote its history under the name `default`.
+    if model.name.endswith("-1") and model.name in bundled_names():
+        model = replace(model, name=model.name.removesuffix("-1"))
     return hashlib.sha256(to_bytes(model)).hexdigest()[:16]
 
 
@@ -67,8 +73,6 @@ class History:
     def __init__(self, store: Location, file: ConfigFile, model: Model) -> None:
         self._folder = store / "audits"
         self._file = file
-        self._model_name = model.name
-        self.model_digest = model_digest(model)
         self._read: dict[str, Record | None] = {}
         with explained("read the audits in", store):
             self._files = set(self._folder.children())
@@ -76,6 +80,30 @@ class History:
             self._ids = sorted((match[1] for match in matches), reverse=True)
             self.records = self._lineage()
         self.next_id = new_name(int(self._ids[0].partition("-")[0]) + 1 if self._ids else 1)
+        self.model = self._model_for_the_limits(model)
+        self.model_digest = model_digest(self.model)
+
+    def _model_for_the_limits(self, model: Model) -> Model:
+        """Limits on scores and flags were set for one model, and an upgrade must not trip them."""
+        earlier, rules = forerunner(model), self._file.config.rules
+        if (
+            earlier is None
+            or not any(
+                isinstance(r, ShareFlagged | ShareWorseThan | ScorePercentile) for r in rules
+            )
+            or not self.records
+            or "model" in self._file.config.model_fields_set
+            or self.records[0].model_digest != model_digest(earlier)
+        ):
+            return model
+        log.warning(
+            "This audit's limits were set for %s, so it goes on with that model. To move to the "
+            'better one, check the limits against `photograde score`, and add model = "default" '
+            'to the config. To stay, add model = "%s".',
+            earlier.name,
+            earlier.name,
+        )
+        return earlier
 
     @property
     def finished(self) -> list[Record]:
@@ -92,7 +120,7 @@ class History:
                 "previous": self.records[0].id if self.records else None,
                 "config": self._file.url,
                 "config_digest": self._file.digest,
-                "model": self._model_name,
+                "model": self.model.name,
                 "model_digest": self.model_digest,
             }
         )

@@ -68,8 +68,7 @@ class _Audit:
     def check(self, cluster: Cluster, progress: bool) -> None:
         file, config = self._file, self._file.config
         model = open_model(file.model, self._options)
-        has_flags = any(isinstance(rule, ShareFlagged) for rule in config.rules)
-        scorer = Scorer.of(model, thresholds=config.thresholds or ({} if has_flags else None))
+        needed = [rule.flag for rule in config.rules if isinstance(rule, ShareFlagged)]
         store = None if config.store is None else file.resolve(config.store)
         selection = Selection(config.include, config.exclude)
         self._summary = replace(self._summary, model=model.name, direction=model.direction)
@@ -78,9 +77,11 @@ class _Audit:
         ) as run:
             self._summary = replace(self._summary, store=run.store.location.url)
             self._history = history = History(run.store.location, file, model)
+            scorer = Scorer.of(history.model, thresholds=config.thresholds or None, needed=needed)
             scored = score_run(run, scorer)
             self._summary = replace(
                 self._summary,
+                model=scored.model,
                 listed=scored.listed,
                 extracted=scored.extracted,
                 statuses=scored.statuses,

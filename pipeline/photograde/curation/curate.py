@@ -64,8 +64,8 @@ def curate(
     """
     rules = Rules(drop_worst, keep_best, per_folder, worse_than, drop_flag, min_side, dedupe, where)
     chosen = open_model(model, storage_options)
-    needs_flags = rules.flags or any(name in (where or "") for name in (*FLAGS, "flags"))
-    scorer = Scorer.of(chosen, thresholds=thresholds or ({} if needs_flags else None))
+    needed = [*rules.flags, *(name for name in (*FLAGS, "flags") if name in (where or ""))]
+    scorer = Scorer.of(chosen, thresholds=thresholds or None, needed=needed)
     table = output_table(out, source, storage_options, or_list=True)
     cluster = Cluster(workers, scheduler, client)
     with open_source_run(source, store, cluster, storage_options, progress) as run:

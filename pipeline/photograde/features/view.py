@@ -41,8 +41,12 @@ class View:
     def features(self) -> FeatureSet:
         return feature_set(self.name, self.version)
 
+    def part_of(self, picture: Picture) -> Picture:
+        return picture.unframed() if self.features.unframed else picture
+
     def measure(self, picture: Picture) -> Stack:
         """The stack of a picture that was decoded at this view's size. Raises `ImageError`."""
+        picture = self.part_of(picture)
         rows, columns = picture.pixels.shape[:2]
         needed = self.features.min_side
         if min(rows, columns) < needed:

@@ -4,20 +4,18 @@ import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-import numpy as np
 from PIL import Image
 
 from photograde.errors import ImageError, Status
 from photograde.images import boxes, png, tiff, web
 from photograde.images.boxes import HEIF_MISSING
-from photograde.images.colour import conversion, flatten
 from photograde.images.jpeg import read_jpeg
 from photograde.images.jpeg_layout import read_layout
 from photograde.images.limits import DEFAULT_LIMITS, Limits
 from photograde.images.picture import Picture
-from photograde.images.resize import to_size
 from photograde.images.sniff import RAW, RAW_EXTENSIONS, UNSIGNED_EXTENSIONS, format_of
 from photograde.images.stored import Stored, corrupt, truncated, unsupported
+from photograde.images.viewing import MIN_SIDE, to_picture
 
 __all__ = [
     "DEFAULT_LIMITS",
@@ -31,7 +29,6 @@ __all__ = [
     "to_picture",
 ]
 
-MIN_SIDE = 32
 _SizeCheck = Callable[[bytes, Limits], object]
 _Reader = Callable[[bytes, int | None, Limits], Stored]
 _FORMATS: dict[str | None, tuple[_SizeCheck, _Reader]] = {
@@ -44,15 +41,6 @@ _FORMATS: dict[str | None, tuple[_SizeCheck, _Reader]] = {
     "AVIF": (boxes.check_heif_size, boxes.read_avif),
     "HEIC": (boxes.check_heif_size, boxes.read_heic),
     "JPEG 2000": (boxes.check_jpeg2000_size, boxes.read_jpeg2000),
-}
-_TURNS = {
-    2: Image.Transpose.FLIP_LEFT_RIGHT,
-    3: Image.Transpose.ROTATE_180,
-    4: Image.Transpose.FLIP_TOP_BOTTOM,
-    5: Image.Transpose.TRANSPOSE,
-    6: Image.Transpose.ROTATE_270,
-    7: Image.Transpose.TRANSVERSE,
-    8: Image.Transpose.ROTATE_90,
 }
 
 
@@ -113,25 +101,3 @@ def as_statuses() -> Iterator[None]:
         raise (
             truncated() if is_short or isinstance(error, struct.error) else corrupt(cause)
         ) from None
-
-
-def to_picture(stored: Stored, size: int | None) -> Picture:
-    turn = _TURNS.get(stored.orientation)
-    width, height = stored.native[::-1] if stored.orientation in (5, 6, 7, 8) else stored.native
-    if min(width, height) < MIN_SIDE:
-        detail = f"{width} x {height} pixels; each side needs {MIN_SIDE}"
-        raise ImageError(Status.TOO_SMALL, detail, (width, height))
-    image = flatten(stored.image)
-    to_srgb = conversion(image.mode, stored.profile)
-    if to_srgb and not to_srgb.can_wait:
-        image = to_srgb.apply(image)
-    image = to_size(image, stored.native, size)
-    if to_srgb and to_srgb.can_wait:
-        image = to_srgb.apply(image)
-    if turn is not None:
-        image = image.transpose(turn)
-    pixels = np.asarray(image)
-    # Looking at two pixels first spares nearly every photo the full comparison.
-    if (pixels[0, 0] == pixels[-1, -1]).all() and (pixels == pixels[0, 0]).all():
-        raise ImageError(Status.BLANK, "one flat colour", (width, height))
-    return Picture(pixels, width, height)

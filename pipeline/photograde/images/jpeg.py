@@ -4,6 +4,7 @@ libjpeg fills in the rest of a picture once it meets an end marker, and Pillow h
 So the marker is held back: a decoder that still wants data without it has not had all of it.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 from PIL import Image
@@ -16,7 +17,10 @@ from photograde.images.tags import orientation_in
 
 _MODES = {1: ("L", "L"), 3: ("RGB", "RGB"), 4: ("CMYK", "CMYK;I")}
 _ARITHMETIC = (0xC9, 0xCA)
-_END = b"\xff\xd9"
+_END, _SCAN, _LAST_RESTART = b"\xff\xd9", b"\xff\xda", b"\xff\xd7"
+# For a strip: rows thrown away while the decoder falls into step, how many times its share of the
+# data it is given, and the part of a progressive picture that it comes from.
+_SETTLING_ROWS, _SPARE_DATA, _TOP_SHARE = 16, 6, 0.15
 # libjpeg reads this far ahead. A run of ones is no Huffman code, so it cannot pass for much data.
 _AHEAD = 8
 _FILLER = b"\xff\x00" * _AHEAD
@@ -30,7 +34,54 @@ def read_jpeg(data: bytes, size: int | None, limits: Limits) -> Stored:
         if layout.closed_by not in (None, _END[1]):
             raise corrupt("a stray marker interrupts the picture's data")
         raise truncated()
-    return Stored(image, layout.size, orientation_in(layout.exif, layout.xmp), layout.profile)
+    orientation = orientation_in(layout.exif, layout.xmp)
+    full_size = _FullSize(layout) if factor > 1 else None
+    return Stored(image, layout.size, orientation, layout.profile, full_size)
+
+
+@dataclass(frozen=True)
+class _FullSize:
+    layout: Layout
+
+    def whole(self) -> Image.Image:
+        image = _decode_unpadded(self.layout, 1)
+        if image is None:
+            raise truncated()
+        return image
+
+    def strip(self, place: float, rows: int) -> Image.Image:
+        """Decodes as if the picture were only a strip, which costs a few percent of the whole.
+
+        A Huffman decoder that starts in the middle of a scan falls into step within a few blocks,
+        with its levels off by a constant. Several scans cannot be entered so, nor can CMYK, whose
+        inks it would mix up. Those give a strip near the top.
+        """
+        layout = self.layout
+        width, height = layout.size
+        scan, scans = layout.last_scan, sum(part[:2] == _SCAN for part in layout.parts)
+        if scans == 1 and layout.frame not in _ARITHMETIC and len(layout.components) < 4:
+            needed = _SETTLING_ROWS + rows
+            start = int(place * len(scan))
+            scan = bytes(scan[start : start + _SPARE_DATA * len(scan) * needed // height])
+            # Restart markers count from 0 to 7, and the decoder expects the first.
+            scan = scan[scan.find(_LAST_RESTART) + 2 :] if _LAST_RESTART in scan else scan
+        else:
+            needed = rows + int(place * height * _TOP_SHARE)
+        needed = min(needed, height)
+        frame = bytes([0xFF, layout.frame])
+        parts = [
+            bytes(part[:5]) + needed.to_bytes(2) + part[7:] if part[:2] == frame else part
+            for part in layout.parts
+        ]
+        mode, raw_mode = _MODES[4 if len(layout.components) == 4 else 1]
+        image = Image.new(mode, (width, needed))
+        decoder: Any = Image._getdecoder(mode, "jpeg", (raw_mode, ""), (1, 0))
+        try:
+            decoder.setimage(image.im, (0, 0, width, needed))
+            decoder.decode(b"".join([*parts, scan, _END]))
+        finally:
+            decoder.cleanup()
+        return image.crop((0, max(0, needed - rows), width, needed)).convert("L")
 
 
 def _decode_unpadded(layout: Layout, factor: int) -> Image.Image | None:

@@ -1,11 +1,20 @@
 """What each format's reader hands back, and what the readers share."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from PIL import Image, ImageFile
 
 from photograde.errors import ImageError, Status
+
+
+class FullSize(Protocol):
+    """Decodes again, without reducing."""
+
+    def whole(self) -> Image.Image: ...
+
+    def strip(self, place: float, rows: int) -> Image.Image:
+        """Grey rows from about this share of the way down, fit only for judging their texture."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +28,8 @@ class Stored:
     native: tuple[int, int]
     orientation: int = 1
     profile: bytes | None = None
+    # Given if `image` is reduced.
+    full_size: FullSize | None = None
 
 
 def truncated() -> ImageError:

@@ -12,8 +12,9 @@ import numpy as np
 from photograde.errors import PhotogradeError
 from photograde.features import feature_set, versions_of
 from photograde.features.view import View
-from photograde.models.graded import Graded
+from photograde.models.graded import Graded, Penalised
 from photograde.models.model import Direct, Model, direction_name
+from photograde.models.network import Network
 from photograde.models.niqe import Niqe
 from photograde.models.svr import Svr
 from photograde.models.two_stage import Classifier, TwoStage
@@ -25,6 +26,8 @@ _KINDS: dict[str, type] = {
     "svr": Svr,
     "direct": Direct,
     "graded": Graded,
+    "penalised": Penalised,
+    "network": Network,
     "niqe": Niqe,
     "classifier": Classifier,
     "two_stage": TwoStage,

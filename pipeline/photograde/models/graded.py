@@ -7,7 +7,13 @@ import numpy as np
 
 from photograde.features.base import Stack
 from photograde.features.view import View
+from photograde.models.network import Network
 from photograde.models.svr import Floats, Svr
+
+# A thin strip is no larger for its length: its side counts up to this many times its short one.
+_LONGEST_COUNTED = 1.5
+# The penalty fades in between these log odds, so that an ordinary photo has none at all.
+_DOUBTFUL, _SURE = 0.5, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +30,48 @@ class Graded:
 
     def predict(self, views: Sequence[View], stacks: Sequence[Stack]) -> Floats:
         sides = stacks[0][:, 0, views[0].features.feature_names.index("short_side")]
-        raw = self.regression.predict(views, stacks)
-        above_zero, above_top = (np.logaddexp(0, (raw - end) / self.softness) for end in (0, 100))
         share = np.interp(sides, self.sides, self.shares)
-        scores: Floats = self.softness * (above_zero - above_top) * share
+        scores: Floats = eased(self.regression.predict(views, stacks), self.softness) * share
         return scores
+
+
+@dataclass(frozen=True, eq=False)
+class Penalised:
+    """Lowers a regression's scores for the damage that it misses, and for size.
+
+    It reads `photo` first. The network gives what such damage would cost, as the logarithm of a
+    factor, and then the log odds of each kind of it.
+    """
+
+    regression: Svr
+    penalty: Network
+    softness: float = 4.0
+    # As in `Graded`, by the side of a square of the photo's area. The curve is nearly level where
+    # a corpus that was reduced to 256 pixels falls, so that a photo's shape hardly moves its rank.
+    sides: tuple[float, ...] = (32, 128, 160, 190, 300, 384)
+    shares: tuple[float, ...] = (0.03, 0.13, 0.25, 0.58, 0.62, 1)
+
+    def predict(self, views: Sequence[View], stacks: Sequence[Stack]) -> Floats:
+        names = views[0].features.feature_names
+        short, long, gap = (
+            stacks[0][:, 0, names.index(name)].astype(np.float64)
+            for name in ("short_side", "long_side", "gap_share")
+        )
+        side = np.minimum(np.sqrt(short * long), _LONGEST_COUNTED * short)
+        shares = share_kept(self.penalty, stacks[0]) * np.interp(side, self.sides, self.shares)
+        shares *= 1 - gap
+        scores: Floats = eased(self.regression.predict(views, stacks), self.softness) * shares
+        return scores
+
+
+def share_kept(penalty: Network, stack: Stack) -> Floats:
+    outputs = penalty.apply(stack)
+    cost, odds = outputs[:, 0], np.logaddexp.reduce(outputs[:, 1:], axis=1)
+    shares: Floats = np.exp(-np.interp(odds, (_DOUBTFUL, _SURE), (0, 1)) * np.maximum(cost, 0))
+    return shares
+
+
+def eased(scores: Floats, softness: float) -> Floats:
+    above_zero, above_top = (np.logaddexp(0, (scores - end) / softness) for end in (0, 100))
+    bent: Floats = softness * (above_zero - above_top)
+    return bent

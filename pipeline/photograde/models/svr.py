@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,18 +53,26 @@ class Svr:
     # If given, scaled rows are multiplied by this first, which keeps a wide model's file small.
     projection: NDArray[np.floating[Any]] | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
     def predict(self, views: Sequence[View], stacks: Sequence[Stack]) -> Floats:
         return self.apply(learning_matrix(views, stacks, self.raw))
 
-    def apply(self, matrix: Floats) -> Floats:
+    @cached_property
+    def _operands(self) -> tuple[Floats | None, Floats]:
+        """Widening the file's numbers takes longer than scoring a few hundred photos."""
         vectors = self.vectors.astype(np.float64)
         # Two extra columns carry the squared norms, so one product gives the whole exponent.
         right = self.gamma * np.vstack(
             [2 * vectors.T, -np.ones(len(vectors)), -np.einsum("ij,ij->i", vectors, vectors)]
         )
-        projection = None if self.projection is None else self.projection.astype(np.float64)
+        return None if self.projection is None else self.projection.astype(np.float64), right
+
+    def apply(self, matrix: Floats) -> Floats:
+        projection, right = self._operands
         scores = np.empty(len(matrix))
-        step = max(64, _BLOCK_ENTRIES // max(1, len(vectors)))
+        step = max(64, _BLOCK_ENTRIES // max(1, len(self.vectors)))
         for start in range(0, len(matrix), step):
             rows = (matrix[start : start + step] - self.offset) / self.scale
             if projection is not None:

@@ -21,6 +21,7 @@ from photograde.stages.run import Run, open_source_run, place_beside
 from photograde.stages.score import score_run
 from photograde.stages.summary import ScoreSummary
 from photograde.stages.tables import check_writable
+from photograde.stages.upgrades import readable_photos, stored_scorer
 
 log = logging.getLogger("photograde")
 
@@ -92,16 +93,11 @@ def _output_page(out: Place, source: Place, options: Options | None) -> Location
 
 def _within_store(run: Run, scorer: Scorer) -> Scorer:
     """Leaves the flags out if asking for them would lose photos that `curate` counts."""
+    scorer = stored_scorer(run, scorer)
     plain = Scorer.of(scorer.model)
     if plain.views == scorer.views:
         return scorer
-
-    def usable(each: Scorer) -> object:
-        with run.catalog.photos(each.views) as photos:
-            query = f"SELECT count(*) FROM {photos} WHERE status = 'ok'"
-            return run.catalog.db.execute(query).fetchall()
-
-    if usable(scorer) == usable(plain):
+    if readable_photos(run, scorer.views) == readable_photos(run, plain.views):
         return scorer
     log.warning("The store lacks the features for flags. Leave out --no-refresh to see them.")
     return plain

@@ -19,6 +19,7 @@ from photograde.stages.plan import Plan
 from photograde.stages.pump import Pump
 from photograde.stages.run import Run, open_source_run
 from photograde.stages.summary import ExtractSummary
+from photograde.stages.upgrades import announce_rereading
 from photograde.store.entry import DELETED, MISSING, NOT_AN_IMAGE, SHARD
 from photograde.store.manifest import Rows
 from photograde.store.segments import write_segment
@@ -78,6 +79,7 @@ def open_photos(run: Run, views: tuple[View, ...], refresh: bool) -> ExtractSumm
 
 def update_store(run: Run, views: tuple[View, ...]) -> ExtractSummary:
     """Extracts what is missing, and leaves the table `photos` in the run's catalog."""
+    announce_rereading(run, views)
     plan = Plan(run, views)
     pump = Pump(run, views, plan)
     pump.drain()
@@ -133,6 +135,7 @@ def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extr
 
 def plan_only(run: Run, views: tuple[View, ...]) -> ExtractSummary:
     """Reads no photo and writes nothing. A shard, or a file of unknown kind, counts as one."""
+    announce_rereading(run, views)
     plan = Plan(run, views)
     plan.make(Path.unlink)
     [(listed,)] = run.catalog.db.execute(f"SELECT count(*) FROM {plan.chosen}").fetchall()

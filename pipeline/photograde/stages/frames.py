@@ -18,6 +18,7 @@ from photograde.stages.remembered import digest
 from photograde.stages.run import cache_folder, open_source_run
 from photograde.stages.score import chunks_of, score_run
 from photograde.stages.tables import write_table
+from photograde.stages.upgrades import stored_view
 
 if TYPE_CHECKING:
     import dask.dataframe as dd
@@ -83,9 +84,10 @@ def load_features(
     view, *others = choose_views(features, size)
     if others:
         raise PhotogradeError("load_features() takes one feature set. Call it once for each.")
-    shape = view.features.shape
     cluster = Cluster(workers, scheduler, client)
     with open_source_run(source, store, cluster, storage_options, progress) as run:
+        view = view if refresh else stored_view(run, view)
+        shape = view.features.shape
         open_photos(run, (view,), refresh)
         blocks: list[Any] = [np.empty((0, *shape), np.float32)]
         for chunk in chunks_of(run, [view]):

@@ -58,7 +58,8 @@ def measure(photo: Photo, watched: Callable[[], AbstractContextManager[None]]) -
         for view in alike:
             try:
                 if view.features.compute_many:
-                    deferred[view] = picture
+                    # Only the pixels go to the worker, and not the file behind them.
+                    deferred[view] = replace(view.part_of(picture), original=None)
                 else:
                     stacks[view.key] = view.measure(picture)
             except ImageError as error:

@@ -18,6 +18,7 @@ from photograde.filesystems.names import from_stored
 from photograde.images.decode import DEFAULT_LIMITS, Limits
 from photograde.models.columns import Scorer
 from photograde.models.flags import Thresholds
+from photograde.models.graded import Graded, Penalised
 from photograde.models.model import Model
 from photograde.sources.selection import Patterns, Selection
 from photograde.stages.cluster import Cluster
@@ -27,6 +28,7 @@ from photograde.stages.remembered import remembered
 from photograde.stages.run import Run, open_source_run
 from photograde.stages.summary import ScoreSummary
 from photograde.stages.tables import output_table, write_table
+from photograde.stages.upgrades import stored_scorer
 from photograde.store.catalog import Ids, StackReader, identifier, literal
 
 _TASK_VALUES = 2**21
@@ -35,6 +37,8 @@ _TABLE_ROWS = 65_536
 _MANY = 20_000
 FOLDER_SQL = "regexp_extract(path, '(?s)^(.*)/', 1)"
 _WORST_SHOWN = 5
+# A square of this side loses a tenth of its score for its size.
+_SMALL_SIDE = 360
 _SPREAD = {"min": 0, "p10": 0.1, "p25": 0.25, "median": 0.5, "p75": 0.75, "p90": 0.9, "max": 1}
 
 
@@ -90,16 +94,37 @@ def score_source(
 
 def score_run(run: Run, scorer: Scorer, refresh: bool = True) -> ScoreSummary:
     """Adds two views: `scored`, which is `photos` with scores, and the users' table `results`."""
+    scorer = scorer if refresh else stored_scorer(run, scorer)
     extraction = open_photos(run, scorer.views, refresh)
-    _score_photos(run, scorer, extraction.statuses.get("ok", 0))
+    readable = extraction.statuses.get("ok", 0)
+    _score_photos(run, scorer, readable)
+    flags = _flag_counts(run, scorer)
+    advice = [*extraction.advice, *_caveats(run, scorer.model, readable, flags)]
     return ScoreSummary(
-        **extraction.to_dict(),
+        **replace(extraction, advice=advice).to_dict(),
         model=scorer.model.name,
         direction=scorer.model.direction,
         scores=_spread(run),
-        flags=_flag_counts(run, scorer),
+        flags=flags,
         worst=_worst(run, scorer.model),
     )
+
+
+def _caveats(run: Run, model: Model, readable: int, flags: dict[str, int]) -> Iterator[str]:
+    """What a user should know before trusting the scores."""
+    if count := flags.get("not_a_photo"):
+        yield (
+            f"{count:,} not_a_photo: scores mean little for scans, screenshots, charts and "
+            "drawings. Look at these before you cut by score."
+        )
+    if isinstance(model.predictor, Graded | Penalised):
+        query = "SELECT count(*) FROM scored WHERE status = 'ok' AND sqrt(1.0 * width * height) < ?"
+        [(small,)] = run.catalog.db.execute(query, [_SMALL_SIDE]).fetchall()
+        if 2 * small > readable:
+            yield (
+                f"{small:,} of {readable:,} photos are small, and their scores are lowered for "
+                "size. Compare them with each other, and not with the usual bands."
+            )
 
 
 def worst_first(higher_is_better: bool) -> str:

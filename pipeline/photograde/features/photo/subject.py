@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from photograde.features.blocks import Measure
 from photograde.features.grey import Floats
+from photograde.features.photo.blocks import Measure
 from photograde.jit import kernel
 
 _MAPS = (
@@ -72,7 +72,7 @@ def echoes(plane: Floats) -> Floats:
     bends = np.zeros((_WINDOW, _WINDOW), np.float32)
     _soft_bends(plane, top, left, bends)
     spectrum = fft.rfft2(bends)
-    power = np.abs(spectrum) ** 2
+    power = spectrum.real**2 + spectrum.imag**2
     # So few lags are wanted that two small products beat the inverse transform.
     down = _DOWN @ power
     even, odd = down[: len(_LAGS)] @ _ACROSS[0], down[len(_LAGS) :] @ _ACROSS[1]

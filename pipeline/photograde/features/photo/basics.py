@@ -6,24 +6,24 @@ No feature depends on which way up the photo is. docs/methods/photo.md describes
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from photograde.features import subject
-from photograde.features.base import FeatureSet, Stack
-from photograde.features.blocks import Measure, block_measures, step_profiles
 from photograde.features.grey import Floats, grey, half_scale
-from photograde.features.histograms import HUES, SHAPE_BINS, colour_counts, shape_shares
+from photograde.features.photo import subject
+from photograde.features.photo.blocks import Measure, block_measures, step_profiles
+from photograde.features.photo.focus import focus
+from photograde.features.photo.histograms import HUES, SHAPE_BINS, colour_counts, shape_shares
+from photograde.features.photo.percentiles import percentiles_of
 from photograde.images.picture import Picture
-from photograde.images.resize import VIEWING_SIZE
 
 Values = NDArray[np.floating[Any]]
 
-_SCALES = 4
+SCALES = 4
 # Blocks halve with the scale, so that each covers the same area at all of them.
-_BLOCK = 32
+BLOCK = 32
 _PERCENTILES = (5, 25, 50, 75, 92, 99)
 _TONE_PERCENTILES = (1, 10, 30, 50, 70, 90, 99)
 _TONE_SHARES = np.array(_TONE_PERCENTILES) / 100
@@ -48,9 +48,9 @@ _CORRELATED = (
     *("grain", "coherence", "level", "colour_slope", "colour_grain"),
 )
 _PAIRS = np.triu_indices(len(_CORRELATED), 1)
-_NAMES = (
-    *(f"{name}_p{p}_s{s}" for name in _MAPS for s in range(_SCALES) for p in _PERCENTILES),
-    *(f"{name}_s{s}" for name in _WHOLE for s in range(_SCALES)),
+NAMES = (
+    *(f"{name}_p{p}_s{s}" for name in _MAPS for s in range(SCALES) for p in _PERCENTILES),
+    *(f"{name}_s{s}" for name in _WHOLE for s in range(SCALES)),
     *(
         f"{name}_p{p}"
         for name in ("level", "brightest", "dimmest", "chroma")
@@ -66,7 +66,7 @@ _NAMES = (
     ),
     *(f"colour_{name}_p{p}" for name in _COLOUR_MAPS for p in _COLOUR_PERCENTILES),
     *(f"hue_{30 * hue}_{name}" for name in ("chroma", "share") for hue in range(HUES)),
-    *(f"shape_{code}_s{s}" for s in range(_SCALES - 1) for code in range(SHAPE_BINS**2)),
+    *(f"shape_{code}_s{s}" for s in range(SCALES - 1) for code in range(SHAPE_BINS**2)),
     *(f"{first}_with_{second}" for first, second in combinations(_CORRELATED, 2)),
     *subject.NAMES,
     *("grid_weaker", "grid_stronger", "steps", "blockiness"),
@@ -74,15 +74,31 @@ _NAMES = (
 )
 
 
-def compute(picture: Picture) -> Stack:
-    plane = grey(picture).astype(np.float32)
-    pyramid = _pyramid_of(plane)
-    measures = _pyramid_measures(pyramid)
-    grid = measures.shape[2:]
-    centre = _centre_weights(*grid)
-    measures = measures.reshape(*measures.shape[:2], -1)
+class Survey(NamedTuple):
+    """The passes over a picture's pixels that several features share."""
+
+    # Grey levels, at each scale.
+    pyramid: list[Floats]
+    # (measure, scale, row, column), over blocks.
+    blocks: Floats
+
+    @classmethod
+    def of(cls, picture: Picture) -> "Survey":
+        pyramid = _pyramid_of(grey(picture).astype(np.float32))
+        return cls(pyramid, _pyramid_measures(pyramid))
+
+    @property
+    def measures(self) -> Floats:
+        """(measure, scale, block)."""
+        return self.blocks.reshape(*self.blocks.shape[:2], -1)
+
+
+def basics(picture: Picture, survey: Survey) -> Floats:
+    pyramid, measures = survey.pyramid, survey.measures
+    rows, columns = survey.blocks.shape[2:]
+    centre = centre_weights(rows, columns)
     planes, channels, hues = colour_counts(picture.pixels)
-    colour = np.stack([block_measures(each, _BLOCK // 2, grid) for each in planes], axis=1)
+    colour = np.stack([block_measures(each, BLOCK // 2, (rows, columns)) for each in planes], 1)
     colour = colour.reshape(*colour.shape[:2], -1)
     parts = (
         *_detail(measures, centre),
@@ -93,22 +109,15 @@ def compute(picture: Picture) -> Stack:
         _correlations(measures, colour),
         subject.subject(measures, colour, centre.astype(np.float32)),
         subject.echoes(pyramid[1]),
-        _grid(plane, zoom=len(plane) / picture.height),
-        _focus(measures),
-        np.array(sorted((picture.width, picture.height))),
+        _grid(pyramid[0], zoom=len(pyramid[0]) / picture.height),
+        np.array([focus(measures), *sorted((picture.width, picture.height))]),
     )
-    return np.concatenate(parts, axis=None, dtype=np.float32, casting="unsafe")[None]
-
-
-def sharpness_map(picture: Picture) -> Values:
-    """The logarithm of each block's edge sharpness."""
-    measures = _pyramid_measures(_pyramid_of(grey(picture).astype(np.float32)))
-    return np.log(_edge_sharpness(measures[:, 0]))
+    return np.concatenate(parts, axis=None, dtype=np.float32, casting="unsafe")
 
 
 def _pyramid_of(plane: Floats) -> list[Floats]:
     planes = [plane]
-    while len(planes) < _SCALES:
+    while len(planes) < SCALES:
         planes.append(half_scale(planes[-1]))
     return planes
 
@@ -116,30 +125,16 @@ def _pyramid_of(plane: Floats) -> list[Floats]:
 def _pyramid_measures(pyramid: list[Floats]) -> Floats:
     """(measure, scale, row, column)."""
     # The coarsest scale needs a rim of one pixel.
-    rows, columns = ((side - 2**_SCALES) // _BLOCK for side in pyramid[0].shape)
-    blocks = [block_measures(each, _BLOCK >> s, (rows, columns)) for s, each in enumerate(pyramid)]
+    rows, columns = ((side - 2**SCALES) // BLOCK for side in pyramid[0].shape)
+    blocks = [block_measures(each, BLOCK >> s, (rows, columns)) for s, each in enumerate(pyramid)]
     return np.stack(blocks, axis=1)
 
 
 @lru_cache(64)
-def _centre_weights(rows: int, columns: int) -> Values:
+def centre_weights(rows: int, columns: int) -> Values:
     down, across = (np.exp(-8 * ((np.arange(n) + 0.5) / n - 0.5) ** 2) for n in (rows, columns))
     weights: Values = np.outer(down, across).ravel()
     return weights / float(weights.sum())
-
-
-def _percentiles(values: Values, percentiles: tuple[int, ...]) -> Values:
-    """Along the last axis. NumPy's own takes ten times as long on arrays this small."""
-    found: Values = np.sort(values, axis=-1) @ _picking(values.shape[-1], percentiles)
-    return found
-
-
-@lru_cache(256)
-def _picking(count: int, percentiles: tuple[int, ...]) -> Floats:
-    """For each percentile, the weights of the two sorted values that it lies between."""
-    places = np.array(percentiles) * ((count - 1) / 100)
-    weights: Floats = (1 - np.abs(np.arange(count)[:, None] - places)).clip(0).astype(np.float32)
-    return weights
 
 
 def _edge_sharpness(measures: Floats) -> Values:
@@ -159,23 +154,6 @@ def _by_direction(measures: Floats) -> tuple[Floats, Floats]:
     return slopes, bends
 
 
-def _focus(measures: Floats) -> Values:
-    """How crisp the crispest few blocks are, in their weakest direction, at the two finest scales.
-
-    One sharp subject is enough. Noise is taken off first, and what counts as an edge follows the
-    photo's own contrast, so that neither grain nor darkness sways it.
-    """
-    slopes, bends = _by_direction(measures[:, :2])
-    noise = _percentiles(bends.min(axis=0), (15,))
-    contrast = np.ptp(measures[Measure.LEVEL, 0]) + np.sqrt(
-        measures[Measure.PEAK_SLOPE_SQUARED, 1].max()
-    )
-    edge = 80 * np.clip(contrast / 300, 0.2, 1) ** 2
-    sharpness = (np.maximum(bends - np.minimum(noise, bends / 1.5), 0) + 0.3) / (slopes + edge)
-    focus: Values = np.log(_percentiles(sharpness, (95, 99))).mean(axis=-1).min(axis=0).mean()
-    return focus
-
-
 def _detail(measures: Floats, centre: Values) -> Iterator[Values]:
     """Constants keep rounding to 8 bits from showing; logarithms put all on a like scale."""
     xx, yy, xy = measures[Measure.SLOPE_X_SQUARED : Measure.SLOPE_XY + 1]
@@ -189,12 +167,12 @@ def _detail(measures: Floats, centre: Values) -> Iterator[Values]:
         (slope + 4) / (measures[Measure.SLOPE_LENGTH] ** 2 + 4),
         (measures[Measure.PEAK_BEND_SQUARED] + 10) / (measures[Measure.PEAK_SLOPE_SQUARED] + 600),
     )
-    yield np.log(_percentiles(np.stack(maps), _PERCENTILES))
+    yield np.log(percentiles_of(np.stack(maps), _PERCENTILES))
 
     # Shake blurs every block along one direction, and leaves the others sharp.
     slopes, bends = _by_direction(measures)
     overall = (bends.mean(axis=-1) + 0.5) / (slopes.mean(axis=-1) + 2)
-    edges = _percentiles((bends + 0.3) / (slopes + 80), (95,))[..., 0]
+    edges = percentiles_of((bends + 0.3) / (slopes + 80), (95,))[..., 0]
     # How much of each block's slope is lost at the next scale; the last compares with the first.
     gain = (slope + 20) / (slope[[1, 2, 3, 3]] + 80)
     gain[-1] = (slope[0] + 20) / (slope[-1] + 300)
@@ -205,12 +183,12 @@ def _detail(measures: Floats, centre: Values) -> Iterator[Values]:
         overall.max(axis=0),
         edges.min(axis=0),
         edges.max(axis=0),
-        _percentiles(bends, (90,))[..., 0].min(axis=0) + 1,
+        percentiles_of(bends, (90,))[..., 0].min(axis=0) + 1,
         (np.hypot(xx - yy, 2 * xy) / (slope + 8)).mean(axis=-1) + 0.05,
         np.sqrt(slope) @ centre + 1,
         np.sqrt(bend) @ centre + 1,
         np.sqrt(gain) @ centre,
-        _percentiles(gain, (95,))[..., 0],
+        percentiles_of(gain, (95,))[..., 0],
         np.sqrt(slope) @ shadows / shadows.sum() + 1,
     )
     yield np.log(np.stack(whole))
@@ -240,7 +218,7 @@ def _tone(quarter: Floats, channels: Floats, blocks: Floats, centre: Values) -> 
             np.abs(means - middle) @ centre,
         ]
     )
-    yield np.log(_percentiles(contrast / (means + 25), _PERCENTILES))
+    yield np.log(percentiles_of(contrast / (means + 25), _PERCENTILES))
 
 
 def _colour(measures: Floats) -> Iterator[Values]:
@@ -253,7 +231,7 @@ def _colour(measures: Floats) -> Iterator[Values]:
         measures[Measure.SLOPE_LENGTH],
         measures[Measure.GRAIN],
     )
-    yield np.log(_percentiles(np.stack(maps).sum(axis=1), _COLOUR_PERCENTILES) + 3)
+    yield np.log(percentiles_of(np.stack(maps).sum(axis=1), _COLOUR_PERCENTILES) + 3)
 
 
 def _correlations(measures: Floats, colour: Floats) -> Values:
@@ -297,20 +275,3 @@ def _waves(length: int, zoom: float) -> Floats:
     angles = 2 * np.pi * np.outer(np.arange(length), frequencies[frequencies < 0.5])
     waves: Floats = (np.hstack([np.cos(angles), np.sin(angles)]) / length).astype(np.float32)
     return waves
-
-
-def _without_sides(stacks: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The photo's size serves the flags. A learner would only tell databases apart by it."""
-    return stacks[..., :-2]
-
-
-FEATURE_SET = FeatureSet(
-    name="photo",
-    version=2,
-    scales=1,
-    feature_names=_NAMES,
-    compute=compute,
-    min_side=_BLOCK + 2**_SCALES,
-    size=VIEWING_SIZE,
-    for_learning=_without_sides,
-)

@@ -1,0 +1,67 @@
+"""Stores that hold an earlier version of a feature set than a run asks for."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+from photograde.features.view import View
+from photograde.models.columns import Scorer
+from photograde.models.library import forerunner
+from photograde.stages.run import Run
+
+log = logging.getLogger("photograde")
+
+
+def earlier_views(run: Run, view: View) -> list[View]:
+    held = map(View.from_key, run.store.stack_keys)
+    return [
+        old
+        for old in held
+        if old.version < view.version and replace(view, version=old.version) == old
+    ]
+
+
+def announce_rereading(run: Run, views: Sequence[View]) -> None:
+    """Only until the store has some of the new version, so that it is said once."""
+    new = (view for view in views if view.key not in run.store.stack_keys)
+    if changes := [(old, view) for view in new for old in earlier_views(run, view)[-1:]]:
+        words = ", ".join(f"{old.key} where this run needs {view.key}" for old, view in changes)
+        log.warning(
+            "Every photo must be read again, this once: the store holds %s. The newer features "
+            "see borders, lettering and more kinds of damage. Nothing stored is lost, and the "
+            "models default-1 and deep-1 still score from it.",
+            words,
+        )
+
+
+def readable_photos(run: Run, views: Sequence[View]) -> int:
+    with run.catalog.photos(views) as photos:
+        query = f"SELECT count(*) FROM {photos} WHERE status = 'ok'"
+        [(count,)] = run.catalog.db.execute(query).fetchall()
+    return int(count)
+
+
+def stored_view(run: Run, view: View) -> View:
+    """For a run that may read no photo: the version that covers the most of them."""
+    if not (earlier := earlier_views(run, view)):
+        return view
+    best = max([view, *earlier], key=lambda each: readable_photos(run, [each]))
+    if best != view:
+        log.warning("The store holds %s, so that is used. Refresh it for %s.", best.key, view.key)
+    return best
+
+
+def stored_scorer(run: Run, scorer: Scorer) -> Scorer:
+    """For a run that may read no photo: the bundled model's forerunner, if the store suits that."""
+    if not any(earlier_views(run, view) for view in scorer.views):
+        return scorer
+    model = forerunner(scorer.model) or scorer.model
+    earlier = scorer.with_first_flags(model)
+    if earlier is None or readable_photos(run, earlier.views) <= readable_photos(run, scorer.views):
+        return scorer
+    log.warning(
+        "The store holds an earlier release's features, so these are the scores of %s and the "
+        "first ten flags. Leave out --no-refresh once to bring it up to date.",
+        model.name,
+    )
+    return earlier
