@@ -89,7 +89,7 @@ def load_features(
         view = view if refresh else stored_view(run, view)
         shape = view.features.shape
         open_photos(run, (view,), refresh)
-        blocks: list[Any] = [np.empty((0, *shape), np.float32)]
+        blocks: list[Any] = [da.empty((0, *shape), dtype=np.float32, chunks=-1)]
         for chunk in chunks_of(run, [view]):
             read = delayed(chunk.reader.read, pure=False)(view, chunk.ids[0])
             blocks.append(da.from_delayed(read, (len(chunk.ids[0]), *shape), np.float32))
