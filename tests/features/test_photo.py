@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,7 +7,10 @@ from hypothesis import given
 import photograde
 from photograde.features import feature_set
 from photograde.features.grey import grey
-from photograde.features.photo import blocks, histograms, layers, lines, palette
+from photograde.features.photo import blocks, close_ups, focus, histograms, layers, lines, palette
+from photograde.features.photo.basics import Survey
+from photograde.features.photo.percentiles import percentiles_of
+from photograde.features.photo.ratios import ratios_of
 from photograde.images.picture import Picture
 from tests.features import twin_photo as twin
 from tests.features.pictures import pictures, quick
@@ -38,7 +43,25 @@ def assert_kernels_match(pixels):
     ):
         # A value on the edge of a bin can fall either way, and so running totals are compared.
         np.testing.assert_allclose(found.cumsum(-1), expected.cumsum(-1), rtol=0.02, atol=12)
+    assert_summaries_match(picture, plane)
     assert np.isfinite(feature_set("photo").compute(picture)).all()
+
+
+def assert_summaries_match(picture, plane):
+    close = partial(np.testing.assert_allclose, rtol=1e-3, atol=1e-2)
+    measures = Survey.of(picture).measures
+    close(ratios_of(measures), twin.ratios_of(measures))
+    close(focus.crispness(measures, 1), twin.crispness(measures, 1))
+    close(percentiles_of(plane, (0, 12.5, 100)), np.percentile(plane, (0, 12.5, 100), axis=1).T)
+    cells = layers.cell_extremes(plane)
+    masks = (crisp := layers.crisp_cells(cells[2])), layers.grown(crisp)
+    patches = np.resize(plane, (3, 80, 80))
+    found = *layers.sort_cells(cells, *masks), *close_ups.step_profiles(patches)
+    expected = *twin.sort_cells(cells, *masks), *twin.close_up_profiles(patches)
+    for pair in zip(found, expected, strict=True):
+        close(*pair)
+    turned = Picture.of(picture.pixels.swapaxes(0, 1))
+    close(lines.sample(picture.pixels).columns, lines.sample(turned.pixels).rows)
 
 
 @quick

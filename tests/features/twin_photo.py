@@ -132,3 +132,43 @@ def count_colours(sampled):
         np.bincount(r // 16 * 256 + g // 16 * 16 + b // 16, minlength=4096),
         np.array([np.bincount(grey, each, 64) for each in (None, *tints[:2], saturation)]),
     )
+
+
+def by_direction(measures):
+    xx, yy, xy = measures[2:5]
+    slopes = np.array([xx, yy, (xx + yy) / 2 + xy, (xx + yy) / 2 - xy]).clip(0)
+    return slopes, measures[5:9] / np.array([1, 1, 2, 2])[:, None, None]
+
+
+def ratios_of(measures):
+    _, _, xx, yy, xy, across, down, _, _, grain, length, peak_slope, peak_bend = measures
+    slope, bend, (slopes, bends) = xx + yy, across + down, by_direction(measures)
+    gain = (slope[[0, 1, 2, 0]] + 20) / (slope[[1, 2, 3, 3]] + np.array([[80], [80], [80], [300]]))
+    maps = [slope + 2, bend + 3, (bend + 2) / (slope + 8), (bend + 0.5) / (slope + 150), grain + 1]
+    maps += [(slope + 4) / (length**2 + 4), (peak_bend + 10) / (peak_slope + 600), gain]
+    maps += [*((bends + 0.3) / (slopes + 80)), *bends, *slopes]
+    maps += [np.hypot(xx - yy, 2 * xy) / (slope + 8), *np.sqrt([slope, bend, gain]), slope]
+    return np.array(maps)
+
+
+def crispness(measures, scale):
+    slopes, bends = by_direction(measures[:, scale : scale + 2])
+    noise = np.percentile(bends.min(axis=0), 15, axis=-1, keepdims=True)
+    contrast = np.ptp(measures[0, 0]) + np.sqrt(measures[11, 1].max())
+    edge = 80 * np.clip(contrast / 300, 0.2, 1) ** 2
+    return (bends - np.minimum(noise, bends / 1.5) + 0.3) / (slopes + edge)
+
+
+def sort_cells(cells, crisp, near):
+    high, low, bend = cells
+    maps, plain = np.array([high, low, high - low, bend, bend / (high - low + 10)]), high - low <= 4
+    subject, lettering, rest = (maps[:, each | ~each.any()] for each in (~plain, crisp, ~near))
+    rim = np.concatenate([plain[0], plain[-1], plain[:, 0], plain[:, -1]])
+    counted = plain, plain & (low > 235), plain & (high < 20), rim, crisp, near, subject[0] > 250
+    return subject, lettering, rest[3], [each.sum() for each in counted]
+
+
+def close_up_profiles(patches):
+    steps = np.diff(np.concatenate([patches, patches.swapaxes(1, 2)]), axis=1)
+    sizes = abs(np.array([steps[:, 1:], np.diff(steps, axis=1)]))
+    return np.sqrt(sizes.mean(axis=-1)), np.mean(sizes[0] < 1)

@@ -45,8 +45,8 @@ _NO_SHADOWS = Ramp(absent=80, flagged=160, full=220)
 _COLOURLESS = Ramp(absent=12, flagged=4, full=0)
 # As shares of the picture.
 _CLIPPED = Ramp(absent=0.02, flagged=0.25, full=0.6)
-_BLOWN_SUBJECT = Ramp(absent=0.1, flagged=0.36, full=0.7)
-_NO_BACKDROP = Ramp(absent=0.9, flagged=0.35, full=0)
+_BLOWN_SUBJECT = Ramp(absent=0.1, flagged=0.3, full=0.7)
+_NO_BACKDROP = Ramp(absent=0.95, flagged=0.55, full=0)
 _BORDER = Ramp(absent=0, flagged=0.02, full=0.4)
 # From the 1st to the 99th percentile, on the scale of the levels' square roots.
 _NARROW_TONES = Ramp(absent=9, flagged=4.5, full=1)

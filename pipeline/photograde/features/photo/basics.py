@@ -17,6 +17,7 @@ from photograde.features.photo.blocks import Measure, block_measures, step_profi
 from photograde.features.photo.focus import focus
 from photograde.features.photo.histograms import HUES, SHAPE_BINS, colour_counts, shape_shares
 from photograde.features.photo.percentiles import percentiles_of
+from photograde.features.photo.ratios import Ratio, ratios_of
 from photograde.images.picture import Picture
 
 Values = NDArray[np.floating[Any]]
@@ -47,6 +48,9 @@ _CORRELATED = (
     *(f"{name}_s{s}" for name in ("slope", "sharpness", "sparsity") for s in (0, 2)),
     *("grain", "coherence", "level", "colour_slope", "colour_grain"),
 )
+_CORRELATED_RATIOS = np.repeat([Ratio.SLOPE, Ratio.SHARPNESS, Ratio.SPARSITY, Ratio.GRAIN], 2)[:7]
+_CORRELATED_SCALES = np.array([0, 2, 0, 2, 0, 2, 0])
+_CORRELATED_FACTORS = np.array([[1], [1], [2], [2], [3], [3], [1]], np.float32)
 _PAIRS = np.triu_indices(len(_CORRELATED), 1)
 NAMES = (
     *(f"{name}_p{p}_s{s}" for name in _MAPS for s in range(SCALES) for p in _PERCENTILES),
@@ -81,11 +85,13 @@ class Survey(NamedTuple):
     pyramid: list[Floats]
     # (measure, scale, row, column), over blocks.
     blocks: Floats
+    focus: float
 
     @classmethod
     def of(cls, picture: Picture) -> "Survey":
         pyramid = _pyramid_of(grey(picture).astype(np.float32))
-        return cls(pyramid, _pyramid_measures(pyramid))
+        blocks = _pyramid_measures(pyramid)
+        return cls(pyramid, blocks, focus(blocks.reshape(*blocks.shape[:2], -1)))
 
     @property
     def measures(self) -> Floats:
@@ -100,17 +106,21 @@ def basics(picture: Picture, survey: Survey) -> Floats:
     planes, channels, hues = colour_counts(picture.pixels)
     colour = np.stack([block_measures(each, BLOCK // 2, (rows, columns)) for each in planes], 1)
     colour = colour.reshape(*colour.shape[:2], -1)
+    ratios, levels = ratios_of(measures), measures[Measure.LEVEL, 0]
+    logarithms = np.log(ratios[: Ratio.GAIN])
     parts = (
-        *_detail(measures, centre),
+        *_detail(ratios, levels, centre),
         *_tone(pyramid[2], channels, measures[:, 0], centre),
         *_colour(colour),
         np.sqrt(hues),
         np.sqrt([shape_shares(each) for each in pyramid[:-1]]),
-        _correlations(measures, colour),
-        subject.subject(measures, colour, centre.astype(np.float32)),
+        _correlations(logarithms, ratios, levels, colour),
+        subject.subject(
+            logarithms, ratios[Ratio.BARE_SLOPE, -1], levels, colour, centre.astype(np.float32)
+        ),
         subject.echoes(pyramid[1]),
         _grid(pyramid[0], zoom=len(pyramid[0]) / picture.height),
-        np.array([focus(measures), *sorted((picture.width, picture.height))]),
+        np.array([survey.focus, *sorted((picture.width, picture.height))]),
     )
     return np.concatenate(parts, axis=None, dtype=np.float32, casting="unsafe")
 
@@ -137,61 +147,31 @@ def centre_weights(rows: int, columns: int) -> Values:
     return weights / float(weights.sum())
 
 
-def _edge_sharpness(measures: Floats) -> Values:
-    """For each block, bend over slope. It is high only where there is an edge, and it is crisp."""
-    slope = measures[Measure.SLOPE_X_SQUARED] + measures[Measure.SLOPE_Y_SQUARED]
-    bend = measures[Measure.BEND_X_SQUARED] + measures[Measure.BEND_Y_SQUARED]
-    sharpness: Values = (bend + 0.5) / (slope + 150)
-    return sharpness
+def _detail(ratios: Floats, levels: Floats, centre: Values) -> Iterator[Values]:
+    """Logarithms put all on a like scale."""
+    marks = percentiles_of(ratios[: Ratio.SLOPES_BY_WAY], (*_PERCENTILES, 90, 95))
+    yield np.log(marks[: len(_MAPS), :, : len(_PERCENTILES)])
 
-
-def _by_direction(measures: Floats) -> tuple[Floats, Floats]:
-    """Squared slopes and bends: across, down, and along each diagonal."""
-    xx, yy, xy = measures[Measure.SLOPE_X_SQUARED : Measure.SLOPE_XY + 1]
-    slopes = np.maximum(np.stack([xx, yy, (xx + yy) / 2 + xy, (xx + yy) / 2 - xy]), 0)
-    bends = measures[Measure.BEND_X_SQUARED : Measure.BEND_ANTI_SQUARED + 1].copy()
-    bends[2:] /= 2
-    return slopes, bends
-
-
-def _detail(measures: Floats, centre: Values) -> Iterator[Values]:
-    """Constants keep rounding to 8 bits from showing; logarithms put all on a like scale."""
-    xx, yy, xy = measures[Measure.SLOPE_X_SQUARED : Measure.SLOPE_XY + 1]
-    slope, bend = xx + yy, measures[Measure.BEND_X_SQUARED] + measures[Measure.BEND_Y_SQUARED]
-    maps = (
-        slope + 2,
-        bend + 3,
-        (bend + 2) / (slope + 8),
-        _edge_sharpness(measures),
-        measures[Measure.GRAIN] + 1,
-        (slope + 4) / (measures[Measure.SLOPE_LENGTH] ** 2 + 4),
-        (measures[Measure.PEAK_BEND_SQUARED] + 10) / (measures[Measure.PEAK_SLOPE_SQUARED] + 600),
-    )
-    yield np.log(percentiles_of(np.stack(maps), _PERCENTILES))
-
-    # Shake blurs every block along one direction, and leaves the others sharp.
-    slopes, bends = _by_direction(measures)
-    overall = (bends.mean(axis=-1) + 0.5) / (slopes.mean(axis=-1) + 2)
-    edges = percentiles_of((bends + 0.3) / (slopes + 80), (95,))[..., 0]
-    # How much of each block's slope is lost at the next scale; the last compares with the first.
-    gain = (slope + 20) / (slope[[1, 2, 3, 3]] + 80)
-    gain[-1] = (slope[0] + 20) / (slope[-1] + 300)
-    levels = measures[Measure.LEVEL, 0]
-    shadows = np.exp(-levels / 40)
+    shadows = np.exp(levels / -40)
+    weights = np.array([np.full(len(levels), 1 / len(levels)), centre, shadows / shadows.sum()])
+    sums = weights.astype(np.float32) @ ratios.reshape(-1, len(levels)).T
+    means, central, shaded = sums.reshape(3, *ratios.shape[:2])
+    overall = (means[Ratio.BENDS_BY_WAY :][:4] + 0.5) / (means[Ratio.SLOPES_BY_WAY :][:4] + 2)
+    edges = marks[Ratio.EDGES_BY_WAY : Ratio.BENDS_BY_WAY, :, -1]
     whole = (
         overall.min(axis=0),
         overall.max(axis=0),
         edges.min(axis=0),
         edges.max(axis=0),
-        percentiles_of(bends, (90,))[..., 0].min(axis=0) + 1,
-        (np.hypot(xx - yy, 2 * xy) / (slope + 8)).mean(axis=-1) + 0.05,
-        np.sqrt(slope) @ centre + 1,
-        np.sqrt(bend) @ centre + 1,
-        np.sqrt(gain) @ centre,
-        percentiles_of(gain, (95,))[..., 0],
-        np.sqrt(slope) @ shadows / shadows.sum() + 1,
+        marks[Ratio.BENDS_BY_WAY :, :, -2].min(axis=0) + 1,
+        means[Ratio.COHERENCE] + 0.05,
+        central[Ratio.ROOT_SLOPE] + 1,
+        central[Ratio.ROOT_BEND] + 1,
+        central[Ratio.ROOT_GAIN],
+        marks[Ratio.GAIN, :, -1],
+        shaded[Ratio.ROOT_SLOPE] + 1,
     )
-    yield np.log(np.stack(whole))
+    yield np.log(np.array(whole))
 
 
 def _tone(quarter: Floats, channels: Floats, blocks: Floats, centre: Values) -> Iterator[Values]:
@@ -234,22 +214,12 @@ def _colour(measures: Floats) -> Iterator[Values]:
     yield np.log(percentiles_of(np.stack(maps).sum(axis=1), _COLOUR_PERCENTILES) + 3)
 
 
-def _correlations(measures: Floats, colour: Floats) -> Values:
+def _correlations(logarithms: Floats, ratios: Floats, levels: Floats, colour: Floats) -> Values:
     """What goes with what across the blocks: grain in the shadows, say, or blur with no colour."""
-    two = measures[:, ::2]
-    xx, yy, xy = two[Measure.SLOPE_X_SQUARED : Measure.SLOPE_XY + 1]
-    slope, bend = xx + yy, two[Measure.BEND_X_SQUARED] + two[Measure.BEND_Y_SQUARED]
-    maps = np.vstack(
-        [
-            np.log(slope + 2),
-            2 * np.log((bend + 2) / (slope + 8)),
-            3 * np.log((slope + 4) / (two[Measure.SLOPE_LENGTH] ** 2 + 4)),
-            np.log(two[Measure.GRAIN, 0] + 1),
-            2 * np.hypot(xx[0] - yy[0], 2 * xy[0]) / (slope[0] + 8),
-            np.sqrt(np.abs(two[Measure.LEVEL, 0])) / 2,
-            np.log(colour[[Measure.SLOPE_LENGTH, Measure.GRAIN]].sum(axis=1) + 2),
-        ]
-    )
+    maps = np.empty((len(_CORRELATED), len(levels)), np.float32)
+    maps[:7] = logarithms[_CORRELATED_RATIOS, _CORRELATED_SCALES] * _CORRELATED_FACTORS
+    maps[7], maps[8] = 2 * ratios[Ratio.COHERENCE, 0], np.sqrt(np.abs(levels)) / 2
+    maps[9:] = np.log(colour[[Measure.SLOPE_LENGTH, Measure.GRAIN]].sum(axis=1) + 2)
     maps -= maps.mean(axis=1, keepdims=True)
     # A map that hardly varies correlates with nothing.
     maps /= np.sqrt((maps**2).mean(axis=1, keepdims=True) + 0.02)

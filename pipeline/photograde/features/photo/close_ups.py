@@ -12,6 +12,7 @@ from scipy import fft
 
 from photograde.features.grey import Floats, grey
 from photograde.images.picture import Picture, Pixels, strip_tops
+from photograde.jit import summing_kernel
 
 _SIDE = 80
 _PATCHES = 3
@@ -51,20 +52,41 @@ _WAVES = np.exp(2j * np.pi * np.outer(np.arange(_SIDE - 2), _FREQUENCIES)).astyp
 def close_ups(picture: Picture) -> Floats:
     patches = _busiest_patches(picture)
     centred = patches - patches.mean(axis=(1, 2), keepdims=True)
-    power = np.abs(fft.rfft2(centred * _WINDOW)).reshape(len(patches), -1) ** 2
+    waves = fft.rfft2(centred * _WINDOW).reshape(len(patches), -1)
+    power = waves.real**2 + waves.imag**2
     # The middle one, since a patch may hold a caption or the seam of a strip.
     spectrum = np.sort(np.log(power @ _BANDS + 0.003), axis=0)[len(patches) // 2]
 
-    both_ways = np.concatenate([patches, patches.swapaxes(1, 2)])
-    steps = both_ways[:, 1:] - both_ways[:, :-1]
-    sizes = np.abs(np.stack([steps[:, 1:], steps[:, 1:] - steps[:, :-1]]))
-    profiles = np.sqrt(sizes.mean(axis=-1))
+    profiles, still = step_profiles(patches)
     means = profiles.mean(axis=-1, keepdims=True)
     ripples = np.abs((profiles - means) / (means + 0.1) @ _WAVES).mean(axis=1)
     peaks = np.log((ripples.max(axis=1) + 0.1) / (ripples.mean(axis=1) + 0.1))
     periods = -np.log(_FREQUENCIES[ripples.argmax(axis=1)])
-    still = np.count_nonzero(sizes[0] < 1) / sizes[0].size
     return np.concatenate([spectrum, np.stack([peaks, periods], 1), still], None, dtype=np.float32)
+
+
+def step_profiles(patches: Floats) -> tuple[Floats, float]:
+    """The root of the mean step, and of the mean bend, at each place down and across each patch;
+    and the share of steps under one level."""
+    both_ways = np.concatenate([patches, patches.swapaxes(1, 2)])
+    profiles = np.empty((2, len(both_ways), _SIDE - 2), np.float32)
+    return profiles, _profile(both_ways, profiles) / (profiles[0].size * _SIDE)
+
+
+@summing_kernel
+def _profile(patches: Floats, profiles: Floats) -> float:
+    still = np.float32(0)
+    for n in range(len(patches)):
+        for r in range(_SIDE - 2):
+            first, second, third = patches[n, r], patches[n, r + 1], patches[n, r + 2]
+            steps = bends = np.float32(0)
+            for c in range(_SIDE):
+                step = third[c] - second[c]
+                steps += abs(step)
+                bends += abs(step - second[c] + first[c])
+                still += np.float32(abs(step) < 1)
+            profiles[0, n, r], profiles[1, n, r] = np.sqrt(steps / _SIDE), np.sqrt(bends / _SIDE)
+    return float(still)
 
 
 def _busiest_patches(picture: Picture) -> Floats:

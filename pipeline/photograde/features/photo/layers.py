@@ -4,6 +4,8 @@ Lettering is thin, in one ink, and far crisper than anything else in a blurred s
 describe the crispest cells, and the focus of what is left without them.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,7 +14,6 @@ from photograde.features.photo.basics import (
     BLOCK,
     SCALES,
     Survey,
-    Values,
     centre_weights,
 )
 from photograde.features.photo.blocks import Measure
@@ -21,6 +22,7 @@ from photograde.features.photo.percentiles import percentiles_of
 from photograde.jit import kernel
 
 Mask = NDArray[np.bool_]
+Counts = NDArray[np.int64]
 
 CELL = 8
 _FOUR = np.float32(4)
@@ -28,6 +30,7 @@ _FOUR = np.float32(4)
 _PLAIN_RANGE = 4
 # A crisp cell's sharpest bend is this share of the picture's, and at least this many levels.
 _CRISP_SHARE, _LEAST_CRISP = 0.3, 14
+_BLACK, _WHITE, _CLIPPED = 20, 235, 250
 _FEWEST_BLOCKS = 12
 _QUARTILES, _TAILS, _SPREAD = (25, 50, 75), (50, 90, 99, 99.8), (10, 50, 75, 90)
 _CELL_MAPS = ("high", "low", "range", "bend", "crispness")
@@ -46,42 +49,86 @@ NAMES = (
 
 
 def layers(survey: Survey, enlargement: float) -> Floats:
-    high, low, bend = cell_extremes(survey.pyramid[0])
-    span = high - low
-    maps = np.stack([high, low, span, bend, bend / (span + 10)]).reshape(len(_CELL_MAPS), -1)
-    plain = span <= _PLAIN_RANGE
-    crisp = crisp_cells(bend)
+    cells = cell_extremes(survey.pyramid[0])
+    crisp = crisp_cells(cells[2])
     near = grown(crisp)
-    subject, lettering = _cells_in(maps, ~plain), _cells_in(maps, crisp)
+    subject, lettering, rest_bends, counts = sort_cells(cells, crisp, near)
+    plain, white, black, rim, crisps, nears, clipped = counts.tolist()
+    size, count = crisp.size, crisps + 1
     inks = percentiles_of(lettering, _QUARTILES)
     levels = survey.blocks[Measure.LEVEL, 0]
-    corners = levels[:: max(1, len(levels) - 1), :: max(1, levels.shape[1] - 1)]
-    rim = plain[0].sum() + plain[-1].sum() + plain[:, 0].sum() + plain[:, -1].sum()
-    count = np.count_nonzero(crisp) + 1
+    corner = max(levels[0, 0], levels[0, -1], levels[-1, 0], levels[-1, -1])
     lines = sorted(
-        (np.count_nonzero(each) / len(each), each.max() * len(each) / crisp.size)
-        for each in (crisp.sum(axis=0), crisp.sum(axis=1))
+        ((len(each) - each.count(0)) / len(each), max(each) * len(each) / size)
+        for each in (crisp.sum(axis=0).tolist(), crisp.sum(axis=1).tolist())
     )
+    central = float(crisp.ravel() @ centre_weights(*crisp.shape))
     rest = survey.measures.compress(~overlaid_blocks(survey, near).ravel(), axis=2)
-    backdrop = (plain, plain & (low > 235), plain & (high < 20))
-    parts = (
-        np.sqrt([np.count_nonzero(each) / plain.size for each in backdrop]),
-        rim / (2 * sum(plain.shape)),
-        np.log((corners.max() + 10) / (levels.mean() + 10)),
-        _on_a_like_scale(percentiles_of(subject, _SPREAD)),
-        np.sqrt(np.count_nonzero(subject[0] > 250) / subject.shape[1]),
-        _on_a_like_scale(inks),
-        np.log(percentiles_of(_cells_in(maps[3:4], ~near), _TAILS) + 2),
-        np.log(count / crisp.size),
-        count / (np.count_nonzero(near) + 1),
-        np.count_nonzero(~grown(~near)) / count,
-        np.log(crisp.ravel() @ centre_weights(*crisp.shape) * crisp.size / count + 0.05),
-        np.log(inks[:2, 2] - inks[:2, 0] + 2),
-        np.log(np.array(lines) + 0.02),
-        _own_focus(survey.measures, enlargement),
-        _own_focus(rest if rest.shape[-1] >= _FEWEST_BLOCKS else survey.measures, enlargement),
-    )
-    return np.concatenate(parts, axis=None, dtype=np.float32, casting="unsafe")
+    own = _own_focus(survey.measures, enlargement) if enlargement else survey.focus
+    values = [
+        *(math.sqrt(each / size) for each in (plain, white, black)),
+        rim / (2 * sum(crisp.shape)),
+        math.log((corner + 10) / (levels.sum() / levels.size + 10)),
+        *_on_a_like_scale(percentiles_of(subject, _SPREAD)),
+        math.sqrt(clipped / subject.shape[1]),
+        *_on_a_like_scale(inks),
+        *np.log(percentiles_of(rest_bends, _TAILS) + 2).tolist(),
+        math.log(count / size),
+        count / (nears + 1),
+        (size - np.count_nonzero(grown(~near))) / count,
+        math.log(central * size / count + 0.05),
+        *(math.log(upper - lower + 2) for lower, _, upper in inks[:2].tolist()),
+        *(math.log(each + 0.02) for line in lines for each in line),
+        own,
+        _own_focus(rest, enlargement) if rest.shape[-1] >= _FEWEST_BLOCKS else own,
+    ]
+    return np.array(values, np.float32)
+
+
+def sort_cells(cells: Floats, crisp: Mask, near: Mask) -> tuple[Floats, Floats, Floats, Counts]:
+    """`_CELL_MAPS` of the subject and of the crisp cells, the bends of the cells far from those,
+    and counts of cells: plain, and of those white, black and on the rim; crisp; near; clipped.
+
+    Where no cell is of a sort, all stand in for it.
+    """
+    sorts = np.empty((3, len(_CELL_MAPS), crisp.size), np.float32)
+    counts = np.zeros(7, np.int64)
+    subject, lettering, rest = _sort_cells(cells, crisp, near, sorts, counts)
+    return sorts[0, :, :subject], sorts[1, :, :lettering], sorts[2, 3, :rest], counts
+
+
+@kernel
+def _sort_cells(
+    cells: Floats, crisp: Mask, near: Mask, sorts: Floats, counts: Counts
+) -> tuple[int, int, int]:
+    rows, columns = crisp.shape
+    for r in range(rows):
+        for c in range(columns):
+            high, low = cells[0, r, c], cells[1, r, c]
+            if high - low <= _PLAIN_RANGE:
+                counts[0] += 1
+                counts[1] += low > _WHITE
+                counts[2] += high < _BLACK
+                counts[3] += (r == 0) + (r == rows - 1) + (c == 0) + (c == columns - 1)
+            counts[4] += crisp[r, c]
+            counts[5] += near[r, c]
+    all_plain, none_crisp = counts[0] == crisp.size, counts[4] == 0
+    all_near = counts[5] == crisp.size
+    subject = lettering = rest = 0
+    for r in range(rows):
+        for c in range(columns):
+            high, low, bend = cells[0, r, c], cells[1, r, c], cells[2, r, c]
+            maps = (high, low, high - low, bend, bend / (high - low + np.float32(10)))
+            # Each is written at once, and kept by moving on, which needs no branch.
+            for index in range(5):
+                sorts[0, index, subject] = sorts[1, index, lettering] = maps[index]
+            sorts[2, 3, rest] = bend
+            is_subject = all_plain | (high - low > _PLAIN_RANGE)
+            counts[6] += is_subject & (high > _CLIPPED)
+            subject += is_subject
+            lettering += none_crisp | crisp[r, c]
+            rest += all_near | (not near[r, c])
+    return subject, lettering, rest
 
 
 def crisp_cells(bend: Floats) -> Mask:
@@ -98,7 +145,8 @@ def overlaid_blocks(survey: Survey, cells: Mask) -> Mask:
         (side - across * count) // 2 for side, count in zip(cells.shape, grid, strict=True)
     )
     under = cells[top : top + across * rows, left : left + across * columns]
-    return np.asarray(under.reshape(rows, across, columns, across).any(axis=1).any(axis=2))
+    bands = np.asarray(under.reshape(rows, across, columns, across).any(axis=1))
+    return np.asarray(bands.any(axis=2))
 
 
 def _own_focus(measures: Floats, enlargement: float) -> float:
@@ -110,12 +158,9 @@ def _own_focus(measures: Floats, enlargement: float) -> float:
     return finer + (enlargement - scale) * (focus(measures, scale + 1) - finer)
 
 
-def _cells_in(maps: Floats, mask: Mask) -> Floats:
-    return maps.compress(mask.ravel(), axis=1) if mask.any() else maps
-
-
-def _on_a_like_scale(percentiles: Values) -> Values:
-    return np.vstack([np.sqrt(percentiles[:2]), np.log(percentiles[2:] + _FLOORS)])
+def _on_a_like_scale(percentiles: Floats) -> list[float]:
+    roots, logarithms = np.sqrt(percentiles[:2]), np.log(percentiles[2:] + _FLOORS)
+    return [*roots.ravel().tolist(), *logarithms.ravel().tolist()]
 
 
 def grown(mask: Mask) -> Mask:

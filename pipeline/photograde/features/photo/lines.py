@@ -190,24 +190,27 @@ def _count_steps(
         reds[c] = fine[np.uint16(510 + red[c + 1] - red[c])]
         blues[c] = fine[np.uint16(510 + blue[c + 1] - blue[c])]
     for c in range(grey.size - 2 * _STRIDE):
-        counts[near[c] * _FINE + near[c + 1]] += 1
-        counts[_TRIPLES + (rough[c] * _COARSE + rough[c + 1]) * _COARSE + rough[c + 2]] += 1
-        counts[_WIDE_PAIRS + wide[c] * _FINE + wide[c + _STRIDE]] += 1
-        counts[_COLOUR_PAIRS + reds[c] * _FINE + reds[c + 1]] += 1
-        counts[_COLOUR_PAIRS + blues[c] * _FINE + blues[c + 1]] += 1
+        # Unsigned places need no check for counting from the end.
+        counts[np.uint16(near[c] * _FINE + near[c + 1])] += 1
+        triple = (rough[c] * _COARSE + rough[c + 1]) * _COARSE + rough[c + 2]
+        counts[np.uint16(_TRIPLES + triple)] += 1
+        counts[np.uint16(_WIDE_PAIRS + wide[c] * _FINE + wide[c + _STRIDE])] += 1
+        counts[np.uint16(_COLOUR_PAIRS + reds[c] * _FINE + reds[c + 1])] += 1
+        counts[np.uint16(_COLOUR_PAIRS + blues[c] * _FINE + blues[c + 1])] += 1
 
 
 @kernel
 def _count_runs(grey: NDArray[np.int16], counts: Counts) -> None:
     """Pixels in runs of one level, and in those that also have a tall step close to each end."""
     length = 1
-    for c in range(1, grey.size):
-        is_same = grey[c] == grey[c - 1]
-        if length >= _SHORT_RUN and not is_same:
+    after_first = grey[1:]
+    for last in range(after_first.size):
+        is_same = after_first[last] == grey[last]
+        if (length >= _SHORT_RUN) & (not is_same):
             place = _FLAT_RUNS + (length >= _MIDDLE_RUN) + (length >= _LONG_RUN)
             counts[place] += length
-            before, after = grey[max(0, c - length - 3)], grey[min(c + 2, grey.size - 1)]
-            if min(abs(before - grey[c - 1]), abs(after - grey[c - 1])) > _WALL:
+            before, after = grey[max(0, last - length - 2)], grey[min(last + 3, grey.size - 1)]
+            if min(abs(before - grey[last]), abs(after - grey[last])) > _WALL:
                 counts[place + 3] += length
         length = length * is_same + 1
 

@@ -5,6 +5,7 @@ from scipy import fft
 
 from photograde.features.grey import Floats
 from photograde.features.photo.blocks import Measure
+from photograde.features.photo.ratios import Ratio
 from photograde.jit import kernel
 
 _MAPS = (
@@ -14,6 +15,8 @@ _MAPS = (
     *(f"sharpness_s{s}" for s in (0, 1)),
     *(f"sparsity_s{s}" for s in (0, 2)),
 )
+_MAP_RATIOS = np.array([Ratio[name[:-3].upper()] for name in _MAPS])
+_MAP_SCALES = np.array([int(name[-1]) for name in _MAPS])
 _GUESSES = ("unusual", "busy", "colourful")
 _RINGS = (1, 1.5, 2.3, 3.7, 6, 10, 16)
 NAMES = (
@@ -34,22 +37,11 @@ _ACROSS = _DOWN[:, : _WINDOW // 2 + 1].reshape(2, len(_LAGS), -1).swapaxes(1, 2)
 _ACROSS[:, 1:-1] *= 2
 
 
-def subject(measures: Floats, colour: Floats, centre: Floats) -> Floats:
+def subject(
+    logarithms: Floats, coarse_slope: Floats, level: Floats, colour: Floats, centre: Floats
+) -> Floats:
     """Detail in the middle against the whole, and under three guesses at where the subject is."""
-    slope = measures[Measure.SLOPE_X_SQUARED] + measures[Measure.SLOPE_Y_SQUARED]
-    bend = measures[Measure.BEND_X_SQUARED] + measures[Measure.BEND_Y_SQUARED]
-    peaks = (measures[Measure.PEAK_BEND_SQUARED] + 10) / (
-        measures[Measure.PEAK_SLOPE_SQUARED] + 600
-    )
-    ratios = [
-        ((bend + 0.5) / (slope + 150))[:3],
-        peaks[:2],
-        slope[::2] + 2,
-        ((bend + 2) / (slope + 8))[:2],
-        ((slope + 4) / (measures[Measure.SLOPE_LENGTH] ** 2 + 4))[::2],
-    ]
-    detail = np.log(np.vstack(ratios))
-    level, tints = measures[Measure.LEVEL, 0], colour[Measure.LEVEL]
+    detail, tints = logarithms[_MAP_RATIOS, _MAP_SCALES], colour[Measure.LEVEL]
     maps = np.vstack([detail, np.sqrt(np.abs(level)), np.log(np.hypot(*tints) + 5)])
     middle = centre**3
 
@@ -57,7 +49,7 @@ def subject(measures: Floats, colour: Floats, centre: Floats) -> Floats:
     usual = np.sort(shades, axis=1)[:, len(level) // 2, None]
     guesses = [
         ((shades - usual) ** 2).sum(axis=0),
-        slope[-1],
+        coarse_slope,
         colour[Measure.SLOPE_LENGTH].sum(axis=0) ** 2,
     ]
     weights = np.stack(guesses) * centre + 1e-6
@@ -72,7 +64,8 @@ def echoes(plane: Floats) -> Floats:
     bends = np.zeros((_WINDOW, _WINDOW), np.float32)
     _soft_bends(plane, top, left, bends)
     spectrum = fft.rfft2(bends)
-    power = spectrum.real**2 + spectrum.imag**2
+    power = np.empty(spectrum.shape, np.float32)
+    _add_squares(spectrum.view(np.float32).reshape(-1), power.reshape(-1))
     # So few lags are wanted that two small products beat the inverse transform.
     down = _DOWN @ power
     even, odd = down[: len(_LAGS)] @ _ACROSS[0], down[len(_LAGS) :] @ _ACROSS[1]
@@ -83,6 +76,12 @@ def echoes(plane: Floats) -> Floats:
     rings[-1] /= np.diff(_RING_EDGES)
     found: Floats = np.arcsinh(20 * np.concatenate(rings))
     return found
+
+
+@kernel
+def _add_squares(pairs: Floats, sums: Floats) -> None:
+    for i in range(sums.size):
+        sums[i] = pairs[2 * i] * pairs[2 * i] + pairs[2 * i + 1] * pairs[2 * i + 1]
 
 
 @kernel
