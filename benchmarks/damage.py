@@ -95,7 +95,7 @@ def shares_when_unseen(model: Model, photos: list[dict], cluster: Cluster) -> di
     scores, shares = eased(regression.apply(corpus.matrix), Penalised.softness), {}
     for name in RARE:
         used = ((corpus.rows.kind != name) & (corpus.rows.also != name)).to_numpy()
-        without = Penalised(regression, fit_penalty(corpus, used, scores, how))
+        without = replace(model.predictor, penalty=fit_penalty(corpus, used, scores, how))
         shares[name] = np.mean(costs_of(replace(model, predictor=without), photos, name) > COST)
     return shares
 

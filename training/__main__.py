@@ -19,7 +19,7 @@ BUILDERS = {
     "default": build_graded,
     "deep": build_graded,
 }
-NAMES = [*BUILDERS, "detectors", "denoiser"]
+NAMES = ["detectors", *BUILDERS, "denoiser"]
 
 
 def main() -> None:

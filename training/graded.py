@@ -1,6 +1,6 @@
 """The 0 to 100 models, `default` and `deep`: both rated sets on one scale, at viewing size."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -125,6 +125,12 @@ def fit_deep(corpus: Corpus, used: np.ndarray, penalty: Network) -> Penalised:
     return Penalised(fit_paired(corpus, used, DESIGNS["deep"].recipe, kept), penalty)
 
 
+def with_detectors(predictor: Penalised) -> Penalised:
+    bundled_model.cache_clear()
+    names = ("not_a_photo", "lettering")
+    return replace(predictor, **{n: bundled_model(f"detectors/{n}").predictor for n in names})
+
+
 def build_graded(name: str, cluster: Cluster) -> Model:
     corpus = corpus_of(name, cluster)
     everything = np.ones(len(corpus.rows), bool)
@@ -139,7 +145,7 @@ def build_graded(name: str, cluster: Cluster) -> Model:
     return Model(
         name=name,
         views=corpus.views,
-        predictor=predictor,
+        predictor=with_detectors(predictor),
         higher_is_better=True,
         score_range=(0, 100),
         trained_on={

@@ -104,6 +104,14 @@ def test_a_backdrop_is_no_fault_but_a_dim_subject_is(colour):
     assert "dark" in names_raised(cut_out(damage.expose(samples()["astronaut"], -4), "black"))
 
 
+def test_a_small_subject_on_a_wide_backdrop_gets_no_flag():
+    for level in (0, 255):
+        wide = np.pad(
+            cut_out(samples()["coffee"], (level,) * 3), [(50, 50), (50, 50), (0, 0)], "edge"
+        )
+        assert names_raised(wide) == set()
+
+
 def test_a_sharp_thumbnail_is_only_small_and_a_blurred_one_is_blurry_too():
     small = damage.resize(samples()["astronaut"], 0.25)
     assert names_raised(small) == {"low_resolution"}

@@ -10,6 +10,7 @@ from benchmarks.framing import cut_out
 from benchmarks.graded import held_out_photos, sanity, size_gaps
 from photograde.images import damage
 from photograde.models.library import FOLDER
+from tests.models.test_flags import page
 from tests.support.commands import call
 from tests.support.photos import captioned, crop, encode, read_table, samples, write_files
 
@@ -97,6 +98,10 @@ def test_bars_do_not_move_a_score(score, colour):
 def test_a_caption_does_not_rescue_a_blurred_photo(score):
     blurred = damage.defocus(samples()["coffee"], 6)
     assert score(captioned(blurred)) < min(45, score(blurred) + 15)
+
+
+def test_a_clean_page_is_not_penalised_as_a_damaged_photo():
+    assert photograde.score(page()) > 30
 
 
 def test_a_backdrop_does_not_condemn_a_sharp_subject(score):

@@ -27,6 +27,8 @@ class Ramp(NamedTuple):
 
 # The logarithm of bend over slope, in the crispest blocks.
 SOFT_FOCUS = Ramp(absent=-0.2, flagged=-1.08, full=-2.6)
+# The logarithm of bend over range, in the crispest cells.
+_SOFT_SUBJECT = Ramp(absent=0.4, flagged=-0.15, full=-0.6)
 # Logarithms of the grain in the smoother and the smoothest blocks, at full and at half scale.
 # Coarse or enlarged noise shows at half scale, where texture is stronger too.
 GRAIN = {
@@ -45,8 +47,12 @@ _NO_SHADOWS = Ramp(absent=80, flagged=160, full=220)
 _COLOURLESS = Ramp(absent=12, flagged=4, full=0)
 # As shares of the picture.
 _CLIPPED = Ramp(absent=0.02, flagged=0.25, full=0.6)
-_BLOWN_SUBJECT = Ramp(absent=0.1, flagged=0.3, full=0.7)
-_NO_BACKDROP = Ramp(absent=0.95, flagged=0.55, full=0)
+_BLOWN_SUBJECT = Ramp(absent=0.1, flagged=0.36, full=0.7)
+_PARTLY_BLOWN = Ramp(absent=0, flagged=0.15, full=0.5)
+_LITTLE_SKY = Ramp(absent=0.8, flagged=0.4, full=0.2)
+_LITTLE_BLACK = Ramp(absent=0.9, flagged=0.5, full=0.3)
+_NO_SUBJECT = Ramp(absent=0.6, flagged=0.9, full=1)
+_NO_BACKDROP = Ramp(absent=1, flagged=0.65, full=0)
 _BORDER = Ramp(absent=0, flagged=0.02, full=0.4)
 # From the 1st to the 99th percentile, on the scale of the levels' square roots.
 _NARROW_TONES = Ramp(absent=9, flagged=4.5, full=1)
@@ -140,20 +146,22 @@ def _of_the_subject(features: _Features, whole: dict[str, Floats]) -> dict[str, 
     """Sets aside backdrops, lettering and size, and adds the flags that need a detector."""
     noise = features.odds("noise")
     artificial = _ARTIFICIAL(features.odds("not_a_photo"))
+    plain, clipped = features["plain_share"] ** 2, features["subject_clipped"] ** 2
+    # A bird in a clear sky fills too few blocks to count, and still has crisp edges.
+    no_small_subject = _any(_LITTLE_SKY(plain), _SOFT_SUBJECT(features["crisp_crispness_p50"]))
+    soft = _all(SOFT_FOCUS(features["own_focus"]), no_small_subject)
+    blown = _all(_NO_BACKDROP(features["plain_rim"]), _PARTLY_BLOWN(clipped))
+    pale = _NO_SHADOWS(features.level(1))
+    empty = _all(_FEW_LEVELS(features["level_entropy"]), _NO_SUBJECT(plain))
+    # Black takes no tint, so against it a subject of one colour looks like a cast.
+    has_surroundings = _LITTLE_BLACK(features["plain_black_share"] ** 2)
     found = whole | {
-        "blurry": _any(
-            SOFT_FOCUS(features["own_focus"]), hidden_blur(features.view, features.stack)
-        ),
+        "blurry": _any(soft, hidden_blur(features.view, features.stack)),
         "noisy": _any(_all(whole["noisy"], _MAYBE_NOISE(noise)), _SURELY_NOISE(noise)),
         "dark": _all(whole["dark"], _DIM_SUBJECT(features["subject_high_p90"] ** 2)),
-        "bright": _all(
-            whole["bright"],
-            _any(
-                _BLOWN_SUBJECT(features["subject_clipped"] ** 2),
-                _NO_BACKDROP(features["plain_rim"]),
-            ),
-        ),
-        "colour_cast": _CAST(features.odds("colour_cast")),
+        "bright": _all(whole["bright"], _any(_BLOWN_SUBJECT(clipped), blown, pale)),
+        "low_information": _any(empty, _NO_EDGES(features["slope_p99_s2"])),
+        "colour_cast": _all(_CAST(features.odds("colour_cast")), has_surroundings),
         "bordered": _BORDER(features["border_share"]),
         "upscaled": _ENLARGED(features.odds("upscaled")),
         "not_a_photo": artificial,

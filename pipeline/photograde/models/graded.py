@@ -14,6 +14,11 @@ from photograde.models.svr import Floats, Svr
 _LONGEST_COUNTED = 1.5
 # The penalty fades in between these log odds, so that an ordinary photo has none at all.
 _DOUBTFUL, _SURE = 0.5, 5.0
+# Flat colours and hard edges are no damage in a chart, so the penalty fades out over these odds.
+_ARTIFICIAL = (1, 5), (0, 1)
+# Over these odds, a lettered photo is held to the usual score for the focus of the rest of it.
+_LETTERED = (2.5, 6), (0, 1)
+_SCORE_AT_FOCUS = (-4, -3, -2, -1.1, -0.5), (12, 22, 35, 44, 100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,9 @@ class Penalised:
 
     regression: Svr
     penalty: Network
+    # The flags' detectors of the same names.
+    not_a_photo: Network | None = None
+    lettering: Network | None = None
     softness: float = 4.0
     # As in `Graded`, by the side of a square of the photo's area. The curve is nearly level where
     # a corpus that was reduced to 256 pixels falls, so that a photo's shape hardly moves its rank.
@@ -52,16 +60,21 @@ class Penalised:
     shares: tuple[float, ...] = (0.03, 0.13, 0.25, 0.58, 0.62, 1)
 
     def predict(self, views: Sequence[View], stacks: Sequence[Stack]) -> Floats:
-        names = views[0].features.feature_names
-        short, long, gap = (
-            stacks[0][:, 0, names.index(name)].astype(np.float64)
-            for name in ("short_side", "long_side", "gap_share")
+        stack, names = stacks[0], views[0].features.feature_names
+        short, long, gap, rest_focus = (
+            stack[:, 0, names.index(name)].astype(np.float64)
+            for name in ("short_side", "long_side", "gap_share", "rest_focus")
         )
+        kept = share_kept(self.penalty, stack)
+        if self.not_a_photo:
+            kept += (1 - kept) * np.interp(self.not_a_photo.predict(views, stacks), *_ARTIFICIAL)
+        scores = eased(self.regression.predict(views, stacks), self.softness) * kept
+        if self.lettering:
+            excess = np.maximum(scores - np.interp(rest_focus, *_SCORE_AT_FOCUS), 0)
+            scores -= excess * np.interp(self.lettering.predict(views, stacks), *_LETTERED)
         side = np.minimum(np.sqrt(short * long), _LONGEST_COUNTED * short)
-        shares = share_kept(self.penalty, stacks[0]) * np.interp(side, self.sides, self.shares)
-        shares *= 1 - gap
-        scores: Floats = eased(self.regression.predict(views, stacks), self.softness) * shares
-        return scores
+        lowered: Floats = scores * np.interp(side, self.sides, self.shares) * (1 - gap)
+        return lowered
 
 
 def share_kept(penalty: Network, stack: Stack) -> Floats:
