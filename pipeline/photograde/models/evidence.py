@@ -45,9 +45,6 @@ def evidence(picture: Picture, stack: Stack, raised: Collection[str]) -> Evidenc
     weakest = crispest.argmin()
     # Levelled so that the crispest blocks stand exactly where the flag's own measure does.
     shift = features["rest_focus" if is_lettered else "own_focus"] - crispest[weakest]
-    if "blurry" not in raised:
-        # Even where a subject too small for that measure has cleared the photo.
-        shift = max(shift, SOFT_FOCUS.flagged - crispest[weakest])
     sharp = (by_direction[weakest].reshape(counted.shape) + shift > SOFT_FOCUS.flagged) & counted
 
     grain = np.log(survey.blocks[Measure.GRAIN, 0] + 1)

@@ -27,8 +27,6 @@ class Ramp(NamedTuple):
 
 # The logarithm of bend over slope, in the crispest blocks.
 SOFT_FOCUS = Ramp(absent=-0.2, flagged=-1.08, full=-2.6)
-# The logarithm of bend over range, in the crispest cells.
-_SOFT_SUBJECT = Ramp(absent=0.4, flagged=-0.15, full=-0.6)
 # Logarithms of the grain in the smoother and the smoothest blocks, at full and at half scale.
 # Coarse or enlarged noise shows at half scale, where texture is stronger too.
 GRAIN = {
@@ -49,7 +47,6 @@ _COLOURLESS = Ramp(absent=12, flagged=4, full=0)
 _CLIPPED = Ramp(absent=0.02, flagged=0.25, full=0.6)
 _BLOWN_SUBJECT = Ramp(absent=0.1, flagged=0.36, full=0.7)
 _PARTLY_BLOWN = Ramp(absent=0, flagged=0.15, full=0.5)
-_LITTLE_SKY = Ramp(absent=0.8, flagged=0.4, full=0.2)
 _LITTLE_BLACK = Ramp(absent=0.9, flagged=0.5, full=0.3)
 _NO_SUBJECT = Ramp(absent=0.6, flagged=0.9, full=1)
 _NO_BACKDROP = Ramp(absent=1, flagged=0.65, full=0)
@@ -147,9 +144,7 @@ def _of_the_subject(features: _Features, whole: dict[str, Floats]) -> dict[str, 
     noise = features.odds("noise")
     artificial = _ARTIFICIAL(features.odds("not_a_photo"))
     plain, clipped = features["plain_share"] ** 2, features["subject_clipped"] ** 2
-    # A bird in a clear sky fills too few blocks to count, and still has crisp edges.
-    no_small_subject = _any(_LITTLE_SKY(plain), _SOFT_SUBJECT(features["crisp_crispness_p50"]))
-    soft = _all(SOFT_FOCUS(features["own_focus"]), no_small_subject)
+    soft = SOFT_FOCUS(features["own_focus"])
     blown = _all(_NO_BACKDROP(features["plain_rim"]), _PARTLY_BLOWN(clipped))
     pale = _NO_SHADOWS(features.level(1))
     empty = _all(_FEW_LEVELS(features["level_entropy"]), _NO_SUBJECT(plain))
