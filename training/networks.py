@@ -1,17 +1,25 @@
-"""Fits the small networks, with PyTorch. Only training needs it."""
+"""Fits the small networks, with PyTorch.
+
+It is imported only for fitting, so that tests and benchmarks can use this package without it.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
-import torch
 
 from photograde.features.base import Stack
 from photograde.models.network import FURTHEST, Network
 
+if TYPE_CHECKING:
+    import torch
+
 # From a batch's outputs, and its rows of each target, to each row's loss.
-Loss = Callable[..., torch.Tensor]
+Loss = Callable[..., "torch.Tensor"]
 _BATCH = 256
 
 
@@ -29,6 +37,8 @@ class Training:
 def fit_network(
     stack: Stack, columns: np.ndarray, outputs: int, loss: Loss, targets: list, how: Training
 ) -> Network:
+    import torch
+
     values = stack[:, 0, columns]
     offset, scale = values.mean(axis=0, dtype="f8"), values.std(axis=0, dtype="f8") + 1e-3
     inputs = torch.from_numpy(((values - offset) / scale).clip(-FURTHEST, FURTHEST).astype("f4"))
@@ -42,6 +52,8 @@ def fit_network(
 def _fit_one(
     inputs: torch.Tensor, outputs: int, loss: Loss, targets: list, how: Training, seed: int
 ) -> list[np.ndarray]:
+    import torch
+
     torch.manual_seed(seed)
     # Settled weights get gradients so small that the processor would crawl on them.
     torch.set_flush_denormal(True)
@@ -68,6 +80,8 @@ def _fit_one(
 
 
 def odds_loss(odds: torch.Tensor, labels: torch.Tensor, weights: torch.Tensor) -> torch.Tensor:
+    import torch
+
     return weights * torch.nn.functional.binary_cross_entropy_with_logits(
         odds.reshape(labels.shape), labels, reduction="none"
     )

@@ -1,7 +1,10 @@
 """Fits the penalty: a network that knows the damage which the regression misses, and its cost."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-import torch
 
 from photograde.features.photo import LEARNT
 from photograde.models.network import Network
@@ -9,6 +12,9 @@ from photograde.models.svr import Floats
 from training.corpus import LAB, REAL, STOCK, Corpus
 from training.harms import COMMON, RARE
 from training.networks import Training, fit_network
+
+if TYPE_CHECKING:
+    import torch
 
 # A copy that keeps more than this may or may not look damaged.
 _SHOWS = 0.9
@@ -66,6 +72,8 @@ def fit_penalty(corpus: Corpus, used: np.ndarray, scores: Floats, how: Training)
 
 
 def _loss(outputs: torch.Tensor, *targets: torch.Tensor) -> torch.Tensor:
+    import torch
+
     kinds, weights, costs, costed = targets
     misses = torch.nn.functional.smooth_l1_loss(outputs[:, 0], costs, reduction="none", beta=0.3)
     # The log odds of each kind are against no damage, which therefore stands at 0.
