@@ -21,7 +21,8 @@ _WIDTH, _HEIGHT, _CAPTION = 270, 180, 22
 def main() -> None:
     photo = sample_photos()["coffee"]
     ladders = {kind: [harm(photo, s) for s in steps] for kind, (harm, steps) in _LADDERS.items()}
-    for name in bundled_names():
+    # The earlier versions of a model have no page.
+    for name in (name for name in bundled_names() if not name[-1].isdigit()):
         sheet = Image.new("RGB", (3 * (_WIDTH + 4) - 4, 2 * (_HEIGHT + _CAPTION)), "white")
         for row, (kind, copies) in enumerate(ladders.items()):
             scores = np.array([photograde.score(copy, name) for copy in copies])

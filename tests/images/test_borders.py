@@ -80,6 +80,11 @@ def test_a_lost_part_is_told_from_padding(share, level, is_gap):
     assert load(photo, 512).unframed().frame.is_gap == is_gap
 
 
+def test_a_strip_whose_levels_are_clipped_is_taken_again():
+    picture = load(as_jpeg(damage.resize(samples()["astronaut"], 2), 95), 512)
+    assert min(strip.std() for strip in picture.original.strips(80)) > 30
+
+
 def test_one_plain_colour_inside_another_is_left_whole():
     picture = load(framed(np.zeros((100, 100, 3), np.uint8), 30, "white"), 512)
     assert picture.unframed() is picture

@@ -84,7 +84,7 @@ def test_inspect_tells_and_draws(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("name", "words", "change"), CASES)
 def test_clear_cases_are_caught_after_compression(name, words, change):
-    photos = [as_jpeg(change(samples()[each])) for each in ("temple", "astronaut")]
+    photos = [as_jpeg(change(samples()[each])) for each in ("temple", "coffee")]
     assert flagged(photos)[name].all(), words
 
 

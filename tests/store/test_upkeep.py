@@ -2,7 +2,7 @@ import pytest
 
 import photograde
 from photograde.filesystems.location import Location
-from photograde.models.flags import flags_view
+from photograde.models.flags import FLAGS_VIEW
 from photograde.models.library import bundled_model
 from photograde.stages import compact
 from photograde.stages.cluster import Cluster
@@ -38,7 +38,7 @@ def tables(photos, store):
 def test_info_counts_what_is_current(store):
     info = call_json("store", "info", store)
     assert info["statuses"] == {"corrupt": 1, "ok": 5}
-    assert info["features"] == {"brisque-v1-native": 5, flags_view().key: 5}
+    assert info["features"] == {"brisque-v1-native": 5, FLAGS_VIEW.key: 5}
     assert "5 ok" in call("store", "info", store).stdout
     assert "not a photograde store" in refusal("store", "info", store.parent)
 

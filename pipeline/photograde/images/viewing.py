@@ -10,9 +10,10 @@ from photograde.images.borders import border_widths, is_gap
 from photograde.images.colour import conversion, flatten
 from photograde.images.picture import NO_FRAME, STRIP_PLACES, Frame, Picture, Pixels, strip_tops
 from photograde.images.resize import to_size
-from photograde.images.stored import Stored
+from photograde.images.stored import FullSize, Stored
 
 MIN_SIDE = 32
+_STRIP_TRIES, _STRIP_STEP, _MOST_CLIPPED = 3, 0.03, 0.04
 _TURNS = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
     3: Image.Transpose.ROTATE_180,
@@ -44,6 +45,18 @@ def to_picture(stored: Stored, size: int | None) -> Picture:
     if (pixels[0, 0] == pixels[-1, -1]).all() and (pixels == pixels[0, 0]).all():
         raise ImageError(Status.BLANK, "one flat colour", (width, height))
     return Picture(pixels, width, height, original=_Original(replace(stored, image=flat), size))
+
+
+def _unclipped_strip(file: FullSize, place: float, rows: int) -> Pixels:
+    """A strip's levels can be so far off as to clip. Its neighbour's are off otherwise."""
+    tried: dict[float, Pixels] = {}
+    for step in range(_STRIP_TRIES):
+        strip = np.asarray(file.strip(place + step * _STRIP_STEP, rows))
+        sample = strip[::8, ::8]
+        tried[np.count_nonzero((sample == 0) | (sample == 255)) / sample.size] = strip
+        if min(tried) < _MOST_CLIPPED:
+            break
+    return tried[min(tried)]
 
 
 @dataclass
@@ -82,7 +95,7 @@ class _Original:
         """Grey strips of the file's own pixels, lying whichever way up it holds them."""
         stored = self.stored
         if stored.full_size:
-            return [np.asarray(stored.full_size.strip(place, rows)) for place in STRIP_PLACES]
+            return [_unclipped_strip(stored.full_size, place, rows) for place in STRIP_PLACES]
         width, height = stored.image.size
         boxes = ((0, top, width, min(top + rows, height)) for top in strip_tops(height, rows))
         return [np.asarray(stored.image.crop(box).convert("L")) for box in boxes]

@@ -62,7 +62,7 @@ _SHORT_SIDE = Ramp(absent=9, flagged=8, full=6)
 _ASPECT = Ramp(absent=1.8, flagged=3, full=6)
 # In log odds, from the detectors of the same names.
 _CAST = Ramp(absent=-4, flagged=0, full=10)
-_ENLARGED = Ramp(absent=-4, flagged=0, full=8)
+_ENLARGED = Ramp(absent=-6, flagged=-1.5, full=8)
 _ARTIFICIAL = Ramp(absent=-4, flagged=0, full=10)
 _LETTERED = Ramp(absent=-4, flagged=0, full=4)
 _MAYBE_NOISE = Ramp(absent=-7, flagged=-2, full=3)
