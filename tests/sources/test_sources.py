@@ -1,17 +1,22 @@
 import gzip
 import io
 import json
+import os
 import tarfile
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
-from urllib.parse import quote_plus
+from unittest import mock
+from urllib.parse import parse_qs, quote_plus
 
 import fsspec
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from photograde.filesystems.location import Location
+from photograde.sources.folder import FolderSource
 from photograde.sources.s3 import S3Source
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import photo_bytes, read_table, tar_of, write_files
@@ -150,13 +155,49 @@ def test_a_dry_run_counts_and_writes_nothing(photos, tmp_path):
     assert "would read 4 of the 6" in call(*arguments, "--dry-run").stdout
 
 
-@pytest.mark.parametrize("shape", ["{n:02x}.jpg", "only/{folder}/{n}.jpg", "{folder}{n}/a.jpg"])
-def test_a_split_listing_gives_every_key_once(bucket, monkeypatch, shape):
-    keys = [shape.format(n=7 * n, folder="abcdé"[n % 5]) for n in range(36)]
+@pytest.mark.parametrize(
+    ("shape", "prefixes"),
+    [("{n:02x}.jpg", 1), ("only/{folder}/{n}.jpg", 7), ("{folder}{n}/a.jpg", 1)],
+)
+def test_a_split_listing_gives_every_key_once(bucket, monkeypatch, shape, prefixes):
+    keys = ["top.jpg", *(shape.format(n=7 * n, folder="abcdé"[n % 5]) for n in range(36))]
     bucket.put(dict.fromkeys(keys, b""))
     list_page = S3Source._list
     monkeypatch.setattr(S3Source, "_list", lambda *a, **more: list_page(*a, MaxKeys=6, **more))
     listed = S3Source(Location.parse(bucket.source)).walk(print)
     assert sorted(each.path for each in listed) == sorted(keys)
-    ranges = [each for each in bucket.proxy.requests if "start-after" in each.query]
-    assert len(ranges) > 2
+    asked = {parse_qs(each.query)["prefix"][0] for each in bucket.proxy.requests}
+    assert len(asked) == prefixes
+
+
+@given(st.lists(st.text("ab-/", min_size=1, max_size=6), unique=True, max_size=40))
+def test_a_listing_is_whole_in_whatever_order_the_service_gives_it(keys):
+    def list_page(_, **query):
+        prefix, start = query["Prefix"], int(query.get("ContinuationToken", 0))
+        below = [f"in/{key}" for key in keys if f"in/{key}".startswith(prefix)]
+        if "Delimiter" in query:
+            cut = (key[: key.find("/", len(prefix)) + 1 or None] for key in below)
+            below = list(dict.fromkeys(cut))
+        page = below[start : start + 5]
+        folders = [k for k in page if "Delimiter" in query and "/" in k[len(prefix) :]]
+        return {
+            "Contents": [{"Key": k, "Size": 0, "ETag": "e"} for k in page if k not in folders],
+            "CommonPrefixes": [{"Prefix": each} for each in folders],
+            "IsTruncated": start + 5 < len(below),
+            "NextContinuationToken": str(start + 5),
+        }
+
+    with mock.patch.object(S3Source, "_list", list_page):
+        listed = list(S3Source(Location.parse("s3://photos/in")).walk(print))
+    assert sorted(each.path for each in listed) == sorted(keys)
+
+
+def test_folders_without_inodes_are_not_taken_for_loops(tmp_path, monkeypatch):
+    write_files(tmp_path, {"a/b/c.jpg": b"", "d.jpg": b""})
+    (tmp_path / "a/loop").symlink_to(tmp_path)
+    real = os.stat
+    monkeypatch.setattr(
+        os, "stat", lambda *a, **k: os.stat_result((real(*a, **k)[0], 0, *real(*a, **k)[2:]))
+    )
+    listed = FolderSource(Location.parse(tmp_path)).walk(print)
+    assert sorted(each.path for each in listed) == ["a/b/c.jpg", "d.jpg"]

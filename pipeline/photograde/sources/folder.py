@@ -11,16 +11,21 @@ def _version(info: os.stat_result) -> str:
     return f"{info.st_size}-{info.st_mtime_ns}"
 
 
+def _identity(folder: str) -> object:
+    # Some network mounts give every folder inode 0.
+    info = os.stat(folder)
+    return (info.st_dev, info.st_ino) if info.st_ino else os.path.realpath(folder)
+
+
 class FolderSource(Source):
     def walk(self, on_unlisted: Callable[[str], None]) -> Iterator[Listed]:
         # Each folder carries those above it: a link back to one of them is a loop.
-        pending: list[tuple[str, frozenset[tuple[int, int]]]] = [("", frozenset())]
+        pending: list[tuple[str, frozenset[object]]] = [("", frozenset())]
         while pending:
             prefix, above = pending.pop()
             folder = (self.root / prefix).path
             try:
-                info = os.stat(folder)
-                if (identity := (info.st_dev, info.st_ino)) in above:
+                if (identity := _identity(folder)) in above:
                     continue
                 with os.scandir(folder) as entries:
                     for entry in entries:

@@ -6,6 +6,7 @@ misread keys with `?versionId=`, and do not say which version of an object they 
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 from fsspec.asyn import sync
@@ -15,9 +16,10 @@ from photograde.sources.base import Fetched, Listed, Source
 from photograde.sources.streams import interleaved
 
 # Parsing the answers keeps one core busy at about this many listings.
-_RANGES = 8
+_LISTINGS = 8
 _PAGES_BEFORE_SPLITTING = 2
-_FIRST_CHARACTERS = "1369adhp"
+# Each folder costs a call, however little it holds.
+_MOST_FOLDERS = 256
 _DEEPEST_SPLIT = 4
 
 
@@ -44,45 +46,52 @@ class S3Source(Source):
         return persist(partial(self._call, "list_objects_v2", **arguments))
 
     def walk(self, on_unlisted: Callable[[str], None]) -> Iterator[Listed]:
-        """A long listing goes on as several ranges of keys at once."""
-        # A directory bucket lists in no order, so it has no ranges.
-        can_split = not self._bucket.endswith("--x-s3")
-        for number, page in enumerate(self._pages(None, None), 1):
-            yield from page
-            if can_split and number >= _PAGES_BEFORE_SPLITTING and page:
-                last = self._prefix + page[-1].path
-                cuts = self._cuts(last)
-                ranges = map(self._pages, [last, *cuts], [*cuts, None])
-                for later in interleaved(list(ranges)):
-                    yield from later
-                return
+        """A long listing goes on as several folders at once.
 
-    def _pages(self, after: str | None, through: str | None) -> Iterator[list[Listed]]:
-        position = {"StartAfter": after} if after else {}
-        skip = len(self._prefix)
+        Never as ranges of keys: services list in byte order, in other orders, or in none.
+        """
+        pages = self._pages(self._prefix)
+        seen: set[str] = set()
+        for page in islice(pages, _PAGES_BEFORE_SPLITTING):
+            seen.update(each.path for each in page)
+            yield from page
+        if (next_page := next(pages, None)) is None:
+            return
+        if (parts := self._parts()) is None:
+            yield from chain(next_page, chain.from_iterable(pages))
+            return
+        files, folders = parts
+        shares = (folders[n::_LISTINGS] for n in range(_LISTINGS))
+        streams = [chain.from_iterable(map(self._pages, share)) for share in shares]
+        for page in chain([files], interleaved(streams)):
+            yield from (each for each in page if each.path not in seen)
+
+    def _objects(self, answer: dict[str, Any]) -> list[Listed]:
+        skip, items = len(self._prefix), answer.get("Contents", ())
+        return [Listed(item["Key"][skip:], item["Size"], _version(item)) for item in items]
+
+    def _pages(self, prefix: str) -> Iterator[list[Listed]]:
+        position: dict[str, str] = {}
         while True:
-            answer = self._list(Prefix=self._prefix, **position)
-            items = answer.get("Contents", ())
-            inside = [item for item in items if through is None or item["Key"] <= through]
-            yield [Listed(item["Key"][skip:], item["Size"], _version(item)) for item in inside]
-            if len(inside) < len(items) or not answer.get("IsTruncated"):
+            answer = self._list(Prefix=prefix, **position)
+            yield self._objects(answer)
+            if not answer.get("IsTruncated"):
                 return
             position = {"ContinuationToken": answer["NextContinuationToken"]}
 
-    def _cuts(self, after: str) -> list[str]:
-        """Keys that part what is left. Any would be correct; folders make the parts even."""
-        prefix = self._prefix
+    def _parts(self) -> tuple[list[Listed], list[str]] | None:
+        """Files and folders that between them hold every key once, if a few calls find them."""
+        prefix, files = self._prefix, []
         for _ in range(_DEEPEST_SPLIT):
             answer = self._list(Prefix=prefix, Delimiter="/")
             folders = [each["Prefix"] for each in answer.get("CommonPrefixes", ())]
-            if len(folders) != 1 or answer.get("IsTruncated"):
-                break
-            prefix = folders[0]
-        cuts = [folder for folder in folders if folder > after]
-        cuts = cuts[:: max(1, -(-len(cuts) // _RANGES))]
-        if answer.get("IsTruncated"):
-            cuts += [prefix + character for character in _FIRST_CHARACTERS]
-        return sorted({cut for cut in cuts if cut > after})
+            if answer.get("IsTruncated") or not 0 < len(folders) <= _MOST_FOLDERS:
+                return None
+            files += self._objects(answer)
+            if len(folders) > 1:
+                return files, folders
+            [prefix] = folders
+        return None
 
     def stat(self, path: str) -> Listed | None:
         key = self._prefix + path
