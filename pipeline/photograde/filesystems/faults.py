@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.filesystems.retry import Fault, classify
+from photograde.filesystems.retry import Fault, cause_of, classify
 
 _CURES = {
     Fault.MISSING: "it does not exist. Check the path",
@@ -25,7 +25,7 @@ _CURES = {
 def explain(error: BaseException, action: str, location: Location) -> PhotogradeError:
     """The error to show for a failure to `action` (such as "list") a location."""
     fault = classify(error)
-    cause = str(getattr(error, "strerror", None) or error or type(error).__name__).splitlines()
+    cause = cause_of(error).splitlines()
     first_line = cause[0].rstrip(".") if cause else type(error).__name__
     if isinstance(error, IsADirectoryError):
         cure = "it is a folder. Give a file"

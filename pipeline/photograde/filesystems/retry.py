@@ -4,6 +4,8 @@ import errno
 import random
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from enum import Enum, auto
 from typing import TypeVar
 
@@ -17,6 +19,8 @@ _FIRST_PAUSE_SECONDS = 0.05
 _LONGEST_PAUSE_SECONDS = 1.5
 # A call that times out has used up the patience at once, and still deserves another try.
 _LEAST_ATTEMPTS = 2
+# A server that asks for a longer pause is left to the next run.
+_LONGEST_ASKED_SECONDS = 60
 
 
 class Fault(Enum):
@@ -77,9 +81,7 @@ def classify(error: BaseException) -> Fault:
     # aiohttp's errors carry the status of a plain web server.
     if fault := _BY_STATUS.get(getattr(error.__cause__ or error, "status", None)):
         return fault
-    if isinstance(error, FileNotFoundError) and type(error.__cause__).__module__.startswith(
-        "aiohttp"
-    ):
+    if isinstance(error, FileNotFoundError) and _is_failed_request(error.__cause__):
         # fsspec reports every failed HTTP request as a missing file.
         return Fault.UNAVAILABLE
     number = getattr(error, "errno", None)
@@ -103,6 +105,32 @@ def classify(error: BaseException) -> Fault:
     return Fault.UNAVAILABLE
 
 
+def _is_failed_request(cause: BaseException | None) -> bool:
+    is_aiohttp = type(cause).__module__.startswith("aiohttp")
+    return is_aiohttp or isinstance(cause, TimeoutError | ConnectionError)
+
+
+def cause_of(error: BaseException) -> str:
+    """In a few words, and from behind any claim that the file is missing."""
+    if isinstance(error, FileNotFoundError) and error.__cause__:
+        error = error.__cause__
+    if type(error).__name__ == "TooManyRedirects":
+        return "its redirects do not end"
+    if status := getattr(error, "status", None):
+        return f"HTTP {status} {getattr(error, 'message', '')}".strip()
+    return str(getattr(error, "strerror", None) or error) or type(error).__name__
+
+
+def _asked_pause(error: BaseException) -> float:
+    """The seconds in a web server's Retry-After, which may also be a date."""
+    asked = (getattr(error.__cause__ or error, "headers", None) or {}).get("Retry-After", "0")
+    with suppress(ValueError):
+        return max(0, int(asked))
+    with suppress(ValueError):
+        return max(0, parsedate_to_datetime(asked).timestamp() - time.time())
+    return 0
+
+
 def persist(call: Callable[[], Result]) -> Result:
     """Backs off with jitter for as long as the failure is one that may pass."""
     deadline = time.monotonic() + PATIENCE_SECONDS
@@ -115,5 +143,8 @@ def persist(call: Callable[[], Result]) -> Result:
             is_late = attempts >= _LEAST_ATTEMPTS and time.monotonic() > deadline
             if is_late or classify(error) is not Fault.UNAVAILABLE:
                 raise
+            asked = _asked_pause(error)
+            if asked > _LONGEST_ASKED_SECONDS:
+                raise
         longest = min(_LONGEST_PAUSE_SECONDS, _FIRST_PAUSE_SECONDS * 2**attempts)
-        time.sleep(random.uniform(0, longest))
+        time.sleep(asked + random.uniform(0, longest))

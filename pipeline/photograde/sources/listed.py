@@ -16,6 +16,11 @@ LIST_SUFFIXES = ("txt", "csv", "tsv", "parquet", "xlsx", "jsonl")
 _LOOKUPS_AT_ONCE = 32
 
 
+def is_on_the_web(path: str) -> bool:
+    """Such paths have many hosts, so that some failing is no outage."""
+    return path.lower().startswith(("http://", "https://"))
+
+
 @dataclass(frozen=True)
 class ListSource(Source):
     """`root` is the list. Paths stay as they are written in it, and may be absolute or URLs."""
@@ -47,11 +52,12 @@ class ListSource(Source):
         return ahead(self._look_up, chain(first, paths), 0 if is_local else _LOOKUPS_AT_ONCE)
 
     def _look_up(self, path: str) -> Listed:
-        """What is missing or denied is listed all the same, and reading it gives its status."""
+        """What cannot be looked up is listed all the same, and reading it gives its status."""
         try:
             return self.stat(path) or Listed(path, 0, "")
         except Exception as error:
-            if classify(error) not in (Fault.DENIED, Fault.NO_BUCKET, Fault.WRONG_CALL):
+            own_faults = (Fault.DENIED, Fault.NO_BUCKET, Fault.WRONG_CALL)
+            if classify(error) not in own_faults and not is_on_the_web(path):
                 raise
             return Listed(path, 0, "")
 

@@ -5,7 +5,7 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from photograde.filesystems.retry import persist
+from photograde.filesystems.retry import Fault, classify, persist
 from photograde.sources.base import Fetched, Listed, Source
 
 _ETAG_KEYS = ("ETag", "etag", "generation", "blob_id")
@@ -55,7 +55,9 @@ class RemoteSource(Source):
     def stat(self, path: str) -> Listed | None:
         try:
             info = persist(partial(self.root.fs.info, (self.root / path).path))
-        except FileNotFoundError:
+        except FileNotFoundError as error:
+            if classify(error) is not Fault.MISSING:
+                raise
             return None
         return _listed(path, info) if info["type"] == "file" else None
 

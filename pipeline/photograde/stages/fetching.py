@@ -11,11 +11,12 @@ from photograde.errors import ImageError, IncompleteError, Status
 from photograde.features.view import View
 from photograde.filesystems.faults import explain
 from photograde.filesystems.names import from_stored, to_stored
-from photograde.filesystems.retry import Fault, classify
+from photograde.filesystems.retry import Fault, cause_of, classify
 from photograde.images.decode import Limits, check_header, looks_like_image
 from photograde.sources import shards
 from photograde.sources.base import Listed, Source
 from photograde.sources.kinds import Kind, is_shard, kind_of
+from photograde.sources.listed import is_on_the_web
 from photograde.sources.streams import ahead
 from photograde.stages.measuring import Photo
 from photograde.store.entry import DELETED, MISSING, NOT_AN_IMAGE, SHARD, Entry
@@ -100,13 +101,12 @@ def _unread(batch: Batch, entry: Entry, error: BaseException) -> Entry:
         return entry.failed(ImageError(Status.UNAVAILABLE, MISSING), batch.limits)
     if fault is Fault.MISSING:
         return Entry(entry.path, "", 0, DELETED)
-    _failures_in_a_row[batch.run_id] += fault is Fault.UNAVAILABLE
+    _failures_in_a_row[batch.run_id] += fault is Fault.UNAVAILABLE and not is_on_the_web(entry.path)
     is_outage = _failures_in_a_row[batch.run_id] >= _OUTAGE_FAILURES
     if is_outage or fault in (Fault.CREDENTIALS, Fault.EXPIRED, Fault.CLOCK, Fault.NO_BUCKET):
         raise IncompleteError(str(explain(error, "read from", batch.source.root))) from None
-    cause = str(getattr(error, "strerror", None) or error)
     status = _STATUS_OF.get(fault, Status.UNAVAILABLE)
-    return entry.failed(ImageError(status, f"cannot be read: {cause}"), batch.limits)
+    return entry.failed(ImageError(status, f"cannot be read: {cause_of(error)}"), batch.limits)
 
 
 def _unpack(batch: Batch, wanted: Wanted) -> Iterator[Photo | Entry]:
