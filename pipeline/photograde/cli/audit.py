@@ -75,4 +75,9 @@ def _describe(result: Result) -> Iterator[str]:
             yield from (f"  {each['path']}" for each in examples)
     yield ""
     yield f"Store: {result['store']}"
-    yield f"Failed {len(failed)} of {len(result['rules'])} rules." if failed else "Passed."
+    if failed:
+        yield f"Failed {len(failed)} of {len(result['rules'])} rules."
+    elif any(rule["outcome"] == "passed" for rule in result["rules"]):
+        yield "Passed."
+    else:
+        yield "Nothing failed, but no rule could be judged."

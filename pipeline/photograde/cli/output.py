@@ -3,8 +3,10 @@
 import json
 import logging
 import sys
+import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -32,6 +34,21 @@ class _StderrHandler(logging.Handler):
         print(printable(record.getMessage()), file=sys.stderr, flush=True)
 
 
+def _why_stopped(error: BaseException) -> str:
+    # DuckDB answers a signal during a query with an error of its own.
+    causes = (error, error.__cause__, error.__context__)
+    if any(isinstance(each, KeyboardInterrupt) for each in causes) or "Query interrupted" in str(
+        error
+    ):
+        return "Interrupted. Finished work is stored; run it again."
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = f"{Path(frame.filename).name}, line {frame.lineno}"
+    return (
+        f"An unexpected {type(error).__name__} in {place}: {error}\n"
+        "Finished work is stored. If it happens again, please report it."
+    )
+
+
 @contextmanager
 def reporting(as_json: bool) -> Iterator[None]:
     log = logging.getLogger("photograde")
@@ -42,8 +59,11 @@ def reporting(as_json: bool) -> Iterator[None]:
     try:
         try:
             yield
-        except KeyboardInterrupt:
-            raise IncompleteError("Interrupted. Finished work is stored; run it again.") from None
+        except (PhotogradeError, typer.Exit, typer.Abort, typer.BadParameter, BrokenPipeError):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            # Python would exit with 1, which means that an audit's rule failed.
+            raise IncompleteError(_why_stopped(error)) from None
     except PhotogradeError as error:
         lines = map(printable, str(error).split("\n"))
         print("Error:", "\n".join(lines), file=sys.stderr)

@@ -105,7 +105,8 @@ class Cluster:
         try:
             client = Client(target, set_as_default=False, timeout=15)
         except (OSError, ValueError) as error:
-            raise PhotogradeError(
+            # An address that is well formed may answer next time.
+            raise (IncompleteError if isinstance(error, OSError) else PhotogradeError)(
                 f"Cannot reach the Dask scheduler at {self._scheduler} ({error}). "
                 "Check the address, which looks like tcp://host:8786."
             ) from None
