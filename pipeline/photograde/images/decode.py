@@ -67,6 +67,13 @@ def decode(
 
     The bytes decide the format. `name` only helps with raw files and others that lack a signature.
     """
+    stored = read_stored(data, size, limits, name)
+    with as_statuses():
+        return to_picture(stored, size)
+
+
+def read_stored(data: bytes, size: int | None, limits: Limits, name: str = "") -> Stored:
+    """The first half of `decode`: pixels as the file holds them."""
     if not data:
         raise ImageError(Status.CORRUPT, "the file is empty")
     limits.check_bytes(len(data))
@@ -81,7 +88,7 @@ def decode(
     if format not in _FORMATS:
         raise unsupported(format)
     with as_statuses():
-        return to_picture(_FORMATS[format][1](data, size, limits), size)
+        return _FORMATS[format][1](data, size, limits)
 
 
 @contextmanager
