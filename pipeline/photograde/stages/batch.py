@@ -1,6 +1,7 @@
 """The extract task: reads a batch of photos and measures them. Pixels never leave its worker."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from distributed import get_worker
 
@@ -9,6 +10,7 @@ from photograde.stages.fetching import Batch, fetch_all
 from photograde.stages.guard import measure_guarded
 from photograde.stages.measuring import Finding, Photo
 from photograde.stages.reach import Needs
+from photograde.stages.unpacking import unpack_all
 from photograde.store.manifest import Rows
 
 _PICTURES_AT_ONCE = 16
@@ -19,7 +21,7 @@ def extract_batch(needs: Needs, batch: Batch) -> Rows:
     findings: list[Finding] = []
 
     def photos() -> Iterator[Photo]:
-        for fetched in fetch_all(batch):
+        for fetched in chain(fetch_all(batch), unpack_all(batch)):
             if isinstance(fetched, Photo):
                 yield fetched
             else:

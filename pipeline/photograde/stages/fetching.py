@@ -1,28 +1,25 @@
 """Reads a batch's objects ahead of their use, and turns each failure to read into a status."""
 
-import zlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from tarfile import TarError
 from typing import NamedTuple
 
 from photograde.errors import ImageError, IncompleteError, Status
 from photograde.features.view import View
 from photograde.filesystems.faults import explain
-from photograde.filesystems.names import from_stored, to_stored
+from photograde.filesystems.names import from_stored
 from photograde.filesystems.retry import Fault, cause_of, classify
 from photograde.images.decode import Limits, check_header, looks_like_image
-from photograde.sources import shards
-from photograde.sources.base import Listed, Source
+from photograde.sources.base import Source
 from photograde.sources.kinds import Kind, is_shard, kind_of
 from photograde.sources.listed import is_on_the_web
 from photograde.sources.streams import ahead
 from photograde.stages.measuring import Photo
-from photograde.store.entry import DELETED, MISSING, NOT_AN_IMAGE, SHARD, Entry
+from photograde.store.entry import DELETED, MISSING, NOT_AN_IMAGE, Entry
 
 _READS_AT_ONCE = 16
-_HEAD_BYTES = 64 * 2**10
+HEAD_BYTES = 64 * 2**10
 # Below this, one request for the whole of a file is cheaper than looking at its head first.
 _LOOK_FIRST_ABOVE = 24 * 2**20
 _STATUS_OF = {Fault.DENIED: Status.DENIED, Fault.ARCHIVED: Status.ARCHIVED}
@@ -50,16 +47,13 @@ class Batch:
 
 
 def fetch_all(batch: Batch) -> Iterator[Photo | Entry]:
-    """Each image's bytes, or the entry that says why there are none."""
+    """Each image's bytes, or the entry that says why there are none. Shards are left out."""
     files = [wanted for wanted in batch.objects if not is_shard(wanted.path)]
     is_local = batch.source.root.is_local and not batch.source.lists_by_name
     yield from ahead(lambda wanted: _fetch(batch, wanted), files, 0 if is_local else _READS_AT_ONCE)
-    for wanted in batch.objects:
-        if is_shard(wanted.path):
-            yield from _unpack(batch, wanted)
 
 
-def _start(batch: Batch, wanted: Wanted) -> tuple[Entry, tuple[View, ...]]:
+def begin(batch: Batch, wanted: Wanted) -> tuple[Entry, tuple[View, ...]]:
     views = tuple(view for index, view in enumerate(batch.views) if wanted.missing >> index & 1)
     keys = tuple(view.key for view in views)
     return Entry(wanted.path, wanted.version, wanted.size, Status.OK.value, keys), views
@@ -70,12 +64,12 @@ def _no_image(batch: Batch, entry: Entry) -> Entry:
 
 
 def _fetch(batch: Batch, wanted: Wanted) -> Photo | Entry:
-    entry, views = _start(batch, wanted)
+    entry, views = begin(batch, wanted)
     path = from_stored(wanted.path)
     unknown = kind_of(path) is not Kind.IMAGE
     try:
         if wanted.size > _LOOK_FIRST_ABOVE:
-            head = batch.source.read(path, _HEAD_BYTES).data
+            head = batch.source.read(path, HEAD_BYTES).data
             if unknown and not looks_like_image(head):
                 return _no_image(batch, entry)
             check_header(head, batch.limits)
@@ -84,17 +78,17 @@ def _fetch(batch: Batch, wanted: Wanted) -> Photo | Entry:
     except ImageError as error:
         return entry.failed(error, batch.limits)
     except Exception as error:  # Each file system has its own types of error.
-        return _unread(batch, entry, error)
+        return unread(batch, entry, error)
     _failures_in_a_row.pop(batch.run_id, None)
     if fetched.version != wanted.version:
         # What is stored for the listed version says nothing about one that has replaced it since.
-        entry, views = _start(batch, Wanted(wanted.path, fetched.size, fetched.version, -1))
+        entry, views = begin(batch, Wanted(wanted.path, fetched.size, fetched.version, -1))
     if unknown and not looks_like_image(fetched.data):
         return _no_image(batch, entry)
     return Photo(entry, views, batch.limits, fetched.data)
 
 
-def _unread(batch: Batch, entry: Entry, error: BaseException) -> Entry:
+def unread(batch: Batch, entry: Entry, error: BaseException) -> Entry:
     fault = classify(error)
     named = batch.source.lists_by_name
     if named and fault in (Fault.MISSING, Fault.NO_BUCKET, Fault.WRONG_CALL):
@@ -107,39 +101,3 @@ def _unread(batch: Batch, entry: Entry, error: BaseException) -> Entry:
         raise IncompleteError(str(explain(error, "read from", batch.source.root))) from None
     status = _STATUS_OF.get(fault, Status.UNAVAILABLE)
     return entry.failed(ImageError(status, f"cannot be read: {cause_of(error)}"), batch.limits)
-
-
-def _unpack(batch: Batch, wanted: Wanted) -> Iterator[Photo | Entry]:
-    """A shard's photos, and then its own entry, which says that they have all been read."""
-    shard, views = _start(batch, wanted)
-    listed = Listed(from_stored(wanted.path), wanted.size, wanted.version)
-    try:
-        for member in shards.members(batch.source, listed):
-            if (kind := kind_of(member.name)) is Kind.OTHER:
-                continue
-            path = f"{wanted.path}/{to_stored(member.name)}"
-            entry = replace(
-                shard, path=path, size=member.size, shard=wanted.path, offset=member.offset
-            )
-            head = member.content.read(_HEAD_BYTES)
-            if kind is Kind.UNKNOWN and not looks_like_image(head):
-                continue
-            try:
-                batch.limits.check_bytes(member.size)
-                yield Photo(entry, views, batch.limits, head + member.content.read())
-            except ImageError as error:
-                yield entry.failed(error, batch.limits)
-    except shards.ReadError as error:
-        yield _unread(batch, shard, error.__cause__ or error)
-    except (TarError, EOFError, ValueError, OSError, zlib.error) as error:
-        is_cut = isinstance(error, EOFError) or "unexpected end" in str(error)
-        status = Status.TRUNCATED if is_cut and wanted.size else Status.CORRUPT
-        detail = f"the rest of this tar file cannot be read: {error}"
-        yield shard.failed(ImageError(status, detail), batch.limits)
-    else:
-        yield replace(shard, status=SHARD, decided_by=shard_rules(batch.limits))
-
-
-def shard_rules(limits: Limits) -> str:
-    """A shard is read again when anything that decided a status inside it changes."""
-    return "; ".join(limits.decided_by(each) for each in (Status.TOO_LARGE, Status.UNSUPPORTED))

@@ -18,8 +18,9 @@ from photograde.filesystems.names import to_stored
 from photograde.sources.base import Listed
 from photograde.sources.kinds import Kind, is_shard, kind_of
 from photograde.sources.streams import ahead
-from photograde.stages.fetching import Wanted, shard_rules
+from photograde.stages.fetching import Wanted
 from photograde.stages.run import Run
+from photograde.stages.unpacking import shard_rules
 from photograde.store.catalog import literal
 from photograde.store.entry import DELETED
 from photograde.store.log import belongs_to_a_store
