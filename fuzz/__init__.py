@@ -1,0 +1,1 @@
+"""Fuzzes the parsers that photograde has of its own. See CONTRIBUTING.md."""

@@ -1,0 +1,143 @@
+"""What is done with each input. A target returns, raises our own error, or has found a fault."""
+
+import io
+import json
+import struct
+import tarfile
+import tempfile
+import traceback
+import zipfile
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import photograde
+from fuzz import seeds
+from photograde.errors import ImageError, PhotogradeError
+from photograde.filesystems.location import Location
+from photograde.filesystems.tabular import open_table
+from photograde.filesystems.tabular.columns import Column, path_column
+from photograde.filesystems.tabular.numbers import read_numbers
+from photograde.filesystems.text import decode_text
+from photograde.images.decode import Limits, check_header, decode, looks_like_image
+from photograde.models.file import from_bytes
+from photograde.sources import shards
+from photograde.sources.folder import FolderSource
+
+PACKAGE = str(Path(photograde.__file__).parent)
+# Small, so that a file within the limits is no excuse for much time or memory.
+_LIMITS = Limits(max_pixels=2**18, max_bytes=2**20)
+# What compiled decoders raise on damage. They leave no frame, so it seems to come from our code.
+_DECODERS_ERRORS = (PhotogradeError, OSError, ValueError, EOFError, struct.error, zlib.error)
+# What the reader of shards turns into a status.
+_SHARD_ERRORS = (tarfile.TarError, EOFError, ValueError, OSError, zlib.error)
+_CHECKSUM = slice(148, 156)
+
+
+def picture(data):
+    looks_like_image(data)
+    check_header(data[:4096], _LIMITS)
+    try:
+        decode(data, 16 if len(data) % 2 else None, _LIMITS)
+    except ImageError as error:
+        _raise_what_it_hides(error)
+        raise
+
+
+def _raise_what_it_hides(error):
+    """A slip in our own parser also ends as `corrupt`, and a huge allocation as `too_large`."""
+    while error := error.__context__:
+        is_ours = traceback.extract_tb(error.__traceback__)[-1].filename.startswith(PACKAGE)
+        if isinstance(error, MemoryError) or (is_ours and not isinstance(error, _DECODERS_ERRORS)):
+            raise error from None
+
+
+def tar(data):
+    for shard in (data, with_tar_checksums(data)):
+        with tempfile.NamedTemporaryFile(suffix=".tar") as file, suppress(*_SHARD_ERRORS):
+            file.write(shard)
+            file.flush()
+            path = Path(file.name)
+            source = FolderSource(Location.parse(path.parent))
+            for member in shards.members(source, source.stat(path.name)):
+                member.content.read(4096)
+                if member.size <= _LIMITS.max_bytes:
+                    member.content.read()
+
+
+def with_tar_checksums(data):
+    """Hardly any changed header would get past its checksum."""
+    blocks = [bytearray(data[at : at + 512]) for at in range(0, len(data), 512)]
+    for block in blocks:
+        if block[257:262] == b"ustar":
+            block[_CHECKSUM] = b" " * 8
+            block[_CHECKSUM] = b"%06o\0 " % sum(block)
+    return b"".join(blocks)
+
+
+def table(data):
+    decode_text(data)
+    paths, scores = path_column(None), Column("scores", ("score mos",), "--score-column")
+    with tempfile.NamedTemporaryFile() as saved:
+        saved.write(data)
+        saved.flush()
+        file = Location.parse(saved.name)
+        with suppress(PhotogradeError):
+            _rows_of(file, [paths], or_lines=True)
+        found, rows = _rows_of(file, [paths, scores], or_lines=False)
+    column = scores.require(file, found.header)
+    cells = [(row.number, row.cells[column]) for row in rows if column < len(row.cells)]
+    assert np.isfinite(read_numbers(file, cells, "score", found.delimiter)).all()
+
+
+def _rows_of(file, wanted, or_lines):
+    try:
+        with open_table(file, wanted, or_lines) as found:
+            return found, list(found.rows)
+    except PhotogradeError as error:
+        # The file is there, so whatever is blamed on the file system came from a parser.
+        if str(error).startswith(f"Cannot read {file}") or type(error.__context__) is MemoryError:
+            raise error.__context__ from None
+        raise
+
+
+def model(data):
+    """A model that opens must also work."""
+    opened = from_bytes(data if data.startswith(b"PK") else _zipped(data), "model.npz")
+    json.dumps(opened.describe())
+    stacks = [np.ones((3, *view.features.shape), np.float32) for view in opened.views]
+    scores = opened.predict(stacks)
+    assert scores.shape == (3,)
+    assert np.isfinite(scores).all()
+
+
+def _zipped(bare):
+    members = (member.partition(b"\n") for member in bare.split(seeds.BETWEEN_MEMBERS))
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, _, content in members:
+            archive.writestr(zipfile.ZipInfo(name[:99].decode("latin-1")), content)
+    return buffer.getvalue()
+
+
+class Target(NamedTuple):
+    run: Callable[[bytes], None]
+    seeds: Callable[[], list[bytes]]
+    # The modules whose branches guide the fuzzer, by the start of their names.
+    modules: tuple[str, ...] = ("photograde.images",)
+
+
+TARGETS = {
+    "jpeg": Target(picture, seeds.jpeg),
+    "png": Target(picture, seeds.png),
+    "tiff": Target(picture, seeds.tiff),
+    "boxes": Target(picture, seeds.boxes),
+    "sniffer": Target(picture, seeds.sniffer),
+    "tar": Target(tar, seeds.tar, ("photograde.sources", "tarfile")),
+    "table": Target(table, seeds.table, ("photograde.filesystems", "photograde.tables")),
+    "model": Target(model, seeds.model, ("photograde.models",)),
+}
