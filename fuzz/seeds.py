@@ -17,7 +17,7 @@ from photograde.models.graded import Graded, Penalised
 from photograde.models.model import Direct, Model
 from photograde.models.network import Network
 from photograde.models.niqe import Niqe
-from photograde.models.svr import Svr
+from photograde.models.svr import Svr, learning_matrix
 from photograde.models.two_stage import Classifier, TwoStage
 from tests.images.files import FORMATS, PHOTO, exif_with, srgb_profile, writers
 from tests.support.photos import encode
@@ -103,7 +103,7 @@ def small_models():
     brisque, photo = View.of("brisque", None), View.of("photo", 512)
 
     def svr(view):
-        width = int(np.prod(view.features.shape))
+        width = learning_matrix([view], [np.ones((1, *view.features.shape), np.float32)]).size
         zeros, ones = np.zeros(width, "f2"), np.ones(width, "f2")
         return Svr(zeros, ones, np.ones((2, 1)), np.ones(2), 1.0, 0.5, False, zeros[:, None])
 
