@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import json
 import tarfile
 import zipfile
 
@@ -95,7 +94,7 @@ def table():
         book.active.append(row)
     book.save(workbook)
     binary = [gzip.compress(texts[0].encode(), mtime=0), frame.to_parquet(), workbook.getvalue()]
-    return [*map(str.encode, texts), *encoded, *binary]
+    return [*map(str.encode, texts), *encoded, *binary, _laid_bare(workbook.getvalue())]
 
 
 def small_models():
@@ -132,5 +131,4 @@ def model():
 def _laid_bare(file):
     with zipfile.ZipFile(io.BytesIO(file)) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
-    members["model.json"] = json.dumps(json.loads(members["model.json"])).encode()
     return BETWEEN_MEMBERS.join(name.encode() + b"\n" + data for name, data in members.items())

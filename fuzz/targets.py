@@ -81,6 +81,7 @@ def with_tar_checksums(data):
 
 def table(data):
     decode_text(data)
+    data = _zipped(data) if seeds.BETWEEN_MEMBERS in data else data
     paths, scores = path_column(None), Column("scores", ("score mos",), "--score-column")
     with tempfile.NamedTemporaryFile() as saved:
         saved.write(data)
