@@ -15,7 +15,7 @@ from photograde.images.picture import Picture
 # A short side in pixels, "native", or None for the size that the feature sets prefer.
 SizeOption = int | Literal["native"] | None
 _SMALLEST_SIZE = 64
-_LARGEST_SIZE = 8192
+LARGEST_SIZE = 8192
 
 
 @dataclass(frozen=True)
@@ -75,12 +75,12 @@ def choose_views(names: str | Sequence[str], size: SizeOption = None) -> tuple[V
         short_side = next((each.size for each in sets if each.size), None)
     elif size == "native":
         short_side = None
-    elif isinstance(size, int) and _SMALLEST_SIZE <= size <= _LARGEST_SIZE:
+    elif isinstance(size, int) and _SMALLEST_SIZE <= size <= LARGEST_SIZE:
         short_side = size
     else:
         raise PhotogradeError(
             f"The size {size!r} is not valid. Give 'native', or a short side from "
-            f"{_SMALLEST_SIZE} to {_LARGEST_SIZE} pixels."
+            f"{_SMALLEST_SIZE} to {LARGEST_SIZE} pixels."
         )
     return tuple(dict.fromkeys(View(each.name, each.version, short_side) for each in sets))
 

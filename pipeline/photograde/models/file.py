@@ -3,11 +3,15 @@
 import dataclasses
 import io
 import json
+import math
 import zipfile
-import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
 
 from photograde.errors import PhotogradeError
 from photograde.features import feature_set, versions_of
@@ -16,12 +20,16 @@ from photograde.models.graded import Graded, Penalised
 from photograde.models.model import Direct, Model, direction_name
 from photograde.models.network import Network
 from photograde.models.niqe import Niqe
+from photograde.models.soundness import check_model
 from photograde.models.svr import Svr
 from photograde.models.two_stage import Classifier, TwoStage
 
 FORMAT = "photograde-model"
 FORMAT_VERSION = 1
 _HEADER = "model.json"
+# A file may unpack to this many bytes, plus this many times its own size.
+_SPARE_BYTES, _MOST_GROWTH = 2**26, 100
+_DIRECTIONS = {direction_name(each): each for each in (True, False)}
 _KINDS: dict[str, type] = {
     "svr": Svr,
     "direct": Direct,
@@ -56,28 +64,43 @@ def to_bytes(model: Model) -> bytes:
 
 
 def from_bytes(data: bytes, origin: str) -> Model:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            header = json.loads(archive.read(_HEADER))
-            if header["format_version"] > FORMAT_VERSION:
-                raise PhotogradeError(
-                    f"The model {origin} has format {header['format_version']}, and this "
-                    f"photograde reads up to {FORMAT_VERSION}. Upgrade photograde."
-                )
-            model = Model(
-                name=header["name"],
-                views=tuple(View(**view) for view in header["features"]),
-                predictor=_unpack(header["predictor"], archive),
-                higher_is_better=header["direction"] == direction_name(True),
-                score_range=tuple(header["score_range"]),
-                trained_on=header["trained_on"],
-                seen=_unpack(header.get("seen"), archive),
+    with _blaming_the_file(origin), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = _Members(archive, _SPARE_BYTES + _MOST_GROWTH * len(data))
+        header = json.loads(members.read(_HEADER))
+        if header["format_version"] > FORMAT_VERSION:
+            raise PhotogradeError(
+                f"The model {origin} has format {header['format_version']}, and this "
+                f"photograde reads up to {FORMAT_VERSION}. Upgrade photograde."
             )
-    except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, EOFError) as error:
+        model = Model(
+            name=header["name"],
+            views=tuple(View(**view) for view in header["features"]),
+            predictor=_unpack(header["predictor"], members),
+            higher_is_better=_DIRECTIONS[header["direction"]],
+            score_range=tuple(header["score_range"]),
+            trained_on=header["trained_on"],
+            seen=_unpack(header.get("seen"), members),
+        )
+        _check_versions(model, origin)
+        check_model(model)
+    return model
+
+
+@contextmanager
+def _blaming_the_file(origin: str) -> Iterator[None]:
+    """zipfile, json and NumPy raise nearly every type of error on damaged input."""
+    try:
+        yield
+    except (PhotogradeError, ImportError, MemoryError):
+        raise
+    except Exception as error:
         raise PhotogradeError(
             f"{origin} is not a photograde model, or is damaged ({error}). "
             "Give a file that `photograde train` wrote."
         ) from None
+
+
+def _check_versions(model: Model, origin: str) -> None:
     for view in model.views:
         if view.version not in versions_of(view.name):
             current = feature_set(view.name).version
@@ -85,7 +108,33 @@ def from_bytes(data: bytes, origin: str) -> Model:
                 f"The model {origin} was trained on version {view.version} of the {view.name} "
                 f"features, and this photograde computes version {current}. Train it again."
             )
-    return model
+
+
+@dataclasses.dataclass
+class _Members:
+    """Reads the zip's members, and takes no size that the file states on trust."""
+
+    archive: zipfile.ZipFile
+    bytes_left: int
+
+    def read(self, name: str) -> bytes:
+        info = self.archive.getinfo(name)
+        self.bytes_left -= info.file_size
+        # zipfile cannot bound what the other methods unpack to.
+        is_bounded = info.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+        if self.bytes_left < 0 or not is_bounded:
+            raise ValueError(f"{name} is too large, or is compressed in an unknown way")
+        with self.archive.open(info) as member:
+            return member.read(info.file_size)
+
+    def array(self, name: str) -> NDArray[Any]:
+        stream = io.BytesIO(data := self.read(name))
+        is_first = npy.read_magic(stream) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+        shape, _, dtype = read_header(stream)
+        if math.prod(shape) * dtype.itemsize != len(data) - stream.tell():
+            raise ValueError(f"{name} does not hold an array of the shape that it states")
+        return npy.read_array(io.BytesIO(data), allow_pickle=False)
 
 
 def _pack(value: Any, name: str, members: dict[str, bytes]) -> Any:
@@ -105,12 +154,12 @@ def _pack(value: Any, name: str, members: dict[str, bytes]) -> Any:
     return value
 
 
-def _unpack(value: Any, archive: zipfile.ZipFile) -> Any:
+def _unpack(value: Any, members: _Members) -> Any:
     if isinstance(value, list):
-        return tuple(_unpack(item, archive) for item in value)
+        return tuple(_unpack(item, members) for item in value)
     if not isinstance(value, dict):
         return value
     if "array" in value:
-        return np.load(io.BytesIO(archive.read(value["array"])), allow_pickle=False)
-    parts = {key: _unpack(part, archive) for key, part in value.items() if key != "kind"}
+        return members.array(value["array"])
+    parts = {key: _unpack(part, members) for key, part in value.items() if key != "kind"}
     return _KINDS[value["kind"]](**parts)
