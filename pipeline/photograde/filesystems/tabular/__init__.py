@@ -5,7 +5,7 @@ import io
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import IO, Any
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
@@ -17,6 +17,8 @@ from photograde.filesystems.tabular.workbook import read_workbook
 from photograde.filesystems.text import unicode_encoding
 
 _HEAD_BYTES = 4096
+_BUFFER_BYTES = 2**16
+_LONGEST_LINE = 2**22
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 
@@ -33,6 +35,7 @@ def open_table(file: Location, wanted: Wanted, or_lines: bool = False) -> Iterat
         try:
             if not stream.seekable():
                 stream = io.BytesIO(stream.read())
+            stream = io.BufferedReader(_Explained(file, stream), _BUFFER_BYTES)
             if _head(stream).startswith(b"\x1f\x8b"):
                 stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
             yield _read(file, stream, wanted, or_lines)
@@ -40,6 +43,29 @@ def open_table(file: Location, wanted: Wanted, or_lines: bool = False) -> Iterat
             raise PhotogradeError(
                 f"{file} is damaged or cut short ({error}). Save it again."
             ) from None
+
+
+class _Explained(io.RawIOBase):
+    """Words the file system's faults where they arise, so no parser takes them for damage."""
+
+    def __init__(self, file: Location, stream: Any) -> None:
+        self._file, self._stream = file, stream
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._stream.seek(offset, whence)
+        return int(self._stream.tell())
+
+    def readinto(self, buffer: Any) -> int:
+        with explained("read", self._file):
+            data = self._stream.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
 
 
 def _head(stream: Any) -> bytes:
@@ -65,8 +91,21 @@ def _read(file: Location, stream: Any, wanted: Wanted, or_lines: bool) -> Table:
     stream.seek(mark)
     errors = "surrogateescape" if encoding == "utf-8" else "strict"
     text = io.TextIOWrapper(stream, encoding, errors, newline="")
-    # Files that were joined keep their marks, and DOS ends a file with Ctrl-Z.
-    lines = (line.lstrip("\ufeff").rstrip("\x1a\0") for line in text)
     if is_json(start):
-        return read_json(file, lines)
-    return read_delimited(file, lines, wanted, or_lines)
+        return read_json(file, map(_unmarked, text))
+    return read_delimited(file, map(_unmarked, _short_lines(file, text)), wanted, or_lines)
+
+
+def _unmarked(line: str) -> str:
+    """Files that were joined keep their marks, and DOS ends a file with Ctrl-Z."""
+    return line.lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def _short_lines(file: Location, text: IO[str]) -> Iterator[str]:
+    """A small gzip file can hold a line of gigabytes."""
+    for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
+        if len(line) == _LONGEST_LINE:
+            raise PhotogradeError(
+                f"{file}, row {number}: it is far too long. Give a row for each photo."
+            )
+        yield line

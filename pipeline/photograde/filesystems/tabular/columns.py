@@ -9,7 +9,7 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
 from photograde.filesystems.text import CODE_PAGES, has_raw_bytes, reread
 
-_UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
+_UNIT = re.compile(r"[(\[].*")
 
 
 def fold(name: str) -> str:
@@ -29,7 +29,7 @@ class Column:
         if self.given is not None:
             exact = [i for i, name in enumerate(header) if name.strip() == self.given.strip()]
             return exact or [i for i, name in enumerate(header) if _spells(name, self.given)]
-        names = [fold(_UNIT.sub("", name)) or fold(name) for name in header]
+        names = [fold(_without_unit(name)) or fold(name) for name in header]
         for group in map(str.split, self.usual):
             if found := [index for index, name in enumerate(names) if name in group]:
                 return found
@@ -67,6 +67,12 @@ def path_column(given: str | None) -> Column:
         "name key",
     )
     return Column("paths", usual, "--path-column", given)
+
+
+def _without_unit(name: str) -> str:
+    """Drops the brackets that end a name such as `MOS (1-5)`."""
+    above, _, last = name.rstrip().rpartition("\n")
+    return above + _UNIT.sub("", last) if last.endswith((")", "]")) else name
 
 
 def _spells(name: str, given: str) -> bool:

@@ -23,9 +23,9 @@ from photograde.filesystems.tabular.table import (
 # No file holds this, so each record is one cell.
 _NO_DELIMITER = "\x1f"
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*[\r\n]*', re.IGNORECASE)
+_DECLARED = re.compile(r'"?sep=([^"\r\n])"?[,;\t ]*[\r\n]*', re.IGNORECASE)
 _PADDED_QUOTE = re.compile(r'(?:^|[,;\t|]) +"')
-_SWALLOWED_ROW = re.compile(rf"[\r\n].*{PHOTO_ENDING}[,;\t|]", re.IGNORECASE)
+_SWALLOWED_ROW = re.compile(rf"[\r\n][^\r\n]*{PHOTO_ENDING}[,;\t|]", re.IGNORECASE)
 
 
 def read_delimited(file: Location, lines: Iterator[str], wanted: Wanted, or_lines: bool) -> Table:

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from itertools import chain, islice
 from typing import IO, Any
 
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from photograde.errors import PhotogradeError
@@ -19,6 +18,8 @@ from photograde.filesystems.tabular.table import Row, Table, Wanted, is_empty
 log = logging.getLogger("photograde")
 
 _BATCH_ROWS = 10_000
+# Every row has a cell for every key, so keys that are data would take quadratic time and memory.
+_MOST_ABSENT_KEYS = 1000
 _DECODER = json.JSONDecoder()
 _SPACE = re.compile(r"\s*")
 # A list of paths may begin with "[1].jpg" or "{a}.jpg".
@@ -31,7 +32,7 @@ def read_parquet(file: Location, stream: IO[bytes], wanted: Wanted) -> Table:
     """Only the wanted columns are read; the others hold None."""
     with _readable(file):
         parquet = pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
-    header = parquet.schema_arrow.names
+        header = parquet.schema_arrow.names
     names = {header[index] for column in wanted for index in column.matches(header)}
 
     def records() -> Iterator[tuple[object, ...]]:
@@ -53,7 +54,10 @@ def _restored(cell: object) -> object:
 def _readable(file: Location) -> Iterator[None]:
     try:
         yield
-    except pa.ArrowException as error:
+    except PhotogradeError:
+        raise
+    except Exception as error:
+        # Besides its own errors, Arrow raises OSError, and whatever a cell's Python type does.
         raise PhotogradeError(f"{file} is damaged Parquet ({error}). Write it again.") from None
 
 
@@ -67,6 +71,10 @@ def read_json(file: Location, lines: Iterator[str]) -> Table:
     if not top:
         raise PhotogradeError(f"{file} is empty. Give a record for each photo.")
     header = list(dict.fromkeys(name for _, record in top for name in record))
+    if len(header) > max(len(record) for _, record in top) + _MOST_ABSENT_KEYS:
+        raise PhotogradeError(
+            f'{file} has other keys in each record. Write each like {{"path": "a.jpg"}}.'
+        )
     rows = (Row(number, list(map(each.get, header))) for number, each in chain(top, records))
     return Table(header, (row for row in rows if not is_empty(row)))
 
@@ -119,5 +127,11 @@ def _parse(file: Location, text: str, first_line: int) -> list[Any]:
         raise PhotogradeError(
             f"{file}, row {line}: it is not valid JSON ({error.msg}). Correct it; a backslash in a "
             "path is written twice."
+        ) from None
+    except (ValueError, RecursionError):
+        line = first_line + text.count("\n", 0, position)
+        raise PhotogradeError(
+            f"{file}, row {line}: a value is nested too deeply, or is a number with thousands of "
+            "digits. Correct it."
         ) from None
     return values

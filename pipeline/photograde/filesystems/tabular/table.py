@@ -16,7 +16,7 @@ log = logging.getLogger("photograde")
 TOP_ROWS = 200
 PHOTO_ENDING = r"\.(?:jpe?g|jfif|png|webp|tiff?|bmp|gif|avif|jp2|hei[cf])"
 _PHOTO = re.compile(rf"\S{PHOTO_ENDING}\W*$|^\W*[a-z][a-z\d]+://", re.IGNORECASE)
-_FILE_NAME = re.compile(r"\S*[/\\]\S*|.*\.[A-Za-z][A-Za-z\d]{1,3}")
+_FILE_NAME = re.compile(r"[^\s/\\]*+[/\\]\S*+|.*\.[A-Za-z][A-Za-z\d]{1,3}")
 
 Wanted = Sequence[Column]
 

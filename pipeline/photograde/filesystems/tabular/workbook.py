@@ -21,6 +21,8 @@ from photograde.filesystems.tabular.table import (
 
 log = logging.getLogger("photograde")
 
+_LAST_ROW = 2**20
+
 
 def read_workbook(file: Location, stream: IO[bytes], wanted: Wanted) -> Table:
     """The sheet that names the wanted columns; among equals, the one that was open."""
@@ -47,14 +49,19 @@ def _rows(file: Location, sheet: Any) -> Iterator[Row]:
         # Some programs state a sheet's size wrongly, which would cut it short.
         sheet.reset_dimensions()
         for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
-            if not is_empty(row := Row(number, list(cells))):
+            if cells and not is_empty(row := Row(number, list(cells))):
                 yield row
+            elif number > _LAST_ROW:
+                # openpyxl counts up to whatever number the next row states.
+                raise ValueError("a row lies past the end of the sheet")
 
 
 @contextmanager
 def _readable(file: Location) -> Iterator[None]:
     try:
         yield
+    except PhotogradeError:
+        raise
     except Exception as error:
         raise PhotogradeError(
             f"{file} is no .xlsx workbook, or is damaged ({error}). Save it as .xlsx or CSV."
