@@ -30,6 +30,8 @@ _LANDMARK = re.compile(
 _SEARCH_BLOCK = 1024
 # Encoders write a dozen or so. Each costs a pass over the whole picture, however short it is.
 _MOST_SCANS = 500
+# Segments of a wrong length. Each can cost a pass over the whole file.
+_MOST_REPAIRS = 100
 
 
 class _Segment(NamedTuple):
@@ -52,9 +54,13 @@ class Layout:
     last_scan: bytes | memoryview = b""
     # The marker after the last scan; None where the file just stops.
     closed_by: int | None = None
-    exif: bytes = b""
+    exif_parts: list[bytes] = field(default_factory=list)
     xmp: bytes = b""
     profile_parts: dict[bytes, bytes] = field(default_factory=dict)
+
+    @property
+    def exif(self) -> bytes:
+        return b"".join(self.exif_parts)
 
     @property
     def profile(self) -> bytes:
@@ -125,7 +131,7 @@ def _units(layout: Layout, named: bytes) -> int:
 def _read_metadata(layout: Layout, marker: int, body: bytes) -> bool:
     """Returns whether the decoder needs the segment: two of them say how colour is coded."""
     if marker == 0xE1 and body.startswith(b"Exif\0"):
-        layout.exif += body[6:]
+        layout.exif_parts.append(body[6:])
     elif marker == 0xE1 and body.startswith(b"http://ns.adobe.com/xap/1.0/"):
         layout.xmp = body
     elif marker == 0xE2 and body.startswith(b"ICC_PROFILE\0"):
@@ -134,7 +140,7 @@ def _read_metadata(layout: Layout, marker: int, body: bytes) -> bool:
 
 
 def _segments(data: bytes) -> Iterator[_Segment]:
-    at = 2
+    at, repairs = 2, 0
     while match := _MARKER.search(data, at):
         start = match.start()
         marker = data[start + 1]
@@ -150,6 +156,8 @@ def _segments(data: bytes) -> Iterator[_Segment]:
         is_metadata = 0xE0 <= marker <= 0xEF or marker == _COMMENT
         if is_metadata and not _MARKER_NEXT.match(data, at):
             # Its length is wrong, or junk follows it.
+            if (repairs := repairs + 1) > _MOST_REPAIRS:
+                raise corrupt("the lengths of its segments are wrong")
             landmark = _LANDMARK.search(data, at, at + 16) or _LANDMARK.search(data, start + 4)
             if not landmark:
                 return

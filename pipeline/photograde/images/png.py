@@ -1,6 +1,7 @@
 """Decodes a PNG. Pillow sees only the chunks that make pixels, since it refuses bad metadata."""
 
 import io
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -72,10 +73,9 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
         seen_pixels = seen_pixels or kind == b"IDAT"
         if not seen_pixels and not data[end + 4 : end + 8].isalpha():
             # A wrong length: carry on at the next chunk that matters.
-            found = [data.find(each, at + 12) for each in (b"PLTE", b"tRNS", b"IDAT")]
-            if max(found) < 0:
+            if not (found := re.compile(b"PLTE|tRNS|IDAT").search(data, at + 12)):
                 return
-            end = min(place for place in found if place >= 0) - 4
+            end = found.start() - 4
         yield kind, memoryview(data)[at:end]
         if seen_pixels and (kind == b"IEND" or not kind.isalpha()):
             return

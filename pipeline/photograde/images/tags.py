@@ -3,6 +3,7 @@
 import re
 import struct
 from contextlib import suppress
+from itertools import islice
 
 ORIENTATION = 274
 _WIDTHS = dict(enumerate((1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4), 1)) | {16: 8, 17: 8, 18: 8}
@@ -48,14 +49,15 @@ class Directory:
             at = self._places[tag] + self._entry.size - self._pointer.size
         return self._data[at : at + length] if at + length <= len(self._data) else b""
 
-    def numbers(self, tag: int) -> list[int]:
+    def numbers(self, tag: int, most: int | None = None) -> list[int]:
         if not (raw := self.raw(tag)):
             return []
         code = _INTEGERS.get(self._entry.unpack_from(self._data, self._places[tag])[1])
-        return [each for (each,) in struct.iter_unpack(self._order + code, raw)] if code else []
+        values = struct.iter_unpack(self._order + code, raw) if code else ()
+        return [each for (each,) in islice(values, most)]
 
     def number(self, tag: int, default: int = 0) -> int:
-        return next(iter(self.numbers(tag)), default)
+        return next(iter(self.numbers(tag, 1)), default)
 
     def alone(self, tags: frozenset[int]) -> bytes:
         """The file with this directory as its only one, and with only these tags in it."""
@@ -69,8 +71,10 @@ class Directory:
 
 def orientation_in(exif: bytes, xmp: bytes = b"") -> int:
     """EXIF's orientation, or else XMP's. Metadata that cannot be read means upright."""
-    while exif.startswith(b"Exif\0"):
-        exif = exif[6:]
+    start = 0
+    while exif.startswith(b"Exif\0", start):
+        start += 6
+    exif = exif[start:]
     with suppress(struct.error):
         if exif.startswith((b"II", b"MM")) and ORIENTATION in (directory := Directory(exif)):
             return directory.number(ORIENTATION, 1)

@@ -55,7 +55,7 @@ def _first_page(data: bytes, limits: Limits) -> Directory:
     if not directories[0].is_whole:
         raise truncated()
     for directory in directories:
-        for offset in [*directory.numbers(_CHILDREN)[:_MOST_DIRECTORIES], directory.next]:
+        for offset in [*directory.numbers(_CHILDREN, _MOST_DIRECTORIES), directory.next]:
             if offset > 0 and len(directories) < _MOST_DIRECTORIES:
                 with suppress(struct.error):
                     directories.append(Directory(data, offset))
