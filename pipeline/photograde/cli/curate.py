@@ -37,6 +37,7 @@ def curate(
         str | None, Option(metavar="URL", help="Copy the kept photos there, with their folders.")
     ] = None,
     refresh: o.Refresh = True,
+    max_unavailable: o.MaxUnavailable = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     storage_options: o.StorageOptions = None,
@@ -60,6 +61,7 @@ def curate(
             thresholds=o.parse_thresholds(thresholds),
             copy_to=copy_to,
             refresh=refresh,
+            max_unavailable=o.parse_amount("--max-unavailable", max_unavailable) or 0,
             **o.running(workers, scheduler, storage_options),
         )
         show(summary.to_dict(), as_json, _describe)

@@ -84,6 +84,14 @@ MaxPixels = Annotated[
 MaxBytes = Annotated[
     int | None, Option(metavar="N", min=1, help="Default: 512 MiB.", rich_help_panel=_READING)
 ]
+MaxUnavailable = Annotated[
+    str | None,
+    Option(
+        metavar="N|P%",
+        help="Exit with 0 though this many photos are out of reach.",
+        rich_help_panel=_READING,
+    ),
+]
 Workers = Annotated[
     int | None,
     Option(metavar="N", help="Use N local processes, not threads.", rich_help_panel=_RUNNING),

@@ -32,6 +32,7 @@ def score(
     dry_run: o.DryRun = False,
     max_pixels: o.MaxPixels = None,
     max_bytes: o.MaxBytes = None,
+    max_unavailable: o.MaxUnavailable = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     storage_options: o.StorageOptions = None,
@@ -49,6 +50,7 @@ def score(
             dry_run=dry_run,
             max_pixels=max_pixels,
             max_bytes=max_bytes,
+            max_unavailable=o.parse_amount("--max-unavailable", max_unavailable),
         )
         summary = photograde.score_source(
             source,
@@ -76,6 +78,7 @@ def extract(
     dry_run: o.DryRun = False,
     max_pixels: o.MaxPixels = None,
     max_bytes: o.MaxBytes = None,
+    max_unavailable: o.MaxUnavailable = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     storage_options: o.StorageOptions = None,
@@ -93,6 +96,7 @@ def extract(
             dry_run=dry_run,
             max_pixels=max_pixels,
             max_bytes=max_bytes,
+            max_unavailable=o.parse_amount("--max-unavailable", max_unavailable),
         )
         summary = photograde.extract(
             source, store, features=features, size=o.parse_size(size), **running

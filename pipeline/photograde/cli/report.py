@@ -18,6 +18,7 @@ def report(
     model: o.Model = "default",
     thresholds: o.Thresholds = None,
     refresh: o.Refresh = True,
+    max_unavailable: o.MaxUnavailable = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     storage_options: o.StorageOptions = None,
@@ -32,6 +33,7 @@ def report(
             model=model,
             thresholds=o.parse_thresholds(thresholds),
             refresh=refresh,
+            max_unavailable=o.parse_amount("--max-unavailable", max_unavailable) or 0,
             **o.running(workers, scheduler, storage_options),
         )
         show(summary.to_dict(), as_json, _describe)

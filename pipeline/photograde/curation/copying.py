@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from photograde.errors import PhotogradeError
+from photograde.errors import ImageError, PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
@@ -55,12 +55,15 @@ def copy_batch(job: _Copying) -> list[tuple[str, str]]:
                 is_same = found.size == photo.size and (
                     # Equal ETags are equal contents, which spares a download.
                     (file.protocol == "s3" and found.version == photo.version)
-                    or hashlib.sha256(there.read(name).data).digest() == photo.sha256
+                    or hashlib.sha256(there.read(name, limit=found.size).data).digest()
+                    == photo.sha256
                 )
                 return "present" if is_same else "conflicts"
         with explained("read", job.source.folder / photo.path):
             try:
                 data = photo.read(job.source)
+            except ImageError:
+                return "changed"
             except OSError as error:
                 if classify(error) is not Fault.MISSING:
                     raise
@@ -83,7 +86,9 @@ def copy_batch(job: _Copying) -> list[tuple[str, str]]:
 
 def copy_kept(run: Run, target: Location, total: int) -> dict[str, Any]:
     def jobs() -> Iterator[_Copying]:
-        kept = run.catalog.db.sql(f"SELECT {STORED_COLUMNS} FROM decided WHERE keep ORDER BY path")
+        kept = run.catalog.db.sql(f"""
+            SELECT {STORED_COLUMNS} FROM decided WHERE keep AND status = 'ok' ORDER BY path
+        """)
         for batch in kept.to_arrow_reader(_BATCH_PHOTOS):
             yield _Copying(run.source, target, [Stored(**row) for row in batch.to_pylist()])
 

@@ -51,6 +51,7 @@ def curate(
     thresholds: Thresholds | None = None,
     copy_to: Place | None = None,
     refresh: bool = True,
+    max_unavailable: float = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -68,7 +69,9 @@ def curate(
     scorer = Scorer.of(chosen, thresholds=thresholds or None, needed=needed)
     table = output_table(out, source, storage_options, or_list=True)
     cluster = Cluster(workers, scheduler, client)
-    with open_source_run(source, store, cluster, storage_options, progress) as run:
+    with open_source_run(
+        source, store, cluster, storage_options, progress, max_unavailable=max_unavailable
+    ) as run:
         target = (
             None if copy_to is None else place_beside(copy_to, run.source.root, storage_options)
         )
@@ -88,10 +91,16 @@ def curate(
             kept=counts.get(None, 0),
             removed={reason: counts[reason] for reason in REASONS if reason in counts},
         )
+        [(unseen,)] = db.execute(
+            "SELECT count(*) FROM decided WHERE keep AND status <> 'ok'"
+        ).fetchall()
+        if unseen:
+            note = f"{unseen:,} could not be reached, so no rule judged them. They are kept."
+            summary = replace(summary, advice=[*summary.advice, note])
         if rules.is_empty:
             summary = replace(summary, histogram=histogram(run, 10), suggestions=_suggest(scored))
         if target is not None:
-            copy = copy_kept(run, target, summary.kept)
+            copy = copy_kept(run, target, summary.kept - unseen)
             summary = replace(summary, copy=copy, complete=summary.complete and not copy["changed"])
         return summary
 

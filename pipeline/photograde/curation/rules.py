@@ -10,6 +10,7 @@ from photograde.errors import PhotogradeError
 from photograde.features.view import split_names
 from photograde.models.flags import known_flag
 from photograde.stages.score import FOLDER_SQL, worst_first
+from photograde.stages.unreached import IS_UNREACHED_SQL
 from photograde.store.catalog import literal
 
 # In the order in which they apply. A photo's reason is the first that drops it.
@@ -103,12 +104,13 @@ def apply_rules(db: duckdb.DuckDBPyConnection, rules: Rules, higher_is_better: b
                 QUALIFY row_number() OVER ({part} ORDER BY rank DESC) > {int(rules.keep_best)}
             )
         """)
-    db.execute("""
+    db.execute(f"""
         CREATE VIEW decided AS
-        SELECT scored.*, scored.status = 'ok' AND reason IS NULL AS keep,
-            CASE WHEN scored.status = 'ok' THEN reason ELSE 'unreadable' END AS reason,
+        SELECT scored.*, NOT is_unreadable AND reason IS NULL AS keep,
+            CASE WHEN is_unreadable THEN 'unreadable' ELSE reason END AS reason,
             best.path AS duplicate_of
-        FROM scored LEFT JOIN judged USING (id_0) LEFT JOIN photos AS best ON best.id_0 = original
+        FROM (SELECT *, status <> 'ok' AND NOT {IS_UNREACHED_SQL} AS is_unreadable FROM scored)
+        AS scored LEFT JOIN judged USING (id_0) LEFT JOIN photos AS best ON best.id_0 = original
     """)
 
 

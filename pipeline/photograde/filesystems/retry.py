@@ -3,8 +3,9 @@
 import errno
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from datetime import UTC
 from email.utils import parsedate_to_datetime
 from enum import Enum, auto
 from typing import TypeVar
@@ -21,6 +22,30 @@ _LONGEST_PAUSE_SECONDS = 1.5
 _LEAST_ATTEMPTS = 2
 # A server that asks for a longer pause is left to the next run.
 _LONGEST_ASKED_SECONDS = 60
+
+
+class WebError(OSError):
+    """A failed request to a web server, in words that are safe to show."""
+
+    def __init__(
+        self,
+        words: str,
+        *,
+        status: int | None = None,
+        may_pass: bool = False,
+        pause: float = 0,
+        is_silence: bool = False,
+    ) -> None:
+        super().__init__(words)
+        self.status = status
+        self.may_pass = may_pass
+        # The seconds that the server asked for.
+        self.pause = pause
+        self.is_silence = is_silence
+
+    @property
+    def is_throttling(self) -> bool:
+        return self.status == 429 or self.pause > 0
 
 
 class Fault(Enum):
@@ -69,6 +94,8 @@ _BY_STATUS: dict[object, Fault] = {
 
 
 def classify(error: BaseException) -> Fault:
+    if isinstance(error, WebError):
+        return _BY_STATUS.get(error.status, Fault.UNAVAILABLE)
     # s3fs raises a built-in error, and keeps botocore's with the S3 code as its cause.
     for each in (error, error.__cause__):
         response = getattr(each, "response", None)
@@ -112,6 +139,8 @@ def _is_failed_request(cause: BaseException | None) -> bool:
 
 def cause_of(error: BaseException) -> str:
     """In a few words, and from behind any claim that the file is missing."""
+    if isinstance(error, WebError):
+        return str(error)
     if isinstance(error, FileNotFoundError) and error.__cause__:
         error = error.__cause__
     if type(error).__name__ == "TooManyRedirects":
@@ -121,14 +150,26 @@ def cause_of(error: BaseException) -> str:
     return str(getattr(error, "strerror", None) or error) or type(error).__name__
 
 
-def _asked_pause(error: BaseException) -> float:
-    """The seconds in a web server's Retry-After, which may also be a date."""
-    asked = (getattr(error.__cause__ or error, "headers", None) or {}).get("Retry-After", "0")
+def pause_after(attempts: int) -> float:
+    return random.uniform(0, min(_LONGEST_PAUSE_SECONDS, _FIRST_PAUSE_SECONDS * 2**attempts))
+
+
+def asked_pause(headers: Mapping[str, str]) -> float:
+    """The seconds in a web server's Retry-After. A date there is by the server's clock."""
+    asked = headers.get("Retry-After", "")
     with suppress(ValueError):
-        return max(0, int(asked))
-    with suppress(ValueError):
-        return max(0, parsedate_to_datetime(asked).timestamp() - time.time())
-    return 0
+        return max(0, float(asked))
+    if (until := _moment(asked)) is None:
+        return 0
+    return max(0, until - (_moment(headers.get("Date", "")) or time.time()))
+
+
+def _moment(text: str) -> float | None:
+    try:
+        date = parsedate_to_datetime(text)
+        return date.replace(tzinfo=date.tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError):
+        return None
 
 
 def persist(call: Callable[[], Result]) -> Result:
@@ -143,8 +184,7 @@ def persist(call: Callable[[], Result]) -> Result:
             is_late = attempts >= _LEAST_ATTEMPTS and time.monotonic() > deadline
             if is_late or classify(error) is not Fault.UNAVAILABLE:
                 raise
-            asked = _asked_pause(error)
+            asked = asked_pause(getattr(error.__cause__ or error, "headers", None) or {})
             if asked > _LONGEST_ASKED_SECONDS:
                 raise
-        longest = min(_LONGEST_PAUSE_SECONDS, _FIRST_PAUSE_SECONDS * 2**attempts)
-        time.sleep(asked + random.uniform(0, longest))
+        time.sleep(asked + pause_after(attempts))

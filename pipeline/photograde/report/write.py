@@ -43,6 +43,7 @@ def write_report(
     model: Place = "default",
     thresholds: Thresholds | None = None,
     refresh: bool = True,
+    max_unavailable: float = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -57,7 +58,9 @@ def write_report(
     scorer = Scorer.of(chosen, thresholds=thresholds or {})
     file = _output_page(out, source, storage_options)
     cluster = Cluster(workers, scheduler, client)
-    with open_source_run(source, store, cluster, storage_options, progress) as run:
+    with open_source_run(
+        source, store, cluster, storage_options, progress, max_unavailable=max_unavailable
+    ) as run:
         if not refresh and not thresholds:
             scorer = _within_store(run, scorer)
         summary = score_run(run, scorer, refresh)

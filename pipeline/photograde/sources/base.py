@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from photograde.filesystems.location import Location
+from photograde.sources.bounds import MAX_BYTES
 
 
 class Listed(NamedTuple):
@@ -22,6 +23,9 @@ class Fetched(NamedTuple):
     data: bytes
     size: int
     version: str
+    redirected_to: str | None = None
+    # Whether it is stored or sent compressed. A part of such an object is given as it is there.
+    is_encoded: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,5 +53,10 @@ class Source(ABC):
         """One object, or None if there is no such file."""
 
     @abstractmethod
-    def read(self, path: str, length: int | None = None, start: int = 0) -> Fetched:
-        """An object's bytes, or up to `length` of them from `start` on."""
+    def read(
+        self, path: str, length: int | None = None, start: int = 0, limit: int = MAX_BYTES
+    ) -> Fetched:
+        """An object's bytes, or up to `length` of them from `start` on.
+
+        A whole object of more than `limit` bytes, before or after decoding, raises `ImageError`.
+        """

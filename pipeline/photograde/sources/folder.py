@@ -5,6 +5,7 @@ import stat
 from collections.abc import Callable, Iterator
 
 from photograde.sources.base import Fetched, Listed, Source
+from photograde.sources.bounds import MAX_BYTES, drain, in_time
 
 
 def _version(info: os.stat_result) -> str:
@@ -51,8 +52,19 @@ class FolderSource(Source):
             return None
         return Listed(path, info.st_size, _version(info)) if stat.S_ISREG(info.st_mode) else None
 
-    def read(self, path: str, length: int | None = None, start: int = 0) -> Fetched:
-        with open((self.root / path).path, "rb") as file:
-            info = os.fstat(file.fileno())
-            file.seek(start)
-            return Fetched(file.read(length), info.st_size, _version(info))
+    def read(
+        self, path: str, length: int | None = None, start: int = 0, limit: int = MAX_BYTES
+    ) -> Fetched:
+        name = (self.root / path).path
+
+        def get() -> Fetched:
+            # A list may name a pipe or a device, which need never open or end.
+            if not stat.S_ISREG(os.stat(name).st_mode):
+                raise FileNotFoundError(name)
+            with open(name, "rb") as file:
+                info = os.fstat(file.fileno())
+                file.seek(start)
+                data = drain(file, limit) if length is None else file.read(length)
+                return Fetched(data, info.st_size, _version(info))
+
+        return in_time(get)

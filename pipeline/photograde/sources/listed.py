@@ -8,17 +8,14 @@ from itertools import chain, islice
 from photograde.filesystems.location import Location, Options, is_url
 from photograde.filesystems.retry import Fault, classify
 from photograde.sources.base import Fetched, Listed, Source
+from photograde.sources.bounds import MAX_BYTES
 from photograde.sources.path_list import read_path_list
 from photograde.sources.places import folder_source
 from photograde.sources.streams import ahead
+from photograde.sources.web import WebSource, is_on_the_web
 
 LIST_SUFFIXES = ("txt", "csv", "tsv", "parquet", "xlsx", "jsonl")
 _LOOKUPS_AT_ONCE = 32
-
-
-def is_on_the_web(path: str) -> bool:
-    """Such paths have many hosts, so that some failing is no outage."""
-    return path.lower().startswith(("http://", "https://"))
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,8 @@ class ListSource(Source):
         return True
 
     def _locate(self, path: str) -> tuple[Source, str]:
+        if is_on_the_web(path):
+            return WebSource(Location.parse(path, self.options)), path
         if is_url(path):
             file = Location.parse(path, self.options)
             return folder_source(file.parent), file.name
@@ -66,6 +65,8 @@ class ListSource(Source):
         found = source.stat(name)
         return found and found._replace(path=path)
 
-    def read(self, path: str, length: int | None = None, start: int = 0) -> Fetched:
+    def read(
+        self, path: str, length: int | None = None, start: int = 0, limit: int = MAX_BYTES
+    ) -> Fetched:
         source, name = self._locate(path)
-        return source.read(name, length, start)
+        return source.read(name, length, start, limit)

@@ -7,6 +7,7 @@ from typing import Any
 
 from photograde.filesystems.retry import Fault, classify, persist
 from photograde.sources.base import Fetched, Listed, Source
+from photograde.sources.bounds import MAX_BYTES, check_size, drain, in_time
 
 _ETAG_KEYS = ("ETag", "etag", "generation", "blob_id")
 _TIME_KEYS = (
@@ -21,7 +22,7 @@ _TIME_KEYS = (
 )
 
 
-def _listed(path: str, info: dict[str, Any]) -> Listed:
+def listed_from(path: str, info: dict[str, Any]) -> Listed:
     size = int(info.get("size") or 0)
     etag = next((info[key] for key in _ETAG_KEYS if info.get(key)), None)
     time = next((info[key] for key in _TIME_KEYS if info.get(key)), "")
@@ -50,30 +51,42 @@ class RemoteSource(Source):
                 if info["type"] == "directory":
                     pending.append(f"{path}/")
                 else:
-                    yield _listed(path, info)
+                    yield listed_from(path, info)
 
-    def stat(self, path: str) -> Listed | None:
+    def _info(self, path: str) -> dict[str, Any] | None:
         try:
-            info = persist(partial(self.root.fs.info, (self.root / path).path))
+            info = persist(partial(in_time, partial(self.root.fs.info, (self.root / path).path)))
         except FileNotFoundError as error:
             if classify(error) is not Fault.MISSING:
                 raise
             return None
-        return _listed(path, info) if info["type"] == "file" else None
+        return info if info["type"] == "file" else None
 
-    def read(self, path: str, length: int | None = None, start: int = 0) -> Fetched:
+    def stat(self, path: str) -> Listed | None:
+        return listed_from(path, info) if (info := self._info(path)) else None
+
+    def read(
+        self, path: str, length: int | None = None, start: int = 0, limit: int = MAX_BYTES
+    ) -> Fetched:
         # The version is taken first: if the file then changes, the next run reads it again.
-        listed = self.stat(path)
-        if listed is None:
+        if (info := self._info(path)) is None:
             raise FileNotFoundError(path)
-        part = {"start": start, "end": start + length} if length else {}
+        listed, fs, name = listed_from(path, info), self.root.fs, (self.root / path).path
 
         def get() -> bytes:
-            data: bytes = self.root.fs.cat_file((self.root / path).path, **part)
-            # A server that compresses may give a smaller size than it sends, but never a larger.
-            if not part and len(data) < listed.size and self.stat(path) == listed:
+            if length:
+                return bytes(fs.cat_file(name, start=start, end=start + length))
+            check_size(listed.size, limit)
+            if info.get("contentEncoding"):
+                # Google's client decodes such an object, which then cannot be read in parts.
+                data = bytes(fs.cat_file(name))
+                check_size(len(data), limit)
+                return data
+            with fs.open(name, "rb") as file:
+                data = drain(file, limit)
+            if len(data) < listed.size and self.stat(path) == listed:
                 raise ConnectionError("the connection closed before the whole object arrived")
             return data
 
-        data = persist(get)
+        data = persist(partial(in_time, get))
         return Fetched(data, listed.size or len(data), listed.version)

@@ -13,6 +13,8 @@ from fsspec.asyn import sync
 
 from photograde.filesystems.retry import Fault, classify, persist
 from photograde.sources.base import Fetched, Listed, Source
+from photograde.sources.bounds import MAX_BYTES, check_size, read_seconds, receive
+from photograde.sources.encodings import codecs_in, decoded
 from photograde.sources.streams import interleaved
 
 # Parsing the answers keeps one core busy at about this many listings.
@@ -39,7 +41,9 @@ class S3Source(Source):
 
     def _call(self, method: str, **arguments: Any) -> dict[str, Any]:
         fs = self.root.fs
-        answer: dict[str, Any] = fs.call_s3(method, Bucket=self._bucket, **arguments, **fs.req_kw)
+        answer: dict[str, Any] = fs.call_s3(
+            method, Bucket=self._bucket, timeout=read_seconds(), **arguments, **fs.req_kw
+        )
         return answer
 
     def _list(self, **arguments: Any) -> dict[str, Any]:
@@ -109,23 +113,29 @@ class S3Source(Source):
                 return Listed(path, item["Size"], _version(item))
         return None
 
-    def read(self, path: str, length: int | None = None, start: int = 0) -> Fetched:
+    def read(
+        self, path: str, length: int | None = None, start: int = 0, limit: int = MAX_BYTES
+    ) -> Fetched:
         part = {"Range": f"bytes={start}-{start + length - 1}"} if length else {}
 
         def get() -> Fetched:
             answer = self._call("get_object", Key=self._prefix + path, **part)
-            data = sync(self.root.fs.loop, _read_body, answer["Body"])
-            if len(data) != answer["ContentLength"]:
-                raise ConnectionError("the connection closed before the whole object arrived")
+            data = sync(self.root.fs.loop, _read_body, answer, length or limit)
             size = int(answer["ContentRange"].rpartition("/")[2]) if part else len(data)
-            return Fetched(data, size, _version(answer))
+            encoding = answer.get("ContentEncoding")
+            data = data if part else decoded(data, encoding, limit)
+            return Fetched(data, size, _version(answer), is_encoded=bool(codecs_in(encoding)))
 
         return persist(get)
 
 
-async def _read_body(body: Any) -> bytes:
+async def _read_body(answer: dict[str, Any], limit: int) -> bytes:
+    announced = answer.get("ContentLength", 0)
     try:
-        data: bytes = await body.read()
-        return data
+        check_size(announced, limit)
+        data = await receive(answer["Body"].read, limit)
     finally:
-        body.close()
+        answer["Body"].close()
+    if len(data) < announced:
+        raise ConnectionError("the connection closed before the whole object arrived")
+    return data

@@ -13,6 +13,7 @@ from photograde.filesystems.location import Options, Place
 from photograde.images.decode import DEFAULT_LIMITS, HEIF_MISSING, Limits
 from photograde.models.library import bundled_model
 from photograde.sources.selection import Patterns, Selection
+from photograde.stages import unreached
 from photograde.stages.cluster import Cluster
 from photograde.stages.compact import tidy
 from photograde.stages.plan import Plan
@@ -39,6 +40,7 @@ def extract(
     dry_run: bool = False,
     max_pixels: int = DEFAULT_LIMITS.max_pixels,
     max_bytes: int = DEFAULT_LIMITS.max_bytes,
+    max_unavailable: float = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -49,13 +51,22 @@ def extract(
 
     Without `features`, this extracts what the `default` model reads. `size` is a short side in
     pixels, or "native". `include` and `exclude` are glob patterns, and `sample` is a number of
-    photos or a share below 1. `dry_run` only counts what would be read.
+    photos or a share below 1. `dry_run` only counts what would be read. The run counts as complete
+    with up to `max_unavailable` photos out of reach: a number, or a share below 1.
     """
     views = views_for(features, size)
     limits, selection = Limits(max_pixels, max_bytes), Selection(include, exclude, sample, seed)
     cluster = Cluster(workers, scheduler, client)
     with open_source_run(
-        source, store, cluster, storage_options, progress, limits, selection, path_column
+        source,
+        store,
+        cluster,
+        storage_options,
+        progress,
+        limits,
+        selection,
+        path_column,
+        max_unavailable,
     ) as run:
         return plan_only(run, views) if dry_run else update_store(run, views)
 
@@ -121,15 +132,24 @@ def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extr
             f"Nothing that {run.source.root} names exists. Relative paths start from its folder."
         )
     read = [row for row in counts if row[0] in totals and row[0] not in PASSING_STATUSES]
+    listed, unavailable = sum(totals.values()), unreached.count_unavailable(db)
+    # The nudge keeps 10 % of 30 from rounding down to 2.
+    accepted = run.max_unavailable * (listed if run.max_unavailable < 1 else 1) + 1e-9
+    advice = _advice(run, totals)
+    if unavailable > accepted and run.source.lists_by_name:
+        advice.append(
+            f"{unavailable:,} of {listed:,} are out of reach. "
+            "If some always are, --max-unavailable accepts a share."
+        )
     return replace(
         _planned(run, views, plan),
-        listed=sum(totals.values()),
+        listed=listed,
         extracted=sum(fresh for _, _, fresh in read),
         reused=sum(total - fresh for _, total, fresh in read),
         skipped=skipped,
         statuses={status.value: totals[status] for status in Status if status in totals},
-        complete=totals.get(Status.UNAVAILABLE, 0) == _with_detail(run, MISSING),
-        advice=_advice(run, totals),
+        complete=unavailable <= accepted,
+        advice=advice,
     )
 
 
@@ -170,7 +190,7 @@ def _no_image(run: Run, skipped: int) -> PhotogradeError:
 
 
 def _with_detail(run: Run, detail: str) -> int:
-    query = "SELECT count(*) FROM photos WHERE detail = ?"
+    query = "SELECT count(*) FROM photos WHERE starts_with(detail, ?)"
     [(count,)] = run.catalog.db.execute(query, [detail]).fetchall()
     return int(count)
 
@@ -183,4 +203,4 @@ def _advice(run: Run, totals: dict[str, int]) -> list[str]:
         advice.append(f"{count:,} do not exist. Paths in a list are relative to the list's folder.")
     if count := totals.get(Status.TOO_LARGE, 0):
         advice.append(f"{count:,} too_large: raise --max-pixels or --max-bytes to score them.")
-    return advice
+    return [*advice, *unreached.causes(run.catalog.db), *unreached.placeholders(run.catalog.db)]

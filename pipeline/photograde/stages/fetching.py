@@ -1,5 +1,6 @@
 """Reads a batch's objects ahead of their use, and turns each failure to read into a status."""
 
+import errno
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -13,15 +14,16 @@ from photograde.filesystems.retry import Fault, cause_of, classify
 from photograde.images.decode import Limits, check_header, looks_like_image
 from photograde.sources.base import Source
 from photograde.sources.kinds import Kind, is_shard, kind_of
-from photograde.sources.listed import is_on_the_web
 from photograde.sources.streams import ahead
+from photograde.sources.web import is_on_the_web
 from photograde.stages.measuring import Photo
-from photograde.store.entry import DELETED, MISSING, NOT_AN_IMAGE, Entry
+from photograde.store.entry import DELETED, GONE, MISSING, NOT_AN_IMAGE, REDIRECTED, Entry
 
 _READS_AT_ONCE = 16
 HEAD_BYTES = 64 * 2**10
 # Below this, one request for the whole of a file is cheaper than looking at its head first.
 _LOOK_FIRST_ABOVE = 24 * 2**20
+_NO_FILE = (errno.ENOTDIR, errno.EISDIR, errno.ENAMETOOLONG)
 _STATUS_OF = {Fault.DENIED: Status.DENIED, Fault.ARCHIVED: Status.ARCHIVED}
 # This many failures in a row, each after all its retries, are an outage and no fault of the photos.
 _OUTAGE_FAILURES = 8
@@ -69,12 +71,13 @@ def _fetch(batch: Batch, wanted: Wanted) -> Photo | Entry:
     unknown = kind_of(path) is not Kind.IMAGE
     try:
         if wanted.size > _LOOK_FIRST_ABOVE:
-            head = batch.source.read(path, HEAD_BYTES).data
-            if unknown and not looks_like_image(head):
-                return _no_image(batch, entry)
-            check_header(head, batch.limits)
+            head = batch.source.read(path, HEAD_BYTES)
+            if not head.is_encoded:
+                if unknown and not looks_like_image(head.data):
+                    return _no_image(batch, entry)
+                check_header(head.data, batch.limits)
         batch.limits.check_bytes(wanted.size)
-        fetched = batch.source.read(path)
+        fetched = batch.source.read(path, limit=batch.limits.max_bytes)
     except ImageError as error:
         return entry.failed(error, batch.limits)
     except Exception as error:  # Each file system has its own types of error.
@@ -83,6 +86,8 @@ def _fetch(batch: Batch, wanted: Wanted) -> Photo | Entry:
     if fetched.version != wanted.version:
         # What is stored for the listed version says nothing about one that has replaced it since.
         entry, views = begin(batch, Wanted(wanted.path, fetched.size, fetched.version, -1))
+    redirect = fetched.redirected_to and REDIRECTED + fetched.redirected_to
+    entry = replace(entry, size=len(fetched.data), detail=redirect)
     if unknown and not looks_like_image(fetched.data):
         return _no_image(batch, entry)
     return Photo(entry, views, batch.limits, fetched.data)
@@ -90,9 +95,10 @@ def _fetch(batch: Batch, wanted: Wanted) -> Photo | Entry:
 
 def unread(batch: Batch, entry: Entry, error: BaseException) -> Entry:
     fault = classify(error)
-    named = batch.source.lists_by_name
-    if named and fault in (Fault.MISSING, Fault.NO_BUCKET, Fault.WRONG_CALL):
-        return entry.failed(ImageError(Status.UNAVAILABLE, MISSING), batch.limits)
+    is_absent = fault in (Fault.MISSING, Fault.NO_BUCKET) or getattr(error, "errno", 0) in _NO_FILE
+    if batch.source.lists_by_name and is_absent:
+        gone = replace(entry, version=GONE)
+        return gone.failed(ImageError(Status.UNAVAILABLE, MISSING), batch.limits)
     if fault is Fault.MISSING:
         return Entry(entry.path, "", 0, DELETED)
     _failures_in_a_row[batch.run_id] += fault is Fault.UNAVAILABLE and not is_on_the_web(entry.path)

@@ -20,6 +20,7 @@ from photograde.filesystems.retry import Fault, classify
 from photograde.images.decode import DEFAULT_LIMITS, Limits
 from photograde.sources import open_source
 from photograde.sources.base import Source
+from photograde.sources.bounds import read_seconds
 from photograde.sources.selection import EVERYTHING, Selection
 from photograde.stages.cluster import Cluster
 from photograde.stages.reach import Needs
@@ -41,6 +42,8 @@ class Run:
     limits: Limits
     selection: Selection
     progress: bool
+    # How many photos may be unavailable in a run that counts as complete: a count, or a share.
+    max_unavailable: float = 0
 
     def needs(self, *more: Location) -> Needs:
         return Needs.of(self.source.folder, self.store.location / HEADER, *more)
@@ -78,6 +81,8 @@ def open_run(
     selection: Selection = EVERYTHING,
     progress: bool = False,
 ) -> Iterator[Run]:
+    # A wrong setting must stop the run here, and not fail each read.
+    read_seconds()
     root = source.root
     if store is None:
         store = _writable_cached_store(root)
@@ -100,8 +105,11 @@ def open_source_run(
     limits: Limits = DEFAULT_LIMITS,
     selection: Selection = EVERYTHING,
     path_column: str | None = None,
+    max_unavailable: float = 0,
 ) -> Iterator[Run]:
     """A run over the places that a user named. It closes the cluster when it ends."""
+    if not (0 <= max_unavailable < 1 or (max_unavailable >= 1 and max_unavailable % 1 == 0)):
+        raise PhotogradeError("--max-unavailable takes a count, or a share such as 5%.")
     source, only, pattern = open_source(Location.parse(place, options), options, path_column)
     if pattern is not None:
         if selection.include:
@@ -120,7 +128,7 @@ def open_source_run(
             progress=progress,
         ) as run,
     ):
-        yield run
+        yield replace(run, max_unavailable=max_unavailable)
 
 
 def place_beside(place: Place, root: Location, options: Options | None) -> Location:

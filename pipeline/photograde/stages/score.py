@@ -59,6 +59,7 @@ def score_source(
     dry_run: bool = False,
     max_pixels: int = DEFAULT_LIMITS.max_pixels,
     max_bytes: int = DEFAULT_LIMITS.max_bytes,
+    max_unavailable: float = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -81,7 +82,15 @@ def score_source(
     limits, selection = Limits(max_pixels, max_bytes), Selection(include, exclude, sample, seed)
     cluster = Cluster(workers, scheduler, client)
     with open_source_run(
-        source, store, cluster, storage_options, progress, limits, selection, path_column
+        source,
+        store,
+        cluster,
+        storage_options,
+        progress,
+        limits,
+        selection,
+        path_column,
+        max_unavailable,
     ) as run:
         if dry_run:
             planned = plan_only(run, scorer.views).to_dict()

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from photograde.filesystems.names import from_stored
 from photograde.sources.base import Source
+from photograde.sources.bounds import MAX_BYTES
 from photograde.sources.shards import ReadError, read_member
 
 
@@ -18,9 +19,9 @@ class Stored(NamedTuple):
     offset: int | None
 
     def read(self, source: Source) -> bytes:
-        """Raises file system errors."""
+        """Raises file system errors, or `ImageError` for what has taken the photo's place."""
         if self.shard is None:
-            return source.read(from_stored(self.path)).data
+            return source.read(from_stored(self.path), limit=max(self.size, MAX_BYTES)).data
         try:
             return read_member(source, from_stored(self.shard), self.offset or 0, self.size)
         except ReadError as error:

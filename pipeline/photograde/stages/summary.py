@@ -27,7 +27,7 @@ class ExtractSummary(Report):
     objects_to_read: int
     bytes_to_read: int
     dry_run: bool = False
-    # False if some photos were unavailable, and a rerun should pick them up.
+    # False if more photos were unavailable than the user accepts. A rerun should pick them up.
     complete: bool = True
     # What the user could do about the statuses.
     advice: list[str] = field(default_factory=list)

@@ -11,6 +11,10 @@ NOT_AN_IMAGE = "skipped"
 SHARD = "shard"
 # The detail for what a list names and is not there. Running again would not help.
 MISSING = "there is no such file"
+# The version of such an entry.
+GONE = "gone"
+# Starts the detail of a photo that came from another URL than its own.
+REDIRECTED = "redirected to "
 
 
 @dataclass(frozen=True)
@@ -35,10 +39,11 @@ class Entry:
     def failed(self, error: ImageError, limits: Limits) -> "Entry":
         width, height = error.dimensions or (self.width, self.height)
         is_passing = error.status in PASSING_STATUSES
+        detail = f"{error.detail}; {self.detail}" if self.detail else error.detail
         return replace(
             self,
             status=error.status.value,
-            detail=error.detail.encode(errors="backslashreplace").decode(),
+            detail=detail.encode(errors="backslashreplace").decode(),
             decided_by=None if is_passing else limits.decided_by(error.status),
             width=width,
             height=height,
