@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import random
 import resource
 import signal
 import sys
@@ -39,6 +40,22 @@ def _instrument(prefixes):
                 atheris.instrument_func(function)
 
 
+def _mutate(data, most_bytes, seed):
+    """libFuzzer mostly inserts and erases, which spoils every length and offset after the spot."""
+    dice = random.Random(seed)
+    if len(data) < 8 or dice.random() < 0.4:
+        return atheris.Mutate(data, most_bytes)
+    width = dice.choice((1, 1, 2, 4, 8))
+    # Headers come first.
+    at = int((len(data) - width) * dice.random() ** dice.choice((1, 3)))
+    top = 256**width
+    value = dice.choice((0, top - 1, top // 2, dice.randrange(20), dice.randrange(top)))
+    field = value.to_bytes(width, dice.choice(("big", "little")))
+    if dice.random() < 0.2:
+        field = bytes(dice.choices(b"0123456789-", k=width))
+    return (data[:at] + field + data[at + width :])[:most_bytes]
+
+
 def _note(error, data, folder):
     frames = traceback.extract_tb(error.__traceback__)
     place = ([frame for frame in frames if frame.filename.startswith(PACKAGE)] or frames)[-1]
@@ -73,7 +90,7 @@ def main(name, findings, *options):
         except (Exception, Hang) as error:
             _note(error, data, Path(findings))
 
-    atheris.Setup([name, *options], run)
+    atheris.Setup([name, *options], run, custom_mutator=_mutate)
     atheris.Fuzz()
 
 
