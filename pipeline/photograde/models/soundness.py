@@ -126,7 +126,7 @@ def _array(value: object, shape: _Shape, part: str, kinds: str = "iuf") -> tuple
     _require(all(due in (None, real) for due, real in zip(shape, value.shape, strict=True)), part)
     is_sound = np.abs(value) <= _LARGEST if value.itemsize == 8 else np.isfinite(value)
     _require(bool(is_sound.all()), part)
-    return value.shape
+    return tuple(value.shape)
 
 
 def _numbers(values: object, count: int | None, part: str) -> list[float]:
