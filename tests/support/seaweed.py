@@ -1,0 +1,88 @@
+"""A real SeaweedFS on loopback. Unlike moto, it does not list keys in byte order."""
+
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import quote
+from urllib.request import ProxyHandler, Request, build_opener
+
+import pytest
+
+from tests.support.commands import free_port, wait_until
+
+_SERVICES = ("master", "volume", "filer", "s3")
+_PORTS = [f"{service}.port{kind}" for service in _SERVICES for kind in ("", ".grpc")]
+_ACTIONS = ["Admin", "Read", "Write", "List"]
+_KEYS = {"accessKey": "test-key-id", "secretKey": "test-secret-value"}
+_IDENTITIES = [
+    {"name": "tests", "credentials": [_KEYS], "actions": _ACTIONS},
+    {"name": "anonymous", "actions": _ACTIONS},
+]
+
+
+class Seaweed:
+    """It takes the tests' usual credentials. Buckets are filled without, which is much faster."""
+
+    def __init__(self, port):
+        self.url = f"http://127.0.0.1:{port}"
+        self._opener = build_opener(ProxyHandler({}))
+
+    def _put(self, path, data=b""):
+        headers = {"Content-Type": "application/octet-stream"}
+        request = Request(f"{self.url}/{quote(path)}", data, headers, method="PUT")
+        # For its first seconds it answers some writes with 500.
+        wait_until(lambda: self.answers(request), seconds=60)
+
+    def make_bucket(self, name, files):
+        self._put(name)
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(self._put, (f"{name}/{key}" for key in files), files.values()))
+
+    def answers(self, request):
+        try:
+            self._opener.open(request, timeout=30).close()
+        except OSError:
+            return False
+        return True
+
+
+@contextmanager
+def seaweed():
+    if not shutil.which("weed"):
+        pytest.skip("SeaweedFS is not installed: conda-forge has it as seaweedfs")
+    ports = set()
+    while len(ports) < len(_PORTS):
+        ports.add(free_port())
+    ports = dict(zip(_PORTS, ports, strict=True))
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "s3.json").write_text(json.dumps({"identities": _IDENTITIES}))
+        command = [
+            *("weed", "server", "-s3", "-ip=127.0.0.1", "-ip.bind=127.0.0.1"),
+            *("-master.telemetry=false", f"-dir={folder}", "-s3.port.iceberg=0"),
+            "-s3.config=s3.json",
+            *("-master.volumeSizeLimitMB=1024", "-volume.max=64", "-volume.minFreeSpace=0"),
+            *(f"-{service}.localSocket={folder}/{service}.sock" for service in ("filer", "s3")),
+            *(f"-{name}={port}" for name, port in ports.items()),
+        ]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        # It would make an administrator of the user's own AWS variables.
+        bare = {"PATH": os.environ["PATH"]}
+        # A young server pauses for 15 seconds before a bucket's second volume.
+        bare["WEED_MASTER_VOLUME_GROWTH_COPY_1"] = "1"
+        with subprocess.Popen(command, cwd=folder, env=bare, **quiet) as process:
+            try:
+                server = Seaweed(ports["s3.port"])
+                wait_until(lambda: process.poll() is not None or server.answers(server.url))
+                assert process.poll() is None, f"{command} ended"
+                yield server
+            finally:
+                process.kill()
+                for port in ports.values():
+                    # It puts these there, whatever TMPDIR says.
+                    for socket in Path("/tmp").glob(f"seaweedfs-*-grpc-{port}.sock"):
+                        socket.unlink()
