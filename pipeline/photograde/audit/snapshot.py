@@ -17,7 +17,7 @@ from photograde.filesystems.location import Location
 from photograde.filesystems.retry import persist
 from photograde.stages.run import Run
 from photograde.stages.score import FOLDER_SQL
-from photograde.store.catalog import literal
+from photograde.store.catalog import literal, parquet
 
 log = logging.getLogger("photograde")
 
@@ -70,7 +70,7 @@ def _load(run: Run, history: History, record: Record) -> bool:
     file, local = history.snapshot(record.id), run.scratch / "seen.parquet"
     if _fetch(file, local):
         try:
-            run.catalog.db.execute(f"INSERT INTO seen BY NAME FROM read_parquet({literal(local)})")
+            run.catalog.db.execute(f"INSERT INTO seen BY NAME FROM {parquet(local)}")
             return True
         except (duckdb.OutOfMemoryException, duckdb.InterruptException):
             raise

@@ -8,7 +8,7 @@ from typing import Any
 
 from photograde.errors import ImageError, PhotogradeError
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location
+from photograde.filesystems.location import Location, is_url
 from photograde.filesystems.names import from_stored
 from photograde.filesystems.retry import Fault, classify
 from photograde.sources.base import Source
@@ -28,6 +28,7 @@ class _Copying:
     source: Source
     target: Location
     photos: list[Stored] = field(repr=False)
+    crowded: set[str] = field(repr=False)
 
 
 def check_target(target: Location, run: Run) -> None:
@@ -38,17 +39,41 @@ def check_target(target: Location, run: Run) -> None:
             )
 
 
-def safe_name(path: str) -> str:
-    """A key or a list's entry may be absolute, a URL, or hold "..": none may leave the target."""
-    parts = path.rpartition("://")[2].split("/")
-    return "/".join("__" if part == ".." else part for part in parts if part not in ("", "."))
+def safe_name(path: str, empty: str | None = None) -> str:
+    """A key or a list's entry may be absolute, a URL, or hold "..": none may leave the target.
+
+    `empty` is what to call a folder with no name, as in "a//b.jpg". By default it is left out.
+    """
+    parts = (path.partition("://")[2] if is_url(path) else path).split("/")
+    names = {"..": "__", ".": empty and "_.", "": empty}
+    return "/".join(name for part in parts if (name := names.get(part, part)) is not None)
+
+
+def _name_in_target(job: _Copying, path: str) -> str:
+    is_key = path.startswith("s3://") or job.source.folder.protocol == "s3"
+    if is_key and job.target.protocol == "s3" and "/./" not in f"/{path}":
+        return safe_name(from_stored(path), empty="")
+    return safe_name(from_stored(path), empty="_" if path in job.crowded else None)
+
+
+def _crowded(run: Run) -> set[str]:
+    """Kept paths such as "a//b.jpg", where a folder would take them for another kept path."""
+    rows = run.catalog.db.execute(r"""
+        WITH kept AS NOT MATERIALIZED (
+            SELECT path, regexp_replace(path, '(^|[^:]/)(\.?/)+', '\1', 'g') AS plain
+            FROM decided WHERE keep
+        )
+        SELECT path FROM kept SEMI JOIN (FROM kept WHERE plain <> path) USING (plain)
+        QUALIFY count(*) OVER (PARTITION BY plain) > 1 AND plain <> path
+    """)
+    return {path for (path,) in rows.fetchall()}
 
 
 def copy_batch(job: _Copying) -> list[tuple[str, str]]:
     there = folder_source(job.target)
 
     def copy(photo: Stored) -> str:
-        name = safe_name(from_stored(photo.path))
+        name = _name_in_target(job, photo.path)
         file = job.target / name
         with explained("write", file):
             if found := there.stat(name):
@@ -86,11 +111,15 @@ def copy_batch(job: _Copying) -> list[tuple[str, str]]:
 
 def copy_kept(run: Run, target: Location, total: int) -> dict[str, Any]:
     def jobs() -> Iterator[_Copying]:
+        # A list of files may well name one of them in two ways.
+        is_local_list = run.source.lists_by_name and run.source.folder.is_local
+        crowded = {path for path in _crowded(run) if is_url(path) or not is_local_list}
         kept = run.catalog.db.sql(f"""
             SELECT {STORED_COLUMNS} FROM decided WHERE keep AND status = 'ok' ORDER BY path
         """)
         for batch in kept.to_arrow_reader(_BATCH_PHOTOS):
-            yield _Copying(run.source, target, [Stored(**row) for row in batch.to_pylist()])
+            photos = [Stored(**row) for row in batch.to_pylist()]
+            yield _Copying(run.source, target, photos, crowded & {each.path for each in photos})
 
     if target.is_local:
         with explained("write", target):

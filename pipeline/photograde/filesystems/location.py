@@ -125,10 +125,12 @@ class Location:
                 "retries": {"total_max_attempts": 1},
                 **options.get("config_kwargs", {}),
             }
-        fs = fsspec.filesystem(self.protocol, skip_instance_cache=True, **options)
-        if self.protocol == "s3":
+            from photograde.filesystems.literal_s3 import LiteralS3
+
+            fs = LiteralS3(skip_instance_cache=True, **options)
             fs.retries = 1
-        return fs
+            return fs
+        return fsspec.filesystem(self.protocol, skip_instance_cache=True, **options)
 
     def read(self) -> bytes:
         if self.is_local:

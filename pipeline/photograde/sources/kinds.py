@@ -1,5 +1,6 @@
 """What a name says about a file. It decides whether to read the file, never how to decode it."""
 
+import re
 from enum import Enum, auto
 
 from photograde.images.sniff import RAW_EXTENSIONS, UNSIGNED_EXTENSIONS
@@ -32,6 +33,7 @@ _OTHER_EXTENSIONS = _words(
 )
 _LITTER_NAMES = _words(".ds_store .gitignore .gitkeep .gitattributes .nomedia _success")
 _LITTER_FOLDERS = _words(".git __macosx @eadir .appledouble .ipynb_checkpoints")
+SHARD_ENDING = re.compile(r"(?i)\.(tar|tar\.gz|tgz)$")
 
 
 def kind_of(path: str) -> Kind:
@@ -49,4 +51,4 @@ def kind_of(path: str) -> Kind:
 
 def is_shard(path: str) -> bool:
     name = path.rpartition("/")[2]
-    return name.lower().endswith((".tar", ".tar.gz", ".tgz")) and not name.startswith("._")
+    return SHARD_ENDING.search(name) is not None and not name.startswith("._")

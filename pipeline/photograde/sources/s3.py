@@ -36,8 +36,8 @@ class S3Source(Source):
 
     @property
     def _prefix(self) -> str:
-        key = self.root.path.partition("/")[2]
-        return f"{key}/" if key else ""
+        _, slash, key = self.root.path.partition("/")
+        return key + slash
 
     def _call(self, method: str, **arguments: Any) -> dict[str, Any]:
         fs = self.root.fs

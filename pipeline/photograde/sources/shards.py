@@ -51,40 +51,84 @@ class _Stream(io.RawIOBase):
         return count
 
 
-def _opened(source: Source, shard: Listed) -> IO[bytes]:
+def _opened(source: Source, shard: Listed) -> io.BufferedReader | gzip.GzipFile:
     stream = io.BufferedReader(_Stream(source, shard))
-    is_gzip = stream.peek(2)[:2] == b"\x1f\x8b"
-    return cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if is_gzip else stream
+    return gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream
 
 
-class _Header(tarfile.TarInfo):
-    """Python takes a damaged or missing header for the archive's end, and drops the rest."""
+class _Tape:
+    """A stream that goes only forwards, and remembers what was last read from it.
 
-    @classmethod
-    def frombuf(cls, buf: Any, encoding: str, errors: str) -> Any:
-        try:
-            return super().frombuf(buf, encoding, errors)
-        except tarfile.HeaderError as error:
-            if len(buf) < tarfile.BLOCKSIZE:
-                raise EOFError("unexpected end of data") from None
-            if any(buf):
-                raise ValueError(error) from None
-            raise
+    `tarfile` takes a damaged or missing header for the archive's end, and this tells them apart.
+    """
+
+    def __init__(self, stream: io.BufferedReader | gzip.GzipFile) -> None:
+        self._stream = stream
+        self._position = 0
+        self.last = b""
+        self.ran_out = False
+
+    def tell(self) -> int:
+        return self._position
+
+    def seekable(self) -> bool:
+        return True
+
+    def _pieces(self, size: int) -> Iterator[bytes]:
+        # In pieces, since a damaged header may claim any size.
+        if size < 0:
+            raise ValueError("a header gives a negative size")
+        while size and (piece := self._stream.read(min(size, _RANGE_BYTES))):
+            self._position += len(piece)
+            size -= len(piece)
+            yield piece
+        self.ran_out = self.ran_out or size > 0
+
+    def read(self, size: int) -> bytes:
+        self.last = b"".join(self._pieces(size))
+        return self.last
+
+    def seek(self, position: int) -> None:
+        for _ in self._pieces(position - self._position):
+            pass
+
+    def skip_zeros(self) -> bool:
+        """Whether anything else follows them."""
+        while coming := self._stream.peek(tarfile.RECORDSIZE):
+            rest = coming.lstrip(b"\0")
+            self.read(len(coming) - len(rest))
+            if rest:
+                return True
+        return False
+
+
+def _archive(tape: _Tape) -> Iterator[Member]:
+    with tarfile.open(fileobj=cast(IO[bytes], tape), mode="r:") as archive:
+        for info in archive:
+            if info.isfile() and (content := archive.extractfile(info)):
+                yield Member(info.name.removeprefix("./"), info.size, info.offset_data, content)
+        if tape.last != bytes(tarfile.BLOCKSIZE):
+            raise tarfile.ReadError(f"the header at byte {archive.offset:,} is damaged")
 
 
 def members(source: Source, shard: Listed) -> Iterator[Member]:
     """Raises `ReadError`, or whatever a damaged archive makes its decoder raise."""
-    with tarfile.open(fileobj=_opened(source, shard), mode="r|", tarinfo=_Header) as archive:
-        for info in archive:
-            if info.isfile() and (content := archive.extractfile(info)):
-                yield Member(info.name.removeprefix("./"), info.size, info.offset_data, content)
+    tape = _Tape(_opened(source, shard))
+    try:
+        yield from _archive(tape)
+        # Zeros end an archive, but archives can be joined, and a header can be wiped.
+        while tape.skip_zeros():
+            yield from _archive(tape)
+    except (tarfile.TarError, IndexError, RecursionError) as error:
+        if tape.ran_out:
+            raise EOFError("unexpected end of data") from None
+        raise ValueError(error) from None
 
 
 def read_member(source: Source, shard: str, offset: int, size: int) -> bytes:
     head = source.read(shard, 2)
     if head.data != b"\x1f\x8b":
         return source.read(shard, size, offset).data
-    stream = _opened(source, Listed(shard, head.size, head.version))
-    while offset > 0 and (skipped := stream.read(min(offset, _RANGE_BYTES))):
-        offset -= len(skipped)
-    return stream.read(size)
+    tape = _Tape(_opened(source, Listed(shard, head.size, head.version)))
+    tape.seek(offset)
+    return tape.read(size)

@@ -12,6 +12,7 @@ from photograde.features.view import SizeOption, View, choose_views
 from photograde.filesystems.location import Options, Place
 from photograde.images.decode import DEFAULT_LIMITS, HEIF_MISSING, Limits
 from photograde.models.library import bundled_model
+from photograde.sources.absent import ABSENT_SHARD
 from photograde.sources.selection import Patterns, Selection
 from photograde.stages import unreached
 from photograde.stages.cluster import Cluster
@@ -201,6 +202,8 @@ def _advice(run: Run, totals: dict[str, int]) -> list[str]:
         advice.append(f"{count:,} unsupported: {HEIF_MISSING}")
     if count := _with_detail(run, MISSING):
         advice.append(f"{count:,} do not exist. Paths in a list are relative to the list's folder.")
+    if count := _with_detail(run, ABSENT_SHARD):
+        advice.append(f"{count:,} of the shards do not exist. Narrow the range, or --exclude them.")
     if count := totals.get(Status.TOO_LARGE, 0):
         advice.append(f"{count:,} too_large: raise --max-pixels or --max-bytes to score them.")
     return [*advice, *unreached.causes(run.catalog.db), *unreached.placeholders(run.catalog.db)]

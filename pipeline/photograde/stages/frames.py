@@ -1,5 +1,6 @@
 """Scores and features as the objects that Python's data tools use."""
 
+import glob
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -56,7 +57,9 @@ def load_scores(
             name = f"{digest(run.store.location.url, str(model), thresholds)}.parquet"
             file = Location.parse(cache_folder() / "tables" / name)
             write_table(rows, file, run.scratch)
-            return read_parquet(file.path)
+            # Dask takes a path for a glob, and a folder named "a=1" for a column.
+            only = glob.escape(file.path)
+            return read_parquet(only, filesystem=file.fs, dataset={"partitioning": None})
         frame = rows.df()
     paths = np.array(list(map(from_stored, frame["path"])), dtype=object)
     # As objects, since a name that is not UTF-8 fits no string column.

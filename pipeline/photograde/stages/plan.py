@@ -15,13 +15,14 @@ from photograde.errors import PASSING_STATUSES, Status
 from photograde.features.view import View
 from photograde.filesystems.faults import explained
 from photograde.filesystems.names import to_stored
+from photograde.sources.absent import with_absent_shards
 from photograde.sources.base import Listed
-from photograde.sources.kinds import Kind, is_shard, kind_of
+from photograde.sources.kinds import SHARD_ENDING, Kind, is_shard, kind_of
 from photograde.sources.streams import ahead
 from photograde.stages.fetching import Wanted
 from photograde.stages.run import Run
 from photograde.stages.unpacking import shard_rules
-from photograde.store.catalog import literal
+from photograde.store.catalog import literal, parquet, parquet_folder
 from photograde.store.entry import DELETED
 from photograde.store.log import belongs_to_a_store
 from photograde.store.manifest import ENTRY_SCHEMA
@@ -55,9 +56,7 @@ class Plan:
         self._highest_draw = run.selection.highest_draw
         self.stop = threading.Event()
         self.candidates = self.skipped = self.wanted = self.wanted_bytes = 0
-        run.catalog.db.execute(
-            f"CREATE VIEW listing AS FROM read_parquet({literal(self._folder / '*.parquet')})"
-        )
+        run.catalog.db.execute(f"CREATE VIEW listing AS FROM {parquet_folder(self._folder)}")
 
     @property
     def chosen(self) -> str:
@@ -88,7 +87,7 @@ class Plan:
     def _objects(self) -> Iterator[Listed]:
         source, only = self._run.source, self._run.only
         if only is None:
-            return source.walk(self._note_unlisted)
+            return with_absent_shards(source.walk(self._note_unlisted), self._run.selection)
         return filter(None, ahead(source.stat, only, 0 if source.root.is_local else 16))
 
     def _note_unlisted(self, folder: str) -> None:
@@ -127,21 +126,25 @@ class Plan:
         block = self._run.scratch / f"wanted-{pages[0].name}"
         limits = self._run.limits
         lasting = {limits.decided_by(each) for each in Status if each not in PASSING_STATUSES}
-        reasons = ", ".join(map(literal, {shard_rules(limits), *lasting}))
+        holds = f"""
+            CASE WHEN regexp_matches(path, {literal(SHARD_ENDING.pattern)})
+            THEN decided_by = {literal(shard_rules(limits))}
+            ELSE decided_by IN ({", ".join(map(literal, lasting))}) END
+        """
         bits = " + ".join(
             f"{1 << index} * list_contains(stacks, {literal(view.key)})::INTEGER"
             for index, view in enumerate(self._views)
         )
-        stored = f"bit_or({bits}) FILTER (status = 'ok' OR decided_by IN ({reasons}))"
+        stored = f"bit_or({bits}) FILTER (status = 'ok' OR {holds})"
         listed = f"""(
-            FROM read_parquet([{", ".join(map(literal, pages))}])
+            FROM {parquet(*pages)}
             WHERE draw <= {literal(self._highest_draw)}::DOUBLE
         ) AS listed"""
         catalog = self._run.catalog
         with (
             # Only a sieve, so hashes will do, and they fit in memory where paths would not.
             catalog.step(f"""
-                SELECT path, version, id, stacks, status, decided_by
+                SELECT path, version, "offset", id, stacks, status, decided_by
                 FROM entries SEMI JOIN {listed} ON hash(entries.path) = hash(listed.path)
             """) as entries,
             catalog.latest({"stored": stored}, entries) as known,

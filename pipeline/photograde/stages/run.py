@@ -17,6 +17,7 @@ from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.retry import Fault, classify
+from photograde.filesystems.text import has_raw_bytes
 from photograde.images.decode import DEFAULT_LIMITS, Limits
 from photograde.sources import open_source
 from photograde.sources.base import Source
@@ -51,6 +52,11 @@ class Run:
 
 @contextmanager
 def scratch_space() -> Iterator[Path]:
+    # DuckDB has no way to spell either.
+    if has_raw_bytes(home := Path(tempfile.gettempdir()).as_posix()) or "\\" in home:
+        raise PhotogradeError(
+            "The temporary folder's path has a backslash, or is not UTF-8. Set TMPDIR to another."
+        )
     try:
         with tempfile.TemporaryDirectory(
             prefix="photograde-", ignore_cleanup_errors=True

@@ -29,7 +29,7 @@ from photograde.stages.run import Run, open_source_run
 from photograde.stages.summary import ScoreSummary
 from photograde.stages.tables import output_table, write_table
 from photograde.stages.upgrades import stored_scorer
-from photograde.store.catalog import Ids, StackReader, identifier, literal
+from photograde.store.catalog import Ids, StackReader, identifier, literal, parquet
 
 _TASK_VALUES = 2**21
 _TABLE_ROWS = 65_536
@@ -180,7 +180,7 @@ def _score_photos(run: Run, scorer: Scorer, total: int) -> None:
     run.catalog.db.execute(f"""
         CREATE VIEW scored AS
         SELECT *, {literal(scorer.model.direction)} AS direction {no_flags}
-        FROM photos LEFT JOIN read_parquet({literal(file)}) USING (id_0);
+        FROM photos LEFT JOIN {parquet(file)} USING (id_0);
         CREATE VIEW results AS
         SELECT path, status, score, width, height, flags, detail, direction {extras} FROM scored
     """)

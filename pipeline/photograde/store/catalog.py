@@ -1,5 +1,6 @@
 """Queries over a store's manifests, which DuckDB runs out of core."""
 
+import glob
 import os
 import secrets
 from collections.abc import Iterator, Sequence
@@ -31,6 +32,26 @@ MEMORY_VARIABLE = "PHOTOGRADE_QUERY_MB"
 def literal(value: object) -> str:
     """A value as an SQL string."""
     return "'" + str(value).replace("'", "''") + "'"
+
+
+def parquet(*files: Path) -> str:
+    """These very files, as an SQL table."""
+    return _read_parquet([_escaped(file) for file in files])
+
+
+def parquet_folder(folder: Path) -> str:
+    """Whichever Parquet files are in a folder when a query runs, as an SQL table."""
+    return _read_parquet([f"{_escaped(folder)}/*.parquet"])
+
+
+def _escaped(path: Path) -> str:
+    # DuckDB takes every path for a glob.
+    return glob.escape(path.as_posix())
+
+
+def _read_parquet(globs: list[str]) -> str:
+    # A folder named "size=1" would otherwise replace that column.
+    return f"read_parquet([{', '.join(map(literal, globs))}], hive_partitioning = false)"
 
 
 def identifier(name: str) -> str:
@@ -101,7 +122,7 @@ class Catalog:
         self.db.execute(f"""
             CREATE OR REPLACE VIEW entries AS
             SELECT manifests.*, (rank << {_ROW_BITS}) + "row" AS id
-            FROM read_parquet({literal(self._folder / "*.parquet")}) AS manifests
+            FROM {parquet_folder(self._folder)} AS manifests
             JOIN (SELECT segment, row_number() OVER (ORDER BY segment) - 1 AS rank FROM ranks)
             USING (segment)
         """)
@@ -120,7 +141,7 @@ class Catalog:
         file = self._scratch / f"step-{secrets.token_hex(8)}.parquet"
         try:
             self.write(query, file)
-            yield f"read_parquet({literal(file)})"
+            yield parquet(file)
         finally:
             file.unlink(missing_ok=True)
 
@@ -153,15 +174,17 @@ class Catalog:
     def latest(self, aggregates: dict[str, str], entries: str = "entries") -> Iterator[str]:
         """For each path: `version_hash`, `newest`, and aggregates over that version's entries.
 
-        The aggregates should be numbers: DuckDB can then spill them to disk.
+        The aggregates should be numbers: DuckDB can then spill them to disk. Members of a shard
+        that once shared a path are told apart by `offset`.
         """
         inner = "".join(f", {sql} AS {name}" for name, sql in aggregates.items())
         outer = "".join(
-            f", arg_max_null({name}, newest) AS {name}" for name in ("version_hash", *aggregates)
+            f", arg_max_null({name}, newest) AS {name}"
+            for name in ("version_hash", '"offset"', *aggregates)
         )
         each_version = f"""
-            SELECT path, hash(version) AS version_hash, max(id) AS newest {inner}
-            FROM {entries} GROUP BY path, version_hash
+            SELECT path, hash(version) AS version_hash, "offset", max(id) AS newest {inner}
+            FROM {entries} GROUP BY path, version_hash, "offset"
         """
         with (
             self.step(each_version) as versions,
@@ -179,6 +202,7 @@ class Catalog:
             self.step(f"""
                 SELECT entries.path, id, status, stacks, id = newest AS is_last FROM entries
                 JOIN {latest} AS last ON entries.path = last.path AND hash(version) = version_hash
+                    AND entries."offset" IS NOT DISTINCT FROM last."offset"
             """) as current,
         ):
             yield current
