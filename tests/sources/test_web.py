@@ -100,11 +100,11 @@ def test_an_endless_body_is_too_large(listing):
 
 def test_redirects_are_recorded_and_a_placeholder_is_called_out(listing, server):
     file = listing("moved.1", "moved.2", "login")
-    for extracted in (3, 0):
-        rows, summary = rows_of("score", file)
+    for extracted in (2, 0):
+        rows, summary = rows_of("score", file, exit_code=3)
         assert [row["detail"] for row in rows[:2]] == [f"redirected to {server.url}/200.png"] * 2
-        assert rows[2]["detail"].endswith(f"; redirected to {server.url}/page")
-        assert summary["advice"][0].startswith("2 URLs end at one picture")
+        assert rows[2]["detail"] == f"no picture came; redirected to {server.url}/page"
+        assert any(line.startswith("2 URLs end at one picture") for line in summary["advice"])
         assert summary["extracted"] == extracted
 
 

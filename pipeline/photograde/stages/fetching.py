@@ -88,6 +88,9 @@ def _fetch(batch: Batch, wanted: Wanted) -> Photo | Entry:
         entry, views = begin(batch, Wanted(wanted.path, fetched.size, fetched.version, -1))
     redirect = fetched.redirected_to and REDIRECTED + fetched.redirected_to
     entry = replace(entry, size=len(fetched.data), detail=redirect)
+    if redirect and not looks_like_image(fetched.data):
+        # A page to log in or to prove oneself human says nothing about the photo.
+        return entry.failed(ImageError(Status.UNAVAILABLE, "no picture came"), batch.limits)
     if unknown and not looks_like_image(fetched.data):
         return _no_image(batch, entry)
     return Photo(entry, views, batch.limits, fetched.data)
