@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import tarfile
 from collections.abc import Iterator
 from typing import IO, Any, NamedTuple, cast
@@ -10,6 +11,9 @@ from photograde.sources.base import Listed, Source
 from photograde.sources.streams import ahead
 
 _RANGE_BYTES = 8 * 2**20
+# tarfile reads an extended header whole, and before Python 3.11.10 is quadratic in a run of digits.
+_LARGEST_HEADER = 2**20
+_ENDLESS_NUMBER = re.compile(rb"(?<!\d)\d{1000}")
 
 
 class ReadError(Exception):
@@ -67,6 +71,7 @@ class _Tape:
         self._position = 0
         self.last = b""
         self.ran_out = False
+        self.is_at_header = False
 
     def tell(self) -> int:
         return self._position
@@ -85,7 +90,11 @@ class _Tape:
         self.ran_out = self.ran_out or size > 0
 
     def read(self, size: int) -> bytes:
+        if self.is_at_header and size > _LARGEST_HEADER:
+            raise ValueError(f"a header claims to be {size:,} bytes long")
         self.last = b"".join(self._pieces(size))
+        if self.is_at_header and _ENDLESS_NUMBER.search(self.last):
+            raise ValueError("a header holds an endless number")
         return self.last
 
     def seek(self, position: int) -> None:
@@ -103,10 +112,13 @@ class _Tape:
 
 
 def _archive(tape: _Tape) -> Iterator[Member]:
+    tape.is_at_header = True
     with tarfile.open(fileobj=cast(IO[bytes], tape), mode="r:") as archive:
         for info in archive:
             if info.isfile() and (content := archive.extractfile(info)):
+                tape.is_at_header = False
                 yield Member(info.name.removeprefix("./"), info.size, info.offset_data, content)
+                tape.is_at_header = True
         if tape.last != bytes(tarfile.BLOCKSIZE):
             raise tarfile.ReadError(f"the header at byte {archive.offset:,} is damaged")
 
