@@ -9,7 +9,7 @@ from PIL import Image, ImageOps
 
 import photograde
 from photograde.errors import ImageError, Status
-from photograde.images import boxes, limits
+from photograde.images import heif, limits
 from photograde.images.decode import HEIF_MISSING, Limits, check_header, decode, looks_like_image
 from photograde.images.load import load
 from photograde.images.resize import to_size
@@ -225,7 +225,7 @@ def test_other_files_are_not_images(data):
 
 def test_heic_without_the_extra(monkeypatch):
     installed = Limits().decided_by(Status.UNSUPPORTED)
-    for module in (boxes, limits):
+    for module in (heif, limits):
         monkeypatch.setattr(module, "has_heif", lambda: False)
     with pytest.raises(ImageError) as caught:
         decode(saved("heic"), None)

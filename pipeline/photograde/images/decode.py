@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from PIL import Image
 
 from photograde.errors import ImageError, Status
-from photograde.images import boxes, png, tiff, web
-from photograde.images.boxes import HEIF_MISSING
+from photograde.images import heif, jpeg2000, png, tiff, web, webp
+from photograde.images.heif import HEIF_MISSING
 from photograde.images.jpeg import read_jpeg
 from photograde.images.jpeg_layout import read_layout
 from photograde.images.limits import DEFAULT_LIMITS, Limits
@@ -34,13 +34,13 @@ _Reader = Callable[[bytes, int | None, Limits], Stored]
 _FORMATS: dict[str | None, tuple[_SizeCheck, _Reader]] = {
     "JPEG": (read_layout, read_jpeg),
     "PNG": (png.check_png_size, png.read_png),
-    "WebP": (web.check_webp_size, web.read_webp),
+    "WebP": (webp.check_webp_size, webp.read_webp),
     "GIF": (web.check_gif_size, web.read_gif),
     "BMP": (web.check_bmp_size, web.read_bmp),
     "TIFF": (tiff.check_tiff_size, tiff.read_tiff),
-    "AVIF": (boxes.check_heif_size, boxes.read_avif),
-    "HEIC": (boxes.check_heif_size, boxes.read_heic),
-    "JPEG 2000": (boxes.check_jpeg2000_size, boxes.read_jpeg2000),
+    "AVIF": (heif.check_heif_size, heif.read_avif),
+    "HEIC": (heif.check_heif_size, heif.read_heic),
+    "JPEG 2000": (jpeg2000.check_jpeg2000_size, jpeg2000.read_jpeg2000),
 }
 
 

@@ -4,6 +4,7 @@ libjpeg fills in the rest of a picture once it meets an end marker, and Pillow h
 So the marker is held back: a decoder that still wants data without it has not had all of it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,6 +98,16 @@ def _decode_unpadded(layout: Layout, factor: int) -> Image.Image | None:
     return _decode(layout, scan, factor)
 
 
+def _scan_by_scan(layout: Layout, last: bytes | memoryview, ending: bytes) -> Iterator[bytes]:
+    """The marker after any scan would have the rest of that scan filled in."""
+    start = 0
+    for index, part in enumerate(layout.parts[:-1] if ending == _FILLER else ()):
+        if part[:2] == _SCAN:
+            yield b"".join([*layout.parts[start : index + 2], _FILLER])
+            start = index + 2
+    yield b"".join([*layout.parts[start:], last, ending])
+
+
 def _decode(layout: Layout, scan: bytes | memoryview, factor: int) -> Image.Image | None:
     """The picture, or None if `scan` stops short."""
     ending = _FILLER
@@ -111,13 +122,15 @@ def _decode(layout: Layout, scan: bytes | memoryview, factor: int) -> Image.Imag
     decoder: Any = Image._getdecoder(mode, "jpeg", (raw_mode, ""), (factor, 0))
     try:
         decoder.setimage(image.im, (0, 0, width, height))
-        stream = b"".join([*layout.parts, scan, ending])
-        used, error = decoder.decode(stream)
-        if used >= 0:
+        for stream in _scan_by_scan(layout, scan, ending):
+            used, error = decoder.decode(stream)
+            if used < 0:
+                break
             # With several scans, no pixel comes before the end marker. A decoder that is looking
-            # for it swallows stray bytes one by one; inside a scan it waits for a handful.
+            # for a marker swallows stray bytes one by one; inside a scan it waits for a handful.
             if used < len(stream) or any(decoder.decode(b"\x55")[0] != 1 for _ in range(2)):
                 return None
+        else:
             used, error = decoder.decode(_END)
     finally:
         decoder.cleanup()

@@ -7,12 +7,17 @@ from importlib.util import find_spec
 from photograde.errors import ImageError, Status
 
 # Raise this when a fix could change a status: stores then look at those files again.
-_RULES_VERSION = 2
+_RULES_VERSION = 3
 
 
 @cache
 def has_heif() -> bool:
     return find_spec("pillow_heif") is not None
+
+
+@cache
+def has_avif() -> bool:
+    return find_spec("PIL._avif") is not None
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class Limits:
         if status is Status.TOO_LARGE:
             return f"{rules} max_pixels={self.max_pixels} max_bytes={self.max_bytes}"
         if status is Status.UNSUPPORTED:
-            return f"{rules} heif={has_heif()}"
+            return f"{rules} heif={has_heif()} avif={has_avif()}"
         return rules
 
     def check_bytes(self, size: int) -> None:

@@ -16,6 +16,17 @@ from photograde.images.tags import orientation_in
 
 _MOST_METADATA = 2**24
 _METADATA = (b"eXIf", b"iCCP", b"tEXt", b"zTXt", b"iTXt")
+_CHANNELS = {2: 3, 4: 2, 6: 4}
+# Left, top, and the steps across and down.
+_INTERLACED_PASSES = (
+    (0, 0, 8, 8),
+    (4, 0, 8, 8),
+    (0, 4, 4, 8),
+    (2, 0, 4, 4),
+    (0, 2, 2, 4),
+    (1, 0, 2, 2),
+    (0, 1, 1, 2),
+)
 
 
 def check_png_size(data: bytes, limits: Limits) -> None:
@@ -56,7 +67,14 @@ def read_png(data: bytes, size: int | None, limits: Limits) -> Stored:
         if not is_intact:
             _check_stream(pixels)
     except (ImageError, zlib.error, struct.error, SyntaxError, OSError):
-        raise corrupt("the picture's data is damaged") if is_closed else truncated() from None
+        is_short = not is_closed or (is_intact and _lacks_rows(header[b"IHDR"], pixels))
+        raise truncated() if is_short else corrupt("the picture's data is damaged") from None
+    # Pillow stops in silence where the stream does. Counting costs as much as decoding, so it is
+    # done only if the row that comes last is still empty. When interlaced, that is an odd one.
+    last = max(0, image.height - 1 - (image.height % 2 if image.info.get("interlace") else 0))
+    row = image.crop((0, last, image.width, last + 1)).tobytes()
+    if not row.strip(b"\0") and _lacks_rows(header[b"IHDR"], pixels):
+        raise truncated()
     exif = _value(metadata.get(b"eXIf"))
     with suppress(ValueError):  # ImageMagick's older way: three lines, then hexadecimal.
         lines = _value(metadata.get(b"Raw profile type exif")).decode().split("\n")
@@ -94,6 +112,24 @@ def _check_stream(parts: list[memoryview]) -> None:
             inflater.decompress(part[at : at + 2**14])
     if not inflater.eof:
         raise zlib.error("the stream does not end")
+
+
+def _lacks_rows(header: memoryview, parts: list[memoryview]) -> bool:
+    width, height, depth, colour, _, _, is_interlaced = struct.unpack_from(">II5B", header, 8)
+    missing = 0
+    for left, top, across, down in _INTERLACED_PASSES if is_interlaced else [(0, 0, 1, 1)]:
+        if columns := len(range(left, width, across)):
+            row_bytes = 1 + -(-columns * depth * _CHANNELS.get(colour, 1) // 8)
+            missing += row_bytes * len(range(top, height, down))
+    inflater = zlib.decompressobj()
+    try:
+        for block in (part[at : at + 2**14] for part in parts for at in range(0, len(part), 2**14)):
+            missing -= len(inflater.decompress(block))
+            if missing <= 0 or inflater.eof:
+                break
+    except zlib.error:
+        return False
+    return missing > 0
 
 
 def _value(entry: bytes | None) -> bytes:

@@ -1,5 +1,7 @@
 """What each format's reader hands back, and what the readers share."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -44,6 +46,18 @@ def unsupported(what: str) -> ImageError:
     return ImageError(Status.UNSUPPORTED, f"{what} is not decoded; export it as JPEG or PNG")
 
 
+@contextmanager
+def blaming_a_cut(is_cut: Callable[[], bool]) -> Iterator[None]:
+    """Many decoders fail in the same way on a short file as on a damaged one."""
+    try:
+        yield
+    except Exception as error:
+        is_verdict = isinstance(error, ImageError) and error.status is not Status.CORRUPT
+        if not is_verdict and not isinstance(error, MemoryError | ImportError) and is_cut():
+            raise truncated() from None
+        raise
+
+
 def load_strictly(file: ImageFile.ImageFile) -> Image.Image:
     """`file.load()`, except that neither LOAD_TRUNCATED_IMAGES nor MAX_IMAGE_PIXELS has a say.
 
@@ -58,6 +72,8 @@ def load_strictly(file: ImageFile.ImageFile) -> Image.Image:
         file.im = Image.new(file.mode, file.size, file.info["transparency"]).im
     if file.format == "PNG":
         file.load_prepare()
+        # Its reader looks whether these were ever written.
+        file.im.paste(0, (0, max(0, file.height - 2), *file.size))
     for codec, extents, offset, arguments in file.tile:
         assert file.fp is not None
         file.fp.seek(offset)

@@ -11,8 +11,16 @@ from PIL.TiffImagePlugin import COMPRESSION_INFO, TiffImageFile
 from photograde.images.depth import to_bytes
 from photograde.images.limits import Limits
 from photograde.images.sniff import RAW
-from photograde.images.stored import Stored, corrupt, load_strictly, truncated, unsupported
+from photograde.images.stored import (
+    Stored,
+    blaming_a_cut,
+    corrupt,
+    load_strictly,
+    truncated,
+    unsupported,
+)
 from photograde.images.tags import ORIENTATION, Directory, orientation_in
+from photograde.images.tiff_pieces import hides_a_gap, runs_out
 
 _KIND, _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _PHOTOMETRIC = 254, 256, 257, 258, 259, 262
 _MAKE, _MODEL, _SAMPLES, _PLANAR, _CHILDREN, _EXTRA, _FORMAT = 271, 272, 277, 284, 330, 338, 339
@@ -43,9 +51,12 @@ def read_tiff(data: bytes, size: int | None, limits: Limits) -> Stored:
         raise unsupported(f"TIFF with compression {compression}")
     # Pillow and libtiff warn about, or fail on, tags that have nothing to do with the pixels.
     bare = page.alone(_PIXEL_TAGS)
-    image = _with_pillow(bare, page)
-    if image is None:
-        image = _with_tifffile(bare, page)
+    with blaming_a_cut(lambda: runs_out(data, page)):
+        if hides_a_gap(data, page, limits):
+            raise truncated()
+        image = _with_pillow(bare, page)
+        if image is None:
+            image = _with_tifffile(bare, page)
     orientation = page.number(ORIENTATION) or orientation_in(b"", page.raw(_XMP))
     return Stored(image, image.size, orientation, page.raw(_PROFILE))
 
@@ -146,7 +157,8 @@ def _with_tifffile(bare: bytes, page: Directory) -> Image.Image:
     try:
         samples = tifffile.imread(io.BytesIO(bare), key=0, maxworkers=1)
     except (ValueError, NotImplementedError, ImportError) as error:
-        raise truncated() if "failed to read" in str(error) else refusal from None
+        is_short = "failed to read" in str(error) or runs_out(bare, page)
+        raise truncated() if is_short else refusal from None
     if samples.ndim == 3 and page.number(_PLANAR) == 2:
         samples = np.moveaxis(samples, 0, -1)
     samples = np.atleast_3d(samples)
