@@ -23,7 +23,7 @@ from photograde.filesystems.tabular import open_table
 from photograde.filesystems.tabular.columns import Column, path_column
 from photograde.filesystems.tabular.numbers import read_numbers
 from photograde.filesystems.text import decode_text
-from photograde.images.decode import Limits, check_header, decode, looks_like_image
+from photograde.images.decode import Limits, OwnFaultError, check_header, decode, looks_like_image
 from photograde.models.file import from_bytes
 from photograde.sources import shards
 from photograde.sources.folder import FolderSource
@@ -46,6 +46,8 @@ def picture(data):
     except ImageError as error:
         _raise_what_it_hides(error)
         raise
+    except OwnFaultError as error:
+        raise error.__cause__ from None
 
 
 def _raise_what_it_hides(error):

@@ -1,13 +1,17 @@
 """Turns a file's bytes into a picture, or into the status that says why it cannot."""
 
+import re
 import struct
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 
+from numba.core.errors import NumbaError
 from PIL import Image
 
-from photograde.errors import ImageError, Status
+from photograde.errors import ImageError, IncompleteError, Status
 from photograde.images import heif, jpeg2000, png, tiff, web, webp
+from photograde.images.colour import flatten
 from photograde.images.heif import HEIF_MISSING
 from photograde.images.jpeg import read_jpeg
 from photograde.images.jpeg_layout import read_layout
@@ -19,15 +23,24 @@ from photograde.images.viewing import MIN_SIDE, to_picture
 
 __all__ = [
     "DEFAULT_LIMITS",
+    "EMPTY",
     "HEIF_MISSING",
     "MIN_SIDE",
+    "NO_MEMORY",
     "Limits",
+    "OwnFaultError",
     "as_statuses",
     "check_header",
     "decode",
     "looks_like_image",
     "to_picture",
 ]
+
+EMPTY = "the file is empty"
+NO_MEMORY = "there is not enough memory to decode it"
+# No bytes in a file can cause these.
+_OWN_FAULTS = (ImportError, NameError, AttributeError, NumbaError)
+_LACK_OF_MEMORY = re.compile("out of memory|bad_alloc|decoder error -9", re.IGNORECASE)
 
 _SizeCheck = Callable[[bytes, Limits], object]
 _Reader = Callable[[bytes, int | None, Limits], Stored]
@@ -44,6 +57,14 @@ _FORMATS: dict[str | None, tuple[_SizeCheck, _Reader]] = {
 }
 
 
+class OwnFaultError(IncompleteError):
+    """A fault of this program, its libraries or its machine. It says nothing about the file."""
+
+    @classmethod
+    def of(cls, error: Exception) -> "OwnFaultError":
+        return cls(" ".join(f"{type(error).__name__}: {error}".split()).rstrip(":"))
+
+
 def looks_like_image(head: bytes) -> bool:
     """Whether a file's first 4096 bytes are those of a picture format, decoded here or not."""
     return format_of(head) is not None
@@ -53,10 +74,10 @@ def check_header(head: bytes, limits: Limits) -> None:
     """Raises `too_large` if the start of a file already shows it, and never anything else."""
     if (format := format_of(head)) in _FORMATS:
         try:
-            with as_statuses():
+            with suppress(OwnFaultError), as_statuses():
                 _FORMATS[format][0](head, limits)
         except ImageError as error:
-            if error.status is Status.TOO_LARGE:
+            if error.status is Status.TOO_LARGE and error.detail != NO_MEMORY:
                 raise
 
 
@@ -69,13 +90,16 @@ def decode(
     """
     stored = read_stored(data, size, limits, name)
     with as_statuses():
+        stored = replace(stored, image=flatten(stored.image))
+    # From here on there are only plain pixels, so nothing can be wrong with the file.
+    with as_statuses(blames_the_file=False):
         return to_picture(stored, size)
 
 
 def read_stored(data: bytes, size: int | None, limits: Limits, name: str = "") -> Stored:
     """The first half of `decode`: pixels as the file holds them."""
     if not data:
-        raise ImageError(Status.CORRUPT, "the file is empty")
+        raise ImageError(Status.CORRUPT, EMPTY)
     limits.check_bytes(len(data))
     format = format_of(data)
     extension = name.rpartition(".")[2].lower() if "." in name else ""
@@ -92,18 +116,25 @@ def read_stored(data: bytes, size: int | None, limits: Limits, name: str = "") -
 
 
 @contextmanager
-def as_statuses() -> Iterator[None]:
+def as_statuses(blames_the_file: bool = True) -> Iterator[None]:
     """Decoders raise nearly every type of error on damaged input."""
     try:
         yield
-    except ImageError:
+    except (ImageError, OwnFaultError):
         raise
     except MemoryError:
-        raise ImageError(Status.TOO_LARGE, "there is not enough memory to decode it") from None
+        raise ImageError(Status.TOO_LARGE, NO_MEMORY) from None
     except Image.DecompressionBombError as error:
         raise ImageError(Status.TOO_LARGE, str(error)) from None
     except Exception as error:
         cause = " ".join(str(error).split())
+        if _LACK_OF_MEMORY.search(cause):
+            raise ImageError(Status.TOO_LARGE, NO_MEMORY) from None
+        # Only the system gives an error a number, as for a full disk.
+        is_systems = isinstance(error, OSError) and error.errno is not None
+        is_missing = cause.endswith("not available")
+        if not blames_the_file or is_systems or is_missing or isinstance(error, _OWN_FAULTS):
+            raise OwnFaultError.of(error) from error
         is_short = "truncated" in cause.lower() or "not enough image data" in cause
         raise (
             truncated() if is_short or isinstance(error, struct.error) else corrupt(cause)

@@ -13,7 +13,7 @@ from PIL import Image
 from photograde.images.jpeg_layout import LOSSLESS, Layout, read_layout
 from photograde.images.limits import Limits
 from photograde.images.resize import reduction
-from photograde.images.stored import Stored, corrupt, truncated
+from photograde.images.stored import Stored, check_decoded, corrupt, truncated
 from photograde.images.tags import orientation_in
 
 _MODES = {1: ("L", "L"), 3: ("RGB", "RGB"), 4: ("CMYK", "CMYK;I")}
@@ -134,6 +134,5 @@ def _decode(layout: Layout, scan: bytes | memoryview, factor: int) -> Image.Imag
             used, error = decoder.decode(_END)
     finally:
         decoder.cleanup()
-    if error < 0:
-        raise corrupt("the picture's data is damaged")
+    check_decoded(error)
     return image if used < 0 else None

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from PIL import Image, ImageFile
 
 from photograde.errors import PhotogradeError
-from photograde.images.decode import DEFAULT_LIMITS, as_statuses, decode, to_picture
+from photograde.images.decode import DEFAULT_LIMITS, as_statuses, to_picture
 from photograde.images.depth import OVERSHOOT, rescale, to_bytes
 from photograde.images.picture import Picture, Pixels
+from photograde.images.proof import decode_proven
 from photograde.images.stored import Stored
 from photograde.images.tags import ORIENTATION, orientation_in
 
@@ -22,9 +23,9 @@ _CURE = "Pass uint8 (0 to 255), uint16 (0 to 65535) or floats from 0 to 1."
 
 def load(image: ImageLike, size: int | None) -> Picture:
     if isinstance(image, str | os.PathLike):
-        return decode(_read(Path(image)), size, name=Path(image).name)
+        return decode_proven(_read(Path(image)), size, name=Path(image).name)
     if isinstance(image, bytes | bytearray | memoryview):
-        return decode(bytes(image), size)
+        return decode_proven(bytes(image), size)
     if isinstance(image, np.ndarray):
         image = Image.fromarray(_from_array(image))
     if not isinstance(image, Image.Image):
@@ -34,7 +35,7 @@ def load(image: ImageLike, size: int | None) -> Picture:
         )
     with as_statuses():
         if (data := _unread_file(image)) is not None:
-            return decode(data, size)
+            return decode_proven(data, size)
         image.load()
         profile = image.info.get("icc_profile")
         profile = profile if isinstance(profile, bytes) else None

@@ -9,6 +9,8 @@ from PIL import Image, ImageFile
 
 from photograde.errors import ImageError, Status
 
+_OUT_OF_MEMORY = -9
+
 
 class FullSize(Protocol):
     """Decodes again, without reducing."""
@@ -101,5 +103,12 @@ def _feed(decoder: Any, file: ImageFile.ImageFile) -> None:
                 raise truncated()
             pending = pending[used:] + block
             used, error = decoder.decode(pending)
-    if error < 0:
+    check_decoded(error)
+
+
+def check_decoded(code: int) -> None:
+    """Raises for the error code of one of Pillow's decoders."""
+    if code == _OUT_OF_MEMORY:
+        raise MemoryError
+    if code < 0:
         raise corrupt("the picture's data is damaged")

@@ -73,12 +73,13 @@ def merge_segments(merge: _Merge) -> Segment | None:
 def merge(store: Store, catalog: Catalog, cluster: Cluster, only_small: bool = False) -> None:
     """Rewrites runs of neighbouring segments without their dead rows."""
     # An entry lives if it has its path's current version, and the last word on one of its stacks.
+    # Features outlive a later failure to read their file again.
     # A deletion can go only when all that it hides goes too.
     with (
         catalog.current() as current,
         catalog.step(f"""
-            SELECT max(id) AS id FROM (SELECT path, id, unnest(stacks) AS key FROM {current})
-            GROUP BY path, key
+            SELECT unnest([max(id), max(id) FILTER (status = 'ok')]) AS id
+            FROM (SELECT path, id, status, unnest(stacks) AS key FROM {current}) GROUP BY path, key
             UNION ALL SELECT id FROM {current} WHERE is_last
         """) as last_words,
         catalog.step(f"""

@@ -17,6 +17,7 @@ from photograde.sources.selection import Patterns, Selection
 from photograde.stages import unreached
 from photograde.stages.cluster import Cluster
 from photograde.stages.compact import tidy
+from photograde.stages.measuring import NOT_MEASURED
 from photograde.stages.plan import Plan
 from photograde.stages.pump import Pump
 from photograde.stages.run import Run, open_source_run
@@ -198,6 +199,9 @@ def _with_detail(run: Run, detail: str) -> int:
 
 def _advice(run: Run, totals: dict[str, int]) -> list[str]:
     advice = []
+    faults = "SELECT detail, count(*) FROM photos WHERE starts_with(detail, ?) GROUP BY 1"
+    commonest = run.catalog.db.execute(f"{faults} ORDER BY 2 DESC, 1 LIMIT 3", [NOT_MEASURED])
+    advice += [f"{count:,} {detail}." for detail, count in commonest.fetchall()]
     if count := _with_detail(run, HEIF_MISSING):
         advice.append(f"{count:,} unsupported: {HEIF_MISSING}")
     if count := _with_detail(run, MISSING):

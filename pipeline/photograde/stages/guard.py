@@ -17,7 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import IO, cast
 
 from photograde.errors import ImageError, IncompleteError, PhotogradeError, Status
-from photograde.stages.measuring import Finding, Photo
+from photograde.stages.measuring import MEMORY_CURE, Finding, Photo, broken, not_measured
 
 _PATIENCE_VARIABLE = "PHOTOGRADE_DECODE_SECONDS"
 _DECODE_SECONDS = 20.0
@@ -35,12 +35,16 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 _HUNG = "hung"
+# What a decoder brings on itself. Any other signal comes from outside, or from the machine.
+_CRASHES = ("SIGSEGV", "SIGABRT", "SIGFPE")
 
 _idle: list["_Process"] = []
 
 
 class _DiedError(Exception):
-    pass
+    def __init__(self, last_words: str, is_decoders_doing: bool) -> None:
+        super().__init__(last_words)
+        self.is_decoders_doing = is_decoders_doing
 
 
 class _Process:
@@ -65,7 +69,7 @@ class _Process:
                 fcntl.fcntl(self._requests, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
         # Writing on another thread means that two full pipes cannot block each other.
         self._sender = ThreadPoolExecutor(1)
-        self._is_ready = False
+        self._is_ready = self._is_decoding = False
 
     @property
     def is_alive(self) -> bool:
@@ -86,26 +90,40 @@ class _Process:
                 message = pickle.load(self._answers)
             except (EOFError, pickle.UnpicklingError):
                 if self._is_ready:
-                    raise _DiedError(self._last_words()) from None
+                    raise self._death() from None
                 raise IncompleteError(f"Cannot start a decoder: {self._last_words()}.") from None
             if isinstance(message, PhotogradeError):
                 raise message
             if isinstance(message, str):
                 on_log(message)
+            elif isinstance(message, bool):
+                self._is_decoding = message
             elif self._is_ready:
                 return cast(list[Finding], message)
             else:
                 self._is_ready = True
 
+    def _death(self) -> _DiedError:
+        words = self._last_words()
+        is_crash = words in (_HUNG, *_CRASHES) or self._process.returncode > 0
+        is_starved = any(
+            "bad_alloc" in line or "MemoryError" in line for line in self._last_lines()
+        )
+        return _DiedError(words, self._is_decoding and is_crash and not is_starved)
+
     def _last_words(self) -> str:
         if (code := self._process.wait()) < 0:
-            return _HUNG if -code == signal.SIGALRM else f"signal {-code}"
-        self._stderr.seek(max(0, os.fstat(self._stderr.fileno()).st_size - 20_000))
-        lines = self._stderr.read().decode(errors="replace").strip().splitlines()
+            names = {each.value: each.name for each in signal.Signals}
+            return _HUNG if -code == signal.SIGALRM else names.get(-code, f"signal {-code}")
+        lines = self._last_lines()
         # The first line of faulthandler's report, which stands in for the alarm on Windows.
         if any("Timeout (" in line for line in lines):
             return _HUNG
         return lines[-1] if lines else f"exit code {code}"
+
+    def _last_lines(self) -> list[str]:
+        self._stderr.seek(max(0, os.fstat(self._stderr.fileno()).st_size - 20_000))
+        return self._stderr.read().decode(errors="replace").strip().splitlines()
 
     def close(self) -> None:
         self._process.kill()
@@ -154,7 +172,7 @@ def _groups(photos: Iterable[Photo]) -> Iterator[list[Photo]]:
 
 
 def measure_guarded(photos: Iterable[Photo], on_log: Callable[[str], None]) -> Iterator[Finding]:
-    """A file is blamed only if it also ends a process alone: the first may have been killed."""
+    """A file is blamed only if it also ends a process alone, and a good file does not."""
     process = _take_process()
     sent: deque[list[Photo]] = deque()
 
@@ -169,7 +187,15 @@ def measure_guarded(photos: Iterable[Photo], on_log: Callable[[str], None]) -> I
             return process.receive(on_log)
         except _DiedError as death:
             restart()
-            return [Finding.of(photo.entry.failed(_blame(photo, str(death)), photo.limits))]
+            verdict = _verdict(photo, death)
+        process.send([photo.stand_in()])
+        try:
+            [proof, *_] = process.receive(on_log)
+        except _DiedError as death:
+            raise broken(
+                f"A picture that is known to be good ends its process ({death})."
+            ) from None
+        return [proof if proof.entry.status == Status.UNAVAILABLE else verdict]
 
     def receive() -> Iterator[Finding]:
         group = sent.popleft()
@@ -196,12 +222,15 @@ def measure_guarded(photos: Iterable[Photo], on_log: Callable[[str], None]) -> I
     _idle.append(process)
 
 
-def _blame(photo: Photo, last_words: str) -> ImageError:
-    if last_words == _HUNG:
-        return ImageError(Status.CORRUPT, f"its decoder hung for {_patience(photo):.0f} seconds")
-    if "MemoryError" in last_words or last_words == "signal 9":
-        return ImageError(Status.TOO_LARGE, "its decoder crashed, most likely for lack of memory")
-    return ImageError(Status.CORRUPT, f"its decoder crashed ({last_words})")
+def _verdict(photo: Photo, death: _DiedError) -> Finding:
+    if not death.is_decoders_doing:
+        cure = f". If memory ran out: {MEMORY_CURE.lower()}" if str(death) == "SIGKILL" else ""
+        return not_measured(photo, f"its process ended ({death}){cure}")
+    cause = (
+        f"hung for {_patience(photo):.0f} seconds" if str(death) == _HUNG else f"crashed ({death})"
+    )
+    error = ImageError(Status.CORRUPT, f"its decoder {cause}")
+    return Finding.of(photo.entry.failed(error, photo.limits))
 
 
 if hasattr(os, "register_at_fork"):

@@ -2,6 +2,7 @@
 
 It reads pickled lists of `(seconds, photo)` from stdin, and answers each list on stdout. It ends
 itself if a decoder takes longer than that, or if it has had nothing to do for a while.
+For a list of one, it also says with True and False when a decoder starts and ends.
 """
 
 import faulthandler
@@ -51,6 +52,17 @@ def serve() -> None:
         def emit(self, record: logging.LogRecord) -> None:
             answer(record.getMessage())
 
+    @contextmanager
+    def watched(seconds: float, is_alone: bool) -> Iterator[None]:
+        if is_alone:
+            answer(True)
+        try:
+            with _ending_after(seconds):
+                yield
+        finally:
+            if is_alone:
+                answer(False)
+
     log = logging.getLogger("photograde")
     log.handlers, log.propagate = [Forwarding()], False
     log.setLevel(logging.INFO)
@@ -62,7 +74,10 @@ def serve() -> None:
         except (EOFError, pickle.UnpicklingError):
             return
         try:
-            found = (measure(photo, partial(_ending_after, seconds)) for seconds, photo in request)
+            is_alone = len(request) == 1
+            found = (
+                measure(photo, partial(watched, seconds, is_alone)) for seconds, photo in request
+            )
             answer([finding for findings in found for finding in findings])
         except PhotogradeError as error:
             answer(error)

@@ -1,18 +1,26 @@
 """One file's bytes to its manifest entries and features. This runs in a guarded process."""
 
 import hashlib
+import socket
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from photograde.errors import ImageError
+from photograde.errors import ImageError, IncompleteError, PhotogradeError, Status
 from photograde.features.base import Stack
 from photograde.features.sketch import fingerprints
 from photograde.features.view import SKETCH, View
-from photograde.images.decode import Limits, decode
+from photograde.images.decode import DEFAULT_LIMITS, NO_MEMORY, Limits, OwnFaultError
 from photograde.images.picture import Picture
+from photograde.images.proof import BrokenDecoderError, decode_proven, known_file, prove
+from photograde.images.sniff import format_of
 from photograde.store.entry import Entry
+
+# How the detail starts if the fault is not the file's.
+NOT_MEASURED = "not measured, through no fault of the file: "
+MEMORY_CURE = "Give the workers more memory, or lower --max-pixels"
+_Watch = Callable[[], AbstractContextManager[None]]
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,10 @@ class Photo:
     views: tuple[View, ...]
     limits: Limits
     data: bytes = field(repr=False)
+
+    def stand_in(self) -> "Photo":
+        """A good file of the same format. What fails on that too is not this photo's doing."""
+        return replace(self, data=known_file(format_of(self.data)), limits=DEFAULT_LIMITS)
 
 
 class Finding(NamedTuple):
@@ -34,8 +46,53 @@ class Finding(NamedTuple):
         return cls(entry, {}, {})
 
 
-def measure(photo: Photo, watched: Callable[[], AbstractContextManager[None]]) -> list[Finding]:
-    """Decoders are other people's code on unknown bytes, so they run inside `watched`."""
+def not_measured(photo: Photo, cause: str) -> Finding:
+    """The photo is tried again on the next run, and this one is incomplete."""
+    error = ImageError(Status.UNAVAILABLE, NOT_MEASURED + cause)
+    return Finding.of(photo.entry.failed(error, photo.limits))
+
+
+def broken(cause: str) -> IncompleteError:
+    return IncompleteError(
+        f"No photo can be measured on {socket.gethostname()}. {cause} Finished work is stored, "
+        "and no photo was blamed: mend that, and run again."
+    )
+
+
+def measure(photo: Photo, watched: _Watch) -> list[Finding]:
+    """A fault of ours stops the run if it would strike every photo, and else costs only this one.
+
+    Decoders are other people's code on unknown bytes, so they run inside `watched`.
+    """
+    try:
+        return _measure(photo, watched)
+    except MemoryError:
+        cause = f"memory ran out. {MEMORY_CURE}"
+    except OwnFaultError as error:
+        cause = str(error).removesuffix(".")
+    except PhotogradeError:
+        raise
+    except Exception as error:
+        cause = str(OwnFaultError.of(error))
+    _check_own_code(photo, watched)
+    return [not_measured(photo, cause)]
+
+
+def _check_own_code(photo: Photo, watched: _Watch) -> None:
+    try:
+        with watched():
+            prove("JPEG")
+        _measure(replace(photo, data=known_file("JPEG"), limits=DEFAULT_LIMITS), watched)
+    except BrokenDecoderError as error:
+        raise broken(str(error)) from None
+    except Exception as error:
+        cause = (
+            f"Measuring fails on a picture that is known to be good ({OwnFaultError.of(error)})."
+        )
+        raise broken(cause) from None
+
+
+def _measure(photo: Photo, watched: _Watch) -> list[Finding]:
     entry = replace(photo.entry, sha256=hashlib.sha256(photo.data).digest())
     stacks: dict[str, Stack] = {}
     deferred: dict[View, Picture] = {}
@@ -49,8 +106,10 @@ def measure(photo: Photo, watched: Callable[[], AbstractContextManager[None]]) -
         alike = [view for view in photo.views if view.size == size]
         try:
             with watched():
-                picture = decode(photo.data, size, photo.limits, entry.path)
+                picture = decode_proven(photo.data, size, photo.limits, entry.path)
         except ImageError as error:
+            if error.detail == NO_MEMORY:
+                raise MemoryError from None
             fail(error, alike)
             continue
         phash, sketch = fingerprints(picture)
@@ -66,5 +125,6 @@ def measure(photo: Photo, watched: Callable[[], AbstractContextManager[None]]) -
                 fail(error, [view])
     if keys := (*stacks, *(view.key for view in deferred)):
         stacks[SKETCH.key] = sketch
-        findings.append(Finding(replace(entry, stacks=keys), stacks, deferred))
+        rules = photo.limits.decided_by(Status.OK)
+        findings.append(Finding(replace(entry, stacks=keys, decided_by=rules), stacks, deferred))
     return findings

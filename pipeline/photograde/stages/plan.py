@@ -22,6 +22,7 @@ from photograde.sources.streams import ahead
 from photograde.stages.fetching import Wanted
 from photograde.stages.run import Run
 from photograde.stages.unpacking import shard_rules
+from photograde.stages.upgrades import BEYOND_DOUBT, still_true
 from photograde.store.catalog import literal, parquet, parquet_folder
 from photograde.store.entry import DELETED
 from photograde.store.log import belongs_to_a_store
@@ -135,7 +136,7 @@ class Plan:
             f"{1 << index} * list_contains(stacks, {literal(view.key)})::INTEGER"
             for index, view in enumerate(self._views)
         )
-        stored = f"bit_or({bits}) FILTER (status = 'ok' OR {holds})"
+        stored = still_true(bits, holds)
         listed = f"""(
             FROM {parquet(*pages)}
             WHERE draw <= {literal(self._highest_draw)}::DOUBLE
@@ -144,7 +145,8 @@ class Plan:
         with (
             # Only a sieve, so hashes will do, and they fit in memory where paths would not.
             catalog.step(f"""
-                SELECT path, version, "offset", id, stacks, status, decided_by
+                SELECT path, version, "offset", id, stacks, status, decided_by,
+                    {BEYOND_DOUBT} AS is_sure
                 FROM entries SEMI JOIN {listed} ON hash(entries.path) = hash(listed.path)
             """) as entries,
             catalog.latest({"stored": stored}, entries) as known,

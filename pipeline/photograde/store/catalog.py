@@ -213,13 +213,16 @@ class Catalog:
 
         `id_0`, `id_1` and so on locate each view's features if the status is "ok".
         """
-        aggregates = {}
+        # Features that were stored before a file was found to be cut no longer count.
+        aggregates = {"cut": "max(id) FILTER (status = 'truncated')"}
+        aggregates["whole"] = "max(id) FILTER (status = 'ok')"
         for index, view in enumerate(views):
             speaks = f"list_contains(stacks, {literal(view.key)})"
             aggregates[f"id_{index}"] = f"max(id) FILTER ({speaks} AND status = 'ok')"
             aggregates[f"last_{index}"] = f"max(id) FILTER ({speaks})"
         indices = range(len(views))
         ids = ", ".join(f"id_{i}" for i in indices)
+        usable = ", ".join(f"if(cut > whole, NULL, id_{i}) AS id_{i}" for i in indices)
         failures = " ".join(f"WHEN id_{i} IS NULL THEN coalesce(last_{i}, newest)" for i in indices)
         unmeasured = f"status = 'ok' AND ({' OR '.join(f'id_{i} IS NULL' for i in indices)})"
         with (
@@ -230,7 +233,9 @@ class Catalog:
                     CASE WHEN {unmeasured} THEN 'not extracted yet' ELSE detail END AS detail
                 ), {ids}
                 FROM entries JOIN (
-                    SELECT {ids}, CASE {failures} ELSE id_0 END AS speaker FROM {latest}
+                    SELECT CASE WHEN cut > whole THEN cut {failures} ELSE id_0 END AS speaker,
+                        {usable}
+                    FROM {latest}
                 ) ON entries.id = speaker
             """) as photos,
         ):

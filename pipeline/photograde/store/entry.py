@@ -26,7 +26,7 @@ class Entry:
     # The stacks that this status speaks for. If it is "ok", each holds the photo's features.
     stacks: tuple[str, ...] = ()
     detail: str | None = None
-    # What a status other than "ok" rests on. Without it, the next run tries again.
+    # What the status rests on. Without it, the next run tries a failure again.
     decided_by: str | None = None
     width: int | None = None
     height: int | None = None
