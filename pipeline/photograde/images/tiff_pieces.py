@@ -145,7 +145,7 @@ def _lzw_length(coded: NDArray[np.uint8]) -> int:
     total = previous = held = bits = 0
     width, entries = 9, 258
     for byte in coded:
-        held, bits = (held & 0xFFFF) << 8 | np.int64(byte), bits + 8
+        held, bits = (held & 0xFFFF) << 8 | int(byte), bits + 8
         if bits < width:
             continue
         bits -= width
