@@ -1,10 +1,11 @@
-"""How many copies `--dedupe` joins, and whether it joins different pictures.
+"""How many copies `--dedupe` joins, whether it keeps the original, and what that costs.
 
 PHOTOGRADE_DATA=... python -m benchmarks.duplicates
 """
 
 import csv
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -18,9 +19,9 @@ from tests.support.photos import encode, write_files
 from training.data import data_folder
 
 
-def copies_of(pixels: Pixels) -> dict[str, bytes]:
+def copies_of(pixels: Pixels, original: bytes | None = None) -> dict[str, bytes]:
     return {
-        "original": encode(pixels, "BMP"),
+        "original": original or encode(pixels, "BMP"),
         "half": encode(damage.resize(pixels, 0.5), quality=80),
         "thumbnail": encode(damage.resize(pixels, 0.27), quality=70),
         "larger": encode(damage.resize(pixels, 1.3), quality=85),
@@ -48,16 +49,19 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder, table = Path(scratch, "in"), Path(scratch, "t.csv")
         for file in files:
-            made = (
-                copies_of(load(file, None).pixels) if file in copied else {"a": file.read_bytes()}
-            )
+            own = file.read_bytes()
+            made = copies_of(load(file, None).pixels, own) if file in copied else {"a": own}
             write_files(folder / file.name, made)
         plain = plain_pictures(load(file, None).pixels for file in copied[:6])
         write_files(
             folder, {f"plain{i}/a": encode(pixels, "BMP") for i, pixels in enumerate(plain)}
         )
         store = Path(scratch, "store")
-        photograde.curate(folder, store=store, model="brisque", dedupe=True, out=table)
+        seconds = []
+        for dedupe in (False, True):
+            start = time.time()
+            photograde.curate(folder, store=store, dedupe=dedupe, out=table)
+            seconds.append(time.time() - start)
         with table.open() as stream:
             best = {
                 row["path"]: row["duplicate_of"] or row["path"] for row in csv.DictReader(stream)
@@ -69,6 +73,10 @@ def main() -> None:
         if not path.endswith(("/a", "/original"))
     ]
     print(f"{np.mean(joined):.1%} of {len(joined)} copies joined their original")
+    lost = [path for path, group in best.items() if path.endswith("/original") and group != path]
+    print(f"{len(lost)} of {len(copied)} originals were dropped {[best[path] for path in lost]}")
+    ratio = (seconds[1] / (len(joined) + len(copied))) / (seconds[0] / len(best))
+    print(f"Comparing a photo costs {ratio:.1f} times what scoring it does")
     print(f"{len(wrong)} of {len(files)} different photos were joined {wrong}")
 
 

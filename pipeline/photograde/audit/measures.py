@@ -127,16 +127,10 @@ class Checker:
         if isinstance(rule, CountNew | Drift):
             return "true"
         if not self._has_copies:
-            find_duplicates(self._run)
-            # Each group has one original: a photo from before if there is one, and then the best.
-            self._db.execute(f"""
-                CREATE TABLE copies AS SELECT id_0 FROM audited JOIN duplicates USING (id_0)
-                QUALIFY row_number() OVER (
-                    PARTITION BY copy_group ORDER BY is_new, {self._sign} * score DESC, path
-                ) > 1
-            """)
+            # A group's original is a photo from before if there is one.
+            find_duplicates(self._run, "audited", "is_new")
             self._has_copies = True
-        return "id_0 IN (FROM copies)"
+        return "id_0 IN (SELECT id_0 FROM duplicates WHERE id_0 <> copy_group)"
 
     def _grouped(self, rule: Rule, aggregate: str) -> list[tuple[Any, ...]]:
         return self._db.execute(f"""

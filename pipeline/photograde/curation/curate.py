@@ -7,7 +7,6 @@ from typing import Any
 from distributed import Client
 
 from photograde.curation.copying import check_target, copy_kept
-from photograde.curation.duplicates import find_duplicates
 from photograde.curation.rules import REASONS, Rules, apply_rules
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
@@ -79,9 +78,8 @@ def curate(
             check_target(target, run)
         scored = score_run(run, scorer, refresh)
         db = run.catalog.db
-        if dedupe:
-            find_duplicates(run)
-        apply_rules(db, rules, chosen.higher_is_better)
+        uncompared = apply_rules(run, rules, chosen.higher_is_better)
+        scored = replace(scored, complete=scored.complete and not uncompared)
         reasons = "SELECT split_part(reason, ':', 1), count(*) FROM decided GROUP BY ALL"
         counts = dict(db.execute(reasons).fetchall())
         if table is not None:

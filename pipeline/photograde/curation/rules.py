@@ -6,9 +6,12 @@ from dataclasses import dataclass
 
 import duckdb
 
+from photograde.curation.duplicates import find_duplicates
+from photograde.curation.duplicates.reasons import EXPLANATIONS_SQL
 from photograde.errors import PhotogradeError
 from photograde.features.view import split_names
 from photograde.models.flags import known_flag
+from photograde.stages.run import Run
 from photograde.stages.score import FOLDER_SQL, worst_first
 from photograde.stages.unreached import IS_UNREACHED_SQL
 from photograde.store.catalog import literal
@@ -59,11 +62,12 @@ class Rules:
         return not self.flags and self == Rules(drop_flag=self.drop_flag)
 
 
-def apply_rules(db: duckdb.DuckDBPyConnection, rules: Rules, higher_is_better: bool) -> None:
+def apply_rules(run: Run, rules: Rules, higher_is_better: bool) -> int:
     """Adds the view `decided`: `scored` with `keep`, `reason` and `duplicate_of`.
 
-    Deduplication needs the table `duplicates`. Equal scores are ordered by path.
+    Equal scores are ordered by path. Returns how many look-alikes could not be compared.
     """
+    db = run.catalog.db
     worst = worst_first(higher_is_better)
     part = "PARTITION BY folder" if rules.per_folder else ""
     flags = "".join(
@@ -87,15 +91,18 @@ def apply_rules(db: duckdb.DuckDBPyConnection, rules: Rules, higher_is_better: b
                 WHEN score {worse} {_number(rules.worse_than)} THEN 'worse_than'
                 WHEN row_number() OVER ({part} ORDER BY {worst}) <= {count} THEN 'drop_worst'
             END AS reason,
-            NULL::BIGINT AS original
+            NULL::BIGINT AS original, NULL::VARCHAR AS explanation
         FROM (SELECT *, hash({FOLDER_SQL}) AS folder FROM scored WHERE status = 'ok')
     """)
+    uncompared = 0
     if rules.dedupe:
-        db.execute("""
-            UPDATE judged SET reason = 'duplicate', original = best FROM (
-                SELECT id_0, arg_max(id_0, rank) OVER (PARTITION BY copy_group) AS best
-                FROM judged JOIN duplicates USING (id_0) WHERE reason IS NULL
-            ) AS copies WHERE judged.id_0 = copies.id_0 AND judged.id_0 <> best
+        # Among what is left, so that the photo that a copy gives way to is one that stays.
+        uncompared = find_duplicates(run, "(FROM judged WHERE reason IS NULL)")
+        db.execute(f"""
+            UPDATE judged SET reason = 'duplicate', original = copy_group FROM duplicates
+            WHERE judged.id_0 = duplicates.id_0 AND judged.id_0 <> copy_group;
+            UPDATE judged SET explanation = found.explanation FROM ({EXPLANATIONS_SQL}) AS found
+            WHERE judged.id_0 = found.id_0
         """)
     if rules.keep_best is not None:
         db.execute(f"""
@@ -106,12 +113,14 @@ def apply_rules(db: duckdb.DuckDBPyConnection, rules: Rules, higher_is_better: b
         """)
     db.execute(f"""
         CREATE VIEW decided AS
-        SELECT scored.*, NOT is_unreadable AND reason IS NULL AS keep,
+        SELECT scored.* REPLACE (nullif(concat_ws('; ', scored.detail, explanation), '') AS detail),
+            NOT is_unreadable AND reason IS NULL AS keep,
             CASE WHEN is_unreadable THEN 'unreadable' ELSE reason END AS reason,
             best.path AS duplicate_of
         FROM (SELECT *, status <> 'ok' AND NOT {IS_UNREACHED_SQL} AS is_unreadable FROM scored)
         AS scored LEFT JOIN judged USING (id_0) LEFT JOIN photos AS best ON best.id_0 = original
     """)
+    return uncompared
 
 
 def _number(value: float | None) -> str:

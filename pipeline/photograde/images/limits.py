@@ -1,5 +1,6 @@
 """How large a file may be."""
 
+import sys
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
@@ -47,3 +48,5 @@ class Limits:
 
 
 DEFAULT_LIMITS = Limits()
+# For bytes that were decoded once already, under guard and within the limits that a user then set.
+NO_LIMITS = Limits(sys.maxsize, sys.maxsize)

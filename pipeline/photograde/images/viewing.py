@@ -25,8 +25,11 @@ _TURNS = {
 }
 
 
+def upright(image: Image.Image, orientation: int) -> Image.Image:
+    return image.transpose(_TURNS[orientation]) if orientation in _TURNS else image
+
+
 def to_picture(stored: Stored, size: int | None) -> Picture:
-    turn = _TURNS.get(stored.orientation)
     width, height = stored.native[::-1] if stored.orientation in (5, 6, 7, 8) else stored.native
     if min(width, height) < MIN_SIDE:
         detail = f"{width} x {height} pixels; each side needs {MIN_SIDE}"
@@ -38,9 +41,7 @@ def to_picture(stored: Stored, size: int | None) -> Picture:
     image = to_size(image, stored.native, size)
     if to_srgb and to_srgb.can_wait:
         image = to_srgb.apply(image)
-    if turn is not None:
-        image = image.transpose(turn)
-    pixels = np.asarray(image)
+    pixels = np.asarray(upright(image, stored.orientation))
     # Looking at two pixels first spares nearly every photo the full comparison.
     if (pixels[0, 0] == pixels[-1, -1]).all() and (pixels == pixels[0, 0]).all():
         raise ImageError(Status.BLANK, "one flat colour", (width, height))
@@ -77,8 +78,7 @@ class _Original:
     def _cut_out(self) -> Picture | None:
         stored = self.stored
         image = stored.full_size.whole() if stored.full_size else stored.image
-        if (turn := _TURNS.get(stored.orientation)) is not None:
-            image = image.transpose(turn)
+        image = upright(image, stored.orientation)
         pixels = np.asarray(image)
         left, top, right, bottom = widths = border_widths(pixels)
         if not any(widths):

@@ -118,7 +118,8 @@ def _strongest(db: DuckDBPyConnection, flag: str) -> list[int]:
 def _largest_groups(db: DuckDBPyConnection) -> list[Group]:
     rows = db.execute(f"""
         WITH members AS (FROM duplicates JOIN ranked USING (id_0))
-        SELECT size, max(rank, {_FOR_EACH_GROUP}) FROM members JOIN (
+        SELECT size, arg_max(rank, rank + (id_0 = copy_group)::BIGINT * best, {_FOR_EACH_GROUP})
+        FROM members JOIN (
             SELECT copy_group, count(*) AS size, max(rank) AS best FROM members
             GROUP BY copy_group ORDER BY size DESC, best DESC LIMIT {_GROUPS}
         ) USING (copy_group) GROUP BY size, best ORDER BY size DESC, best DESC

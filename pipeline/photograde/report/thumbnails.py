@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import io
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -12,7 +11,8 @@ from PIL import Image
 
 from photograde.errors import ImageError
 from photograde.filesystems.names import from_stored
-from photograde.images.decode import Limits, decode
+from photograde.images.decode import decode
+from photograde.images.limits import NO_LIMITS
 from photograde.sources.base import Source
 from photograde.sources.streams import ahead
 from photograde.stages.progress import Progress
@@ -23,8 +23,6 @@ from photograde.stages.stored import STORED_COLUMNS, Stored
 PIXELS_PER_BYTE = 12
 _FEWEST_BYTES = 2000
 _BATCH_PHOTOS = 16
-# These very bytes were decoded once, under guard and within the limits that the user then set.
-_NO_LIMITS = Limits(sys.maxsize, sys.maxsize)
 
 
 @dataclass(frozen=True)
@@ -73,7 +71,7 @@ def thumbnail_batch(batch: _Batch) -> dict[str, str | None]:
 
 def _data_uri(data: bytes, name: str, side: int) -> str | None:
     try:
-        picture = decode(data, side, _NO_LIMITS, name)
+        picture = decode(data, side, NO_LIMITS, name)
     except ImageError:  # This worker may lack a decoder that another had.
         return None
     image = Image.fromarray(picture.pixels)

@@ -64,7 +64,8 @@ def write_report(
         if not refresh and not thresholds:
             scorer = _within_store(run, scorer)
         summary = score_run(run, scorer, refresh)
-        find_duplicates(run)
+        if find_duplicates(run):
+            summary = replace(summary, complete=False)
         contents = gather(run.catalog.db, summary, chosen.higher_is_better)
         paths = [photo.path for photo in contents.photos.values()]
         images = thumbnails(run, paths, thumbnail_side(len(paths)))

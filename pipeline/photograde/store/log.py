@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 HEADER = "photograde.json"
 _COMMIT = re.compile(rf"{SEGMENT_NAME}\.json")
 _OWN_FILE = re.compile(
-    rf"(?:^|/)(?:(?:segments|commits|audits)/{SEGMENT_NAME}[/.]|photograde\.json$)"
+    rf"(?:^|/)(?:(?:segments|commits|audits|comparisons)/{SEGMENT_NAME}[/.]|photograde\.json$)"
 )
 
 
@@ -147,7 +147,7 @@ class Store:
 def _refuse_other_files(location: Location) -> None:
     with explained("open the store", location):
         names = [name for name in location.children() if not name.startswith(".")]
-    if set(names) - {HEADER, "commits", "segments", "audits", "lost+found"}:
+    if set(names) - {HEADER, "commits", "segments", "audits", "comparisons", "lost+found"}:
         raise PhotogradeError(
             f"{location} holds other files and is not a photograde store. "
             "Give --store a new or empty folder."

@@ -1,0 +1,28 @@
+"""Why a copy gives way to the photo that is kept."""
+
+from enum import Enum
+
+from photograde.store.catalog import literal
+
+
+class Why(Enum):
+    """What the copy is, and what the kept photo is beside it."""
+
+    IDENTICAL = "the same bytes as the kept photo", "the first of identical files"
+    SAME_PIXELS = "the same pixels as the kept photo", "the likeliest original of equal pixels"
+    SMALLER = "smaller than the kept photo", "larger"
+    ENLARGED = "an enlargement, with no more detail than the kept photo", "not enlarged"
+    SAVED_AGAIN = "saved again from the kept photo", "the earlier generation"
+    COMPRESSED = "more compressed than the kept photo", "less compressed"
+    NO_CAMERA = "lacks the camera metadata of the kept photo", "has the camera metadata"
+    LATER = "arrived after the kept photo", "there first"
+
+
+_WORDS = ", ".join(f"({', '.join(map(literal, (why.name, *why.value)))})" for why in Why)
+# From the table `duplicates`: `(id_0, explanation)`, for copies and for kept photos.
+EXPLANATIONS_SQL = f"""
+    WITH worded AS (FROM duplicates JOIN (VALUES {_WORDS}) words(why, lost, won) USING (why))
+    SELECT id_0, lost AS explanation FROM worded UNION ALL
+    SELECT copy_group, 'kept over its copies: ' || array_to_string(list_sort(list(won)), ', ')
+    FROM (SELECT DISTINCT copy_group, won FROM worded) GROUP BY copy_group
+"""
