@@ -2,7 +2,9 @@
 
 import json
 import os
+import secrets
 import shutil
+import socket
 import subprocess
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +15,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
-from tests.support.commands import free_port, wait_until
+from tests.support.commands import wait_until
 
 _SERVICES = ("master", "volume", "filer", "s3")
 _PORTS = [f"{service}.port{kind}" for service in _SERVICES for kind in ("", ".grpc")]
@@ -51,14 +53,22 @@ class Seaweed:
         return True
 
 
+def _quiet_ports():
+    """Below those that outgoing connections take, since it binds some of them seconds later."""
+    for port in range(20_000 + secrets.randbelow(10_000), 32_000):
+        with socket.socket() as probe:
+            try:
+                probe.bind(("127.0.0.1", port))
+            except OSError:
+                continue
+        yield port
+
+
 @contextmanager
 def seaweed():
     if not shutil.which("weed"):
         pytest.skip("SeaweedFS is not installed: conda-forge has it as seaweedfs")
-    ports = set()
-    while len(ports) < len(_PORTS):
-        ports.add(free_port())
-    ports = dict(zip(_PORTS, ports, strict=True))
+    ports = dict(zip(_PORTS, _quiet_ports(), strict=False))
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "s3.json").write_text(json.dumps({"identities": _IDENTITIES}))
         command = [
@@ -69,20 +79,23 @@ def seaweed():
             *(f"-{service}.localSocket={folder}/{service}.sock" for service in ("filer", "s3")),
             *(f"-{name}={port}" for name, port in ports.items()),
         ]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        log = Path(folder, "log")
         # It would make an administrator of the user's own AWS variables.
         bare = {"PATH": os.environ["PATH"]}
         # A young server pauses for 15 seconds before a bucket's second volume.
         bare["WEED_MASTER_VOLUME_GROWTH_COPY_1"] = "1"
-        with subprocess.Popen(command, cwd=folder, env=bare, **quiet) as process:
+        with (
+            log.open("wb") as out,
+            subprocess.Popen(command, cwd=folder, env=bare, stdout=out, stderr=out) as process,
+        ):
             try:
                 server = Seaweed(ports["s3.port"])
                 wait_until(lambda: process.poll() is not None or server.answers(server.url))
-                assert process.poll() is None, f"{command} ended"
+                assert process.poll() is None, log.read_text()[-2000:]
                 yield server
             finally:
                 process.kill()
                 for port in ports.values():
                     # It puts these there, whatever TMPDIR says.
-                    for socket in Path("/tmp").glob(f"seaweedfs-*-grpc-{port}.sock"):
-                        socket.unlink()
+                    for file in Path("/tmp").glob(f"seaweedfs-*-grpc-{port}.sock"):
+                        file.unlink()

@@ -1,7 +1,7 @@
 """A prefix in an S3 bucket.
 
-This calls the API through s3fs and not its path methods, which hold a whole listing in memory,
-misread keys with `?versionId=`, and do not say which version of an object they read.
+This calls the API through s3fs and not its path methods, which hold a whole listing in memory
+and do not say which version of an object they read.
 """
 
 from collections.abc import Callable, Iterator

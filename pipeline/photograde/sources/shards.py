@@ -55,7 +55,7 @@ class _Stream(io.RawIOBase):
         return count
 
 
-def _opened(source: Source, shard: Listed) -> io.BufferedReader | gzip.GzipFile:
+def _opened(source: Source, shard: Listed) -> "io.BufferedReader[_Stream] | gzip.GzipFile":
     stream = io.BufferedReader(_Stream(source, shard))
     return gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream
 
@@ -66,7 +66,7 @@ class _Tape:
     `tarfile` takes a damaged or missing header for the archive's end, and this tells them apart.
     """
 
-    def __init__(self, stream: io.BufferedReader | gzip.GzipFile) -> None:
+    def __init__(self, stream: "io.BufferedReader[_Stream] | gzip.GzipFile") -> None:
         self._stream = stream
         self._position = 0
         self.last = b""
