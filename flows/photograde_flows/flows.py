@@ -4,8 +4,10 @@ from functools import partial
 from typing import Any
 
 from prefect import flow
+from prefect.client.schemas.objects import FlowRun, State
 
 import photograde
+from photograde.audit.run import abandon_audit
 from photograde.features.view import SizeOption
 from photograde_flows.promotion import train_and_promote
 from photograde_flows.stage import run_stage
@@ -98,7 +100,14 @@ def score(
     return run_stage("score", stage, retries, retry_seconds).to_dict()
 
 
-@flow(name="photograde-audit")
+def _report_stop(flow: object, flow_run: FlowRun, state: State[Any]) -> None:
+    """The worker calls this even if the run's process was killed, and could write nothing."""
+    if flow_run.start_time is not None:
+        reason = f"The Prefect run {'crashed' if state.is_crashed() else 'was cancelled'}."
+        abandon_audit(flow_run.parameters["config"], reason, flow_run.start_time)
+
+
+@flow(name="photograde-audit", on_cancellation=[_report_stop], on_crashed=[_report_stop])
 def audit(
     config: str,
     workers: int | None = None,

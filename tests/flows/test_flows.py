@@ -1,7 +1,10 @@
 import json
+import signal
 import subprocess
 import sys
+from datetime import UTC, datetime
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
 
@@ -120,3 +123,33 @@ def test_without_prefect_the_core_imports_and_the_flows_say_what_to_install():
     code = "import sys; sys.modules['prefect'] = None; import photograde.cli, photograde_flows"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'The flows need Prefect. Install it with `pip install ".[flows]"`' in done.stderr
+
+
+@pytest.mark.parametrize("stop", ["SIGTERM", "hook"])
+def test_a_stopped_audit_says_so_once(server, flows, photos, tmp_path, monkeypatch, stop):
+    from prefect.client.schemas.objects import FlowRun
+    from prefect.exceptions import TerminationSignal
+    from prefect.states import Cancelling
+
+    def terminate(*_):
+        raise TerminationSignal(signal.SIGTERM)
+
+    config = write_config(tmp_path, photos, least=0)
+    Path(config).write_text('outputs.json = "a.json"\n' + Path(config).read_text())
+    (tmp_path / "a.json").write_text('{"passed": true}')
+    run = FlowRun(flow_id=uuid4(), parameters={"config": config}, start_time=datetime.now(UTC))
+    if stop == "SIGTERM":
+        monkeypatch.setattr("photograde.audit.run.score_run", terminate)
+        # Prefect passes the signal on to the handler that it found.
+        before = signal.signal(signal.SIGTERM, lambda *_: None)
+        try:
+            with pytest.raises(TerminationSignal):
+                flows.audit(config)
+        finally:
+            signal.signal(signal.SIGTERM, before)
+    for hook in flows.audit.on_cancellation_hooks:
+        hook(flow=flows.audit, flow_run=run, state=Cancelling())
+    result = json.loads((tmp_path / "a.json").read_text())
+    assert (result["passed"], result["exit_code"]) == (False, 3)
+    assert ("interrupted" if stop == "SIGTERM" else "cancelled") in result["error"]
+    assert len(list(tmp_path.glob("store/audits/*.json"))) == 1

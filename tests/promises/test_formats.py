@@ -50,6 +50,17 @@ def test_the_store_and_the_model_give_what_they_gave(old):
     assert photograde.curate(old / "photos", dedupe=True, **places).removed["duplicate"] == 1
 
 
+def test_the_audit_history_carries_on(old):
+    before = {file: file.read_bytes() for file in old.glob("store/audits/*.json")}
+    with (config := old / "audit.toml").open("a") as file:
+        file.write('\n[[rules]]\nmeasure = "share_unreadable"\nmax = 0\nmin_photos = 2\n')
+    for night, outcome in enumerate(("too_few", "failed")):
+        write_files(old / "photos", {f"{night}.jpg": b"junk"})
+        summary = photograde.run_audit(config)
+        assert (summary.new, summary.rules[-1]["outcome"]) == (1, outcome)
+    assert {file: file.read_bytes() for file in before} == before
+
+
 def test_the_audit_history_knows_what_is_new(old):
     os.rename(old / "photos/p001.jpg", old / "photos/renamed.jpg")
     assert photograde.run_audit(old / "audit.toml").rules[0]["value"] == 1

@@ -144,3 +144,9 @@ def _parse(text: str, file: Location) -> dict[str, Any]:
         raise PhotogradeError(
             f"The config {file} is not valid TOML: {explain_syntax(error, text)}"
         ) from None
+    except RecursionError:
+        raise PhotogradeError(
+            f"The config {file} is nested too deeply. No setting needs over three levels."
+        ) from None
+    except ValueError:
+        raise PhotogradeError(f"The config {file} holds a number too long to read.") from None

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel
 
 from photograde.audit.config import ConfigFile
 from photograde.audit.rules import ScorePercentile, ShareFlagged, ShareWorseThan
-from photograde.audit.summary import AuditSummary, Outcome
+from photograde.audit.summary import JUDGED, AuditSummary, Outcome
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
@@ -40,6 +40,12 @@ class RuleRecord(BaseModel):
     outcome: str
 
 
+class Failure(BaseModel):
+    id: str
+    time: str
+    rules: list[str]
+
+
 class Record(BaseModel):
     format: Literal["photograde-audit"] = "photograde-audit"
     format_version: int = FORMAT_VERSION
@@ -58,6 +64,13 @@ class Record(BaseModel):
     median: float | None
     new_median: float | None
     rules: list[RuleRecord]
+    # Handed down, so that it is known however long ago it was. The first release did not write it.
+    last_failure: Failure | None = None
+
+    @property
+    def latest_failure(self) -> Failure | None:
+        failed = [rule.name for rule in self.rules if rule.outcome == Outcome.FAILED]
+        return Failure(id=self.id, time=self.time, rules=failed) if failed else self.last_failure
 
 
 def model_digest(model: Model) -> str:
@@ -112,6 +125,20 @@ class History:
     def snapshot(self, record_id: str) -> Location:
         return self._folder / f"{record_id}.parquet"
 
+    def evidence(self, record_id: str) -> Location:
+        """The list of the photos behind a failure. It is never deleted."""
+        return self._folder / f"{record_id}.failed.csv"
+
+    def last_failure(self, now: AuditSummary | None = None) -> dict[str, Any] | None:
+        """For a summary. `now` is an audit that is about to be recorded."""
+        records = [self.record_of(now), *self.records] if now else self.records
+        failure = next(filter(None, (record.latest_failure for record in records)), None)
+        if failure is None:
+            return None
+        file = self.evidence(failure.id)
+        is_listed = failure.id == self.next_id or file.name in self._files
+        return failure.model_dump() | {"photos": file.url if is_listed else None}
+
     def record_of(self, summary: AuditSummary) -> Record:
         return Record.model_validate(
             summary.to_dict()
@@ -145,7 +172,7 @@ class History:
             rule.name: rule.outcome
             for record in reversed(self.records)
             for rule in record.rules
-            if rule.outcome in (Outcome.PASSED, Outcome.FAILED)
+            if rule.outcome in JUDGED
         }
         now = [
             rule["outcome"] for rule in summary.rules if last.get(rule["name"]) == Outcome.FAILED
@@ -199,6 +226,6 @@ def _read_record(file: Location) -> Record | None:
                 f"photograde reads up to {FORMAT_VERSION}. Upgrade photograde."
             )
         return Record.model_validate(fields)
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         log.warning("The audit record %s is damaged, and is left out. Delete it.", file)
         return None

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from duckdb import DuckDBPyRelation
 
+from photograde.audit.backlog import Backlog
 from photograde.audit.drift import largest_shift
 from photograde.audit.rules import (
     CountNew,
@@ -59,21 +61,29 @@ def unchecked(rule: Rule) -> dict[str, Any]:
         "outcome": Outcome.NOT_CHECKED.value,
         "detail": "not checked, since the audit is incomplete",
         "photos": 0,
+        "carried": 0,
+        "waiting": 0,
         "folders": [],
         "examples": [],
     }
 
 
 class Checker:
-    def __init__(self, run: Run, higher_is_better: bool) -> None:
+    def __init__(self, run: Run, higher_is_better: bool, backlog: Backlog) -> None:
         self._run = run
+        self._backlog = backlog
         self._db = run.catalog.db
+        self._db.execute("""
+            CREATE TABLE blamed AS
+            SELECT ''::VARCHAR AS rule, path, status, score, flags FROM audited LIMIT 0
+        """)
         self._sign = 1 if higher_is_better else -1
         self._worst_first = worst_first(higher_is_better)
         self._has_copies = False
 
     def check(self, rule: Rule) -> dict[str, Any]:
-        """The rule's result. If drift fails, its new photos are marked as held."""
+        """The rule's result. The photos behind a failure join `blamed`, and drift's are held."""
+        carried = self._backlog.take(rule)
         findings = sorted(
             self._findings(rule), key=lambda f: (_ORDER.index(f.outcome), -f.badness, f.folder)
         )
@@ -85,12 +95,18 @@ class Checker:
             "detail": _per_folder(findings) if rule.folder_depth and findings else worst.detail,
             "photos": sum(each.photos for each in findings),
         }
+        too_few = [each for each in findings if each.outcome is Outcome.TOO_FEW]
+        waiting = self._backlog.keep(rule, self._within(rule, too_few)) if too_few else 0
+        result |= {"carried": carried, "waiting": waiting}
+        if waiting:
+            result["detail"] += f"; {waiting:,} carried over to the next audit"
+        elif carried:
+            result["detail"] += f"; {carried:,} were carried over from earlier audits"
         if worst.limit is not None:
             result["limit"] = worst.limit
         if not failed:
             return result
-        self._run.catalog.load("failed", pa.table({"folder": [each.folder for each in failed]}))
-        behind = f"{_scope(rule)} AND {_folder(rule)} IN (FROM failed)"
+        behind = self._within(rule, failed)
         if isinstance(rule, Drift):
             self._db.execute(f"UPDATE audited SET held = true WHERE {behind}")
         if rule.folder_depth:
@@ -98,8 +114,12 @@ class Checker:
                 {"folder": _shown(each.folder), "value": each.value, "detail": each.detail}
                 for each in failed[:_FOLDERS_SHOWN]
             ]
+        self._db.execute(f"""
+            INSERT INTO blamed SELECT {literal(rule.name)}, path, status, score, flags
+            FROM audited WHERE {behind} AND {self._counted(rule)}
+        """)
         rows = self._db.execute(f"""
-            SELECT path, status, score, flags FROM audited WHERE {behind} AND {self._counted(rule)}
+            SELECT path, status, score, flags FROM blamed WHERE rule = {literal(rule.name)}
             ORDER BY {self._worst_first} LIMIT {_EXAMPLES}
         """).fetchall()
         result["examples"] = [
@@ -107,6 +127,15 @@ class Checker:
             for path, status, score, flags in rows
         ]
         return result
+
+    def blamed(self) -> DuckDBPyRelation:
+        """Every photo behind each failure so far, worst first."""
+        return self._db.sql(f"FROM blamed ORDER BY rule, {self._worst_first}")
+
+    def _within(self, rule: Rule, findings: list[Finding]) -> str:
+        """The photos of these findings, as SQL that holds until the next call."""
+        self._run.catalog.load("chosen", pa.table({"folder": [each.folder for each in findings]}))
+        return f"{_scope(rule)} AND {_folder(rule)} IN (FROM chosen)"
 
     def _findings(self, rule: Rule) -> Iterator[Finding]:
         if isinstance(rule, Drift):

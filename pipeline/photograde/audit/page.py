@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from photograde.audit.history import History, Record
-from photograde.audit.summary import AuditSummary, Outcome
+from photograde.audit.summary import AuditSummary, Outcome, verdict_of, when
 from photograde.filesystems.names import to_stored
 from photograde.report.page import render
 from photograde.report.thumbnails import thumbnails
 from photograde.stages.run import Run
 
 _THUMBNAIL_SIDE = 320
-_TONES = {"passed": "good", "failed": "bad", "incomplete": "warn"}
+_TONES = {"passed": "good", "failed": "bad", "incomplete": "warn", "nothing judged": "muted"}
 
 
 @dataclass(frozen=True)
@@ -59,12 +59,8 @@ def audit_page(summary: AuditSummary, history: History | None, run: Run | None) 
     )
 
 
-def when(time: str) -> str:
-    return f"{time[:16].replace('T', ' ')} UTC"
-
-
 def _verdict(record: Record) -> str:
-    return "passed" if record.passed else "failed" if record.complete else "incomplete"
+    return verdict_of(record.complete, (rule.outcome for rule in record.rules))
 
 
 def _charts(summary: AuditSummary, records: list[Record]) -> list[Chart | None]:

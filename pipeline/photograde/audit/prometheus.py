@@ -17,6 +17,8 @@ def metrics(summary: AuditSummary) -> str:
         return [({"rule": rule["name"]}, rule["outcome"] in outcomes) for rule in summary.rules]
 
     began = datetime.fromisoformat(summary.time).timestamp()
+    failure = summary.last_failure
+    failed_at = datetime.fromisoformat(failure["time"]).timestamp() if failure else None
     statuses: _Samples = [({"status": name}, n) for name, n in summary.statuses.items()]
     medians: _Samples = [({"scope": "all"}, summary.median), ({"scope": "new"}, summary.new_median)]
     gauges: list[tuple[str, str, _Samples]] = [
@@ -24,6 +26,8 @@ def metrics(summary: AuditSummary) -> str:
         ("complete", "1 if the audit finished.", [({}, summary.complete)]),
         ("exit_code", "The command's exit code.", [({}, summary.exit_code)]),
         ("timestamp_seconds", "When the audit began.", [({}, began)]),
+        ("last_failure_timestamp_seconds", "When the last failed audit began.", [({}, failed_at)]),
+        ("rules_judged", "How many rules passed or failed.", [({}, summary.judged)]),
         (
             "webhook_failed",
             "1 if a message was not delivered.",
@@ -34,6 +38,7 @@ def metrics(summary: AuditSummary) -> str:
         ("median_score", f"The median score ({summary.direction}).", medians),
         ("rule_failed", "1 if the rule failed.", with_outcome(Outcome.FAILED)),
         ("rule_judged", "1 if it passed or failed.", with_outcome(Outcome.FAILED, Outcome.PASSED)),
+        ("rule_waiting", "Photos carried over to the next audit.", each_rule("waiting")),
         ("rule_value", "What the rule measured.", each_rule("value")),
         ("rule_limit", "The rule's limit.", each_rule("limit")),
     ]

@@ -32,8 +32,14 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
+def _name(text: str) -> str:
+    if "\0" in text:
+        raise ValueError("It holds a null character. Take that out.")
+    return text
+
+
 class _Rule(Table):
-    name: str = ""
+    name: Annotated[str, AfterValidator(_name)] = ""
     scope: Literal["new", "all"] = "new"
     # 0 takes the source whole, 1 each top folder, and so on.
     folder_depth: int = Field(0, ge=0, le=100)

@@ -1,7 +1,8 @@
 """What the last finished audit saw, as Parquet: it tells what is new, and is drift's history.
 
-A row has `digest`, `folder`, `score`, `first_seen`, `held` (it drifted, so it is no baseline) and
-`gone` (the photo has since been deleted or replaced, and only its score is of use).
+A row has `digest`, `folder`, `score`, `first_seen`, `held` (it drifted, so it is no baseline),
+`gone` (the photo has since been deleted or replaced, and only its score is of use) and `waiting`
+(the names of the rules that have yet to judge it; the first release wrote no such column).
 """
 
 import logging
@@ -26,13 +27,18 @@ _GONE_KEPT = 100_000
 _DIGEST = f"""unhex(md5(concat_ws(
     chr(0), path, version, (status IN ({", ".join(map(literal, PASSING_STATUSES))}))::INTEGER
 )))"""
-_COLUMNS = """
-    (digest BLOB, folder VARCHAR, score DOUBLE, first_seen DATE, held BOOLEAN, gone BOOLEAN)
-"""
+_COLUMNS = """(
+    digest BLOB, folder VARCHAR, score DOUBLE, first_seen DATE, held BOOLEAN, gone BOOLEAN,
+    waiting VARCHAR[]
+)"""
 
 
-def compare_with_history(run: Run, history: History, day: str) -> None:
-    """Adds the tables `audited`, which is `scored` with `is_new`, and `departed`."""
+def compare_with_history(run: Run, history: History, day: str) -> Record | None:
+    """Adds the tables `audited` and `departed`, and gives the audit that they were compared with.
+
+    `audited` is `scored` with `arrived` (since that audit), `carried` (the rules that it left the
+    photo waiting for), and `is_new` and `waiting`, which the backlog keeps.
+    """
     db = run.catalog.db
     db.execute(f"CREATE TABLE seen {_COLUMNS}")
     last = next((record for record in history.finished if _load(run, history, record)), None)
@@ -40,7 +46,8 @@ def compare_with_history(run: Run, history: History, day: str) -> None:
     is_same_model = last is not None and last.model_digest == history.model_digest
     db.execute(f"""
         CREATE TABLE audited AS
-        SELECT photo.*, known.digest IS NULL AS is_new, coalesce(held, false) AS held,
+        SELECT photo.*, known.digest IS NULL AS arrived, arrived AS is_new,
+            known.waiting AS carried, NULL::VARCHAR[] AS waiting, coalesce(held, false) AS held,
             coalesce(first_seen, {literal(day)}::DATE) AS first_seen
         FROM (
             SELECT id_0, path, status, score, flags, {FOLDER_SQL} AS folder, {_DIGEST} AS digest
@@ -52,14 +59,15 @@ def compare_with_history(run: Run, history: History, day: str) -> None:
         ORDER BY first_seen DESC, digest LIMIT {_GONE_KEPT};
         DROP TABLE seen
     """)
+    return last
 
 
 def save_snapshot(run: Run, history: History) -> None:
     local, file = run.scratch / "snapshot.parquet", history.snapshot(history.next_id)
     run.catalog.db.execute(f"""
         COPY (
-            SELECT digest, folder, score, first_seen, held, false AS gone FROM audited
-            UNION ALL SELECT digest, folder, score, first_seen, false, true FROM departed
+            SELECT digest, folder, score, first_seen, held, false AS gone, waiting FROM audited
+            UNION ALL SELECT digest, folder, score, first_seen, false, true, NULL FROM departed
         ) TO {literal(local)} (COMPRESSION zstd)
     """)
     with explained("write", file), local.open("rb") as rows, file.writing(run.scratch) as out:

@@ -1,5 +1,6 @@
 """What an audit reports."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -17,6 +18,22 @@ class Outcome(StrEnum):
     NOT_CHECKED = "not_checked"
 
 
+JUDGED = (Outcome.PASSED, Outcome.FAILED)
+
+
+def verdict_of(complete: bool, outcomes: Iterable[str]) -> str:
+    found = set(outcomes)
+    if not complete:
+        return "incomplete"
+    if Outcome.FAILED in found:
+        return "failed"
+    return "passed" if Outcome.PASSED in found else "nothing judged"
+
+
+def when(time: str) -> str:
+    return f"{time[:16].replace('T', ' ')} UTC"
+
+
 @dataclass(frozen=True, kw_only=True)
 class AuditSummary(Report):
     name: str
@@ -30,7 +47,8 @@ class AuditSummary(Report):
     exit_code: int = 3
     # Why the audit is not complete.
     error: str | None = None
-    # Each has name, measure, scope, value, limit, outcome, detail, photos, folders and examples.
+    # Each has name, measure, scope, value, limit, outcome, detail, photos, carried, waiting,
+    # folders and examples.
     rules: list[dict[str, Any]] = field(default_factory=list)
     model: str | None = None
     direction: str | None = None
@@ -42,10 +60,16 @@ class AuditSummary(Report):
     new_median: float | None = None
     # "sent" or "failed", or None if there was nothing to post.
     webhook: str | None = None
+    # How many rules passed or failed. With none, `passed` says only that nothing failed.
+    judged: int = 0
+    # The latest recorded audit that failed, which may be this one: its id, time and rules, and
+    # as `photos` the file that lists the photos behind them.
+    last_failure: dict[str, Any] | None = None
+    dry_run: bool = False
 
     @property
     def verdict(self) -> str:
-        return "passed" if self.passed else "failed" if self.complete else "incomplete"
+        return verdict_of(self.complete, (rule["outcome"] for rule in self.rules))
 
     @property
     def failures(self) -> list[dict[str, Any]]:

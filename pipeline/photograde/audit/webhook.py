@@ -8,7 +8,7 @@ import urllib.error
 import urllib.request
 from typing import Any
 
-from photograde.audit.summary import AuditSummary
+from photograde.audit.summary import AuditSummary, when
 
 log = logging.getLogger("photograde")
 
@@ -30,7 +30,12 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 
 
 def message(summary: AuditSummary) -> str:
-    verdict = {"passed": "passes again", "failed": "failed", "incomplete": "is incomplete"}
+    verdict = {
+        "passed": "passes again",
+        "failed": "failed",
+        "incomplete": "is incomplete",
+        "nothing judged": "runs again, but could judge no rule",
+    }
     lines = [
         f"The photo audit {_quoted(summary.name)} of {_quoted(summary.source)} "
         f"*{verdict[summary.verdict]}*."
@@ -43,6 +48,12 @@ def message(summary: AuditSummary) -> str:
             lines.append("    Such as " + ", ".join(_quoted(each["path"]) for each in examples))
     if len(summary.failures) > _RULES_SHOWN:
         lines.append(f"And {len(summary.failures) - _RULES_SHOWN} more rules.")
+    if failure := summary.last_failure:
+        if not summary.failures:
+            rules = _quoted(", ".join(failure["rules"]))
+            lines.append(f"Last failure: {when(failure['time'])}, {rules}.")
+        if failure["photos"]:
+            lines.append(f"Its photos are listed in {_quoted(failure['photos'])}.")
     return "\n".join(lines)
 
 

@@ -2,6 +2,8 @@
 
 import gc
 import signal
+import sys
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -19,6 +21,8 @@ from photograde.cli import (
     report,
     store,
 )
+from photograde.cli.output import printable, why_stopped
+from photograde.errors import IncompleteError
 
 
 class _Command(TyperCommand):
@@ -82,5 +86,15 @@ def main() -> None:
     gc.set_threshold(100_000)
     try:
         app(prog_name="photograde")
+    except SystemExit as stop:
+        # Typer and Rich exit with 1 on a closed pipe, and with 130 on a signal outside a command.
+        is_verdict = stop.code == 1 and isinstance(stop.__context__, typer.Exit)
+        if is_verdict or stop.code in (None, 0, 2):
+            raise
+        sys.exit(IncompleteError.exit_code)
+    except BaseException as error:
+        with suppress(OSError):
+            print("Error:", *map(printable, why_stopped(error).split("\n")), file=sys.stderr)
+        sys.exit(IncompleteError.exit_code)
     finally:
         gc.freeze()

@@ -1,16 +1,17 @@
 """The audit command."""
 
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
-import photograde
 from photograde.cli import options as o
 from photograde.cli import text
 from photograde.cli.output import Result, reporting, show
 from photograde.errors import PhotogradeError
+from photograde.interruptions import signals_held
 
 
 def audit(
@@ -24,23 +25,42 @@ def audit(
     store: Annotated[
         str | None, Option(metavar="URL", help="With --init: where features and history are kept.")
     ] = None,
+    dry_run: Annotated[
+        bool,
+        Option("--dry-run", help="Judge, but write no history and no output, and post nothing."),
+    ] = False,
+    quiet: Annotated[
+        bool, Option("--quiet", help="Print nothing unless something is wrong. For cron.")
+    ] = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
 ) -> None:
     """Check a source against rules and its own history. Exits with 1 if a rule fails."""
-    with reporting(as_json):
-        running = o.running(workers, scheduler, storage_options)
+    with reporting(as_json, quiet):
+        running = o.running(workers, scheduler, storage_options) | {"progress": not quiet}
         if init is not None:
+            if dry_run:
+                raise PhotogradeError("--dry-run does not go with --init, which writes a config.")
             from photograde.audit.starter import write_config
 
-            show(write_config(config, init, store=store, **running).to_dict(), as_json, _written)
+            written = write_config(config, init, store=store, **running)
+            if as_json or not quiet:
+                show(written.to_dict(), as_json, _written)
             return
         if store is not None:
             raise PhotogradeError("--store goes with --init. Set `store` in the config instead.")
-        summary = photograde.run_audit(config, **running)
-        show(summary.to_dict(), as_json, _describe)
+        # The import takes seconds, and an audit that is stopped during it must say so too.
+        with signals_held() as signals:
+            from photograde.audit.run import INTERRUPTED, abandon_audit, run_audit
+        if signals:
+            if not dry_run:
+                abandon_audit(config, INTERRUPTED, datetime.now(UTC), running["storage_options"])
+            raise KeyboardInterrupt
+        summary = run_audit(config, dry_run=dry_run, **running)
+        if as_json or not (quiet and summary.passed):
+            show(summary.to_dict(), as_json, _describe)
     raise typer.Exit(summary.exit_code)
 
 
@@ -53,6 +73,7 @@ def _written(result: Result) -> Iterator[str]:
 def _describe(result: Result) -> Iterator[str]:
     if not result["complete"]:
         yield f"The audit of {result['source']} is incomplete. {result['error']}"
+        yield from _last_failure(result)
         return
     yield (
         f"{result['listed']:,} photos in {result['source']}, {result['new']:,} of them new; "
@@ -75,9 +96,24 @@ def _describe(result: Result) -> Iterator[str]:
             yield from (f"  {each['path']}" for each in examples)
     yield ""
     yield f"Store: {result['store']}"
+    yield from _last_failure(result)
+    if result["dry_run"]:
+        yield "This was a dry run: nothing was recorded, and the new photos stay new."
+    rules, judged = len(result["rules"]), result["judged"]
     if failed:
-        yield f"Failed {len(failed)} of {len(result['rules'])} rules."
-    elif any(rule["outcome"] == "passed" for rule in result["rules"]):
-        yield "Passed."
-    else:
+        yield f"Failed {len(failed)} of {rules} rules."
+    elif not judged:
         yield "Nothing failed, but no rule could be judged."
+    elif judged < rules:
+        yield f"Passed. {rules - judged} of {rules} rules could not be judged."
+    else:
+        yield "Passed."
+
+
+def _last_failure(result: Result) -> Iterator[str]:
+    from photograde.audit.summary import when
+
+    if failure := result["last_failure"]:
+        yield f"Last failure: {when(failure['time'])}, {', '.join(failure['rules'])}"
+        if failure["photos"]:
+            yield f"Its photos: {failure['photos']}"

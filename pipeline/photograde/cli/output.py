@@ -12,6 +12,7 @@ from typing import Any
 import typer
 
 from photograde.errors import IncompleteError, PhotogradeError
+from photograde.interruptions import interruption_behind
 
 Result = dict[str, Any]
 
@@ -34,12 +35,9 @@ class _StderrHandler(logging.Handler):
         print(printable(record.getMessage()), file=sys.stderr, flush=True)
 
 
-def _why_stopped(error: BaseException) -> str:
-    # DuckDB answers a signal during a query with an error of its own.
-    causes = (error, error.__cause__, error.__context__)
-    if any(isinstance(each, KeyboardInterrupt) for each in causes) or "Query interrupted" in str(
-        error
-    ):
+def why_stopped(error: BaseException) -> str:
+    stop = interruption_behind(error)
+    if stop is not None and not isinstance(stop, SystemExit):
         return "Interrupted. Finished work is stored; run it again."
     frame = traceback.extract_tb(error.__traceback__)[-1]
     place = f"{Path(frame.filename).name}, line {frame.lineno}"
@@ -50,20 +48,20 @@ def _why_stopped(error: BaseException) -> str:
 
 
 @contextmanager
-def reporting(as_json: bool) -> Iterator[None]:
+def reporting(as_json: bool, quiet: bool = False) -> Iterator[None]:
     log = logging.getLogger("photograde")
     log.handlers, log.propagate = [_StderrHandler()], False
-    log.setLevel(logging.INFO)
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
     # Closing a cluster can strand one of Dask's timers, which asyncio would report as an error.
     logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     try:
         try:
             yield
-        except (PhotogradeError, typer.Exit, typer.Abort, typer.BadParameter, BrokenPipeError):
+        except (PhotogradeError, typer.Exit, typer.BadParameter, BrokenPipeError):
             raise
-        except (Exception, KeyboardInterrupt) as error:
+        except BaseException as error:
             # Python would exit with 1, which means that an audit's rule failed.
-            raise IncompleteError(_why_stopped(error)) from None
+            raise IncompleteError(why_stopped(error)) from None
     except PhotogradeError as error:
         lines = map(printable, str(error).split("\n"))
         print("Error:", "\n".join(lines), file=sys.stderr)
@@ -75,7 +73,7 @@ def reporting(as_json: bool) -> Iterator[None]:
 def show(result: Result, as_json: bool, describe: Callable[[Result], Iterable[str]]) -> None:
     text = json.dumps(result) if as_json else "\n".join(map(printable, describe(result)))
     encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     if result.get("complete") is False:
         print("Some photos were unavailable. Run it again to pick them up.", file=sys.stderr)
         raise typer.Exit(IncompleteError.exit_code)
