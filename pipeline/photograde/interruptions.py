@@ -1,9 +1,12 @@
 """Ctrl-C, SIGTERM and a scheduler's cancellation, which arrive as exceptions."""
 
 import signal
+import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+_STOPS = (signal.SIGINT, signal.SIGTERM)
 
 
 def interruption_behind(error: BaseException) -> BaseException | None:
@@ -32,7 +35,7 @@ def signals_held() -> Iterator[list[int]]:
     is_main = threading.current_thread() is threading.main_thread()
     before = {
         number: signal.signal(number, lambda number, _: came.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in _STOPS
         if is_main and callable(signal.getsignal(number))
     }
     try:
@@ -40,3 +43,34 @@ def signals_held() -> Iterator[list[int]]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def waking_with(wake: Callable[[], object]) -> Iterator[None]:
+    """Calls `wake` on Ctrl-C and SIGTERM, from a thread: no handler runs while C code waits."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    heard, told = socket.socketpair()
+
+    def listen() -> None:
+        with heard:
+            while numbers := heard.recv(64):
+                if any(number in _STOPS for number in numbers):
+                    wake()
+
+    told.setblocking(False)
+    listener = threading.Thread(target=listen, daemon=True)
+    listener.start()
+    before = signal.set_wakeup_fd(told.fileno())
+    try:
+        if before != -1:
+            # An event loop is listening, and there can be only one.
+            signal.set_wakeup_fd(before)
+        yield
+    finally:
+        signal.set_wakeup_fd(before)
+        # A forked child may hold a copy, so closing alone would not end the listener.
+        told.shutdown(socket.SHUT_WR)
+        told.close()
+        listener.join()

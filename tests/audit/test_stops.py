@@ -14,14 +14,14 @@ from tests.audit.test_rules import audit
 from tests.support.commands import call, free_port
 from tests.support.photos import write_files
 
-# Sends SIGTERM to its own process from within a query that would run for a minute.
+# Sends SIGTERM to its own process from within a query that would run for hours.
 SLOW_QUERY = """
 import os, signal, threading
 from photograde.audit.measures import Checker
 
 def check(self, rule):
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGTERM)).start()
-    self._db.execute("CREATE TABLE slow AS SELECT max(hash(range)) FROM range(20000000000)")
+    self._db.execute("CREATE TABLE slow AS SELECT max(hash(range)) FROM range(10000000000000)")
 
 Checker.check = check
 """

@@ -20,7 +20,7 @@ from photograde.audit.summary import JUDGED, AuditSummary, Outcome
 from photograde.errors import IncompleteError, PhotogradeError, Status
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
-from photograde.interruptions import interruption_behind, signals_held
+from photograde.interruptions import interruption_behind, signals_held, waking_with
 from photograde.models.columns import Scorer
 from photograde.sources.selection import Selection
 from photograde.stages.cluster import Cluster
@@ -110,7 +110,7 @@ class _Audit:
         # The outputs must change even if the store is out of reach.
         with suppress(PhotogradeError), self._open(Cluster(), False) as (_, history):
             times = (datetime.fromisoformat(record.time) for record in history.records)
-            if any(time >= began.replace(microsecond=0) for time in times):
+            if any(time.timestamp() >= int(began.timestamp()) for time in times):
                 return
         self._give_up(reason, IncompleteError.exit_code)
         self.notify()
@@ -157,7 +157,8 @@ class _Audit:
             self._history = history = History(run.store.location, file, model)
             self._summary = replace(self._summary, last_failure=history.last_failure())
             try:
-                yield run, history
+                with waking_with(run.catalog.db.interrupt):
+                    yield run, history
             except BaseException as error:
                 # At once: a cluster is slow to close, and SIGKILL follows SIGTERM.
                 if interruption_behind(error) is not None:
