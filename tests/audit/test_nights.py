@@ -99,4 +99,4 @@ def test_one_unavailable_photo_leaves_them_all_new(bucket, config, hook):
     assert json.loads(bucket.get("out/audit.json")) == summary.to_dict()
     bucket.proxy.fault = lambda request: None
     assert photograde.run_audit(url).new == 4
-    assert "passes again" in hook.posts[-1]
+    assert "runs again, but could judge no rule" in hook.posts[-1]

@@ -54,7 +54,7 @@ def test_a_config_beyond_the_parser_is_a_wrong_config(tmp_path, value):
     assert "The config" in refusal("audit", config)
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["models", "list"]])
+@pytest.mark.parametrize("arguments", [["--help"], ["models"]])
 def test_a_closed_pipe_is_no_failed_rule(arguments):
     reading, writing = os.pipe()
     os.close(reading)

@@ -89,7 +89,7 @@ class Checker:
         )
         worst = findings[0] if findings else _too_few(rule, "", 0)
         failed = [each for each in findings if each.outcome is Outcome.FAILED]
-        result = unchecked(rule) | {
+        result: dict[str, Any] = unchecked(rule) | {
             "value": worst.value,
             "outcome": worst.outcome.value,
             "detail": _per_folder(findings) if rule.folder_depth and findings else worst.detail,

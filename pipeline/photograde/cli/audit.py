@@ -39,7 +39,8 @@ def audit(
 ) -> None:
     """Check a source against rules and its own history. Exits with 1 if a rule fails."""
     with reporting(as_json, quiet):
-        running = o.running(workers, scheduler, storage_options) | {"progress": not quiet}
+        running = o.running(workers, scheduler, storage_options)
+        running["progress"] = not quiet
         if init is not None:
             if dry_run:
                 raise PhotogradeError("--dry-run does not go with --init, which writes a config.")
