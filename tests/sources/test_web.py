@@ -93,6 +93,15 @@ def test_a_share_of_unavailable_photos_can_be_accepted(listing, tmp_path):
         photograde.score_source(file, max_unavailable=1.5)
 
 
+def test_an_audit_can_accept_a_share_too(listing, tmp_path):
+    listing(200, 400)
+    for share, exit_code in ((0.4, 3), (0.5, 0)):
+        settings = f'source = "urls.txt"\nmax_unavailable = {share}\n'
+        rule = '[[rules]]\nmeasure = "count_new"\nmin = 1\n'
+        (tmp_path / "audit.toml").write_text(settings + rule)
+        call("audit", tmp_path / "audit.toml", exit_code=exit_code)
+
+
 def test_an_endless_body_is_too_large(listing):
     rows, _ = rows_of("score", listing(200, "endless"), "--max-bytes", 2_000_000)
     assert [row["status"] for row in rows] == ["ok", "too_large"]

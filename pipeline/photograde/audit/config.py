@@ -63,6 +63,7 @@ class Config(Table):
     model: PathText = "default"
     include: PatternList = Field(default_factory=list)
     exclude: PatternList = Field(default_factory=list)
+    max_unavailable: Share = 0
     thresholds: dict[Flag, Share] = Field(default_factory=dict)
     rules: list[Annotated[Rule, Field(discriminator="measure")]] = Field(min_length=1)
     outputs: Outputs = Outputs.model_validate({})

@@ -151,7 +151,13 @@ class _Audit:
         selection = Selection(config.include, config.exclude)
         self._summary = replace(self._summary, model=model.name, direction=model.direction)
         with open_source_run(
-            self._source, store, cluster, self._options, progress, selection=selection
+            self._source,
+            store,
+            cluster,
+            self._options,
+            progress,
+            selection=selection,
+            max_unavailable=self._file.config.max_unavailable,
         ) as run:
             self._summary = replace(self._summary, store=run.store.location.url)
             self._history = history = History(run.store.location, file, model)
