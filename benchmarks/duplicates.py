@@ -45,7 +45,7 @@ def main() -> None:
     data = data_folder()
     # The database holds 246 twice, once as 333.
     files = [*data.glob("blur/*"), *(f for f in data.glob("live-wild/images/*") if f.stem != "333")]
-    copied = sorted(files)[::8]
+    copied = sorted(files)[4::8]
     with tempfile.TemporaryDirectory() as scratch:
         folder, table = Path(scratch, "in"), Path(scratch, "t.csv")
         for file in files:

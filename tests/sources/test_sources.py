@@ -1,3 +1,4 @@
+import errno
 import gzip
 import io
 import json
@@ -15,6 +16,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import photograde
 from photograde.filesystems.location import Location
 from photograde.sources.folder import FolderSource
 from photograde.sources.s3 import S3Source
@@ -201,3 +203,18 @@ def test_folders_without_inodes_are_not_taken_for_loops(tmp_path, monkeypatch):
     )
     listed = FolderSource(Location.parse(tmp_path)).walk(print)
     assert sorted(each.path for each in listed) == ["a/b/c.jpg", "d.jpg"]
+
+
+def test_what_a_failing_disk_hides_makes_a_run_incomplete(tmp_path, monkeypatch):
+    [data] = photo_bytes(1).values()
+    root = write_files(tmp_path / "in", dict.fromkeys(("a.jpg", "bad/b.jpg", "lost+found/c"), data))
+    scan = os.scandir
+
+    def failing(folder):
+        if str(folder).rstrip("/").endswith(("in/bad", "in/lost+found")):
+            raise OSError(errno.EIO, "Input/output error")
+        return scan(folder)
+
+    monkeypatch.setattr(os, "scandir", failing)
+    assert not photograde.score_source(root, model="piqe").complete
+    assert photograde.score_source(root, model="piqe", exclude="bad").complete

@@ -79,7 +79,8 @@ class Checker:
         """)
         self._sign = 1 if higher_is_better else -1
         self._worst_first = worst_first(higher_is_better)
-        self._has_copies = False
+        # The rule for which `duplicates` was made. What is new differs from one to the next.
+        self._copies_for: Rule | None = None
 
     def check(self, rule: Rule) -> dict[str, Any]:
         """The rule's result. The photos behind a failure join `blamed`, and drift's are held."""
@@ -155,10 +156,10 @@ class Checker:
             return "status <> 'ok'"
         if isinstance(rule, CountNew | Drift):
             return "true"
-        if not self._has_copies:
+        if self._copies_for is not rule:
             # A group's original is a photo from before if there is one.
             find_duplicates(self._run, "audited", "is_new")
-            self._has_copies = True
+            self._copies_for = rule
         return "id_0 IN (SELECT id_0 FROM duplicates WHERE id_0 <> copy_group)"
 
     def _grouped(self, rule: Rule, aggregate: str) -> list[tuple[Any, ...]]:

@@ -1,11 +1,15 @@
 """A folder on this machine."""
 
+import errno
 import os
 import stat
 from collections.abc import Callable, Iterator
 
 from photograde.sources.base import Fetched, Listed, Source
 from photograde.sources.bounds import MAX_BYTES, drain, in_time
+
+# A broken link, or something that has just gone.
+_NOT_THERE = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP)
 
 
 def _version(info: os.stat_result) -> str:
@@ -32,18 +36,24 @@ class FolderSource(Source):
                     for entry in entries:
                         try:
                             info = entry.stat()
-                        except PermissionError:
-                            raise
-                        except OSError:  # A broken link, or a file that has just gone.
+                        except OSError as error:
+                            if error.errno in _NOT_THERE:
+                                continue
+                            # Reading it will fail too, and give it a row that says why.
+                            if entry.is_file(follow_symlinks=False):
+                                yield Listed(prefix + entry.name, 0, "")
+                            else:
+                                on_unlisted(f"{prefix}{entry.name}")
                             continue
                         if stat.S_ISDIR(info.st_mode):
                             pending.append((f"{prefix}{entry.name}/", above | {identity}))
                         elif stat.S_ISREG(info.st_mode):
                             yield Listed(prefix + entry.name, info.st_size, _version(info))
-            except OSError:
+            except OSError as error:
                 if not prefix:
                     raise
-                on_unlisted(prefix)
+                if error.errno not in _NOT_THERE:
+                    on_unlisted(prefix)
 
     def stat(self, path: str) -> Listed | None:
         try:

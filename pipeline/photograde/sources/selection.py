@@ -106,9 +106,12 @@ class Selection:
         ranges = filter(_NUMBERS.search, _each(self.include))
         return [name for each in ranges for name in _expanded(each) if self.admits(name)]
 
+    def excludes(self, path: str) -> bool:
+        return (exclude := self._filters[1]) is not None and exclude.match(path)
+
     def admits(self, path: str) -> bool:
-        include, exclude = self._filters
-        return (not include or include.match(path)) and not (exclude and exclude.match(path))
+        include = self._filters[0]
+        return (not include or include.match(path)) and not self.excludes(path)
 
     def draw(self, path: str) -> float:
         """It depends on the path and the seed alone, so a sample is stable as the source grows."""

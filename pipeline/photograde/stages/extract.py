@@ -150,7 +150,7 @@ def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extr
         reused=sum(total - fresh for _, total, fresh in read),
         skipped=skipped,
         statuses={status.value: totals[status] for status in Status if status in totals},
-        complete=unavailable <= accepted,
+        complete=unavailable <= accepted and not plan.unseen_folders,
         advice=advice,
     )
 

@@ -39,6 +39,8 @@ _PAGE_SECONDS = 2
 # Every comparison scans the manifest. Each takes this many times more of the listing than all
 # those before it, so work starts early and a long listing still needs only a few.
 _GROWTH = 3
+# Every disk has one of these, which only the system may read.
+_SYSTEM_FOLDERS = {"lost+found", "System Volume Information", ".Trashes", ".Spotlight-V100"}
 
 
 class Plan:
@@ -57,6 +59,7 @@ class Plan:
         self._highest_draw = run.selection.highest_draw
         self.stop = threading.Event()
         self.candidates = self.skipped = self.wanted = self.wanted_bytes = 0
+        self.unseen_folders = 0
         run.catalog.db.execute(f"CREATE VIEW listing AS FROM {parquet_folder(self._folder)}")
 
     @property
@@ -92,8 +95,13 @@ class Plan:
         return filter(None, ahead(source.stat, only, 0 if source.root.is_local else 16))
 
     def _note_unlisted(self, folder: str) -> None:
-        log.warning("Cannot list the folder %r, so its photos are left out.", folder)
         self._unlisted.append(to_stored(folder))
+        name = folder.rstrip("/")
+        if name.rpartition("/")[2] not in _SYSTEM_FOLDERS and not self._run.selection.excludes(
+            name
+        ):
+            log.warning("Cannot list %r, so its photos are left out. Mend or --exclude it.", folder)
+            self.unseen_folders += 1
 
     def _pages(self) -> Iterator[pa.Table]:
         page: list[Listed] = []

@@ -21,7 +21,7 @@ COARSER = 1.3
 _ON_STEPS, _ERRORS = 0.08, 6
 # Steps that no header names are sought among these, and need this mean cosine.
 _SOUGHT, _PLAINLY_ON_STEPS = np.arange(3, 81, dtype=np.float32), 0.6
-_LOWEST = np.add.outer(np.arange(8), np.arange(8)) <= 3
+LOWEST = np.add.outer(np.arange(8), np.arange(8)) <= 3
 # The variance that rounding pixels to whole levels adds.
 _PIXEL_NOISE = 0.25
 
@@ -57,7 +57,7 @@ def descends(own: Floats, others: Floats, steps: Floats, later_steps: Floats | N
 def earlier_steps(own: Floats) -> Floats:
     """For the lowest frequencies, the coarsest steps that they lie on, or else 0."""
     steps = np.zeros((8, 8), np.float32)
-    for row, column in np.argwhere(_LOWEST):
+    for row, column in np.argwhere(LOWEST):
         ratios = np.abs(own[:: 1 + len(own) // 1500, row, column]) / _SOUGHT[:, None]
         counts = (ratios > 0.5).sum(axis=1)
         sums = (np.cos(2 * np.pi * ratios) * (ratios > 0.5)).sum(axis=1)
@@ -65,7 +65,7 @@ def earlier_steps(own: Floats) -> Floats:
         if fits.max() > _PLAINLY_ON_STEPS:
             # A step's divisors fit too, and no better.
             steps[row, column] = _SOUGHT[fits > 0.95 * fits.max()][-1]
-    return steps if np.count_nonzero(steps) > _LOWEST.sum() / 2 else 0 * steps
+    return steps if np.count_nonzero(steps) > LOWEST.sum() / 2 else 0 * steps
 
 
 def excess(own: Floats, others: Floats, steps: Floats) -> float:
@@ -76,7 +76,7 @@ def excess(own: Floats, others: Floats, steps: Floats) -> float:
 
 
 def coarseness(steps: Floats) -> float:
-    return float(steps[_LOWEST & (steps > 0)].mean())
+    return float(steps[LOWEST & (steps > 0)].mean())
 
 
 def detail(own: Floats) -> float:

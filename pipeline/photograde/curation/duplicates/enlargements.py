@@ -27,7 +27,7 @@ _BLOCKY = 0.7
 def is_enlarged(large: Copy, small: Copy) -> bool:
     box = small.busiest_part()
     zoom = np.tile(np.divide(large.grey.size, small.grey.size), 2)
-    region = (box * zoom).clip(0, 2 * large.grey.size)
+    region = (zoom * box).clip(0, 2 * large.grey.size)
     part = small.grey.crop(box)
     most_above = _CLIFF
     if small.steps is not None:

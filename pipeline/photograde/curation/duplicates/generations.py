@@ -16,6 +16,8 @@ _EXPLAINED = 1.6
 _TOO_NEAR, _VISIBLE_STEP = 0.75, 2.5
 # Within these ratios, of `blocks.detail` and of fine power, the pixels do not decide.
 _AS_DETAILED, _AS_SHARP = 1.02, 1.08
+# In a soft picture, a lossy file's own noise can pass for fine power.
+_FAR_SHARPER = 2
 
 
 def earlier(first: Copy, second: Copy) -> tuple[Copy, Why]:
@@ -53,7 +55,9 @@ def _by_steps(parts: dict[Copy, Image.Image], box: Box) -> tuple[Copy, Why] | No
                 return each, Why.SAVED_AGAIN
     steps = {each: found for each in parts if (found := _coarsest(each, seen[each][0])) is not None}
     excess = {each: blocks.excess(*seen[each], steps[each]) for each in steps}
-    rounded = [each for each in steps if excess[each] < _EXPLAINED]
+    # Other formats err most where a JPEG errs least.
+    lowest = {each: blocks.excess(*seen[each], steps[each] * blocks.LOWEST) for each in steps}
+    rounded = [each for each in steps if max(excess[each], lowest[each]) < _EXPLAINED]
     if len(steps) == 1 and rounded and other[rounded[0]].is_lossy:
         [jpeg] = rounded
         if excess[jpeg] < _TOO_NEAR and blocks.coarseness(steps[jpeg]) > _VISIBLE_STEP:
@@ -97,7 +101,8 @@ def _by_sharpness(parts: dict[Copy, Image.Image]) -> tuple[Copy, Why]:
     """For formats that leave no steps to read. They all smooth what they cannot afford."""
     power = {each: _fine_power(part) for each, part in parts.items()}
     softer, sharper = sorted(parts, key=power.__getitem__)
-    if power[sharper] > _AS_SHARP * power[softer]:
+    margin = _FAR_SHARPER if sharper.is_lossy and not softer.is_lossy else _AS_SHARP
+    if power[sharper] > margin * power[softer]:
         return sharper, Why.COMPRESSED
     lighter = max(parts, key=lambda each: (not each.is_lossy, each.size))
     return _by_camera(*parts) or (lighter, Why.COMPRESSED)

@@ -58,7 +58,7 @@ def find_duplicates(run: Run, among: str = "scored", is_late: str = "false") -> 
     )
     unseen = _add_verdicts(run)
     db.execute(f"""
-        CREATE TABLE duplicates AS
+        CREATE OR REPLACE TABLE duplicates AS
         SELECT twins.id_0, coalesce(best.id_0, first) AS copy_group,
             coalesce(why, if(twins.id_0 <> first, {literal(Why.IDENTICAL.name)}, NULL)) AS why
         FROM twins LEFT JOIN verdicts USING (file) LEFT JOIN chained AS best ON best.file = kept

@@ -145,7 +145,7 @@ class _Judge:
         decided: dict[int, Verdict] = {}
         first, left = group[0], group
         while len(left) > 1:
-            best, reasons = left[0], {}
+            best, reasons = left[0], dict[int, Why]()
             for place in left[1:]:
                 winner, why = self._earlier(best, place)
                 reasons = reasons | {place: why} if winner == best else {best: why}
