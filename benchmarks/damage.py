@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageEnhance
 
+from photograde.engine.cluster import Cluster
 from photograde.evaluation.agreement import rank_correlation
 from photograde.features.view import View
 from photograde.images.load import load
@@ -22,7 +23,6 @@ from photograde.images.resize import VIEWING_SIZE
 from photograde.models.graded import Penalised, eased
 from photograde.models.library import bundled_model
 from photograde.models.model import Model
-from photograde.stages.cluster import Cluster
 from training import everyday
 from training.corpus import recipe_digest
 from training.data import training_cluster, work_folder

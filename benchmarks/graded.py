@@ -13,13 +13,13 @@ import pandas as pd
 from PIL import Image
 
 import photograde
+from photograde.engine.cluster import Cluster
 from photograde.evaluation.agreement import rank_correlation
 from photograde.images import damage
 from photograde.images.load import load
 from photograde.images.picture import Pixels
 from photograde.images.samples import sample_photos
 from photograde.models.graded import Penalised
-from photograde.stages.cluster import Cluster
 from training.corpus import LAB, REAL, Corpus
 from training.data import data_folder, training_cluster
 from training.graded import DESIGNS, corpus_of, design_rows, fit_deep, fit_default

@@ -20,14 +20,14 @@ from threadpoolctl import threadpool_limits
 import photograde
 from benchmarks.corpora import jpegs
 from benchmarks.timing import PHOTOGRADE, cost
+from photograde.engine.cluster import Cluster
+from photograde.engine.plan import Plan
+from photograde.engine.run import open_run
 from photograde.features.view import View
 from photograde.filesystems.location import Location
 from photograde.models.svr import Svr
 from photograde.sources.base import Listed
 from photograde.sources.folder import FolderSource
-from photograde.stages.cluster import Cluster
-from photograde.stages.plan import Plan
-from photograde.stages.run import open_run
 from photograde.store.log import Store
 from photograde.store.manifest import ENTRY_SCHEMA, Rows
 from photograde.store.segments import write_segment

@@ -14,6 +14,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import photograde
+from photograde.engine.cluster import Cluster
+from photograde.engine.progress import Progress
 from photograde.features.base import Stack
 from photograde.features.sketch import fingerprints
 from photograde.features.view import View
@@ -21,8 +23,6 @@ from photograde.images import damage
 from photograde.images.load import load
 from photograde.images.resize import VIEWING_SIZE
 from photograde.models.svr import Floats, learning_matrix
-from photograde.stages.cluster import Cluster
-from photograde.stages.progress import Progress
 from training import copies, everyday
 from training.data import borderless_live, features_of, live_wild, work_folder
 from training.harms import KINDS

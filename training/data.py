@@ -13,11 +13,11 @@ import numpy as np
 from dask.system import CPU_COUNT
 from PIL import Image
 
+from photograde.engine.cluster import Cluster
+from photograde.engine.run import cache_folder
 from photograde.features.view import View
 from photograde.images import damage
-from photograde.stages.cluster import Cluster
-from photograde.stages.rated import Rated, load_rated
-from photograde.stages.run import cache_folder
+from photograde.stages.train.examples import Rated, load_rated
 
 _DISTORTION_NAMES = {"gblur": "blur", "wn": "noise", "jp2k": "jpeg2000"}
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
+from photograde.engine.cluster import Cluster
 from photograde.features.base import Stack
 from photograde.features.photo import LEARNT, close_ups, layers, palette
 from photograde.images.load import load
@@ -14,7 +15,6 @@ from photograde.models.file import to_bytes
 from photograde.models.flags import FLAGS_VIEW
 from photograde.models.library import FOLDER
 from photograde.models.model import Model
-from photograde.stages.cluster import Cluster
 from training import copies, everyday, staging
 from training.corpus import REAL, STOCK, Corpus, recipe_digest
 from training.data import live_wild, read_csv, work_folder

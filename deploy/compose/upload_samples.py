@@ -3,9 +3,9 @@
 import tempfile
 from pathlib import Path
 
+from photograde.cli.demo_corpus import write_samples
 from photograde.filesystems.location import Location
 from photograde.filesystems.retry import persist
-from photograde.stages.demo import write_samples
 
 
 def main() -> None:

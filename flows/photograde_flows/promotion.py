@@ -8,15 +8,15 @@ from typing import Any, Literal
 
 import photograde
 from photograde import IncompleteError, PhotogradeError
+from photograde.engine.cluster import Cluster
 from photograde.evaluation.labels import Layout
 from photograde.features.view import SizeOption
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
-from photograde.stages.cluster import Cluster
-from photograde.stages.rated import Rated, load_rated
-from photograde.stages.summary import Report
+from photograde.stages.summaries import Report
 from photograde.stages.tables import check_writable
 from photograde.stages.train import prefer_stored
+from photograde.stages.train.examples import Rated, load_rated
 
 Decision = Literal["created", "replaced", "kept"]
 

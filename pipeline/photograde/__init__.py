@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from photograde.single import measure, piqe_masks, score
     from photograde.stages.evaluate import evaluate
     from photograde.stages.extract import extract
-    from photograde.stages.frames import load_features, load_scores
     from photograde.stages.score import score_source
+    from photograde.stages.score.frames import load_features, load_scores
     from photograde.stages.train import train
 
 __all__ = [
@@ -38,8 +38,8 @@ __all__ = [
 # Loaded on first use, so that importing the package costs neither Dask nor numba.
 _HOMES = {
     "curate": "curation.curate",
-    "load_features": "stages.frames",
-    "load_scores": "stages.frames",
+    "load_features": "stages.score.frames",
+    "load_scores": "stages.score.frames",
     "evaluate": "stages.evaluate",
     "piqe_masks": "single",
     "extract": "stages.extract",

@@ -17,7 +17,7 @@ from photograde.report.command import Command, curate_command
 from photograde.report.cuts import MOST_BARS, find_stops, rank_photos
 from photograde.report.layout import lay_out, thumbnail_side
 from photograde.report.thumbnails import PIXELS_PER_BYTE, _data_uri
-from photograde.stages.summary import ScoreSummary
+from photograde.stages.summaries import ScoreSummary
 from tests.support.commands import refusal
 from tests.support.docs import snippets
 from tests.support.photos import encode, photo_bytes

@@ -5,8 +5,8 @@ import gzip
 import pytest
 
 import photograde
+from photograde.engine import object_reads
 from photograde.errors import PhotogradeError
-from photograde.stages import fetching
 from tests.support.commands import call, call_json, free_port
 from tests.support.photos import photo_bytes, read_table
 from tests.support.web import endless
@@ -74,7 +74,7 @@ def test_a_fault_of_the_moment_is_named_and_drops_no_photo(listing, tmp_path):
 def test_an_earlier_releases_word_that_a_url_is_gone_is_not_trusted(listing, monkeypatch):
     file = listing(200, 404)
     with monkeypatch.context() as patch:
-        patch.setattr(fetching, "GONE", "")
+        patch.setattr(object_reads, "GONE", "")
         photograde.score_source(file)
     assert rows_of("curate", file, "--no-refresh", exit_code=3)[0][1]["keep"] == "True"
     assert rows_of("curate", file)[0][1]["keep"] == "False"

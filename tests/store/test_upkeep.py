@@ -1,14 +1,14 @@
 import pytest
 
 import photograde
+from photograde.engine.cluster import Cluster
+from photograde.engine.run import open_source_run
 from photograde.filesystems.location import Location
 from photograde.models.flags import FLAGS_VIEW
 from photograde.models.library import bundled_model
-from photograde.stages import compact
-from photograde.stages.cluster import Cluster
 from photograde.stages.extract import update_store
-from photograde.stages.run import open_source_run
 from photograde.stages.score import chunks_of
+from photograde.store import compaction
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import photo_bytes, write_files
 
@@ -97,8 +97,8 @@ def test_verify_has_damaged_photos_extracted_again(photos, store, pattern):
 
 
 def test_nightly_runs_tidy_the_store_themselves(photos, tmp_path, monkeypatch):
-    monkeypatch.setattr(compact, "_SMALL_SEGMENTS", 3)
-    monkeypatch.setattr(compact, "GRACE_SECONDS", 0)
+    monkeypatch.setattr(compaction, "_SMALL_SEGMENTS", 3)
+    monkeypatch.setattr(compaction, "GRACE_SECONDS", 0)
     for night in range(10):
         write_files(photos, photo_bytes(1, 10 + night))
         summary = photograde.extract(photos, tmp_path / "store")

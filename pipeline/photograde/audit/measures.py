@@ -23,8 +23,8 @@ from photograde.audit.rules import (
 )
 from photograde.audit.summary import Outcome
 from photograde.curation.duplicates import find_duplicates
+from photograde.engine.run import Run
 from photograde.filesystems.names import from_stored
-from photograde.stages.run import Run
 from photograde.stages.score import worst_first
 from photograde.store.catalog import literal
 

@@ -10,11 +10,11 @@ from photograde.audit import webhook
 from photograde.audit.config import ConfigFile
 from photograde.audit.prometheus import metrics
 from photograde.audit.summary import AuditSummary
+from photograde.engine.run import place_beside
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options
 from photograde.sources.kinds import Kind, kind_of
-from photograde.stages.run import place_beside
 
 log = logging.getLogger("photograde")
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from photograde.audit.history import History, Record
 from photograde.audit.summary import AuditSummary, Outcome, verdict_of, when
+from photograde.engine.run import Run
 from photograde.filesystems.names import to_stored
 from photograde.report.page import render
 from photograde.report.thumbnails import thumbnails
-from photograde.stages.run import Run
 
 _THUMBNAIL_SIDE = 320
 _TONES = {"passed": "good", "failed": "bad", "incomplete": "warn", "nothing judged": "muted"}

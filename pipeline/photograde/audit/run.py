@@ -17,14 +17,14 @@ from photograde.audit.page import audit_page
 from photograde.audit.rules import ShareFlagged
 from photograde.audit.snapshot import compare_with_history, save_snapshot
 from photograde.audit.summary import JUDGED, AuditSummary, Outcome
+from photograde.engine.cluster import Cluster
+from photograde.engine.run import Run, open_source_run
 from photograde.errors import IncompleteError, PhotogradeError, Status
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.interruptions import interruption_behind, signals_held, waking_with
 from photograde.models.columns import Scorer
 from photograde.sources.selection import Selection
-from photograde.stages.cluster import Cluster
-from photograde.stages.run import Run, open_source_run
 from photograde.stages.score import score_run
 from photograde.stages.tables import write_table
 

@@ -12,11 +12,11 @@ from pathlib import Path
 import duckdb
 
 from photograde.audit.history import History, Record
+from photograde.engine.run import Run
 from photograde.errors import PASSING_STATUSES
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.filesystems.retry import persist
-from photograde.stages.run import Run
 from photograde.stages.score import FOLDER_SQL
 from photograde.store.catalog import literal, parquet
 

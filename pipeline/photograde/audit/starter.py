@@ -10,16 +10,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from scipy.stats import binom
 
 from photograde.curation.duplicates import find_duplicates
+from photograde.engine.cluster import Cluster
+from photograde.engine.run import open_source_run, place_beside
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.filesystems.text import has_raw_bytes
 from photograde.models.columns import Scorer
-from photograde.stages.cluster import Cluster
-from photograde.stages.run import open_source_run, place_beside
 from photograde.stages.score import score_run
-from photograde.stages.summary import ScoreSummary
+from photograde.stages.summaries import ScoreSummary
 
 _FAULTS = ("blurry", "noisy", "dark", "bright", "blocky")
 _SMALL_NIGHT = 20

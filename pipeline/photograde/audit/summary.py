@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from photograde.stages.summary import Report
+from photograde.stages.summaries import Report
 
 
 class Outcome(StrEnum):

@@ -66,7 +66,7 @@ def evaluate(
 ) -> None:
     """Measure how well feature sets or models agree with people."""
     with reporting(as_json):
-        from photograde.stages.consistency import evaluate_unlabelled, is_folder
+        from photograde.stages.evaluate.consistency import evaluate_unlabelled, is_folder
 
         running = o.running(workers, scheduler, storage_options)
         if is_folder(labels, running["storage_options"]):

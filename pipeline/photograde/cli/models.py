@@ -42,7 +42,7 @@ def import_(
 ) -> None:
     """Read a published model, so that its scores can be reproduced."""
     with reporting(as_json):
-        from photograde.stages.models import import_model
+        from photograde.stages.train.unrated_models import import_model
 
         made = import_model(
             first, second, out, features=features, higher_is_better=higher_is_better
@@ -63,7 +63,7 @@ def fit_niqe(
 ) -> None:
     """Fit NIQE's model to a folder of your own good photos. It needs no labels."""
     with reporting(as_json):
-        from photograde.stages.models import fit_niqe_model
+        from photograde.stages.train.unrated_models import fit_niqe_model
 
         running = o.running(workers, scheduler, storage_options)
         made = fit_niqe_model(source, out, store=store, size=o.parse_size(size), **running)

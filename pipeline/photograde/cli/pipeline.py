@@ -141,6 +141,6 @@ def train(
 def demo(workers: o.Workers = None, scheduler: o.Scheduler = None, as_json: o.Json = False) -> None:
     """Damage some sample photos, score them and show the ranking. Needs no network."""
     with reporting(as_json):
-        from photograde.stages.demo import run_demo
+        from photograde.cli.demo_corpus import run_demo
 
         show(run_demo(workers, scheduler, progress=True), as_json, text.demo)

@@ -6,6 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from photograde.engine.progress import Progress
+from photograde.engine.run import Run
+from photograde.engine.stored_photo import STORED_COLUMNS, Stored
 from photograde.errors import ImageError, PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, is_url
@@ -14,9 +17,6 @@ from photograde.filesystems.retry import Fault, classify
 from photograde.sources.base import Source
 from photograde.sources.places import folder_source
 from photograde.sources.streams import ahead
-from photograde.stages.progress import Progress
-from photograde.stages.run import Run
-from photograde.stages.stored import STORED_COLUMNS, Stored
 
 _BATCH_PHOTOS = 64
 _NAMED = 10

@@ -8,14 +8,14 @@ from distributed import Client
 
 from photograde.curation.copying import check_target, copy_kept
 from photograde.curation.rules import REASONS, Rules, apply_rules
+from photograde.engine.cluster import Cluster
+from photograde.engine.run import Run, open_source_run, place_beside
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.models.columns import Scorer
 from photograde.models.flags import FLAGS, Thresholds
-from photograde.stages.cluster import Cluster
-from photograde.stages.run import Run, open_source_run, place_beside
 from photograde.stages.score import histogram, score_run
-from photograde.stages.summary import ScoreSummary
+from photograde.stages.summaries import ScoreSummary
 from photograde.stages.tables import output_table, write_table
 from photograde.store.catalog import identifier
 

@@ -8,12 +8,12 @@ import duckdb
 
 from photograde.curation.duplicates import find_duplicates
 from photograde.curation.duplicates.reasons import EXPLANATIONS_SQL
+from photograde.engine.outages import IS_UNREACHED_SQL
+from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.features.view import split_names
 from photograde.models.flags import known_flag
-from photograde.stages.run import Run
 from photograde.stages.score import FOLDER_SQL, worst_first
-from photograde.stages.unreached import IS_UNREACHED_SQL
 from photograde.store.catalog import literal
 
 # In the order in which they apply. A photo's reason is the first that drops it.

@@ -8,7 +8,7 @@ from duckdb import DuckDBPyConnection
 
 from photograde.report.cuts import Stop, find_stops, rank_photos
 from photograde.stages.score import FOLDER_SQL
-from photograde.stages.summary import ScoreSummary
+from photograde.stages.summaries import ScoreSummary
 from photograde.store.catalog import identifier
 
 BESIDE_CUT = 3

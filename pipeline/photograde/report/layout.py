@@ -10,7 +10,7 @@ from photograde.report.contents import BESIDE_CUT, Contents
 from photograde.report.cuts import Stop
 from photograde.report.page import readable, render
 from photograde.report.thumbnails import PIXELS_PER_BYTE
-from photograde.stages.summary import ScoreSummary
+from photograde.stages.summaries import ScoreSummary
 from photograde.version import __version__
 
 # Base64 adds a third. With names cut short, the page then stays under 10 MB.

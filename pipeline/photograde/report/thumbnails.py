@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 from PIL import Image
 
+from photograde.engine.progress import Progress
+from photograde.engine.run import Run
+from photograde.engine.stored_photo import STORED_COLUMNS, Stored
 from photograde.errors import ImageError
 from photograde.filesystems.names import from_stored
 from photograde.images.decode import decode
 from photograde.images.limits import NO_LIMITS
 from photograde.sources.base import Source
 from photograde.sources.streams import ahead
-from photograde.stages.progress import Progress
-from photograde.stages.run import Run
-from photograde.stages.stored import STORED_COLUMNS, Stored
 
 # A thumbnail's file holds at most side * side / PIXELS_PER_BYTE bytes, however noisy the photo.
 PIXELS_PER_BYTE = 12

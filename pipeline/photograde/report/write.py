@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 from distributed import Client
 
 from photograde.curation.duplicates import find_duplicates
+from photograde.engine.cluster import Cluster
+from photograde.engine.run import Run, open_source_run, place_beside
+from photograde.engine.upgrades import readable_photos, stored_scorer
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
@@ -16,12 +19,9 @@ from photograde.report.command import curate_command
 from photograde.report.contents import gather
 from photograde.report.layout import lay_out, thumbnail_side
 from photograde.report.thumbnails import thumbnails
-from photograde.stages.cluster import Cluster
-from photograde.stages.run import Run, open_source_run, place_beside
 from photograde.stages.score import score_run
-from photograde.stages.summary import ScoreSummary
+from photograde.stages.summaries import ScoreSummary
 from photograde.stages.tables import check_writable
-from photograde.stages.upgrades import readable_photos, stored_scorer
 
 log = logging.getLogger("photograde")
 

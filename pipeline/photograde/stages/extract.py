@@ -7,6 +7,13 @@ from pathlib import Path
 import pyarrow as pa
 from distributed import Client
 
+from photograde.engine import outages
+from photograde.engine.cluster import Cluster
+from photograde.engine.dispatcher import Pump
+from photograde.engine.measurement import NOT_MEASURED
+from photograde.engine.plan import Plan
+from photograde.engine.run import Run, open_source_run
+from photograde.engine.upgrades import announce_rereading
 from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
 from photograde.features.view import SizeOption, View, choose_views
 from photograde.filesystems.location import Options, Place
@@ -14,15 +21,8 @@ from photograde.images.decode import DEFAULT_LIMITS, HEIF_MISSING, Limits
 from photograde.models.library import bundled_model
 from photograde.sources.absent import ABSENT_SHARD
 from photograde.sources.selection import Patterns, Selection
-from photograde.stages import unreached
-from photograde.stages.cluster import Cluster
-from photograde.stages.compact import tidy
-from photograde.stages.measuring import NOT_MEASURED
-from photograde.stages.plan import Plan
-from photograde.stages.pump import Pump
-from photograde.stages.run import Run, open_source_run
-from photograde.stages.summary import ExtractSummary
-from photograde.stages.upgrades import announce_rereading
+from photograde.stages.summaries import ExtractSummary
+from photograde.store.compaction import tidy
 from photograde.store.entry import DELETED, MISSING, NOT_AN_IMAGE, SHARD
 from photograde.store.manifest import Rows
 from photograde.store.segments import write_segment
@@ -134,7 +134,7 @@ def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extr
             f"Nothing that {run.source.root} names exists. Relative paths start from its folder."
         )
     read = [row for row in counts if row[0] in totals and row[0] not in PASSING_STATUSES]
-    listed, unavailable = sum(totals.values()), unreached.count_unavailable(db)
+    listed, unavailable = sum(totals.values()), outages.count_unavailable(db)
     # The nudge keeps 10 % of 30 from rounding down to 2.
     accepted = run.max_unavailable * (listed if run.max_unavailable < 1 else 1) + 1e-9
     advice = _advice(run, totals)
@@ -210,4 +210,4 @@ def _advice(run: Run, totals: dict[str, int]) -> list[str]:
         advice.append(f"{count:,} of the shards do not exist. Narrow the range, or --exclude them.")
     if count := totals.get(Status.TOO_LARGE, 0):
         advice.append(f"{count:,} too_large: raise --max-pixels or --max-bytes to score them.")
-    return [*advice, *unreached.causes(run.catalog.db), *unreached.placeholders(run.catalog.db)]
+    return [*advice, *outages.causes(run.catalog.db), *outages.placeholders(run.catalog.db)]

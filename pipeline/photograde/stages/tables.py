@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from duckdb import DuckDBPyRelation
 
+from photograde.engine.run import place_beside
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.names import STORED_BYTE, from_stored
-from photograde.stages.run import place_beside
 
 log = logging.getLogger("photograde")
 

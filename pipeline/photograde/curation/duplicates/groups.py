@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from photograde.curation.duplicates.candidates import find_chains, read_sketches
 from photograde.curation.duplicates.judging import Chain, Judging, Member, judge_chains
 from photograde.curation.duplicates.reasons import Why
-from photograde.stages.progress import Progress
-from photograde.stages.run import Run
-from photograde.stages.stored import STORED_COLUMNS, Stored
+from photograde.engine.progress import Progress
+from photograde.engine.run import Run
+from photograde.engine.stored_photo import STORED_COLUMNS, Stored
 from photograde.store.catalog import Ids, literal
 from photograde.store.comparisons import SCHEMA, Comparisons
 

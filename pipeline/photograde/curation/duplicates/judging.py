@@ -14,13 +14,13 @@ from photograde.curation.duplicates.files import Copy
 from photograde.curation.duplicates.generations import earlier
 from photograde.curation.duplicates.likeness import FINEST_SIDE, difference, look_alike
 from photograde.curation.duplicates.reasons import Why
+from photograde.engine.stored_photo import Stored
 from photograde.errors import ImageError
 from photograde.filesystems.names import from_stored
 from photograde.images.decode import decode
 from photograde.images.limits import NO_LIMITS
 from photograde.sources.base import Source
 from photograde.sources.streams import ahead
-from photograde.stages.stored import Stored
 
 # Of the kept photos whose sketches are like a photo's, so many of the nearest are tried.
 _TRIES = 8

@@ -11,6 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from photograde.engine.object_reads import Wanted
+from photograde.engine.run import Run
+from photograde.engine.shard_reads import shard_rules
+from photograde.engine.upgrades import BEYOND_DOUBT, still_true
 from photograde.errors import PASSING_STATUSES, Status
 from photograde.features.view import View
 from photograde.filesystems.faults import explained
@@ -19,10 +23,6 @@ from photograde.sources.absent import with_absent_shards
 from photograde.sources.base import Listed
 from photograde.sources.kinds import SHARD_ENDING, Kind, is_shard, kind_of
 from photograde.sources.streams import ahead
-from photograde.stages.fetching import Wanted
-from photograde.stages.run import Run
-from photograde.stages.unpacking import shard_rules
-from photograde.stages.upgrades import BEYOND_DOUBT, still_true
 from photograde.store.catalog import literal, parquet, parquet_folder
 from photograde.store.entry import DELETED
 from photograde.store.log import belongs_to_a_store

@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from distributed import Client
 
+from photograde.engine.cluster import Cluster
+from photograde.engine.run import cache_folder, open_source_run
+from photograde.engine.upgrades import stored_view
 from photograde.errors import PhotogradeError
 from photograde.features.view import SizeOption, choose_views
 from photograde.filesystems.location import Location, Options, Place
@@ -13,13 +16,10 @@ from photograde.filesystems.model_files import open_model
 from photograde.filesystems.names import from_stored
 from photograde.models.columns import Scorer
 from photograde.models.flags import Thresholds
-from photograde.stages.cluster import Cluster
 from photograde.stages.extract import open_photos
-from photograde.stages.remembered import digest
-from photograde.stages.run import cache_folder, open_source_run
 from photograde.stages.score import chunks_of, score_run
+from photograde.stages.score.cache import digest
 from photograde.stages.tables import write_table
-from photograde.stages.upgrades import stored_view
 
 if TYPE_CHECKING:
     import dask.dataframe as dd

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from photograde.engine.run import Run, cache_folder
 from photograde.models.columns import Scorer
 from photograde.models.file import to_bytes
-from photograde.stages.run import Run, cache_folder
 from photograde.version import __version__
 
 

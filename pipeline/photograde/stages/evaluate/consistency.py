@@ -5,6 +5,10 @@ import os
 import numpy as np
 from distributed import Client
 
+from photograde.engine.cluster import Cluster
+from photograde.engine.progress import Progress
+from photograde.engine.run import open_source_run
+from photograde.engine.stored_photo import STORED_COLUMNS, Stored
 from photograde.errors import ImageError, PhotogradeError
 from photograde.evaluation import consistency
 from photograde.filesystems.faults import explained
@@ -16,12 +20,8 @@ from photograde.models.model import Model
 from photograde.models.svr import Floats
 from photograde.single import score_with
 from photograde.sources.base import Source
-from photograde.stages.cluster import Cluster
 from photograde.stages.extract import update_store
-from photograde.stages.progress import Progress
-from photograde.stages.run import open_source_run
-from photograde.stages.stored import STORED_COLUMNS, Stored
-from photograde.stages.summary import ConsistencySummary
+from photograde.stages.summaries import ConsistencySummary
 
 _MOST_PHOTOS = 200
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from photograde.engine.measurement import Photo
 from photograde.errors import ImageError, IncompleteError, Status
 from photograde.features.view import View
 from photograde.filesystems.faults import explain
@@ -16,7 +17,6 @@ from photograde.sources.base import Source
 from photograde.sources.kinds import Kind, is_shard, kind_of
 from photograde.sources.streams import ahead
 from photograde.sources.web import is_on_the_web
-from photograde.stages.measuring import Photo
 from photograde.store.entry import DELETED, GONE, MISSING, NOT_AN_IMAGE, REDIRECTED, Entry
 
 _READS_AT_ONCE = 16

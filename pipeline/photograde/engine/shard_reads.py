@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from tarfile import TarError
 
+from photograde.engine.measurement import Photo
+from photograde.engine.object_reads import HEAD_BYTES, Batch, Wanted, begin, unread
 from photograde.errors import ImageError, Status
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.images.decode import Limits, looks_like_image
@@ -14,8 +16,6 @@ from photograde.sources import shards
 from photograde.sources.absent import ABSENT_SHARD
 from photograde.sources.base import Listed
 from photograde.sources.kinds import Kind, is_shard, kind_of
-from photograde.stages.fetching import HEAD_BYTES, Batch, Wanted, begin, unread
-from photograde.stages.measuring import Photo
 from photograde.store.entry import SHARD, Entry
 
 # Raise it when a shard could give other members or another status than it did.

@@ -7,6 +7,8 @@ from itertools import chain
 import numpy as np
 from distributed import Client
 
+from photograde.engine.cluster import Cluster
+from photograde.engine.progress import Progress
 from photograde.errors import PhotogradeError
 from photograde.evaluation import plots
 from photograde.evaluation.labels import Layout
@@ -24,11 +26,9 @@ from photograde.filesystems.model_files import open_model
 from photograde.models.fitting import Examples
 from photograde.models.learning import check_learnable
 from photograde.models.model import Model, direction_name
-from photograde.stages.cluster import Cluster
-from photograde.stages.progress import Progress
-from photograde.stages.rated import Rated, load_rated
-from photograde.stages.summary import EvaluateSummary
+from photograde.stages.summaries import EvaluateSummary
 from photograde.stages.tables import check_writable
+from photograde.stages.train.examples import Rated, load_rated
 
 log = logging.getLogger("photograde")
 

@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from photograde.engine.cluster import Cluster
+from photograde.engine.run import Run, open_run
 from photograde.errors import PASSING_STATUSES, IncompleteError, PhotogradeError
 from photograde.evaluation.labels import AS_WRITTEN, Label, Layout
 from photograde.features.base import Stack
@@ -16,11 +18,9 @@ from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.names import to_stored
 from photograde.models.fitting import Examples
 from photograde.models.svr import Floats, learning_matrix
-from photograde.stages.cluster import Cluster
 from photograde.stages.extract import update_store
-from photograde.stages.labelled import Labelled, find_labelled
-from photograde.stages.run import Run, open_run
-from photograde.stages.summary import ExtractSummary
+from photograde.stages.summaries import ExtractSummary
+from photograde.stages.train.label_paths import Labelled, find_labelled
 from photograde.store.catalog import Ids, StackReader
 from photograde.store.entry import DELETED, NOT_AN_IMAGE
 

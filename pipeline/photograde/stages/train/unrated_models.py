@@ -5,6 +5,8 @@ from typing import Any
 
 from distributed import Client
 
+from photograde.engine.cluster import Cluster
+from photograde.engine.run import open_source_run
 from photograde.errors import PhotogradeError
 from photograde.features.view import SizeOption, choose_views
 from photograde.filesystems.faults import explained
@@ -12,9 +14,7 @@ from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import save_model
 from photograde.models.niqe import fit_niqe
 from photograde.models.published import niqe_model, read_published
-from photograde.stages.cluster import Cluster
 from photograde.stages.extract import update_store
-from photograde.stages.run import open_source_run
 from photograde.stages.score import chunks_of
 from photograde.stages.tables import check_writable
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from photograde.stages import guard
+from photograde.engine import decoder_pool
 from tests.support.commands import call_json
 from tests.support.photos import crop, encode, read_table, write_files
 
@@ -49,13 +49,13 @@ def test_the_run_names_the_fault_and_the_next_one_tries_again(how, tmp_path, mon
     site = {"sitecustomize.py": _SITE.format(side=ODD_SIDE, how=how).encode()}
     command = ["score", write_files(tmp_path / "in", files), "--store", tmp_path / "store"]
     command += ["--out", tmp_path / "t.csv"]
-    guard._close_idle()
+    decoder_pool._close_idle()
     with monkeypatch.context() as patch:
         patch.syspath_prepend(write_files(tmp_path / "site", site))
         try:
             result = call_json(*command, exit_code=3)
         finally:
-            guard._close_idle()
+            decoder_pool._close_idle()
     if how in EVERY_PHOTO:
         assert EVERY_PHOTO[how] in result["error"]
     else:

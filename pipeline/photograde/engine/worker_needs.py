@@ -4,9 +4,9 @@ import os
 from dataclasses import dataclass
 from importlib import import_module
 
+from photograde.engine.cluster import Cluster
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.stages.cluster import Cluster
 from photograde.version import __version__
 
 

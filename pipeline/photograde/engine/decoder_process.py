@@ -1,4 +1,4 @@
-"""The process in which photos are decoded and measured: `python -m photograde.stages.guarded`.
+"""The process in which photos are decoded and measured: `python -m photograde.engine.decoder_process`.
 
 It reads pickled lists of `(seconds, photo)` from stdin, and answers each list on stdout. It ends
 itself if a decoder takes longer than that, or if it has had nothing to do for a while.
@@ -15,8 +15,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from photograde.engine.measurement import measure
 from photograde.errors import PhotogradeError
-from photograde.stages.measuring import measure
 
 _IDLE_SECONDS = 60
 

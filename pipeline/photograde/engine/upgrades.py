@@ -4,11 +4,11 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
+from photograde.engine.run import Run
 from photograde.features.view import View
 from photograde.images.decode import EMPTY
 from photograde.models.columns import Scorer
 from photograde.models.library import forerunner
-from photograde.stages.run import Run
 from photograde.store.catalog import literal
 
 log = logging.getLogger("photograde")

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from photograde.engine.cluster import Cluster
+from photograde.engine.progress import Progress
+from photograde.engine.run import cached_store, scratch_space
+from photograde.engine.worker_needs import Needs
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
-from photograde.stages.cluster import Cluster
-from photograde.stages.compact import merge, sweep
-from photograde.stages.progress import Progress
-from photograde.stages.reach import Needs
-from photograde.stages.run import cached_store, scratch_space
 from photograde.store.catalog import Catalog
+from photograde.store.compaction import merge, sweep
 from photograde.store.entry import DELETED, NOT_AN_IMAGE, SHARD
 from photograde.store.log import FORMAT_VERSION, HEADER, Store, stored_source
 from photograde.store.segments import (

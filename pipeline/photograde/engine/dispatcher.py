@@ -15,17 +15,17 @@ from typing import Any
 
 from distributed import Future
 
+from photograde.engine.decoder_pool import warm_up
+from photograde.engine.extract_task import extract_batch
+from photograde.engine.object_reads import Batch, Wanted
+from photograde.engine.plan import Plan, read_block
+from photograde.engine.progress import Progress
+from photograde.engine.run import Run
+from photograde.engine.worker_needs import Needs
 from photograde.features.view import SKETCH, View
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
 from photograde.sources.kinds import is_shard
-from photograde.stages.batch import extract_batch
-from photograde.stages.fetching import Batch, Wanted
-from photograde.stages.guard import warm_up
-from photograde.stages.plan import Plan, read_block
-from photograde.stages.progress import Progress
-from photograde.stages.reach import Needs
-from photograde.stages.run import Run
 from photograde.store.manifest import Rows
 from photograde.store.segments import SEGMENT_BYTES, Segment, row_bytes, write_segment
 

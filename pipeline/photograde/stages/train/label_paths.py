@@ -4,13 +4,13 @@ import os
 import posixpath
 from dataclasses import dataclass, replace
 
+from photograde.engine.run import cached_store, place_beside
 from photograde.errors import PhotogradeError
 from photograde.evaluation.labels import Label, Layout, read_labels
 from photograde.filesystems.location import Location, Options, Place, is_url
 from photograde.sources.base import Source
 from photograde.sources.listed import LIST_SUFFIXES, ListSource
 from photograde.sources.places import folder_source
-from photograde.stages.run import cached_store, place_beside
 from photograde.store.log import stored_source
 
 

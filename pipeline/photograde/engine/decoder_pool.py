@@ -16,8 +16,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO, cast
 
+from photograde.engine.measurement import MEMORY_CURE, Finding, Photo, broken, not_measured
 from photograde.errors import ImageError, IncompleteError, PhotogradeError, Status
-from photograde.stages.measuring import MEMORY_CURE, Finding, Photo, broken, not_measured
 
 _PATIENCE_VARIABLE = "PHOTOGRADE_DECODE_SECONDS"
 _DECODE_SECONDS = 20.0
@@ -52,7 +52,7 @@ class _Process:
         self._stderr = tempfile.TemporaryFile()  # noqa: SIM115
         paths = os.pathsep.join(filter(None, sys.path))
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "photograde.stages.guarded"],
+            [sys.executable, "-P", "-m", "photograde.engine.decoder_process"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._stderr,

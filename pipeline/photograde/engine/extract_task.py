@@ -5,12 +5,12 @@ from itertools import chain
 
 from distributed import get_worker
 
-from photograde.stages.cluster import LOG_TOPIC
-from photograde.stages.fetching import Batch, fetch_all
-from photograde.stages.guard import measure_guarded
-from photograde.stages.measuring import Finding, Photo
-from photograde.stages.reach import Needs
-from photograde.stages.unpacking import unpack_all
+from photograde.engine.cluster import LOG_TOPIC
+from photograde.engine.decoder_pool import measure_guarded
+from photograde.engine.measurement import Finding, Photo
+from photograde.engine.object_reads import Batch, fetch_all
+from photograde.engine.shard_reads import unpack_all
+from photograde.engine.worker_needs import Needs
 from photograde.store.manifest import Rows
 
 _PICTURES_AT_ONCE = 16

@@ -18,11 +18,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from photograde.engine.cluster import Cluster
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.sources.streams import ahead
-from photograde.stages.cluster import Cluster
 from photograde.store.catalog import Catalog
 from photograde.store.entry import DELETED
 from photograde.store.log import Store

@@ -13,6 +13,8 @@ from pathlib import Path
 import duckdb
 import platformdirs
 
+from photograde.engine.cluster import Cluster
+from photograde.engine.worker_needs import Needs
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
@@ -23,8 +25,6 @@ from photograde.sources import open_source
 from photograde.sources.base import Source
 from photograde.sources.bounds import read_seconds
 from photograde.sources.selection import EVERYTHING, Selection
-from photograde.stages.cluster import Cluster
-from photograde.stages.reach import Needs
 from photograde.store.catalog import MEMORY_VARIABLE, Catalog
 from photograde.store.log import HEADER, Store
 

@@ -10,6 +10,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from distributed import Client
 
+from photograde.engine.cluster import Cluster
+from photograde.engine.progress import Progress
+from photograde.engine.run import Run, open_source_run
+from photograde.engine.upgrades import stored_scorer
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.location import Options, Place
@@ -21,14 +25,10 @@ from photograde.models.flags import Thresholds
 from photograde.models.graded import Graded, Penalised
 from photograde.models.model import Model
 from photograde.sources.selection import Patterns, Selection
-from photograde.stages.cluster import Cluster
 from photograde.stages.extract import open_photos, plan_only
-from photograde.stages.progress import Progress
-from photograde.stages.remembered import remembered
-from photograde.stages.run import Run, open_source_run
-from photograde.stages.summary import ScoreSummary
+from photograde.stages.score.cache import remembered
+from photograde.stages.summaries import ScoreSummary
 from photograde.stages.tables import output_table, write_table
-from photograde.stages.upgrades import stored_scorer
 from photograde.store.catalog import Ids, StackReader, identifier, literal, parquet
 
 _TASK_VALUES = 2**21

@@ -8,6 +8,8 @@ from functools import partial
 import numpy as np
 from distributed import Client
 
+from photograde.engine.cluster import Cluster
+from photograde.engine.progress import Progress
 from photograde.errors import PhotogradeError
 from photograde.evaluation.agreement import agreement
 from photograde.evaluation.labels import Layout
@@ -18,12 +20,10 @@ from photograde.filesystems.model_files import save_model
 from photograde.models.fitting import Examples, Rows, Settings, grouped_folds
 from photograde.models.learning import Learnt, check_learnable, learn
 from photograde.models.model import Model
-from photograde.stages.cluster import Cluster
 from photograde.stages.extract import views_for
-from photograde.stages.progress import Progress
-from photograde.stages.rated import Rated, load_rated
-from photograde.stages.summary import TrainSummary
+from photograde.stages.summaries import TrainSummary
 from photograde.stages.tables import check_writable
+from photograde.stages.train.examples import Rated, load_rated
 
 _FOLDS = 5
 
