@@ -9,9 +9,9 @@ import numpy as np
 from PIL import Image
 from scipy import stats
 
-from photograde.denoising import non_local_means, predict_strength
 from photograde.images import damage
 from photograde.images.picture import Pixels
+from photograde.single.denoiser import non_local_means, predict_strength
 from training.data import rebuilt_live
 from training.ms_ssim import ms_ssim
 

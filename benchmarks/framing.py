@@ -17,7 +17,7 @@ from photograde.images import damage
 from photograde.images.picture import Pixels
 from photograde.models.columns import Scorer
 from photograde.models.library import bundled_model
-from photograde.single import measure_views
+from photograde.single.scores import measure_views
 from training import staging
 from training.data import data_folder
 

@@ -4,7 +4,7 @@ import photograde
 from photograde.features import NAMES, SKETCH_NAME
 from photograde.features.view import View
 from photograde.images.samples import sample_photos
-from photograde.single import measure_views
+from photograde.single.scores import measure_views
 
 
 def main() -> None:

@@ -19,14 +19,14 @@ import photograde
 from fuzz import seeds
 from photograde.errors import ImageError, PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.filesystems.tabular import open_table
-from photograde.filesystems.tabular.columns import Column, path_column
-from photograde.filesystems.tabular.numbers import read_numbers
-from photograde.filesystems.text import decode_text
 from photograde.images.decode import Limits, OwnFaultError, check_header, decode, looks_like_image
 from photograde.models.file import from_bytes
 from photograde.sources import shards
 from photograde.sources.folder import FolderSource
+from photograde.tables.columns import Column, path_column
+from photograde.tables.numbers import read_numbers
+from photograde.tables.reader import open_table
+from photograde.tables.text import decode_text
 
 PACKAGE = str(Path(photograde.__file__).parent)
 # Small, so that a file within the limits is no excuse for much time or memory.

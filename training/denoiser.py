@@ -11,7 +11,6 @@ from functools import cache
 import numpy as np
 from PIL import Image
 
-from photograde.denoising import KNEE, MODEL_NAME, WINDOW, measure_window, non_local_means
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.images import damage
@@ -22,6 +21,7 @@ from photograde.models.fitting import Settings, fit, fit_tuned
 from photograde.models.library import FOLDER
 from photograde.models.model import Model
 from photograde.models.svr import Floats, learning_matrix
+from photograde.single.denoiser import KNEE, MODEL_NAME, WINDOW, measure_window, non_local_means
 from training.data import live_wild, read_csv
 from training.ms_ssim import ms_ssim
 

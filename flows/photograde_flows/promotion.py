@@ -14,9 +14,9 @@ from photograde.features.view import SizeOption
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.stages.summaries import Report
-from photograde.stages.tables import check_writable
 from photograde.stages.train import prefer_stored
 from photograde.stages.train.examples import Rated, load_rated
+from photograde.tables.writer import check_writable
 
 Decision = Literal["created", "replaced", "kept"]
 

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from photograde.audit.run import run_audit
     from photograde.curation.curate import curate
     from photograde.report.write import write_report
-    from photograde.single import measure, piqe_masks, score
+    from photograde.single.scores import measure, piqe_masks, score
     from photograde.stages.evaluate import evaluate
     from photograde.stages.extract import extract
     from photograde.stages.score import score_source
@@ -41,11 +41,11 @@ _HOMES = {
     "load_features": "stages.score.frames",
     "load_scores": "stages.score.frames",
     "evaluate": "stages.evaluate",
-    "piqe_masks": "single",
+    "piqe_masks": "single.scores",
     "extract": "stages.extract",
-    "measure": "single",
+    "measure": "single.scores",
     "run_audit": "audit.run",
-    "score": "single",
+    "score": "single.scores",
     "score_source": "stages.score",
     "train": "stages.train",
     "write_report": "report.write",

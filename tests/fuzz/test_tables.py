@@ -10,8 +10,8 @@ import pytest
 from fuzz import seeds
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.filesystems.tabular import open_table
-from photograde.filesystems.tabular.columns import path_column
+from photograde.tables.columns import path_column
+from photograde.tables.reader import open_table
 
 PARQUET, WORKBOOK = (
     next(seed for seed in seeds.table() if seed.startswith(start)) for start in (b"PAR1", b"PK")

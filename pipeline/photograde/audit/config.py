@@ -15,8 +15,8 @@ from photograde.audit.rules import Flag, Rule, Share, Table, usual_name
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place, is_url
-from photograde.filesystems.text import decode_text
 from photograde.models.library import bundled_names
+from photograde.tables.text import decode_text
 
 
 def _path(text: str) -> str:

@@ -26,7 +26,7 @@ from photograde.interruptions import interruption_behind, signals_held, waking_w
 from photograde.models.columns import Scorer
 from photograde.sources.selection import Selection
 from photograde.stages.score import score_run
-from photograde.stages.tables import write_table
+from photograde.tables.writer import write_table
 
 log = logging.getLogger("photograde")
 

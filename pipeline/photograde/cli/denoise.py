@@ -19,7 +19,7 @@ def denoise(
 ) -> None:
     """Remove noise from one photo, at a strength that is predicted from the photo itself."""
     with reporting(as_json):
-        from photograde.denoising import denoise_file
+        from photograde.single.denoiser import denoise_file
 
         show(asdict(denoise_file(source, out)), as_json, _describe)
 

@@ -29,7 +29,7 @@ def inspect(
 ) -> None:
     """Show one photo's score, its flags and every model's opinion."""
     with reporting(as_json):
-        from photograde.inspection import inspect_photo
+        from photograde.single.inspection import inspect_photo
 
         options = o.parse_storage_options(storage_options)
         show(inspect_photo(image, out, o.parse_thresholds(thresholds), options), as_json, _describe)

@@ -16,8 +16,8 @@ from photograde.models.columns import Scorer
 from photograde.models.flags import FLAGS, Thresholds
 from photograde.stages.score import histogram, score_run
 from photograde.stages.summaries import ScoreSummary
-from photograde.stages.tables import output_table, write_table
 from photograde.store.catalog import identifier
+from photograde.tables.writer import output_table, write_table
 
 _SUGGESTED_SHARES = (0.05, 0.1, 0.25)
 

@@ -19,7 +19,6 @@ from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.retry import Fault, classify
-from photograde.filesystems.text import has_raw_bytes
 from photograde.images.decode import DEFAULT_LIMITS, Limits
 from photograde.sources import open_source
 from photograde.sources.base import Source
@@ -27,6 +26,7 @@ from photograde.sources.bounds import read_seconds
 from photograde.sources.selection import EVERYTHING, Selection
 from photograde.store.catalog import MEMORY_VARIABLE, Catalog
 from photograde.store.log import HEADER, Store
+from photograde.tables.text import has_raw_bytes
 
 log = logging.getLogger("photograde")
 

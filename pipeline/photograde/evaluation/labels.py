@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 from photograde.errors import PhotogradeError, Status
 from photograde.filesystems.location import Location, Place
-from photograde.filesystems.spelling import Speller
-from photograde.filesystems.tabular import open_table
-from photograde.filesystems.tabular.columns import Column, path_column
-from photograde.filesystems.tabular.numbers import read_numbers
-from photograde.filesystems.tabular.table import Row, Table, names_a_photo, require_cells, text_of
-from photograde.filesystems.text import has_raw_bytes, reread
+from photograde.tables.columns import Column, path_column
+from photograde.tables.numbers import read_numbers
+from photograde.tables.reader import open_table
+from photograde.tables.rows import Row, Table, names_a_photo, require_cells, text_of
+from photograde.tables.spelling import Speller
+from photograde.tables.text import has_raw_bytes, reread
 
 log = logging.getLogger("photograde")
 

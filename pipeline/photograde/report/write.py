@@ -21,7 +21,7 @@ from photograde.report.layout import lay_out, thumbnail_side
 from photograde.report.thumbnails import thumbnails
 from photograde.stages.score import score_run
 from photograde.stages.summaries import ScoreSummary
-from photograde.stages.tables import check_writable
+from photograde.tables.writer import check_writable
 
 log = logging.getLogger("photograde")
 

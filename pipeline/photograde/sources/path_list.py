@@ -6,10 +6,10 @@ from itertools import islice
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.filesystems.spelling import Speller
-from photograde.filesystems.tabular import open_table
-from photograde.filesystems.tabular.columns import Column, path_column
-from photograde.filesystems.tabular.table import Table, names_a_photo, require_cells, text_of
+from photograde.tables.columns import Column, path_column
+from photograde.tables.reader import open_table
+from photograde.tables.rows import Table, names_a_photo, require_cells, text_of
+from photograde.tables.spelling import Speller
 
 log = logging.getLogger("photograde")
 

@@ -27,8 +27,8 @@ from photograde.models.fitting import Examples
 from photograde.models.learning import check_learnable
 from photograde.models.model import Model, direction_name
 from photograde.stages.summaries import EvaluateSummary
-from photograde.stages.tables import check_writable
 from photograde.stages.train.examples import Rated, load_rated
+from photograde.tables.writer import check_writable
 
 log = logging.getLogger("photograde")
 

@@ -18,7 +18,7 @@ from photograde.images.decode import decode
 from photograde.images.resize import VIEWING_SIZE
 from photograde.models.model import Model
 from photograde.models.svr import Floats
-from photograde.single import score_with
+from photograde.single.scores import score_with
 from photograde.sources.base import Source
 from photograde.stages.extract import update_store
 from photograde.stages.summaries import ConsistencySummary

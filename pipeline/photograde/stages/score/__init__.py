@@ -28,8 +28,8 @@ from photograde.sources.selection import Patterns, Selection
 from photograde.stages.extract import open_photos, plan_only
 from photograde.stages.score.cache import remembered
 from photograde.stages.summaries import ScoreSummary
-from photograde.stages.tables import output_table, write_table
 from photograde.store.catalog import Ids, StackReader, identifier, literal, parquet
+from photograde.tables.writer import output_table, write_table
 
 _TASK_VALUES = 2**21
 _TABLE_ROWS = 65_536

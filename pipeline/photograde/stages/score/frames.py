@@ -19,7 +19,7 @@ from photograde.models.flags import Thresholds
 from photograde.stages.extract import open_photos
 from photograde.stages.score import chunks_of, score_run
 from photograde.stages.score.cache import digest
-from photograde.stages.tables import write_table
+from photograde.tables.writer import write_table
 
 if TYPE_CHECKING:
     import dask.dataframe as dd

@@ -22,8 +22,8 @@ from photograde.models.learning import Learnt, check_learnable, learn
 from photograde.models.model import Model
 from photograde.stages.extract import views_for
 from photograde.stages.summaries import TrainSummary
-from photograde.stages.tables import check_writable
 from photograde.stages.train.examples import Rated, load_rated
+from photograde.tables.writer import check_writable
 
 _FOLDS = 5
 

@@ -16,7 +16,7 @@ from photograde.models.niqe import fit_niqe
 from photograde.models.published import niqe_model, read_published
 from photograde.stages.extract import update_store
 from photograde.stages.score import chunks_of
-from photograde.stages.tables import check_writable
+from photograde.tables.writer import check_writable
 
 
 def import_model(

@@ -9,8 +9,8 @@ from decimal import Decimal
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.filesystems.tabular.table import text_of
-from photograde.filesystems.text import has_raw_bytes, reread
+from photograde.tables.rows import text_of
+from photograde.tables.text import has_raw_bytes, reread
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:

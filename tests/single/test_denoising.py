@@ -10,10 +10,10 @@ from skimage.restoration import denoise_nl_means
 from typer.testing import CliRunner
 
 from photograde.cli.denoise import denoise
-from photograde.denoising import non_local_means, predict_strength
 from photograde.images import damage
 from photograde.images.samples import sample_photos
 from photograde.models.library import bundled_names
+from photograde.single.denoiser import non_local_means, predict_strength
 from training.ms_ssim import ms_ssim, similarity_maps
 
 # None of these is trained on.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.filesystems.tabular.columns import Column
+from photograde.tables.columns import Column
 
 log = logging.getLogger("photograde")
 

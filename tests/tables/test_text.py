@@ -1,6 +1,6 @@
 import pytest
 
-from photograde.filesystems.text import decode_text
+from photograde.tables.text import decode_text
 
 CONFIG = 'source = "{}"\r\nmodel = "default"\r\n'
 

@@ -10,11 +10,11 @@ from typing import IO, Any
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
-from photograde.filesystems.tabular.delimited import read_delimited
-from photograde.filesystems.tabular.records import is_json, read_json, read_parquet
-from photograde.filesystems.tabular.table import Table, Wanted
-from photograde.filesystems.tabular.workbook import read_workbook
-from photograde.filesystems.text import unicode_encoding
+from photograde.tables.formats.delimited import read_delimited
+from photograde.tables.formats.records import is_json, read_json, read_parquet
+from photograde.tables.formats.workbook import read_workbook
+from photograde.tables.rows import Table, Wanted
+from photograde.tables.text import unicode_encoding
 
 _HEAD_BYTES = 4096
 _BUFFER_BYTES = 2**16

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
-from photograde.filesystems.tabular.table import Row, Table, Wanted, is_empty
+from photograde.tables.rows import Row, Table, Wanted, is_empty
 
 log = logging.getLogger("photograde")
 

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.filesystems.tabular.table import (
+from photograde.tables.rows import (
     TOP_ROWS,
     Row,
     Table,

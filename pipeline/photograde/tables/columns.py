@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.filesystems.text import CODE_PAGES, has_raw_bytes, reread
+from photograde.tables.text import CODE_PAGES, has_raw_bytes, reread
 
 _UNIT = re.compile(r"[(\[].*")
 

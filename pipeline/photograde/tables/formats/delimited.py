@@ -8,7 +8,7 @@ from itertools import chain, islice
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.filesystems.tabular.table import (
+from photograde.tables.rows import (
     PHOTO_ENDING,
     TOP_ROWS,
     Row,

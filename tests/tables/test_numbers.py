@@ -4,7 +4,7 @@ import pytest
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.filesystems.tabular.numbers import read_numbers
+from photograde.tables.numbers import read_numbers
 
 
 def read(cells, delimiter=","):

@@ -12,7 +12,7 @@ from itertools import islice, product
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location, is_url
-from photograde.filesystems.text import CODE_PAGES, guess_code_page, has_raw_bytes, reread
+from photograde.tables.text import CODE_PAGES, guess_code_page, has_raw_bytes, reread
 
 log = logging.getLogger("photograde")
 

@@ -4,7 +4,6 @@ import io
 from functools import cache
 from typing import Any
 
-from photograde.drawing import draw_evidence
 from photograde.errors import ImageError, PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
@@ -13,6 +12,7 @@ from photograde.images.resize import VIEWING_SIZE
 from photograde.models.columns import Scorer
 from photograde.models.flags import FLAGS, FLAGS_VIEW, Thresholds
 from photograde.models.library import bundled_model, bundled_names
+from photograde.single.evidence_map import draw_evidence
 
 # The highest score to which each verdict applies.
 _VERDICTS = {25: "bad", 45: "poor", 60: "fair", 75: "good", 100: "excellent"}

@@ -1,0 +1,1 @@
+"""Photos in hand, with no store and no cluster."""
