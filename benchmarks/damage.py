@@ -18,11 +18,11 @@ from PIL import Image, ImageEnhance
 from photograde.engine.cluster import Cluster
 from photograde.evaluation.agreement import rank_correlation
 from photograde.features.view import View
-from photograde.images.load import load
-from photograde.images.resize import VIEWING_SIZE
-from photograde.models.graded import Penalised, eased
+from photograde.images.inputs import load
+from photograde.images.sizes import VIEWING_SIZE
 from photograde.models.library import bundled_model
 from photograde.models.model import Model
+from photograde.models.predictors.grades import Penalised, eased
 from training import everyday
 from training.corpus import recipe_digest
 from training.data import training_cluster, work_folder

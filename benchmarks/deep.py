@@ -20,9 +20,9 @@ from threadpoolctl import threadpool_limits
 
 import photograde
 from photograde.features.backbone.weights import NAME
-from photograde.images.load import load
+from photograde.images.inputs import load
 from photograde.images.picture import Pixels
-from photograde.images.resize import VIEWING_SIZE
+from photograde.images.sizes import VIEWING_SIZE
 from training.data import live_wild, read_csv
 
 _MEAN, _DEVIATION = np.array([[0.485, 0.456, 0.406], [0.229, 0.224, 0.225]], np.float32) * 255

@@ -11,7 +11,7 @@ import numpy as np
 import photograde
 from photograde.audit.drift import largest_shift
 from photograde.images import damage
-from photograde.images.load import load
+from photograde.images.inputs import load
 from training.data import live_wild
 
 _NIGHTS = 1000

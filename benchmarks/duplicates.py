@@ -13,7 +13,7 @@ import numpy as np
 
 import photograde
 from photograde.images import damage
-from photograde.images.load import load
+from photograde.images.inputs import load
 from photograde.images.picture import Pixels
 from tests.support.photos import encode, write_files
 from training.data import data_folder

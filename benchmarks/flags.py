@@ -12,10 +12,10 @@ from PIL import Image, ImageOps
 import photograde
 from benchmarks.damage import held_out_files
 from photograde.images import damage
-from photograde.images.load import ImageLike, load
+from photograde.images.inputs import ImageLike, load
 from photograde.images.picture import Pixels
-from photograde.models.flag_rules import USUAL_THRESHOLD, strengths
-from photograde.models.flags import FLAGS, FLAGS_VIEW
+from photograde.models.flags.rules import USUAL_THRESHOLD, strengths
+from photograde.models.flags.thresholds import FLAGS, FLAGS_VIEW
 from training import everyday
 from training.data import data_folder, live_wild, read_csv
 from training.detectors import is_held_out

@@ -15,8 +15,8 @@ from benchmarks.flags import as_jpeg, letterboxed
 from photograde.evaluation.agreement import rank_correlation
 from photograde.images import damage
 from photograde.images.picture import Pixels
-from photograde.models.columns import Scorer
 from photograde.models.library import bundled_model
+from photograde.models.scorer import Scorer
 from photograde.single.scores import measure_views
 from training import staging
 from training.data import data_folder

@@ -16,10 +16,10 @@ import photograde
 from photograde.engine.cluster import Cluster
 from photograde.evaluation.agreement import rank_correlation
 from photograde.images import damage
-from photograde.images.load import load
+from photograde.images.inputs import load
 from photograde.images.picture import Pixels
 from photograde.images.samples import sample_photos
-from photograde.models.graded import Penalised
+from photograde.models.predictors.grades import Penalised
 from training.corpus import LAB, REAL, Corpus
 from training.data import data_folder, training_cluster
 from training.graded import DESIGNS, corpus_of, design_rows, fit_deep, fit_default

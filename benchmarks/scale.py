@@ -25,7 +25,7 @@ from photograde.engine.plan import Plan
 from photograde.engine.run import open_run
 from photograde.features.view import View
 from photograde.filesystems.location import Location
-from photograde.models.svr import Svr
+from photograde.models.predictors.svr import Svr
 from photograde.sources.base import Listed
 from photograde.sources.folder import FolderSource
 from photograde.store.log import Store

@@ -11,13 +11,13 @@ import pandas as pd
 from PIL.PngImagePlugin import PngInfo
 
 from photograde.features.view import View
-from photograde.models.file import to_bytes
-from photograde.models.graded import Graded, Penalised
+from photograde.models.files.archive import to_bytes
 from photograde.models.model import Direct, Model
-from photograde.models.network import Network
-from photograde.models.niqe import Niqe
-from photograde.models.svr import Svr, learning_matrix
-from photograde.models.two_stage import Classifier, TwoStage
+from photograde.models.predictors.grades import Graded, Penalised
+from photograde.models.predictors.network import Network
+from photograde.models.predictors.niqe import Niqe
+from photograde.models.predictors.svr import Svr, learning_matrix
+from photograde.models.predictors.two_stage import Classifier, TwoStage
 from tests.images.files import FORMATS, PHOTO, exif_with, srgb_profile, writers
 from tests.support.photos import encode
 

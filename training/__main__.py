@@ -2,7 +2,7 @@
 
 import argparse
 
-from photograde.models.file import to_bytes
+from photograde.models.files.archive import to_bytes
 from photograde.models.library import FOLDER
 from training.data import training_cluster
 from training.denoiser import build_denoiser

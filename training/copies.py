@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from photograde.images import damage
 from photograde.images.picture import Pixels
-from photograde.images.resize import VIEWING_SIZE
+from photograde.images.sizes import VIEWING_SIZE
 from training import staging
 from training.harms import COMMON, RARE, draw
 from training.likeness import Distance, Reference

@@ -20,9 +20,9 @@ from photograde.features.base import Stack
 from photograde.features.sketch import fingerprints
 from photograde.features.view import View
 from photograde.images import damage
-from photograde.images.load import load
-from photograde.images.resize import VIEWING_SIZE
-from photograde.models.svr import Floats, learning_matrix
+from photograde.images.inputs import load
+from photograde.images.sizes import VIEWING_SIZE
+from photograde.models.predictors.svr import Floats, learning_matrix
 from training import copies, everyday
 from training.data import borderless_live, features_of, live_wild, work_folder
 from training.harms import KINDS

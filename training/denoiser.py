@@ -14,13 +14,13 @@ from PIL import Image
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.images import damage
-from photograde.images.load import load
+from photograde.images.inputs import load
 from photograde.images.picture import Pixels
-from photograde.models.file import to_bytes
-from photograde.models.fitting import Settings, fit, fit_tuned
+from photograde.models.files.archive import to_bytes
+from photograde.models.learners.svr_search import Settings, fit, fit_tuned
 from photograde.models.library import FOLDER
 from photograde.models.model import Model
-from photograde.models.svr import Floats, learning_matrix
+from photograde.models.predictors.svr import Floats, learning_matrix
 from photograde.single.denoiser import KNEE, MODEL_NAME, WINDOW, measure_window, non_local_means
 from training.data import live_wild, read_csv
 from training.ms_ssim import ms_ssim

@@ -9,10 +9,10 @@ from numpy.random import Generator
 from photograde.engine.cluster import Cluster
 from photograde.features.base import Stack
 from photograde.features.photo import LEARNT, close_ups, layers, palette
-from photograde.images.load import load
-from photograde.images.resize import VIEWING_SIZE
-from photograde.models.file import to_bytes
-from photograde.models.flags import FLAGS_VIEW
+from photograde.images.inputs import load
+from photograde.images.sizes import VIEWING_SIZE
+from photograde.models.files.archive import to_bytes
+from photograde.models.flags.thresholds import FLAGS_VIEW
 from photograde.models.library import FOLDER
 from photograde.models.model import Model
 from training import copies, everyday, staging

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator
 from PIL import Image
 
-from photograde.features.grey import grey
+from photograde.features.kernels.grey import grey
 from photograde.features.photo.close_ups import close_ups
 from photograde.images import damage
-from photograde.images.load import load
+from photograde.images.inputs import load
 from photograde.images.picture import Picture, Pixels
 from training import staging
 from training.harms import KINDS

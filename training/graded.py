@@ -8,10 +8,10 @@ import numpy as np
 from photograde.engine.cluster import Cluster
 from photograde.features.photo import lines, palette
 from photograde.features.view import choose_views
-from photograde.models.graded import Penalised, eased, share_kept
 from photograde.models.library import bundled_model
 from photograde.models.model import Model
-from photograde.models.network import Network
+from photograde.models.predictors.grades import Penalised, eased, share_kept
+from photograde.models.predictors.network import Network
 from training import copies
 from training.corpus import LAB, REAL, STOCK, Corpus, load_corpus
 from training.networks import Training

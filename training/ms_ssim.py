@@ -9,7 +9,7 @@ from scipy import ndimage
 from skimage.transform import downscale_local_mean
 
 from photograde.images.picture import Pixels
-from photograde.models.svr import Floats
+from photograde.models.predictors.svr import Floats
 
 _EXPONENTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 _RADIUS = 5

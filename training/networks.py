@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from photograde.features.base import Stack
-from photograde.models.network import FURTHEST, Network
+from photograde.models.predictors.network import FURTHEST, Network
 
 if TYPE_CHECKING:
     import torch

@@ -13,8 +13,8 @@ from scipy import linalg
 from sklearn.utils.extmath import randomized_svd
 
 from photograde.features.photo import LEARNT
-from photograde.models.fitting import fit_scaling
-from photograde.models.svr import Floats, Svr, squared_distances
+from photograde.models.learners.svr_search import fit_scaling
+from photograde.models.predictors.svr import Floats, Svr, squared_distances
 from training.corpus import REAL, STOCK, Corpus
 
 

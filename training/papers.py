@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from photograde.engine.cluster import Cluster
 from photograde.features.view import View
+from photograde.models.files.conversions import read_published
 from photograde.models.model import Direct, Model
-from photograde.models.published import read_published
 from photograde.stages.train import fit_model
 from training.data import borderless_live, data_folder, features_of
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from photograde.features.photo import LEARNT
-from photograde.models.network import Network
-from photograde.models.svr import Floats
+from photograde.models.predictors.network import Network
+from photograde.models.predictors.svr import Floats
 from training.corpus import LAB, REAL, STOCK, Corpus
 from training.harms import COMMON, RARE
 from training.networks import Training, fit_network

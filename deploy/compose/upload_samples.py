@@ -5,7 +5,7 @@ from pathlib import Path
 
 from photograde.cli.demo_corpus import write_samples
 from photograde.filesystems.location import Location
-from photograde.filesystems.retry import persist
+from photograde.filesystems.retries import persist
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from prefect import flow
 from prefect.client.schemas.objects import FlowRun, State
 
 import photograde
-from photograde.audit.run import abandon_audit
+from photograde.audit.stage import abandon_audit
 from photograde.features.view import SizeOption
 from photograde_flows.promotion import train_and_promote
 from photograde_flows.stage import run_stage

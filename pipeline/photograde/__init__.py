@@ -7,9 +7,9 @@ from photograde.errors import ImageError, IncompleteError, PhotogradeError
 from photograde.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from photograde.audit.run import run_audit
-    from photograde.curation.curate import curate
-    from photograde.report.write import write_report
+    from photograde.audit.stage import run_audit
+    from photograde.curation.stage import curate
+    from photograde.report.stage import write_report
     from photograde.single.scores import measure, piqe_masks, score
     from photograde.stages.evaluate import evaluate
     from photograde.stages.extract import extract
@@ -37,18 +37,18 @@ __all__ = [
 
 # Loaded on first use, so that importing the package costs neither Dask nor numba.
 _HOMES = {
-    "curate": "curation.curate",
+    "curate": "curation.stage",
     "load_features": "stages.score.frames",
     "load_scores": "stages.score.frames",
     "evaluate": "stages.evaluate",
     "piqe_masks": "single.scores",
     "extract": "stages.extract",
     "measure": "single.scores",
-    "run_audit": "audit.run",
+    "run_audit": "audit.stage",
     "score": "single.scores",
     "score_source": "stages.score",
     "train": "stages.train",
-    "write_report": "report.write",
+    "write_report": "report.stage",
 }
 
 

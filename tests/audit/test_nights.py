@@ -5,7 +5,7 @@ import json
 import pytest
 
 import photograde
-from photograde.filesystems import retry
+from photograde.filesystems import retries
 from tests.audit.uploads import blurred, sharp
 from tests.support.commands import call, call_json
 from tests.support.docs import snippets
@@ -25,7 +25,7 @@ webhook_on_recovery = true
 
 @pytest.fixture
 def config(bucket, tmp_path, monkeypatch):
-    monkeypatch.setattr(retry, "PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr(retries, "PATIENCE_SECONDS", 0.2)
     example = snippets("docs/audit.md", "toml")[0].replace("s3://photos", f"s3://{bucket.name}")
     (tmp_path / "audit.toml").write_text(example + OUTPUTS)
     return tmp_path / "audit.toml"

@@ -13,9 +13,9 @@ from photograde.curation.duplicates.likeness import difference
 from photograde.curation.duplicates.reasons import Why
 from photograde.features.sketch import area_means
 from photograde.images import damage
-from photograde.images.load import load
+from photograde.images.formats.tags import ORIENTATION
+from photograde.images.inputs import load
 from photograde.images.picture import Picture
-from photograde.images.tags import ORIENTATION
 from tests.features.pictures import pictures
 from tests.support.photos import encode, read_table, samples, write_files
 

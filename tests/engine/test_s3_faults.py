@@ -7,7 +7,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import photograde
-from photograde.filesystems import retry
+from photograde.filesystems import retries
 from tests.support.commands import call, call_json, spawn
 from tests.support.photos import photo_bytes, read_table
 
@@ -22,7 +22,7 @@ def scoring(bucket, tmp_path):
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(retry, "PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr(retries, "PATIENCE_SECONDS", 0.2)
 
 
 def assert_rerun_is_undisturbed(bucket, scoring, tmp_path):

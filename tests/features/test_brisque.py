@@ -9,7 +9,7 @@ from hypothesis import given
 from PIL import Image
 
 from photograde.features import feature_set
-from photograde.features.grey import grey, half_scale
+from photograde.features.kernels.grey import grey, half_scale
 from photograde.images.picture import Picture
 from tests.features import twin
 from tests.features.pictures import pictures, quick, read

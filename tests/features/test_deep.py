@@ -13,7 +13,7 @@ from photograde.features import deep, feature_set
 from photograde.features.backbone import session, weights
 from photograde.features.backbone.cache import cached
 from photograde.features.backbone.network import Network
-from photograde.images.load import load
+from photograde.images.inputs import load
 from tests.support.commands import refusal
 from tests.support.photos import crop, samples
 

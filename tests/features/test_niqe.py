@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from photograde.errors import ImageError, PhotogradeError, Status
-from photograde.features.niqe_patches import patch_features, unpack_moments, whole_patches
+from photograde.features.kernels.niqe_patches import patch_features, unpack_moments, whole_patches
 from photograde.features.view import View
 from photograde.images.picture import Picture
-from photograde.models.niqe import Niqe, fit_niqe
+from photograde.models.predictors.niqe import Niqe, fit_niqe
 from tests.features import twin_niqe
 from tests.features.pictures import pictures, read
 

@@ -6,7 +6,7 @@ from hypothesis import given
 
 import photograde
 from photograde.features import feature_set
-from photograde.features.grey import grey
+from photograde.features.kernels.grey import grey
 from photograde.features.photo import blocks, close_ups, focus, histograms, layers, lines, palette
 from photograde.features.photo.basics import Survey
 from photograde.features.photo.percentiles import percentiles_of

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 
 from photograde.features import feature_set
-from photograde.features.grey import grey
+from photograde.features.kernels.grey import grey
 from photograde.features.piqe import block_masks
 from photograde.images.picture import Picture
 from tests.features import twin_piqe

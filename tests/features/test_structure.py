@@ -4,7 +4,7 @@ from hypothesis import given
 from scipy.ndimage import gaussian_filter
 
 from photograde.features import feature_set, structure
-from photograde.features.grey import grey, half_scale
+from photograde.features.kernels.grey import grey, half_scale
 from photograde.images.picture import Picture
 from tests.features import twin_structure
 from tests.features.pictures import pictures, quick, read

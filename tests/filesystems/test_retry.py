@@ -2,7 +2,7 @@ import pytest
 from botocore.exceptions import ClientError
 from s3fs.errors import translate_boto_error
 
-from photograde.filesystems.retry import Fault, classify
+from photograde.filesystems.retries import Fault, classify
 
 
 @pytest.mark.parametrize(

@@ -139,7 +139,7 @@ def test_a_stopped_audit_says_so_once(server, flows, photos, tmp_path, monkeypat
     (tmp_path / "a.json").write_text('{"passed": true}')
     run = FlowRun(flow_id=uuid4(), parameters={"config": config}, start_time=datetime.now(UTC))
     if stop == "SIGTERM":
-        monkeypatch.setattr("photograde.audit.run.score_run", terminate)
+        monkeypatch.setattr("photograde.audit.stage.score_run", terminate)
         # Prefect passes the signal on to the handler that it found.
         before = signal.signal(signal.SIGTERM, lambda *_: None)
         try:

@@ -8,7 +8,7 @@ import pytest
 from fuzz.seeds import small_models
 from photograde.errors import PhotogradeError
 from photograde.features.view import View
-from photograde.models.file import from_bytes, to_bytes
+from photograde.models.files.archive import from_bytes, to_bytes
 from photograde.models.library import FOLDER
 
 SVR, TWO_STAGE, DIRECT, NIQE, NETWORK, GRADED, PENALISED = small_models()

@@ -4,7 +4,7 @@ import pytest
 
 from fuzz.targets import TARGETS, picture
 from photograde.errors import PhotogradeError
-from photograde.images import tags
+from photograde.images.formats import tags
 
 
 @pytest.mark.parametrize("name", TARGETS)

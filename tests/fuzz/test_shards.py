@@ -4,8 +4,8 @@ import pytest
 
 from fuzz.targets import with_tar_checksums
 from photograde.filesystems.location import Location
+from photograde.sources.containers.tar import members
 from photograde.sources.folder import FolderSource
-from photograde.sources.shards import members
 from tests.support.photos import tar_of
 
 END = bytes(1024)

@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image, ImageCms
 
 from photograde.errors import ImageError
-from photograde.images.decode import DEFAULT_LIMITS, decode
+from photograde.images.decoder import DEFAULT_LIMITS, decode
 from tests.support.photos import crop, encode
 
 PHOTO = np.ascontiguousarray(crop(0, 96)[:64])

@@ -8,7 +8,7 @@ from functools import cache, partial
 import numpy as np
 from PIL import Image
 
-from photograde.images.tags import Directory
+from photograde.images.formats.tags import Directory
 from tests.images.files import heic, png_chunk, tiff
 from tests.support.photos import crop, encode
 

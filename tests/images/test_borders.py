@@ -10,7 +10,7 @@ from benchmarks.flags import as_jpeg
 from benchmarks.framing import cut_out
 from photograde.images import damage
 from photograde.images.borders import border_widths
-from photograde.images.load import load
+from photograde.images.inputs import load
 from tests.support.photos import samples
 
 widths = st.integers(3, 120)

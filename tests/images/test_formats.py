@@ -9,10 +9,11 @@ from PIL import Image, ImageOps
 
 import photograde
 from photograde.errors import ImageError, Status
-from photograde.images import heif, limits
-from photograde.images.decode import HEIF_MISSING, Limits, check_header, decode, looks_like_image
-from photograde.images.load import load
-from photograde.images.resize import to_size
+from photograde.images import limits
+from photograde.images.decoder import HEIF_MISSING, Limits, check_header, decode, looks_like_image
+from photograde.images.formats import heif
+from photograde.images.inputs import load
+from photograde.images.sizes import to_size
 from photograde.sources.kinds import Kind, kind_of
 from tests.images import files
 from tests.images.files import PHOTO, distance, pixels_of, saved, status_of

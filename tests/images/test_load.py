@@ -5,7 +5,7 @@ import pytest
 from PIL import Image, ImageFile
 
 from photograde.errors import ImageError, PhotogradeError
-from photograde.images.load import load
+from photograde.images.inputs import load
 from tests.images.files import PHOTO, exif_with, saved, swapped_profile
 from tests.support.photos import encode
 

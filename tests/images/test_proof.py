@@ -4,10 +4,10 @@ import pytest
 from PIL import Image
 
 from photograde.errors import ImageError
-from photograde.images import decode, proof, viewing
-from photograde.images.decode import OwnFaultError
+from photograde.images import appearance, decoder, proof
+from photograde.images.decoder import OwnFaultError
+from photograde.images.formats.signatures import format_of
 from photograde.images.proof import BrokenDecoderError, decode_proven, known_file
-from photograde.images.sniff import format_of
 from tests.images.files import saved
 
 
@@ -19,10 +19,10 @@ def raising(error):
 
 
 def replace_reader(monkeypatch, format, reader):
-    monkeypatch.setitem(decode._FORMATS, format, (decode._FORMATS[format][0], reader))
+    monkeypatch.setitem(decoder._FORMATS, format, (decoder._FORMATS[format][0], reader))
 
 
-@pytest.mark.parametrize("format", decode._FORMATS)
+@pytest.mark.parametrize("format", decoder._FORMATS)
 def test_a_decoder_that_breaks_after_its_proof_blames_no_file(format, monkeypatch):
     data = known_file(format)
     assert format_of(data) == format
@@ -36,7 +36,7 @@ def test_a_decoder_that_breaks_after_its_proof_blames_no_file(format, monkeypatc
 
 def test_a_decoder_that_gives_wrong_pixels_is_never_used(monkeypatch):
     upside_down = Image.fromarray(proof.known_pixels()[::-1])
-    replace_reader(monkeypatch, "PNG", lambda *_: decode.Stored(upside_down, upside_down.size))
+    replace_reader(monkeypatch, "PNG", lambda *_: decoder.Stored(upside_down, upside_down.size))
     proof._prove_once.cache_clear()
     with pytest.raises(BrokenDecoderError, match="pixels are wrong"):
         decode_proven(saved("png"), None)
@@ -54,10 +54,10 @@ def test_a_decoder_that_gives_wrong_pixels_is_never_used(monkeypatch):
 def test_what_no_file_can_cause_is_no_status(error, monkeypatch):
     replace_reader(monkeypatch, "TIFF", raising(error))
     with pytest.raises(OwnFaultError, match=type(error).__name__):
-        decode.decode(saved("tiff"), None)
+        decoder.decode(saved("tiff"), None)
 
 
 def test_a_fault_after_decoding_is_no_status(monkeypatch):
-    monkeypatch.setattr(viewing, "to_size", raising(ValueError("a bug")))
+    monkeypatch.setattr(appearance, "to_size", raising(ValueError("a bug")))
     with pytest.raises(OwnFaultError, match="a bug"):
-        decode.decode(saved("png"), None)
+        decoder.decode(saved("png"), None)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from photograde.images.tags import Directory
-from photograde.images.tiff_pieces import _lzw_length, _packbits_length
+from photograde.images.formats.tags import Directory
+from photograde.images.formats.tiff_pieces import _lzw_length, _packbits_length
 from tests.images.files import heic, saved, status_of
 from tests.images.short import IMAGE, PIXELS, SHORT, WITH_ALPHA, png, tiff_piece
 from tests.support.photos import crop, encode
@@ -64,7 +64,7 @@ def test_transparency_is_no_gap():
 
 
 def test_a_large_heic_that_lacks_rows_is_truncated(monkeypatch):
-    monkeypatch.setattr("photograde.images.heif._SMALL", 0)
+    monkeypatch.setattr("photograde.images.formats.heif._SMALL", 0)
     assert status_of(SHORT["heic-inner"](0.3)) == "truncated"
 
 

@@ -7,9 +7,9 @@ import pytest
 from sklearn.svm import SVR
 
 import photograde
-from photograde.models.file import from_bytes, to_bytes
+from photograde.models.files.archive import from_bytes, to_bytes
 from photograde.models.library import FOLDER, bundled_model, bundled_names
-from photograde.models.svr import Svr
+from photograde.models.predictors.svr import Svr
 
 
 def with_header(name, change):

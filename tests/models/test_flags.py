@@ -8,9 +8,9 @@ from benchmarks.flags import CASES, DAMAGE, as_jpeg, flagged, letterboxed
 from benchmarks.framing import cut_out
 from benchmarks.graded import LARGE
 from photograde.images import damage
-from photograde.images.load import load
-from photograde.models.evidence import evidence
-from photograde.models.flags import FLAGS, FLAGS_VIEW
+from photograde.images.inputs import load
+from photograde.models.flags.evidence import evidence
+from photograde.models.flags.thresholds import FLAGS, FLAGS_VIEW
 from photograde.models.library import bundled_names
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import captioned, encode, read_table, samples, write_files

@@ -1,6 +1,6 @@
 import numpy as np
 
-from photograde.models.svr import _exponentiate
+from photograde.models.predictors.svr import _exponentiate
 
 
 def test_the_exponential_equals_numpys():

@@ -11,7 +11,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import photograde
-from photograde.models.flags import FLAGS
+from photograde.models.flags.thresholds import FLAGS
 from photograde.report import contents
 from photograde.report.command import Command, curate_command
 from photograde.report.cuts import MOST_BARS, find_stops, rank_photos

@@ -1,14 +1,14 @@
 import pytest
 
-from photograde.filesystems import retry
-from photograde.sources import hosts
+from photograde.filesystems import retries
+from photograde.sources.web import hosts
 from tests.support.web import WebServer
 
 
 @pytest.fixture
 def serve(monkeypatch):
     """Starts web servers, for a client with little patience."""
-    monkeypatch.setattr(retry, "PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr(retries, "PATIENCE_SECONDS", 0.2)
     servers = []
 
     def start(answer, tls=None):

@@ -12,7 +12,7 @@ from photograde.errors import ImageError, Status
 from photograde.filesystems.location import Location
 from photograde.sources import bounds
 from photograde.sources.encodings import decoded
-from photograde.sources.places import folder_source
+from photograde.sources.registry import folder_source
 from tests.support.commands import call_json, refusal
 from tests.support.photos import photo_bytes
 from tests.support.web import endless

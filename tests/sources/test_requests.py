@@ -12,10 +12,11 @@ from email.utils import formatdate
 import pytest
 
 from photograde.filesystems.location import Location
-from photograde.filesystems.retry import WebError
-from photograde.sources import bounds, hosts
-from photograde.sources.listed import ListSource
-from photograde.sources.remote import RemoteSource
+from photograde.filesystems.retries import WebError
+from photograde.sources import bounds
+from photograde.sources.fsspec_folder import RemoteSource
+from photograde.sources.list_source import ListSource
+from photograde.sources.web import hosts
 
 WEB = ListSource(Location.parse("urls.txt"))
 FINE = 200, {}, b"photo"

@@ -5,7 +5,7 @@ import tarfile
 import pytest
 
 from photograde.filesystems.location import Location
-from photograde.sources import shards
+from photograde.sources.containers import tar
 from photograde.sources.folder import FolderSource
 from photograde.sources.selection import Selection
 from tests.support.commands import call, call_json, refusal
@@ -61,7 +61,7 @@ def test_shards_that_an_earlier_release_read_are_read_again(tmp_path, monkeypatc
 
 def names_in(data, folder):
     source = FolderSource(Location.parse(write_files(folder, {"s.tar": data})))
-    return [member.name for member in shards.members(source, source.stat("s.tar"))]
+    return [member.name for member in tar.members(source, source.stat("s.tar"))]
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])

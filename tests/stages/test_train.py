@@ -5,8 +5,8 @@ import numpy as np
 
 import photograde
 from photograde.images import damage
-from photograde.models import learning
-from photograde.models.fitting import grouped_folds
+from photograde.models.learners import regressions
+from photograde.models.learners.svr_search import grouped_folds
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import crop
 
@@ -57,7 +57,7 @@ def test_a_missing_photo_is_named_by_its_row(labels, tmp_path):
 
 
 def test_many_labels_switch_to_an_approximate_kernel(labels, tmp_path, monkeypatch):
-    monkeypatch.setattr(learning, "EXACT_ROWS", 60)
+    monkeypatch.setattr(regressions, "EXACT_ROWS", 60)
     result = call("train", labels, "--out", tmp_path / "m.npz", "--features", "brisque", "--json")
     assert "approximate kernel" in result.stderr
     summary = json.loads(result.stdout)

@@ -4,7 +4,7 @@ import photograde
 from photograde.engine.cluster import Cluster
 from photograde.engine.run import open_source_run
 from photograde.filesystems.location import Location
-from photograde.models.flags import FLAGS_VIEW
+from photograde.models.flags.thresholds import FLAGS_VIEW
 from photograde.models.library import bundled_model
 from photograde.stages.extract import update_store
 from photograde.stages.score import chunks_of

@@ -18,7 +18,7 @@ from photograde.audit.summary import JUDGED, AuditSummary, Outcome
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
-from photograde.models.file import to_bytes
+from photograde.models.files.archive import to_bytes
 from photograde.models.library import bundled_names, forerunner
 from photograde.models.model import Model
 from photograde.store.segments import SEGMENT_NAME, new_name

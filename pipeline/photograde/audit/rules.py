@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 
 from photograde.audit.drift import USUAL_EXCESS, USUAL_SIGNIFICANCE
 from photograde.errors import PhotogradeError
-from photograde.models.flags import known_flag
+from photograde.models.flags.thresholds import known_flag
 
 
 def _flag(name: str) -> str:

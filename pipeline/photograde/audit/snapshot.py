@@ -16,7 +16,7 @@ from photograde.engine.run import Run
 from photograde.errors import PASSING_STATUSES
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
-from photograde.filesystems.retry import persist
+from photograde.filesystems.retries import persist
 from photograde.stages.score import FOLDER_SQL
 from photograde.store.catalog import literal, parquet
 

@@ -16,7 +16,7 @@ from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
-from photograde.models.columns import Scorer
+from photograde.models.scorer import Scorer
 from photograde.stages.score import score_run
 from photograde.stages.summaries import ScoreSummary
 from photograde.tables.text import has_raw_bytes

@@ -54,7 +54,7 @@ def audit(
             raise PhotogradeError("--store goes with --init. Set `store` in the config instead.")
         # The import takes seconds, and an audit that is stopped during it must say so too.
         with signals_held() as signals:
-            from photograde.audit.run import INTERRUPTED, abandon_audit, run_audit
+            from photograde.audit.stage import INTERRUPTED, abandon_audit, run_audit
         if signals:
             if not dry_run:
                 abandon_audit(config, INTERRUPTED, datetime.now(UTC), running["storage_options"])

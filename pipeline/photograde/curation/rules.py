@@ -12,7 +12,7 @@ from photograde.engine.outages import IS_UNREACHED_SQL
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.features.view import split_names
-from photograde.models.flags import known_flag
+from photograde.models.flags.thresholds import known_flag
 from photograde.stages.score import FOLDER_SQL, worst_first
 from photograde.store.catalog import literal
 

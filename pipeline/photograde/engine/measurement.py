@@ -11,10 +11,10 @@ from photograde.errors import ImageError, IncompleteError, PhotogradeError, Stat
 from photograde.features.base import Stack
 from photograde.features.sketch import fingerprints
 from photograde.features.view import SKETCH, View
-from photograde.images.decode import DEFAULT_LIMITS, NO_MEMORY, Limits, OwnFaultError
+from photograde.images.decoder import DEFAULT_LIMITS, NO_MEMORY, Limits, OwnFaultError
+from photograde.images.formats.signatures import format_of
 from photograde.images.picture import Picture
 from photograde.images.proof import BrokenDecoderError, decode_proven, known_file, prove
-from photograde.images.sniff import format_of
 from photograde.store.entry import Entry
 
 # How the detail starts if the fault is not the file's.

@@ -11,12 +11,12 @@ from photograde.errors import ImageError, IncompleteError, Status
 from photograde.features.view import View
 from photograde.filesystems.faults import explain
 from photograde.filesystems.names import from_stored
-from photograde.filesystems.retry import Fault, cause_of, classify
-from photograde.images.decode import Limits, check_header, looks_like_image
+from photograde.filesystems.read_ahead import ahead
+from photograde.filesystems.retries import Fault, cause_of, classify
+from photograde.images.decoder import Limits, check_header, looks_like_image
 from photograde.sources.base import Source
 from photograde.sources.kinds import Kind, is_shard, kind_of
-from photograde.sources.streams import ahead
-from photograde.sources.web import is_on_the_web
+from photograde.sources.web.client import is_on_the_web
 from photograde.store.entry import DELETED, GONE, MISSING, NOT_AN_IMAGE, REDIRECTED, Entry
 
 _READS_AT_ONCE = 16

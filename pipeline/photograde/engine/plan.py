@@ -19,10 +19,10 @@ from photograde.errors import PASSING_STATUSES, Status
 from photograde.features.view import View
 from photograde.filesystems.faults import explained
 from photograde.filesystems.names import to_stored
-from photograde.sources.absent import with_absent_shards
+from photograde.filesystems.read_ahead import ahead
 from photograde.sources.base import Listed
+from photograde.sources.containers.shard_ranges import with_absent_shards
 from photograde.sources.kinds import SHARD_ENDING, Kind, is_shard, kind_of
-from photograde.sources.streams import ahead
 from photograde.store.catalog import literal, parquet, parquet_folder
 from photograde.store.entry import DELETED
 from photograde.store.log import belongs_to_a_store

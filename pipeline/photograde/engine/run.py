@@ -18,8 +18,8 @@ from photograde.engine.worker_needs import Needs
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
-from photograde.filesystems.retry import Fault, classify
-from photograde.images.decode import DEFAULT_LIMITS, Limits
+from photograde.filesystems.retries import Fault, classify
+from photograde.images.decoder import DEFAULT_LIMITS, Limits
 from photograde.sources import open_source
 from photograde.sources.base import Source
 from photograde.sources.bounds import read_seconds

@@ -11,10 +11,10 @@ from photograde.engine.measurement import Photo
 from photograde.engine.object_reads import HEAD_BYTES, Batch, Wanted, begin, unread
 from photograde.errors import ImageError, Status
 from photograde.filesystems.names import from_stored, to_stored
-from photograde.images.decode import Limits, looks_like_image
-from photograde.sources import shards
-from photograde.sources.absent import ABSENT_SHARD
+from photograde.images.decoder import Limits, looks_like_image
 from photograde.sources.base import Listed
+from photograde.sources.containers import tar
+from photograde.sources.containers.shard_ranges import ABSENT_SHARD
 from photograde.sources.kinds import Kind, is_shard, kind_of
 from photograde.store.entry import SHARD, Entry
 
@@ -58,7 +58,7 @@ def _unpack(batch: Batch, wanted: Wanted) -> Iterator[Photo | Entry]:
     rules = shard_rules(batch.limits)
     uses: Counter[str] = Counter()
     try:
-        for member in shards.members(batch.source, listed):
+        for member in tar.members(batch.source, listed):
             if (kind := kind_of(member.name)) is Kind.OTHER:
                 continue
             head = member.content.read(HEAD_BYTES)
@@ -78,7 +78,7 @@ def _unpack(batch: Batch, wanted: Wanted) -> Iterator[Photo | Entry]:
                 yield Photo(entry, views, batch.limits, head + member.content.read())
             except ImageError as error:
                 yield entry.failed(error, batch.limits)
-    except shards.ReadError as error:
+    except tar.ReadError as error:
         yield unread(batch, shard, error.__cause__ or error)
     except (TarError, EOFError, ValueError, OSError, zlib.error) as error:
         is_cut = isinstance(error, EOFError) or "unexpected end" in str(error)

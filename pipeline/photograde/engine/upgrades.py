@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from photograde.engine.run import Run
 from photograde.features.view import View
-from photograde.images.decode import EMPTY
-from photograde.models.columns import Scorer
+from photograde.images.decoder import EMPTY
 from photograde.models.library import forerunner
+from photograde.models.scorer import Scorer
 from photograde.store.catalog import literal
 
 log = logging.getLogger("photograde")

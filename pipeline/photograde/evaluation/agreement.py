@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 
-from photograde.models.svr import Floats
+from photograde.models.predictors.svr import Floats
 
 # With fewer points than this, five parameters would fit anything, so the mapping is a line.
 _MIN_POINTS_FOR_LOGISTIC = 10

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from photograde.evaluation.agreement import Agreement, agreement
-from photograde.models.fitting import Examples, Rows
-from photograde.models.learning import learn
-from photograde.models.svr import Floats
-from photograde.models.two_stage import TwoStage
+from photograde.models.learners.regressions import learn
+from photograde.models.learners.svr_search import Examples, Rows
+from photograde.models.predictors.svr import Floats
+from photograde.models.predictors.two_stage import TwoStage
 
 _TEST_SHARE = 0.2
 _MIN_TEST_ROWS = 3

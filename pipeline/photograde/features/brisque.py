@@ -7,7 +7,7 @@ Transactions on Image Processing 21(12), 2012. The conventions are those of the 
 import numpy as np
 
 from photograde.features.base import FeatureSet, Stack
-from photograde.features.fits import (
+from photograde.features.kernels.fits import (
     AGGD_SUMS,
     GGD_SUMS,
     Aggd,
@@ -18,8 +18,8 @@ from photograde.features.fits import (
     fit_aggd,
     fit_ggd,
 )
-from photograde.features.grey import Floats, Plane, grey, half_scale
-from photograde.features.mscn import RADIUS, load_row_or_zeros, mscn_row, workspace
+from photograde.features.kernels.grey import Floats, Plane, grey, half_scale
+from photograde.features.kernels.mscn import RADIUS, load_row_or_zeros, mscn_row, workspace
 from photograde.images.picture import Picture
 from photograde.jit import kernel
 

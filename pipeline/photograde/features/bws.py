@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from photograde.errors import ImageError, Status
 from photograde.features.base import FeatureSet, Stack
-from photograde.features.grey import Floats, Plane, grey, mirrored
+from photograde.features.kernels.grey import Floats, Plane, grey, mirrored
 from photograde.images.picture import Picture
 from photograde.jit import kernel
 

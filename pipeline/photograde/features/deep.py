@@ -12,7 +12,7 @@ from photograde.features.backbone.network import WIDTH, Network
 from photograde.features.backbone.session import pooled_tokens
 from photograde.features.base import FeatureSet, Stack
 from photograde.images.picture import Picture
-from photograde.images.resize import VIEWING_SIZE
+from photograde.images.sizes import VIEWING_SIZE
 
 # For its cost, a small photo through whole layers beat a larger one thinned out on the way.
 NETWORK = Network(14, range(5, 10), quantised=True, trimmed=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from photograde.errors import ImageError, Status
 from photograde.features.base import FeatureSet, Stack
-from photograde.features.niqe_patches import (
+from photograde.features.kernels.niqe_patches import (
     MEAN_NAMES,
     MOMENT_NAMES,
     PATCH,

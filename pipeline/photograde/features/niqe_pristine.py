@@ -7,8 +7,8 @@ from scipy.ndimage import gaussian_filter
 
 from photograde.features import niqe
 from photograde.features.base import Stack
-from photograde.features.mscn import RADIUS, WINDOW
-from photograde.features.niqe_patches import (
+from photograde.features.kernels.mscn import RADIUS, WINDOW
+from photograde.features.kernels.niqe_patches import (
     MOMENT_NAMES,
     PATCH,
     SCALES,

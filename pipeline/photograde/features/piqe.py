@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photograde.features.base import FeatureSet, Stack
-from photograde.features.grey import Floats, grey
-from photograde.features.mscn import mscn_strip, workspace
+from photograde.features.kernels.grey import Floats, grey
+from photograde.features.kernels.mscn import mscn_strip, workspace
 from photograde.images.picture import Picture, Pixels
 from photograde.jit import kernel
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photograde.features.base import FeatureSet, Stack
-from photograde.features.grey import Floats, half_scale
-from photograde.features.hog import BINS, CellCounter, Norm, Shape, Votes
+from photograde.features.kernels.grey import Floats, half_scale
+from photograde.features.kernels.hog import BINS, CellCounter, Norm, Shape, Votes
 from photograde.images.picture import Picture, Pixels
 from photograde.jit import kernel
 

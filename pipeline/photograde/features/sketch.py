@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from photograde.features.base import FeatureSet, Stack
-from photograde.features.grey import Floats
+from photograde.features.kernels.grey import Floats
 from photograde.images.picture import Picture, Pixels
 from photograde.jit import kernel
 

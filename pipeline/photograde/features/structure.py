@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photograde.features.base import FeatureSet, Stack
-from photograde.features.grey import Floats, Plane, grey, half_scale, mirrored
+from photograde.features.kernels.grey import Floats, Plane, grey, half_scale, mirrored
 from photograde.images.picture import Picture
 from photograde.jit import kernel, summing_kernel
 

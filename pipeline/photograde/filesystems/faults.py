@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.filesystems.retry import Fault, cause_of, classify
+from photograde.filesystems.retries import Fault, cause_of, classify
 
 _CURES = {
     Fault.MISSING: "it does not exist. Check the path",

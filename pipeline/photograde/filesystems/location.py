@@ -16,7 +16,7 @@ from typing import IO, Any
 import fsspec
 
 from photograde.errors import PhotogradeError
-from photograde.filesystems.retry import persist
+from photograde.filesystems.retries import persist
 
 Place = str | os.PathLike[str]
 Options = Mapping[str, Any]

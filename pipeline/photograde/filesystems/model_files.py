@@ -5,7 +5,7 @@ import os
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
-from photograde.models.file import from_bytes, to_bytes
+from photograde.models.files.archive import from_bytes, to_bytes
 from photograde.models.library import bundled_model, bundled_names
 from photograde.models.model import Model
 

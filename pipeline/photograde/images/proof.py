@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from photograde.errors import ImageError
-from photograde.images.decode import DEFAULT_LIMITS, OwnFaultError, decode
+from photograde.images.decoder import DEFAULT_LIMITS, OwnFaultError, decode
+from photograde.images.formats.signatures import format_of
 from photograde.images.limits import Limits, has_avif, has_heif
 from photograde.images.picture import Picture, Pixels
-from photograde.images.sniff import format_of
 
 FOLDER = Path(__file__).with_name("known")
 FILES = {

@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from photograde.models.file import from_bytes
+from photograde.models.files.archive import from_bytes
 from photograde.models.model import Model
 
 FOLDER = Path(__file__).with_name("bundled")

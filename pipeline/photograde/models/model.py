@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from photograde.features.base import Stack
 from photograde.features.view import View
-from photograde.models.svr import Floats
+from photograde.models.predictors.svr import Floats
 
 
 class Predictor(Protocol):

@@ -6,7 +6,7 @@ import shlex
 from typing import NamedTuple
 
 from photograde.filesystems.location import Location, Options, Place
-from photograde.models.flags import Thresholds
+from photograde.models.flags.thresholds import Thresholds
 from photograde.models.library import bundled_names
 
 _PUBLIC_OPTIONS = ("anon", "endpoint_url", "profile", "requester_pays")

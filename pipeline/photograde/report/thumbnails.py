@@ -14,10 +14,10 @@ from photograde.engine.run import Run
 from photograde.engine.stored_photo import STORED_COLUMNS, Stored
 from photograde.errors import ImageError
 from photograde.filesystems.names import from_stored
-from photograde.images.decode import decode
+from photograde.filesystems.read_ahead import ahead
+from photograde.images.decoder import decode
 from photograde.images.limits import NO_LIMITS
 from photograde.sources.base import Source
-from photograde.sources.streams import ahead
 
 # A thumbnail's file holds at most side * side / PIXELS_PER_BYTE bytes, however noisy the photo.
 PIXELS_PER_BYTE = 12

@@ -21,7 +21,7 @@ from photograde.features import feature_set
 from photograde.features.base import Stack
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Place
-from photograde.images.decode import decode
+from photograde.images.decoder import decode
 from photograde.images.picture import Picture, Pixels
 from photograde.models.library import bundled_model
 

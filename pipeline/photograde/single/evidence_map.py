@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from photograde.features.base import Stack
 from photograde.images.picture import Frame, Picture
-from photograde.models.evidence import Mask, evidence
+from photograde.models.flags.evidence import Mask, evidence
 
 _COLOURS = {
     "blue": (30, 110, 255),

@@ -7,11 +7,11 @@ from typing import Any
 from photograde.errors import ImageError, PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
-from photograde.images.decode import decode
-from photograde.images.resize import VIEWING_SIZE
-from photograde.models.columns import Scorer
-from photograde.models.flags import FLAGS, FLAGS_VIEW, Thresholds
+from photograde.images.decoder import decode
+from photograde.images.sizes import VIEWING_SIZE
+from photograde.models.flags.thresholds import FLAGS, FLAGS_VIEW, Thresholds
 from photograde.models.library import bundled_model, bundled_names
+from photograde.models.scorer import Scorer
 from photograde.single.evidence_map import draw_evidence
 
 # The highest score to which each verdict applies.

@@ -8,7 +8,7 @@ from photograde.features.piqe import Masks, block_masks
 from photograde.features.view import SizeOption, View, choose_views
 from photograde.filesystems.location import Place
 from photograde.filesystems.model_files import open_model
-from photograde.images.load import ImageLike, load
+from photograde.images.inputs import ImageLike, load
 from photograde.models.model import Model
 
 

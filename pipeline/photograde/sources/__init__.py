@@ -10,8 +10,8 @@ from photograde.filesystems.location import Location, Options
 from photograde.sources.base import Source
 from photograde.sources.inventory import InventorySource
 from photograde.sources.kinds import Kind, is_shard, kind_of
-from photograde.sources.listed import LIST_SUFFIXES, ListSource
-from photograde.sources.places import folder_source
+from photograde.sources.list_source import LIST_SUFFIXES, ListSource
+from photograde.sources.registry import folder_source
 
 
 class Opened(NamedTuple):

@@ -5,7 +5,7 @@ import zlib
 import pyarrow as pa
 
 from photograde.errors import ImageError, Status
-from photograde.images.decode import looks_like_image
+from photograde.images.decoder import looks_like_image
 from photograde.sources.bounds import check_size, drain
 
 _CODECS = {"gzip": "gzip", "x-gzip": "gzip", "deflate": "deflate", "br": "brotli", "zstd": "zstd"}

@@ -3,7 +3,7 @@
 import re
 from enum import Enum, auto
 
-from photograde.images.sniff import RAW_EXTENSIONS, UNSIGNED_EXTENSIONS
+from photograde.images.formats.signatures import RAW_EXTENSIONS, UNSIGNED_EXTENSIONS
 
 
 class Kind(Enum):

@@ -11,11 +11,11 @@ from typing import Any
 
 from fsspec.asyn import sync
 
-from photograde.filesystems.retry import Fault, classify, persist
+from photograde.filesystems.read_ahead import interleaved
+from photograde.filesystems.retries import Fault, classify, persist
 from photograde.sources.base import Fetched, Listed, Source
 from photograde.sources.bounds import MAX_BYTES, check_size, read_seconds, receive
 from photograde.sources.encodings import codecs_in, decoded
-from photograde.sources.streams import interleaved
 
 # Parsing the answers keeps one core busy at about this many listings.
 _LISTINGS = 8

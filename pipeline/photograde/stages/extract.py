@@ -17,9 +17,9 @@ from photograde.engine.upgrades import announce_rereading
 from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
 from photograde.features.view import SizeOption, View, choose_views
 from photograde.filesystems.location import Options, Place
-from photograde.images.decode import DEFAULT_LIMITS, HEIF_MISSING, Limits
+from photograde.images.decoder import DEFAULT_LIMITS, HEIF_MISSING, Limits
 from photograde.models.library import bundled_model
-from photograde.sources.absent import ABSENT_SHARD
+from photograde.sources.containers.shard_ranges import ABSENT_SHARD
 from photograde.sources.selection import Patterns, Selection
 from photograde.stages.summaries import ExtractSummary
 from photograde.store.compaction import tidy

@@ -22,7 +22,7 @@ from photograde.engine.cluster import Cluster
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
-from photograde.sources.streams import ahead
+from photograde.filesystems.read_ahead import ahead
 from photograde.store.catalog import Catalog
 from photograde.store.entry import DELETED
 from photograde.store.log import Store

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from photograde.errors import PASSING_STATUSES, ImageError
-from photograde.images.decode import Limits
+from photograde.images.decoder import Limits
 
 # Statuses that the manifest needs and no table shows.
 DELETED = "deleted"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy.fft import dctn
 
-from photograde.images.viewing import upright
+from photograde.images.appearance import upright
 
 Floats = NDArray[np.float32]
 Box = tuple[int, int, int, int]

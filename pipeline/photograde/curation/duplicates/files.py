@@ -10,12 +10,12 @@ import numpy as np
 from PIL import Image, JpegImagePlugin
 
 from photograde.curation.duplicates.blocks import Box, Floats, coefficients
+from photograde.images.appearance import upright
 from photograde.images.colour import flatten
-from photograde.images.decode import read_stored
+from photograde.images.decoder import read_stored
+from photograde.images.formats.signatures import format_of
+from photograde.images.formats.tags import Directory
 from photograde.images.limits import NO_LIMITS
-from photograde.images.sniff import format_of
-from photograde.images.tags import Directory
-from photograde.images.viewing import upright
 
 # The side of the part of a picture that is looked at.
 _PART = 512

@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from photograde.curation.duplicates.candidates import find_chains, read_sketches
-from photograde.curation.duplicates.judging import Chain, Judging, Member, judge_chains
+from photograde.curation.duplicates.judge import Chain, Judging, Member, judge_chains
 from photograde.curation.duplicates.reasons import Why
 from photograde.engine.progress import Progress
 from photograde.engine.run import Run

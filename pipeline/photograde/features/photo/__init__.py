@@ -10,7 +10,7 @@ from photograde.features.base import FeatureSet, Stack
 from photograde.features.photo import basics, close_ups, layers, lines, palette
 from photograde.features.photo.basics import BLOCK, SCALES, Survey
 from photograde.images.picture import Picture
-from photograde.images.resize import VIEWING_SIZE
+from photograde.images.sizes import VIEWING_SIZE
 
 _SIDES = ("short_side", "long_side")
 _ABOUT_THE_FILE = (*_SIDES, *close_ups.NAMES, "border_share", "gap_share")

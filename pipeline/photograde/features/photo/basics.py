@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from photograde.features.grey import Floats, grey, half_scale
+from photograde.features.kernels.grey import Floats, grey, half_scale
 from photograde.features.photo import subject
 from photograde.features.photo.blocks import Measure, block_measures, step_profiles
 from photograde.features.photo.focus import focus

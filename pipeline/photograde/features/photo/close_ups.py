@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image
 from scipy import fft
 
-from photograde.features.grey import Floats, grey
+from photograde.features.kernels.grey import Floats, grey
 from photograde.images.picture import Picture, Pixels, strip_tops
 from photograde.jit import summing_kernel
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from photograde.features.grey import Floats
+from photograde.features.kernels.grey import Floats
 from photograde.features.photo.blocks import Measure
 from photograde.features.photo.percentiles import percentiles_of
 from photograde.jit import kernel

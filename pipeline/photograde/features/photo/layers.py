@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from photograde.features.grey import Floats
+from photograde.features.kernels.grey import Floats
 from photograde.features.photo.basics import (
     BLOCK,
     SCALES,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from photograde.features.grey import Floats
+from photograde.features.kernels.grey import Floats
 from photograde.images.picture import Pixels
 from photograde.jit import kernel, summing_kernel
 

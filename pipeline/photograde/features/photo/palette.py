@@ -7,7 +7,7 @@ tints the highlights and the shadows too.
 import numpy as np
 from numpy.typing import NDArray
 
-from photograde.features.grey import Floats
+from photograde.features.kernels.grey import Floats
 from photograde.features.photo.lines import Sample
 from photograde.images.picture import Pixels
 from photograde.jit import kernel

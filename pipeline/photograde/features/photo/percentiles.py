@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from photograde.features.grey import Floats
+from photograde.features.kernels.grey import Floats
 from photograde.jit import kernel
 
 

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from photograde.features.grey import Floats
+from photograde.features.kernels.grey import Floats
 from photograde.features.photo.blocks import Measure
 from photograde.jit import kernel
 

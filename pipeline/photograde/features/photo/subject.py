@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from photograde.features.grey import Floats
+from photograde.features.kernels.grey import Floats
 from photograde.features.photo.blocks import Measure
 from photograde.features.photo.ratios import Ratio
 from photograde.jit import kernel

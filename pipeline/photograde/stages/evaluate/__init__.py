@@ -23,8 +23,8 @@ from photograde.features.view import SizeOption, View, choose_views
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
-from photograde.models.fitting import Examples
-from photograde.models.learning import check_learnable
+from photograde.models.learners.regressions import check_learnable
+from photograde.models.learners.svr_search import Examples
 from photograde.models.model import Model, direction_name
 from photograde.stages.summaries import EvaluateSummary
 from photograde.stages.train.examples import Rated, load_rated

@@ -14,10 +14,10 @@ from photograde.evaluation import consistency
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
-from photograde.images.decode import decode
-from photograde.images.resize import VIEWING_SIZE
+from photograde.images.decoder import decode
+from photograde.images.sizes import VIEWING_SIZE
 from photograde.models.model import Model
-from photograde.models.svr import Floats
+from photograde.models.predictors.svr import Floats
 from photograde.single.scores import score_with
 from photograde.sources.base import Source
 from photograde.stages.extract import update_store

@@ -19,11 +19,11 @@ from photograde.features.view import View
 from photograde.filesystems.location import Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.filesystems.names import from_stored
-from photograde.images.decode import DEFAULT_LIMITS, Limits
-from photograde.models.columns import Scorer
-from photograde.models.flags import Thresholds
-from photograde.models.graded import Graded, Penalised
+from photograde.images.decoder import DEFAULT_LIMITS, Limits
+from photograde.models.flags.thresholds import Thresholds
 from photograde.models.model import Model
+from photograde.models.predictors.grades import Graded, Penalised
+from photograde.models.scorer import Scorer
 from photograde.sources.selection import Patterns, Selection
 from photograde.stages.extract import open_photos, plan_only
 from photograde.stages.score.cache import remembered

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from photograde.engine.run import Run, cache_folder
-from photograde.models.columns import Scorer
-from photograde.models.file import to_bytes
+from photograde.models.files.archive import to_bytes
+from photograde.models.scorer import Scorer
 from photograde.version import __version__
 
 

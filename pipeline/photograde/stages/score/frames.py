@@ -14,8 +14,8 @@ from photograde.features.view import SizeOption, choose_views
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.filesystems.names import from_stored
-from photograde.models.columns import Scorer
-from photograde.models.flags import Thresholds
+from photograde.models.flags.thresholds import Thresholds
+from photograde.models.scorer import Scorer
 from photograde.stages.extract import open_photos
 from photograde.stages.score import chunks_of, score_run
 from photograde.stages.score.cache import digest

@@ -17,8 +17,8 @@ from photograde.features import NAMES
 from photograde.features.view import SizeOption, View, split_names
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import save_model
-from photograde.models.fitting import Examples, Rows, Settings, grouped_folds
-from photograde.models.learning import Learnt, check_learnable, learn
+from photograde.models.learners.regressions import Learnt, check_learnable, learn
+from photograde.models.learners.svr_search import Examples, Rows, Settings, grouped_folds
 from photograde.models.model import Model
 from photograde.stages.extract import views_for
 from photograde.stages.summaries import TrainSummary

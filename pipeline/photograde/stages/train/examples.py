@@ -16,8 +16,8 @@ from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.names import to_stored
-from photograde.models.fitting import Examples
-from photograde.models.svr import Floats, learning_matrix
+from photograde.models.learners.svr_search import Examples
+from photograde.models.predictors.svr import Floats, learning_matrix
 from photograde.stages.extract import update_store
 from photograde.stages.summaries import ExtractSummary
 from photograde.stages.train.label_paths import Labelled, find_labelled

@@ -9,8 +9,8 @@ from photograde.errors import PhotogradeError
 from photograde.evaluation.labels import Label, Layout, read_labels
 from photograde.filesystems.location import Location, Options, Place, is_url
 from photograde.sources.base import Source
-from photograde.sources.listed import LIST_SUFFIXES, ListSource
-from photograde.sources.places import folder_source
+from photograde.sources.list_source import LIST_SUFFIXES, ListSource
+from photograde.sources.registry import folder_source
 from photograde.store.log import stored_source
 
 

@@ -12,8 +12,8 @@ from photograde.features.view import SizeOption, choose_views
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import save_model
-from photograde.models.niqe import fit_niqe
-from photograde.models.published import niqe_model, read_published
+from photograde.models.files.conversions import niqe_model, read_published
+from photograde.models.predictors.niqe import fit_niqe
 from photograde.stages.extract import update_store
 from photograde.stages.score import chunks_of
 from photograde.tables.writer import check_writable

@@ -1,0 +1,122 @@
+"""The curate stage: applies rules to a scored corpus."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from distributed import Client
+
+from photograde.curation.copier import check_target, copy_kept
+from photograde.curation.rules import REASONS, Rules, apply_rules
+from photograde.engine.cluster import Cluster
+from photograde.engine.run import Run, open_source_run, place_beside
+from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.model_files import open_model
+from photograde.models.flags.thresholds import FLAGS, Thresholds
+from photograde.models.scorer import Scorer
+from photograde.stages.score import histogram, score_run
+from photograde.stages.summaries import ScoreSummary
+from photograde.store.catalog import identifier
+from photograde.tables.writer import output_table, write_table
+
+_SUGGESTED_SHARES = (0.05, 0.1, 0.25)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurateSummary(ScoreSummary):
+    kept: int
+    # For each rule that dropped a photo, how many.
+    removed: dict[str, int]
+    # With no rule: [lowest score, highest score, photos] for each bin, and cuts worth trying.
+    histogram: list[tuple[float, float, int]] = field(default_factory=list)
+    suggestions: list[dict[str, Any]] = field(default_factory=list)
+    copy: dict[str, Any] | None = None
+
+
+def curate(
+    source: Place,
+    *,
+    store: Place | None = None,
+    model: Place = "default",
+    out: Place | None = None,
+    drop_worst: float | None = None,
+    keep_best: int | None = None,
+    per_folder: bool = False,
+    worse_than: float | None = None,
+    drop_flag: str | Sequence[str] = (),
+    min_side: int | None = None,
+    dedupe: bool = False,
+    where: str | None = None,
+    thresholds: Thresholds | None = None,
+    copy_to: Place | None = None,
+    refresh: bool = True,
+    max_unavailable: float = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Client | None = None,
+    storage_options: Options | None = None,
+    progress: bool = False,
+) -> CurateSummary:
+    """Decide which photos to keep, and write a row for each to `out` (.txt: the kept paths).
+
+    `drop_worst` is a count, or a share below 1. `where` is an SQL condition that kept photos
+    meet. Without `refresh` the source is not listed, and the store is taken as it is.
+    """
+    rules = Rules(drop_worst, keep_best, per_folder, worse_than, drop_flag, min_side, dedupe, where)
+    chosen = open_model(model, storage_options)
+    needed = [*rules.flags, *(name for name in (*FLAGS, "flags") if name in (where or ""))]
+    scorer = Scorer.of(chosen, thresholds=thresholds or None, needed=needed)
+    table = output_table(out, source, storage_options, or_list=True)
+    cluster = Cluster(workers, scheduler, client)
+    with open_source_run(
+        source, store, cluster, storage_options, progress, max_unavailable=max_unavailable
+    ) as run:
+        target = (
+            None if copy_to is None else place_beside(copy_to, run.source.root, storage_options)
+        )
+        if target is not None:
+            check_target(target, run)
+        scored = score_run(run, scorer, refresh)
+        db = run.catalog.db
+        uncompared = apply_rules(run, rules, chosen.higher_is_better)
+        scored = replace(scored, complete=scored.complete and not uncompared)
+        reasons = "SELECT split_part(reason, ':', 1), count(*) FROM decided GROUP BY ALL"
+        counts = dict(db.execute(reasons).fetchall())
+        if table is not None:
+            _write(run, table)
+        summary = CurateSummary(
+            **replace(scored, out=table.url if table else None).to_dict(),
+            kept=counts.get(None, 0),
+            removed={reason: counts[reason] for reason in REASONS if reason in counts},
+        )
+        [(unseen,)] = db.execute(
+            "SELECT count(*) FROM decided WHERE keep AND status <> 'ok'"
+        ).fetchall()
+        if unseen:
+            note = f"{unseen:,} could not be reached, so no rule judged them. They are kept."
+            summary = replace(summary, advice=[*summary.advice, note])
+        if rules.is_empty:
+            summary = replace(summary, histogram=histogram(run, 10), suggestions=_suggest(scored))
+        if target is not None:
+            copy = copy_kept(run, target, summary.kept - unseen)
+            summary = replace(summary, copy=copy, complete=summary.complete and not copy["changed"])
+        return summary
+
+
+def _write(run: Run, table: Location) -> None:
+    db = run.catalog.db
+    columns = list(map(identifier, db.view("results").columns))
+    # The contract's seven columns lead.
+    columns[7:7] = ["keep", "reason", "duplicate_of"]
+    only = "WHERE keep" if table.suffix == "txt" else ""
+    rows = db.sql(f"SELECT {', '.join(columns)} FROM decided {only} ORDER BY path")
+    write_table(rows, table, run.scratch)
+
+
+def _suggest(scored: ScoreSummary) -> list[dict[str, Any]]:
+    readable = scored.statuses.get("ok", 0)
+    cuts = {
+        f"--drop-worst {share:.0%}": int(share * readable + 1e-9) for share in _SUGGESTED_SHARES
+    }
+    cuts |= {f"--drop-flag {flag}": count for flag, count in scored.flags.items()}
+    return [{"option": option, "removes": count} for option, count in cuts.items() if count]

@@ -1,0 +1,1 @@
+"""The loops over pixels that feature sets share."""

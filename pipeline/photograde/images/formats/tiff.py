@@ -1,0 +1,172 @@
+"""Decodes a TIFF's first page, and tells camera raw files, most of which are TIFFs, from it."""
+
+import io
+import struct
+from contextlib import suppress
+
+import numpy as np
+from PIL import Image
+from PIL.TiffImagePlugin import COMPRESSION_INFO, TiffImageFile
+
+from photograde.images.depth import to_bytes
+from photograde.images.formats.base import (
+    Stored,
+    blaming_a_cut,
+    corrupt,
+    load_strictly,
+    truncated,
+    unsupported,
+)
+from photograde.images.formats.signatures import RAW
+from photograde.images.formats.tags import ORIENTATION, Directory, orientation_in
+from photograde.images.formats.tiff_pieces import hides_a_gap, runs_out
+from photograde.images.limits import Limits
+
+_KIND, _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _PHOTOMETRIC = 254, 256, 257, 258, 259, 262
+_MAKE, _MODEL, _SAMPLES, _PLANAR, _CHILDREN, _EXTRA, _FORMAT = 271, 272, 277, 284, 330, 338, 339
+_STRIPS, _STRIP_LENGTHS, _TILES, _TILE_LENGTHS, _XMP, _PROFILE = 273, 279, 324, 325, 700, 34675
+_PIXEL_TAGS = frozenset(
+    {256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 292, 293, 317, 320, 322, 323, 324}
+    | {325, 332, 338, 339, 347, 512, 513, 514, 515, 517, 518, 519, 520, 521, 529, 530, 531, 532}
+)
+# The colour filter's layout, Leaf's and Kodak's sensor data, and DNG's version.
+_RAW_TAGS = (33421, 33422, 34310, 65024, 50706)
+_RAW_PHOTOMETRICS = (32803, 34892)
+_RAW_COMPRESSIONS = (262, 32767, 32769, 32770, 32772, 32867, 34316, 34713, 65000, 65535)
+_UNCOMPRESSED, _OLD_JPEG = 1, 6
+_NATIVE_MODES = {"F;32BF": "F;32NF", "I;32BS": "I;32NS", "I;16BS": "I;16NS"}
+_MOST_DIRECTORIES = 32
+_THUMBNAIL_SIDE = 400
+
+
+def check_tiff_size(data: bytes, limits: Limits) -> None:
+    _first_page(data, limits)
+
+
+def read_tiff(data: bytes, size: int | None, limits: Limits) -> Stored:
+    page = _first_page(data, limits)
+    _check_length(page, len(data))
+    compression = page.number(_COMPRESSION, _UNCOMPRESSED)
+    if compression not in COMPRESSION_INFO:
+        raise unsupported(f"TIFF with compression {compression}")
+    # Pillow and libtiff warn about, or fail on, tags that have nothing to do with the pixels.
+    bare = page.alone(_PIXEL_TAGS)
+    with blaming_a_cut(lambda: runs_out(data, page)):
+        if hides_a_gap(data, page, limits):
+            raise truncated()
+        image = _with_pillow(bare, page)
+        if image is None:
+            image = _with_tifffile(bare, page)
+    orientation = page.number(ORIENTATION) or orientation_in(b"", page.raw(_XMP))
+    return Stored(image, image.size, orientation, page.raw(_PROFILE))
+
+
+def _first_page(data: bytes, limits: Limits) -> Directory:
+    directories = [Directory(data)]
+    if not directories[0].is_whole:
+        raise truncated()
+    for directory in directories:
+        for offset in [*directory.numbers(_CHILDREN, _MOST_DIRECTORIES), directory.next]:
+            if offset > 0 and len(directories) < _MOST_DIRECTORIES:
+                with suppress(struct.error):
+                    directories.append(Directory(data, offset))
+    if _is_raw(directories):
+        raise unsupported(RAW)
+    full = (each for each in directories if not each.number(_KIND) & 1 and _WIDTH in each)
+    page = next(full, directories[0])
+    limits.check_pixels(page.number(_WIDTH), page.number(_HEIGHT))
+    limits.check_pixels(page.number(322), page.number(323))  # One tile.
+    return page
+
+
+def _is_raw(directories: list[Directory]) -> bool:
+    first = directories[0]
+    is_small = first.number(_WIDTH) <= _THUMBNAIL_SIDE
+    if _MAKE in first and _CHILDREN in first and (is_small or first.number(_KIND) & 1):
+        return True
+    # Canon's first raw files are named .TIF, and hide the sensor data in the maker note.
+    if is_small and first.raw(_MODEL).rstrip(b"\0 ") in (b"Canon EOS-1D", b"Canon EOS-1DS"):
+        return True
+    return any(
+        each.number(_PHOTOMETRIC) in _RAW_PHOTOMETRICS
+        or each.number(_COMPRESSION) in _RAW_COMPRESSIONS
+        # Converters copy the camera's tags into finished RGB pictures.
+        or (any(tag in each for tag in _RAW_TAGS) and (is_small or not _is_finished(each)))
+        for each in directories
+    )
+
+
+def _is_finished(page: Directory) -> bool:
+    return page.number(_PHOTOMETRIC) == 2 and not page.number(_KIND) & 1 and _CHILDREN not in page
+
+
+def _check_length(page: Directory, length: int) -> None:
+    offsets = page.numbers(_STRIPS) or page.numbers(_TILES)
+    lengths = page.numbers(_STRIP_LENGTHS) or page.numbers(_TILE_LENGTHS)
+    if any(tag in page and not page.raw(tag) for tag in (_BITS, _STRIPS, _TILES, 320, 347)):
+        raise truncated()
+    if not page.number(_WIDTH) or not page.number(_HEIGHT) or not (offsets or 513 in page):
+        raise corrupt("it describes no picture")
+    # Writers of these two often get the lengths wrong, and their decoders do not need them.
+    if page.number(_COMPRESSION, _UNCOMPRESSED) in (_UNCOMPRESSED, _OLD_JPEG):
+        lengths = [1] * len(offsets)
+    if any(at + count > length for at, count in zip(offsets, lengths, strict=False)):
+        raise truncated()
+    if page.number(_SAMPLES) > 6:
+        raise unsupported(f"TIFF with {page.number(_SAMPLES)} channels")
+
+
+def _with_pillow(bare: bytes, page: Directory) -> Image.Image | None:
+    """None for the layouts that Pillow does not know or would misread."""
+    bits = page.number(_BITS, 1)
+    is_plain = page.number(_COMPRESSION, _UNCOMPRESSED) == _UNCOMPRESSED
+    if is_plain and (bits > 16 or (bits > 8 and page.number(_PLANAR) == 2)):
+        return None
+    try:
+        file = TiffImageFile(io.BytesIO(bare))
+    except SyntaxError:
+        return None
+    covered = sum((box[2] - box[0]) * (box[3] - box[1]) for _, box, *_ in file.tile if box)
+    if covered < file.width * file.height:
+        raise corrupt("its strips do not cover the picture")
+    tile = file.tile[0]
+    if tile.codec_name == "libtiff" and isinstance(tile.args, tuple):
+        # libtiff has already put these in native byte order, and Pillow would swap them back.
+        raw_mode = _NATIVE_MODES.get(tile.args[0], tile.args[0])
+        file.tile = [tile._replace(args=(raw_mode, *tile.args[1:]))]
+    image = load_strictly(file)
+    if bits <= 8 or image.mode[0] not in "IF":
+        return image
+    samples = np.asarray(image)
+    if bits == 12:
+        samples = samples << 4
+    elif bits == 32 and page.number(_FORMAT, 1) == 1:
+        samples = samples.view(np.uint32)
+    grey = to_bytes(samples)
+    return Image.fromarray(~grey if page.number(_PHOTOMETRIC, 1) == 0 else grey)
+
+
+def _with_tifffile(bare: bytes, page: Directory) -> Image.Image:
+    import tifffile  # Slow to import, and seldom needed.
+
+    photometric, bits = page.number(_PHOTOMETRIC, 1), page.number(_BITS, 1)
+    colours = {0: 1, 1: 1, 2: 3, 5: 4}.get(photometric)
+    refusal = unsupported(f"TIFF with {bits}-bit samples in this layout")
+    if colours is None or bits not in (8, 16, 32, 64) or page.number(_SAMPLES, 1) < colours:
+        raise refusal
+    try:
+        samples = tifffile.imread(io.BytesIO(bare), key=0, maxworkers=1)
+    except (ValueError, NotImplementedError, ImportError) as error:
+        is_short = "failed to read" in str(error) or runs_out(bare, page)
+        raise truncated() if is_short else refusal from None
+    if samples.ndim == 3 and page.number(_PLANAR) == 2:
+        samples = np.moveaxis(samples, 0, -1)
+    samples = np.atleast_3d(samples)
+    pixels = to_bytes(samples[..., :colours])
+    mode = {1: "L", 3: "RGB", 4: "CMYK"}[colours]
+    if photometric == 0:
+        pixels = ~pixels
+    if colours < 4 and samples.shape[2] > colours and page.number(_EXTRA) in (1, 2):
+        pixels = np.dstack([pixels, to_bytes(samples[..., colours])])
+        mode += "a" if page.number(_EXTRA) == 1 else "A"
+    return Image.frombytes(mode, pixels.shape[1::-1], pixels.tobytes())

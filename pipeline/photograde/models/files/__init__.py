@@ -1,0 +1,1 @@
+"""Our model file, and those in which authors publish theirs."""

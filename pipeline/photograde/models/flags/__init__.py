@@ -1,0 +1,1 @@
+"""What is wrong with a photo: each flag's rule, threshold and evidence."""

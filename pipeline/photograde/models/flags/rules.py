@@ -1,0 +1,165 @@
+"""Each flag's strength, from a photo's `photo` features."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from photograde.features.base import Stack
+from photograde.features.view import View
+from photograde.models.library import bundled_model
+from photograde.models.predictors.svr import Floats
+
+USUAL_THRESHOLD = 0.5
+
+
+class Ramp(NamedTuple):
+    """The values of a measure at which a strength is 0, the usual threshold, and 1."""
+
+    absent: float
+    flagged: float
+    full: float
+
+    def __call__(self, values: Floats) -> Floats:
+        sign = 1 if self.full > self.absent else -1
+        return np.interp(sign * values, [sign * each for each in self], [0, USUAL_THRESHOLD, 1])
+
+
+# The logarithm of bend over slope, in the crispest blocks.
+SOFT_FOCUS = Ramp(absent=-0.2, flagged=-1.08, full=-2.6)
+# Logarithms of the grain in the smoother and the smoothest blocks, at full and at half scale.
+# Coarse or enlarged noise shows at half scale, where texture is stronger too.
+GRAIN = {
+    "grain_p25_s0": Ramp(absent=2.0, flagged=3.05, full=4.2),
+    "grain_p5_s0": Ramp(absent=1.0, flagged=2.55, full=3.5),
+    "grain_p25_s1": Ramp(absent=2.3, flagged=3.35, full=4.5),
+    "grain_p5_s1": Ramp(absent=1.57, flagged=3.12, full=4.07),
+}
+# Noise is as strong at every frequency, and so has as much bend as slope.
+_WHITE_SPECTRUM = Ramp(absent=-1.0, flagged=-0.35, full=0.2)
+# In grey levels.
+DIM = Ramp(absent=120, flagged=70, full=15)
+_DIM_SUBJECT = Ramp(absent=200, flagged=135, full=40)
+_WASHED_OUT = Ramp(absent=140, flagged=185, full=235)
+_NO_SHADOWS = Ramp(absent=80, flagged=160, full=220)
+_COLOURLESS = Ramp(absent=12, flagged=4, full=0)
+# As shares of the picture.
+_CLIPPED = Ramp(absent=0.02, flagged=0.25, full=0.6)
+_BLOWN_SUBJECT = Ramp(absent=0.1, flagged=0.36, full=0.7)
+_PARTLY_BLOWN = Ramp(absent=0, flagged=0.15, full=0.5)
+_LITTLE_BLACK = Ramp(absent=0.9, flagged=0.5, full=0.3)
+_NO_SUBJECT = Ramp(absent=0.6, flagged=0.9, full=1)
+_NO_BACKDROP = Ramp(absent=1, flagged=0.65, full=0)
+_BORDER = Ramp(absent=0, flagged=0.02, full=0.4)
+# From the 1st to the 99th percentile, on the scale of the levels' square roots.
+_NARROW_TONES = Ramp(absent=9, flagged=4.5, full=1)
+# Logarithms of the steps on JPEG's grid, and of the strongest slopes.
+_BLOCK_EDGES = Ramp(absent=-3.4, flagged=-2.5, full=-1.4)
+_NO_EDGES = Ramp(absent=6.5, flagged=4, full=2)
+# In bits: the entropy of the levels, and the short side.
+_FEW_LEVELS = Ramp(absent=4, flagged=2, full=0.5)
+_SHORT_SIDE = Ramp(absent=9, flagged=8, full=6)
+_ASPECT = Ramp(absent=1.8, flagged=3, full=6)
+# In log odds, from the detectors of the same names.
+_CAST = Ramp(absent=-4, flagged=0, full=10)
+_ENLARGED = Ramp(absent=-6, flagged=-1.5, full=8)
+_ARTIFICIAL = Ramp(absent=-4, flagged=0, full=10)
+_LETTERED = Ramp(absent=-4, flagged=0, full=4)
+_MAYBE_NOISE = Ramp(absent=-7, flagged=-2, full=3)
+_SURELY_NOISE = Ramp(absent=-1, flagged=3, full=12)
+# A page is white, flat and boxed in because it is a page.
+_NO_FAULT_IN_A_PAGE = (
+    *("dark", "bright", "low_contrast", "noisy", "blocky"),
+    *("colour_cast", "bordered", "upscaled"),
+)
+
+
+@dataclass(frozen=True)
+class _Features:
+    view: View
+    stack: Stack
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.stack[:, 0, self.view.features.feature_names.index(name)].astype(np.float64)
+
+    def level(self, percentile: int) -> Floats:
+        return self[f"level_p{percentile}"] ** 2 - 1
+
+    def odds(self, detector: str) -> Floats:
+        return bundled_model(f"detectors/{detector}").predict([self.stack])
+
+
+def strengths(view: View, stack: Stack) -> dict[str, Floats]:
+    features = _Features(view, stack)
+    found = _of_the_whole(features)
+    if view.features.unframed:
+        found = _of_the_subject(features, found)
+    return {name: values.round(3) for name, values in found.items()}
+
+
+def _all(*parts: Floats) -> Floats:
+    least: Floats = np.minimum.reduce(parts)
+    return least
+
+
+def _any(*parts: Floats) -> Floats:
+    most: Floats = np.maximum.reduce(parts)
+    return most
+
+
+def _of_the_whole(features: _Features) -> dict[str, Floats]:
+    def grain(scale: str) -> Floats:
+        """Noise, unlike most texture, fills even the smoothest blocks."""
+        amounts = (ramp(features[name]) for name, ramp in GRAIN.items() if name.endswith(scale))
+        return _all(*amounts, _WHITE_SPECTRUM(features[f"sharpness_p25_{scale}"]))
+
+    blown = _all(
+        _WASHED_OUT(np.minimum(features["centre_level"], features["level_mean"])),
+        _CLIPPED(features["clipped_share"] ** 2),
+    )
+    return {
+        "blurry": SOFT_FOCUS(features["focus"]),
+        "noisy": _any(grain("s0"), grain("s1")),
+        "dark": DIM((2 * features["level_mean"] + features.level(90)) / 3),
+        "bright": _any(blown, _NO_SHADOWS(features.level(1))),
+        "low_contrast": _NARROW_TONES(features["level_p99"] - features["level_p1"]),
+        "blocky": _BLOCK_EDGES(features["blockiness"]),
+        "low_information": _any(
+            _FEW_LEVELS(features["level_entropy"]), _NO_EDGES(features["slope_p99_s2"])
+        ),
+        "low_resolution": _SHORT_SIDE(np.log2(features["short_side"])),
+        "odd_aspect": _ASPECT(features["long_side"] / features["short_side"]),
+        "greyscale": _COLOURLESS(features["chroma_p99"] ** 2 - 1),
+    }
+
+
+def hidden_blur(view: View, stack: Stack) -> Floats:
+    """How strongly the only crisp things in a photo seem to be lettering, and the rest is soft."""
+    features = _Features(view, stack)
+    return _all(_LETTERED(features.odds("lettering")), SOFT_FOCUS(features["rest_focus"]))
+
+
+def _of_the_subject(features: _Features, whole: dict[str, Floats]) -> dict[str, Floats]:
+    """Sets aside backdrops, lettering and size, and adds the flags that need a detector."""
+    noise = features.odds("noise")
+    artificial = _ARTIFICIAL(features.odds("not_a_photo"))
+    plain, clipped = features["plain_share"] ** 2, features["subject_clipped"] ** 2
+    soft = SOFT_FOCUS(features["own_focus"])
+    blown = _all(_NO_BACKDROP(features["plain_rim"]), _PARTLY_BLOWN(clipped))
+    pale = _NO_SHADOWS(features.level(1))
+    empty = _all(_FEW_LEVELS(features["level_entropy"]), _NO_SUBJECT(plain))
+    # Black takes no tint, so against it a subject of one colour looks like a cast.
+    has_surroundings = _LITTLE_BLACK(features["plain_black_share"] ** 2)
+    found = whole | {
+        "blurry": _any(soft, hidden_blur(features.view, features.stack)),
+        "noisy": _any(_all(whole["noisy"], _MAYBE_NOISE(noise)), _SURELY_NOISE(noise)),
+        "dark": _all(whole["dark"], _DIM_SUBJECT(features["subject_high_p90"] ** 2)),
+        "bright": _all(whole["bright"], _any(_BLOWN_SUBJECT(clipped), blown, pale)),
+        "low_information": _any(empty, _NO_EDGES(features["slope_p99_s2"])),
+        "colour_cast": _all(_CAST(features.odds("colour_cast")), has_surroundings),
+        "bordered": _BORDER(features["border_share"]),
+        "upscaled": _ENLARGED(features.odds("upscaled")),
+        "not_a_photo": artificial,
+    }
+    excused = np.where(artificial > USUAL_THRESHOLD, 1 - artificial, 1)
+    return found | {name: _all(found[name], excused) for name in _NO_FAULT_IN_A_PAGE}

@@ -1,0 +1,1 @@
+"""What turns features into a score, applied from plain arrays."""

@@ -1,0 +1,107 @@
+"""The report stage: one page about a corpus."""
+
+import logging
+from dataclasses import dataclass, replace
+
+from distributed import Client
+
+from photograde.curation.duplicates import find_duplicates
+from photograde.engine.cluster import Cluster
+from photograde.engine.run import Run, open_source_run, place_beside
+from photograde.engine.upgrades import readable_photos, stored_scorer
+from photograde.errors import PhotogradeError
+from photograde.filesystems.faults import explained
+from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.model_files import open_model
+from photograde.models.flags.thresholds import Thresholds
+from photograde.models.scorer import Scorer
+from photograde.report.command import curate_command
+from photograde.report.contents import gather
+from photograde.report.layout import lay_out, thumbnail_side
+from photograde.report.thumbnails import thumbnails
+from photograde.stages.score import score_run
+from photograde.stages.summaries import ScoreSummary
+from photograde.tables.writer import check_writable
+
+log = logging.getLogger("photograde")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportSummary(ScoreSummary):
+    duplicate_groups: int
+    # The photos that the page shows, and those of them that could not be fetched as scored.
+    shown: int
+    not_fetched: int
+    page_bytes: int
+
+
+def write_report(
+    source: Place,
+    out: Place,
+    *,
+    store: Place | None = None,
+    model: Place = "default",
+    thresholds: Thresholds | None = None,
+    refresh: bool = True,
+    max_unavailable: float = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Client | None = None,
+    storage_options: Options | None = None,
+    progress: bool = False,
+) -> ReportSummary:
+    """Write one HTML file that shows a corpus's scores, faults and copies, and helps choose a cut.
+
+    Without `refresh` the source is not listed, and the store is taken as it is.
+    """
+    chosen = open_model(model, storage_options)
+    scorer = Scorer.of(chosen, thresholds=thresholds or {})
+    file = _output_page(out, source, storage_options)
+    cluster = Cluster(workers, scheduler, client)
+    with open_source_run(
+        source, store, cluster, storage_options, progress, max_unavailable=max_unavailable
+    ) as run:
+        if not refresh and not thresholds:
+            scorer = _within_store(run, scorer)
+        summary = score_run(run, scorer, refresh)
+        if find_duplicates(run):
+            summary = replace(summary, complete=False)
+        contents = gather(run.catalog.db, summary, chosen.higher_is_better)
+        paths = [photo.path for photo in contents.photos.values()]
+        images = thumbnails(run, paths, thumbnail_side(len(paths)))
+    if missing := len(paths) - len(images):
+        log.warning("%d of the photos to show have changed or cannot be fetched.", missing)
+    named_store = None if store is None else summary.store
+    command = curate_command(
+        source, named_store, model, thresholds or {}, refresh, storage_options or {}
+    )
+    page = lay_out(summary, contents, images, command).encode()
+    with explained("write", file):
+        file.write(page)
+    return ReportSummary(
+        **replace(summary, out=file.url).to_dict(),
+        duplicate_groups=contents.group_count,
+        shown=len(paths),
+        not_fetched=missing,
+        page_bytes=len(page),
+    )
+
+
+def _output_page(out: Place, source: Place, options: Options | None) -> Location:
+    file = place_beside(out, Location.parse(source, options), options)
+    if file.suffix not in ("html", "htm"):
+        raise PhotogradeError(f"A report is a web page, but --out is {file}. End it in .html.")
+    check_writable(file)
+    return file
+
+
+def _within_store(run: Run, scorer: Scorer) -> Scorer:
+    """Leaves the flags out if asking for them would lose photos that `curate` counts."""
+    scorer = stored_scorer(run, scorer)
+    plain = Scorer.of(scorer.model)
+    if plain.views == scorer.views:
+        return scorer
+    if readable_photos(run, scorer.views) == readable_photos(run, plain.views):
+        return scorer
+    log.warning("The store lacks the features for flags. Leave out --no-refresh to see them.")
+    return plain

@@ -1,0 +1,72 @@
+"""The objects that a list of paths or URLs names."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
+
+from photograde.filesystems.location import Location, Options, is_url
+from photograde.filesystems.read_ahead import ahead
+from photograde.filesystems.retries import Fault, classify
+from photograde.sources.base import Fetched, Listed, Source
+from photograde.sources.bounds import MAX_BYTES
+from photograde.sources.path_list import read_path_list
+from photograde.sources.registry import folder_source
+from photograde.sources.web.client import WebSource, is_on_the_web
+
+LIST_SUFFIXES = ("txt", "csv", "tsv", "parquet", "xlsx", "jsonl")
+_LOOKUPS_AT_ONCE = 32
+
+
+@dataclass(frozen=True)
+class ListSource(Source):
+    """`root` is the list. Paths stay as they are written in it, and may be absolute or URLs."""
+
+    options: Options = field(default_factory=dict, repr=False, compare=False)
+    column: str | None = None
+
+    @property
+    def folder(self) -> Location:
+        return self.root.parent
+
+    @property
+    def lists_by_name(self) -> bool:
+        return True
+
+    def _locate(self, path: str) -> tuple[Source, str]:
+        if is_on_the_web(path):
+            return WebSource(Location.parse(path, self.options)), path
+        if is_url(path):
+            file = Location.parse(path, self.options)
+            return folder_source(file.parent), file.name
+        if self.root.is_local and os.path.isabs(path):
+            head, name = os.path.split(path)
+            return folder_source(Location("file", head)), name
+        return folder_source(self.folder), path.removeprefix("./")
+
+    def walk(self, on_unlisted: Callable[[str], None]) -> Iterator[Listed]:
+        paths = read_path_list(self.root, self.column)
+        first = list(islice(paths, 1))
+        is_local = self.root.is_local and not any(map(is_url, first))
+        return ahead(self._look_up, chain(first, paths), 0 if is_local else _LOOKUPS_AT_ONCE)
+
+    def _look_up(self, path: str) -> Listed:
+        """What cannot be looked up is listed all the same, and reading it gives its status."""
+        try:
+            return self.stat(path) or Listed(path, 0, "")
+        except Exception as error:
+            own_faults = (Fault.DENIED, Fault.NO_BUCKET, Fault.WRONG_CALL)
+            if classify(error) not in own_faults and not is_on_the_web(path):
+                raise
+            return Listed(path, 0, "")
+
+    def stat(self, path: str) -> Listed | None:
+        source, name = self._locate(path)
+        found = source.stat(name)
+        return found and found._replace(path=path)
+
+    def read(
+        self, path: str, length: int | None = None, start: int = 0, limit: int = MAX_BYTES
+    ) -> Fetched:
+        source, name = self._locate(path)
+        return source.read(name, length, start, limit)

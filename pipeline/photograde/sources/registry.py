@@ -1,0 +1,16 @@
+"""The source for a folder, whichever file system it is on."""
+
+from photograde.filesystems.location import Location
+from photograde.sources.base import Source
+from photograde.sources.folder import FolderSource
+from photograde.sources.fsspec_folder import RemoteSource
+from photograde.sources.s3 import S3Source
+from photograde.sources.web.client import WebSource
+
+
+def folder_source(root: Location) -> Source:
+    if root.is_local:
+        return FolderSource(root)
+    if root.protocol in ("http", "https"):
+        return WebSource(root)
+    return S3Source(root) if root.protocol == "s3" else RemoteSource(root)

@@ -1,0 +1,205 @@
+"""Files on web servers.
+
+This borrows fsspec's session, and with it the storage options, but not its methods. They take every
+failure for a missing file, and read a body of any length.
+"""
+
+import asyncio
+import hashlib
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from functools import partial
+from itertools import count
+from typing import Any, TypeVar
+
+import aiohttp
+from fsspec.asyn import sync
+
+from photograde.errors import ImageError, Status
+from photograde.filesystems import retries
+from photograde.filesystems.retries import Fault, WebError, classify
+from photograde.sources import bounds
+from photograde.sources.base import Fetched, Listed
+from photograde.sources.encodings import codecs_in, decoded
+from photograde.sources.fsspec_folder import RemoteSource, listed_from
+from photograde.sources.web.faults import named, refusal
+from photograde.sources.web.hosts import Host, host_named
+
+Result = TypeVar("Result")
+
+_ASKED_PAUSES = 5
+_HAS_BODY = (200, 203, 206)
+
+
+def is_on_the_web(path: str) -> bool:
+    """Such paths have many hosts, so that some failing is no outage."""
+    return path.lower().startswith(("http://", "https://"))
+
+
+class WebSource(RemoteSource):
+    """A path may also be a whole URL, which is then taken as it is written."""
+
+    def _visit(self, path: str, action: "Callable[[_Visit], Awaitable[Result]]") -> Result:
+        url = path if is_on_the_web(path) else (self.root / path).path
+        fs = self.root.fs
+        result: Result = sync(fs.loop, _Visit(fs, url).persist, action)
+        return result
+
+    def stat(self, path: str) -> Listed | None:
+        try:
+            return self._visit(path, _Visit.look)._replace(path=path)
+        except WebError as error:
+            if classify(error) is not Fault.MISSING:
+                raise
+            return None
+
+    def read(
+        self, path: str, length: int | None = None, start: int = 0, limit: int = bounds.MAX_BYTES
+    ) -> Fetched:
+        get = partial(_Visit.get, length=length, start=start, limit=limit)
+        if length:
+            # An answer with a part may not describe the whole as the listing did.
+            listed = self._visit(path, _Visit.look)
+            return self._visit(path, get)[0]._replace(size=listed.size, version=listed.version)
+        fetched, encoding, is_surely_whole = self._visit(path, get)
+        try:
+            return fetched._replace(data=decoded(fetched.data, encoding, limit))
+        except ImageError as error:
+            if is_surely_whole or error.status is not Status.CORRUPT:
+                raise
+            raise WebError(error.detail) from None
+
+
+class _Visit:
+    """The requests for one URL."""
+
+    def __init__(self, fs: Any, url: str) -> None:
+        self._fs = fs
+        self._url = url
+        # The last that was asked, which after a redirect is not the URL's own.
+        self._host: Host | None = None
+
+    async def persist(self, action: "Callable[[_Visit], Awaitable[Result]]") -> Result:
+        deadline, pauses = time.monotonic() + retries.PATIENCE_SECONDS, 0
+        attempts = count(1)
+        while True:
+            try:
+                return await action(self)
+            except WebError as error:
+                attempt = next(attempts)
+                if error.pause:
+                    # The host holds back every request until then.
+                    pauses += 1
+                    if pauses > _ASKED_PAUSES:
+                        raise
+                    continue
+                is_late = attempt > pauses + 1 and time.monotonic() > deadline
+                if is_late or not error.may_pass or (self._host and self._host.is_down):
+                    raise
+            await asyncio.sleep(retries.pause_after(attempt + 2))
+
+    async def look(self) -> Listed:
+        try:
+            async with self._request("HEAD") as answer:
+                if _size(answer) is not None:
+                    return _listed(answer)
+        except WebError as error:
+            # Servers refuse HEAD in every way, 404 among them.
+            if error.is_throttling or error.is_silence:
+                raise
+        async with self._request("GET") as answer:
+            return _listed(answer)
+
+    async def get(self, length: int | None, start: int, limit: int) -> tuple[Fetched, str, bool]:
+        """The bytes as they were sent, their encoding, and whether a cut would have shown."""
+        part = {"Range": f"bytes={start}-{start + length - 1}"} if length else {}
+        async with self._request("GET", part) as answer:
+            listed = _listed(answer)
+            if not length:
+                bounds.check_size(listed.size, limit)
+            skip = 0 if answer.status == 206 else start
+            data = await bounds.receive(answer.content.read, limit, length, skip)
+        if not length and len(data) < listed.size:
+            raise WebError("the server sent only a part of it", may_pass=True)
+        encoding = ",".join(answer.headers.getall("Content-Encoding", ()))
+        fetched = Fetched(
+            data, listed.size, listed.version, _redirect(answer), bool(codecs_in(encoding))
+        )
+        return fetched, encoding, bool(listed.size) or "Transfer-Encoding" in answer.headers
+
+    @asynccontextmanager
+    async def _request(
+        self, method: str, headers: dict[str, str] | None = None
+    ) -> AsyncIterator[aiohttp.ClientResponse]:
+        session = await self._fs.set_session()
+        options = {"allow_redirects": True, "timeout": aiohttp.ClientTimeout(), **self._fs.kwargs}
+        options |= {
+            "headers": {
+                "Accept-Encoding": "identity",
+                **options.get("headers", {}),
+                **(headers or {}),
+            },
+            "auto_decompress": False,
+            "raise_for_status": False,
+        }
+        try:
+            async with AsyncExitStack() as turn:
+                url, gate = self._fs.encode_url(self._url), partial(self._send, turn)
+                async with session.request(method, url, middlewares=[gate], **options) as answer:
+                    if answer.status not in _HAS_BODY:
+                        raise refusal(answer)
+                    yield answer
+        except WebError:
+            raise
+        except (aiohttp.ClientError, OSError, ValueError) as error:
+            raise named(error) from None
+
+    async def _send(
+        self, turn: AsyncExitStack, request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+    ) -> aiohttp.ClientResponse:
+        """aiohttp calls this for each step of a redirect, so each waits for its own host."""
+        await turn.aclose()
+        self._host = host = host_named(f"{request.url.host}:{request.url.port}")
+        await turn.enter_async_context(host.turn())
+        seconds = min(bounds.SILENT_SECONDS, bounds.read_seconds())
+        try:
+            async with asyncio.timeout(seconds):
+                answer = await send(request)
+        except TimeoutError:
+            words = f"{request.url.host} gave no answer in {seconds:g} seconds"
+            host.failed(silence := WebError(words, is_silence=True))
+            raise silence from None
+        except aiohttp.ClientError as error:
+            host.failed(named(error))
+            raise
+        if (fault := refusal(answer)).may_pass:
+            host.failed(fault)
+        elif answer.status >= 400 or answer.status in _HAS_BODY:
+            host.answered()
+        return answer
+
+
+def _size(answer: aiohttp.ClientResponse) -> int | None:
+    whole = answer.headers.get("Content-Range", "").rpartition("/")[2]
+    with suppress(ValueError):
+        size = int(whole if answer.status == 206 else answer.headers.get("Content-Length", ""))
+        # No file is this large, and sums of sizes must fit 64 bits.
+        return min(max(0, size), 2**46)
+    return None
+
+
+def _redirect(answer: aiohttp.ClientResponse) -> str | None:
+    """Where the request ended, without what may be a password or a signature."""
+    if not answer.history:
+        return None
+    return str(answer.url.with_user(None).with_query(None).with_fragment(None))
+
+
+def _listed(answer: aiohttp.ClientResponse) -> Listed:
+    info = {name: answer.headers.get(name) for name in ("ETag", "Last-Modified")}
+    _, size, version = listed_from("", {**info, "size": _size(answer)})
+    if target := _redirect(answer):
+        # A URL that begins to lead elsewhere has changed, whatever the file there says of itself.
+        version += f">{hashlib.sha256(target.encode()).hexdigest()[:8]}"
+    return Listed("", size, version.encode(errors="backslashreplace").decode())
