@@ -21,7 +21,7 @@ from photograde.errors import ImageError, PhotogradeError
 from photograde.filesystems.location import Location
 from photograde.images.decoder import Limits, OwnFaultError, check_header, decode, looks_like_image
 from photograde.models.files.archive import from_bytes
-from photograde.sources.containers import tar
+from photograde.sources.containers import tar as shards
 from photograde.sources.folder import FolderSource
 from photograde.tables.columns import Column, path_column
 from photograde.tables.numbers import read_numbers
@@ -65,7 +65,7 @@ def tar(data):
             file.flush()
             path = Path(file.name)
             source = FolderSource(Location.parse(path.parent))
-            for member in tar.members(source, source.stat(path.name)):
+            for member in shards.members(source, source.stat(path.name)):
                 member.content.read(4096)
                 if member.size <= _LIMITS.max_bytes:
                     member.content.read()

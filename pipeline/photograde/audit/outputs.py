@@ -10,10 +10,9 @@ from photograde.audit import webhook
 from photograde.audit.config import ConfigFile
 from photograde.audit.prometheus import metrics
 from photograde.audit.summary import AuditSummary
-from photograde.engine.run import place_beside
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, Options
+from photograde.filesystems.location import Location, Options, place_beside
 from photograde.sources.kinds import Kind, kind_of
 
 log = logging.getLogger("photograde")

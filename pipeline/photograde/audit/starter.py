@@ -11,10 +11,10 @@ from scipy.stats import binom
 
 from photograde.curation.duplicates import find_duplicates
 from photograde.engine.cluster import Cluster
-from photograde.engine.run import open_source_run, place_beside
+from photograde.engine.run import open_source_run
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.location import Location, Options, Place, place_beside
 from photograde.filesystems.model_files import open_model
 from photograde.models.scorer import Scorer
 from photograde.stages.score import score_run

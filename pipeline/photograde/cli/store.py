@@ -36,7 +36,7 @@ def info(
 ) -> None:
     """Show what a store holds."""
     with reporting(as_json):
-        from photograde.store.upkeep import store_info
+        from photograde.engine.upkeep import store_info
 
         options = o.parse_storage_options(storage_options)
         show(store_info(_one(store, by_option), options), as_json, _info)
@@ -54,7 +54,7 @@ def verify(
     """Read every chunk. After damage it exits with 3, and the next run extracts those photos."""
     with reporting(as_json):
         from photograde.engine.cluster import Cluster
-        from photograde.store.upkeep import verify_store
+        from photograde.engine.upkeep import verify_store
 
         options = o.parse_storage_options(storage_options)
         result = verify_store(_one(store, by_option), Cluster(workers, scheduler), options, True)
@@ -83,7 +83,7 @@ def compact(
     """Merge segments, and drop dead rows and the leftovers of killed runs."""
     with reporting(as_json):
         from photograde.engine.cluster import Cluster
-        from photograde.store.upkeep import compact_store
+        from photograde.engine.upkeep import compact_store
 
         options, cluster = o.parse_storage_options(storage_options), Cluster(workers, scheduler)
         show(

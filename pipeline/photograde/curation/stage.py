@@ -9,8 +9,8 @@ from distributed import Client
 from photograde.curation.copier import check_target, copy_kept
 from photograde.curation.rules import REASONS, Rules, apply_rules
 from photograde.engine.cluster import Cluster
-from photograde.engine.run import Run, open_source_run, place_beside
-from photograde.filesystems.location import Location, Options, Place
+from photograde.engine.run import Run, open_source_run
+from photograde.filesystems.location import Location, Options, Place, place_beside
 from photograde.filesystems.model_files import open_model
 from photograde.models.flags.thresholds import FLAGS, Thresholds
 from photograde.models.scorer import Scorer

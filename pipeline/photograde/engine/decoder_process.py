@@ -1,4 +1,4 @@
-"""The process in which photos are decoded and measured: `python -m photograde.engine.decoder_process`.
+"""The process in which photos are decoded and measured. The pool runs it with `python -m`.
 
 It reads pickled lists of `(seconds, photo)` from stdin, and answers each list on stdout. It ends
 itself if a decoder takes longer than that, or if it has had nothing to do for a while.

@@ -17,7 +17,7 @@ from photograde.engine.cluster import Cluster
 from photograde.engine.worker_needs import Needs
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.location import Location, Options, Place, place_beside
 from photograde.filesystems.retries import Fault, classify
 from photograde.images.decoder import DEFAULT_LIMITS, Limits
 from photograde.sources import open_source
@@ -135,18 +135,6 @@ def open_source_run(
         ) as run,
     ):
         yield replace(run, max_unavailable=max_unavailable)
-
-
-def place_beside(place: Place, root: Location, options: Options | None) -> Location:
-    """A store or output for a source, with those of the storage options that apply to it."""
-    plain = Location.parse(place)
-    if not root.is_local and plain.protocol != root.protocol:
-        return plain
-    shared = dict(options or {})
-    if not root.is_local and plain.path.partition("/")[0] != root.path.partition("/")[0]:
-        # A public source is read anonymously; the user's own bucket is not written so.
-        shared.pop("anon", None)
-    return Location.parse(place, shared)
 
 
 def cache_folder() -> Path:

@@ -233,3 +233,15 @@ def _replacing(
         finish(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def place_beside(place: Place, root: Location, options: Options | None) -> Location:
+    """A store or output for a source, with those of the storage options that apply to it."""
+    plain = Location.parse(place)
+    if not root.is_local and plain.protocol != root.protocol:
+        return plain
+    shared = dict(options or {})
+    if not root.is_local and plain.path.partition("/")[0] != root.path.partition("/")[0]:
+        # A public source is read anonymously; the user's own bucket is not written so.
+        shared.pop("anon", None)
+    return Location.parse(place, shared)

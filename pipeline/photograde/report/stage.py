@@ -7,11 +7,11 @@ from distributed import Client
 
 from photograde.curation.duplicates import find_duplicates
 from photograde.engine.cluster import Cluster
-from photograde.engine.run import Run, open_source_run, place_beside
+from photograde.engine.run import Run, open_source_run
 from photograde.engine.upgrades import readable_photos, stored_scorer
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.location import Location, Options, Place, place_beside
 from photograde.filesystems.model_files import open_model
 from photograde.models.flags.thresholds import Thresholds
 from photograde.models.scorer import Scorer

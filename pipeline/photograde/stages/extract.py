@@ -108,7 +108,7 @@ def update_store(run: Run, views: tuple[View, ...]) -> ExtractSummary:
         sequence = run.store.last_sequence + 1
         run.store.commit(write_segment(run.store.location, sequence, Rows(entries, {})))
     if pump.written:
-        tidy(run.store, catalog, run.cluster)
+        tidy(run.store, catalog, run.cluster.map)
     catalog.refresh()
     listed = f"SEMI JOIN {plan.chosen} AS listed ON listed.path = coalesce(shard, photo.path)"
     return _summarise(run, views, plan, listed)

@@ -18,7 +18,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from photograde.engine.cluster import Cluster
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
@@ -29,6 +28,7 @@ from photograde.store.log import Store
 from photograde.store.manifest import ENTRY_SCHEMA, Rows
 from photograde.store.segments import (
     SEGMENT_BYTES,
+    Map,
     Segment,
     read_feature_names,
     read_manifest,
@@ -70,7 +70,7 @@ def merge_segments(merge: _Merge) -> Segment | None:
     )
 
 
-def merge(store: Store, catalog: Catalog, cluster: Cluster, only_small: bool = False) -> None:
+def merge(store: Store, catalog: Catalog, map_tasks: Map, only_small: bool = False) -> None:
     """Rewrites runs of neighbouring segments without their dead rows."""
     # An entry lives if it has its path's current version, and the last word on one of its stacks.
     # Features outlive a later failure to read their file again.
@@ -103,7 +103,7 @@ def merge(store: Store, catalog: Catalog, cluster: Cluster, only_small: bool = F
 
     merges = (_Merge(store.location, [(each, living(each)) for each in group]) for group in groups)
     # Oldest first, so that no deletion goes before what it hides.
-    for group, merged in zip(groups, cluster.map(merge_segments, merges), strict=True):
+    for group, merged in zip(groups, map_tasks(merge_segments, merges), strict=True):
         store.commit(merged, replaces=[segment.name for segment in group])
     catalog.db.execute("DROP TABLE living")
 
@@ -181,7 +181,7 @@ def _sweep_log(store: Store, deadline: float) -> None:
         store.commits = [commit for commit in store.commits if commit.name not in names]
 
 
-def tidy(store: Store, catalog: Catalog, cluster: Cluster) -> None:
+def tidy(store: Store, catalog: Catalog, map_tasks: Map) -> None:
     """After a run: keeps a store quick to open, with no one having to think of it."""
     segments = store.segments
     groups = _neighbours(segments, {segment.name: segment.rows for segment in segments})
@@ -190,6 +190,6 @@ def tidy(store: Store, catalog: Catalog, cluster: Cluster) -> None:
             sweep(store, GRACE_SECONDS)
         if len(segments) - len(list(groups)) >= _SMALL_SEGMENTS:
             catalog.refresh()
-            merge(store, catalog, cluster, only_small=True)
+            merge(store, catalog, map_tasks, only_small=True)
     except PhotogradeError as error:
         log.warning("The store was not tidied, which costs only speed. %s", error)

@@ -24,6 +24,8 @@ from photograde.store.manifest import Rows
 from photograde.store.stacks import decode_names, decode_rows, encode_stack
 
 Decoded = TypeVar("Decoded")
+# Runs a task on each job, wherever it likes, and gives the results in order.
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 SEGMENT_NAME = r"\d{10}-[0-9a-f]{16}"
 SEGMENT_BYTES = 64 * 2**20

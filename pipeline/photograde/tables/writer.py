@@ -13,10 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from duckdb import DuckDBPyRelation
 
-from photograde.engine.run import place_beside
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.location import Location, Options, Place, place_beside
 from photograde.filesystems.names import STORED_BYTE, from_stored
 
 log = logging.getLogger("photograde")

@@ -4,10 +4,10 @@ import os
 import posixpath
 from dataclasses import dataclass, replace
 
-from photograde.engine.run import cached_store, place_beside
+from photograde.engine.run import cached_store
 from photograde.errors import PhotogradeError
 from photograde.evaluation.labels import Label, Layout, read_labels
-from photograde.filesystems.location import Location, Options, Place, is_url
+from photograde.filesystems.location import Location, Options, Place, is_url, place_beside
 from photograde.sources.base import Source
 from photograde.sources.list_source import LIST_SUFFIXES, ListSource
 from photograde.sources.registry import folder_source

@@ -3,8 +3,6 @@
 from contextlib import closing
 from typing import Any
 
-import numpy as np
-
 from photograde.engine.cluster import Cluster
 from photograde.engine.progress import Progress
 from photograde.engine.run import cached_store, scratch_space
@@ -16,13 +14,7 @@ from photograde.store.catalog import Catalog
 from photograde.store.compaction import merge, sweep
 from photograde.store.entry import DELETED, NOT_AN_IMAGE, SHARD
 from photograde.store.log import FORMAT_VERSION, HEADER, Store, stored_source
-from photograde.store.segments import (
-    DamagedStoreError,
-    Segment,
-    read_feature_names,
-    read_manifest,
-    read_stack,
-)
+from photograde.store.verification import verify
 
 
 def _find(place: Place, options: Options | None) -> Store:
@@ -72,42 +64,15 @@ def store_info(place: Place, options: Options | None) -> dict[str, Any]:
     }
 
 
-def find_damage(job: tuple[Location, Segment]) -> str | None:
-    store, segment = job
-    try:
-        read_manifest(store, segment)
-        for key in segment.stacks:
-            read_feature_names(store, segment.name, key)
-            read_stack(store, segment.name, key, np.arange(segment.rows))
-    except DamagedStoreError as error:
-        return error.finding
-    return None
-
-
 def verify_store(
     place: Place, cluster: Cluster, options: Options | None, progress: bool
 ) -> dict[str, Any]:
-    """Reads everything, and takes what is damaged out of the log, so that it is extracted again."""
     store = _find(place, options)
-    unreadable: list[Location] = []
-    store.refresh(on_damage=unreadable.append)
-    segments = store.segments
     with cluster, Progress("Verifying", "segments", progress) as shown:
         Needs.of(store.location / HEADER).check_all(cluster)
-        results = cluster.map(find_damage, ((store.location, each) for each in segments))
-        findings = zip(segments, list(shown.track(results, len(segments))), strict=True)
-        damaged = {segment: finding for segment, finding in findings if finding}
-    if damaged:
-        store.commit(None, replaces=[segment.name for segment in damaged])
-    for file in unreadable:
-        with explained("write to the store", store.location):
-            file.remove()
-    return {
-        "store": store.location.url,
-        "segments": len(segments),
-        "damage": [*damaged.values(), *(f"{file} cannot be read" for file in unreadable)],
-        "rows_dropped": sum(segment.rows for segment in damaged),
-    }
+        return verify(
+            store, lambda task, jobs: shown.track(cluster.map(task, jobs), len(store.segments))
+        )
 
 
 def compact_store(
@@ -118,7 +83,7 @@ def compact_store(
     before = store.segments
     with cluster, scratch_space() as scratch, closing(Catalog(store, scratch)) as catalog:
         Needs.of(store.location / HEADER).check_all(cluster)
-        merge(store, catalog, cluster)
+        merge(store, catalog, cluster.map)
     after = store.segments
     freed, kept = sweep(store, grace_seconds)
     return {
