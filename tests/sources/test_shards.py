@@ -90,7 +90,7 @@ def test_an_absent_shard_has_a_row_and_leaves_the_run_incomplete(tmp_path):
     present = {"s[1]-08.tar/p000.jpg": "ok", "s[1]-10.tar/p000.jpg": "ok"}
     assert table(source, tmp_path, exit_code=3) == present | {"s[1]-09.tar": "unavailable"}
     summary = call_json("score", folder, "--include", source.name, exit_code=3)
-    assert "1 of the shards do not exist" in summary["advice"][0]
+    assert "1 of the shards does not exist" in summary["advice"][0]
     assert table(source, tmp_path, "--exclude", "*09.tar") == present
     write_files(folder, {"s[1]-09.tar": shard})
     assert table(source, tmp_path) == present | {"s[1]-09.tar/p000.jpg": "ok"}

@@ -42,7 +42,7 @@ def test_a_list_of_paths_and_urls(photos, bucket, tmp_path, suffix):
     assert statuses(file, tmp_path) == dict.fromkeys(good, "ok") | {paths[-1]: "unavailable"}
     again = call_json("score", file)
     assert (again["extracted"], again["reused"]) == (0, 3)
-    assert "1 do not exist" in again["advice"][0]
+    assert "1 does not exist" in again["advice"][0]
 
 
 def test_a_list_of_web_urls(photos, tmp_path):

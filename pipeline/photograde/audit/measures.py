@@ -27,6 +27,7 @@ from photograde.engine.run import Run
 from photograde.filesystems.names import from_stored
 from photograde.stages.score import worst_first
 from photograde.store.catalog import literal
+from photograde.wording import agreeing, counted
 
 _EXAMPLES = 12
 _FOLDERS_SHOWN = 20
@@ -102,7 +103,9 @@ class Checker:
         if waiting:
             result["detail"] += f"; {waiting:,} carried over to the next audit"
         elif carried:
-            result["detail"] += f"; {carried:,} were carried over from earlier audits"
+            result["detail"] += (
+                f"; {counted(carried, 'was', 'were')} carried over from earlier audits"
+            )
         if worst.limit is not None:
             result["limit"] = worst.limit
         if not failed:
@@ -169,19 +172,23 @@ class Checker:
         """).fetchall()
 
     def _share(self, rule: ShareRule) -> Iterator[Finding]:
+        one = None
         if isinstance(rule, ShareFlagged):
             what = f"flagged {rule.flag}"
         elif isinstance(rule, ShareWorseThan):
             what = f"worse than {rule.score:g}"
+        elif isinstance(rule, ShareUnreadable):
+            what = "unreadable"
         else:
-            what = "unreadable" if isinstance(rule, ShareUnreadable) else "copies of others"
+            one, what = "a copy of another", "copies of others"
         for folder, photos, hits in self._grouped(rule, f"count(*) FILTER ({self._counted(rule)})"):
             if photos < rule.min_photos:
                 yield _too_few(rule, folder, photos)
                 continue
             share = hits / photos
+            verdict = agreeing(hits, f"is {one or what}", f"are {what}")
             detail = (
-                f"{hits:,} of {_photos(rule, photos)} ({share:.1%}) are {what}; "
+                f"{hits:,} of {_photos(rule, photos)} ({share:.1%}) {verdict}; "
                 f"the limit is {100 * rule.max:g}%"
             )
             yield Finding(folder, photos, _fails(share > rule.max), detail, round(share, 6), share)
@@ -234,8 +241,8 @@ class Checker:
             folder, known = part.as_py(), len(old) if old.is_valid else 0
             if known < rule.min_photos:
                 detail = (
-                    f"no history to compare with yet: {known:,} earlier photos, and the rule "
-                    f"needs {rule.min_photos:,}"
+                    f"no history to compare with yet: {counted(known, 'earlier photo')}, "
+                    f"and the rule needs {rule.min_photos:,}"
                 )
                 yield Finding(folder, totals[folder], Outcome.NO_HISTORY, detail)
             elif totals[folder] < rule.min_photos:
@@ -276,7 +283,7 @@ def _fails(has_failed: bool) -> Outcome:
 
 
 def _photos(rule: Rule, count: int) -> str:
-    return f"{count:,} {'new ' * (rule.scope == 'new')}photo{'s' * (count != 1)}"
+    return counted(count, "new photo" if rule.scope == "new" else "photo")
 
 
 def _too_few(rule: Rule, folder: str, photos: int) -> Finding:
@@ -290,7 +297,8 @@ def _per_folder(findings: list[Finding]) -> str:
     outcomes = [each.outcome for each in findings]
     failed = outcomes.count(Outcome.FAILED)
     judged = failed + outcomes.count(Outcome.PASSED)
-    words = f"{failed:,} of {judged:,} folders failed" if judged else "no folder could be judged"
+    tally = f"{failed:,} of {counted(judged, 'folder')} failed"
+    words = tally if judged else "no folder could be judged"
     if 0 < judged < len(findings):
         words += f", and {len(findings) - judged:,} more could not be judged"
     return f"{words}. In {_shown(findings[0].folder)}: {findings[0].detail}"

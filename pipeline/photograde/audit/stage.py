@@ -27,6 +27,7 @@ from photograde.models.scorer import Scorer
 from photograde.sources.selection import Selection
 from photograde.stages.score import score_run
 from photograde.tables.writer import write_table
+from photograde.wording import agreeing, counted
 
 log = logging.getLogger("photograde")
 
@@ -95,7 +96,8 @@ class _Audit:
             )
             if not scored.complete:
                 missed = scored.statuses[Status.UNAVAILABLE]
-                self._give_up(f"{missed:,} of {scored.listed:,} photos were unavailable.", 3)
+                photos, were = counted(scored.listed, "photo"), agreeing(missed, "was", "were")
+                self._give_up(f"{missed:,} of {photos} {were} unavailable.", 3)
                 return
             last = compare_with_history(run, history, self._summary.time.partition("T")[0])
             backlog = Backlog(run.catalog.db, config.rules, last)

@@ -20,6 +20,7 @@ from photograde.models.scorer import Scorer
 from photograde.stages.score import score_run
 from photograde.stages.summaries import ScoreSummary
 from photograde.tables.text import has_raw_bytes
+from photograde.wording import counted
 
 _FAULTS = ("blurry", "noisy", "dark", "bright", "blocky")
 _SMALL_NIGHT = 20
@@ -107,5 +108,6 @@ def _render(**context: object) -> str:
         keep_trailing_newline=True,
     )
     # JSON's escapes are all TOML's too.
+    environment.filters["counted"] = counted
     environment.filters["toml"] = lambda text: json.dumps(text, ensure_ascii=False)
     return environment.get_template("config.toml.jinja").render(context)

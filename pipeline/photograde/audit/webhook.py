@@ -9,6 +9,7 @@ import urllib.request
 from typing import Any
 
 from photograde.audit.summary import AuditSummary, when
+from photograde.wording import counted
 
 log = logging.getLogger("photograde")
 
@@ -47,7 +48,7 @@ def message(summary: AuditSummary) -> str:
         if examples := rule["examples"][:_EXAMPLES_SHOWN]:
             lines.append("    Such as " + ", ".join(_quoted(each["path"]) for each in examples))
     if len(summary.failures) > _RULES_SHOWN:
-        lines.append(f"And {len(summary.failures) - _RULES_SHOWN} more rules.")
+        lines.append(f"And {counted(len(summary.failures) - _RULES_SHOWN, 'more rule')}.")
     if failure := summary.last_failure:
         if not summary.failures:
             rules = _quoted(", ".join(failure["rules"]))

@@ -12,6 +12,7 @@ from photograde.cli import text
 from photograde.cli.output import Result, reporting, show
 from photograde.errors import PhotogradeError
 from photograde.interruptions import signals_held
+from photograde.wording import counted
 
 
 def audit(
@@ -77,8 +78,8 @@ def _describe(result: Result) -> Iterator[str]:
         yield from _last_failure(result)
         return
     yield (
-        f"{result['listed']:,} photos in {result['source']}, {result['new']:,} of them new; "
-        f"{result['model']} model ({text.direction(result)})"
+        f"{counted(result['listed'], 'photo')} in {result['source']}, {result['new']:,} new; "
+        f"model {result['model']!r} ({text.direction(result)})"
     )
     yield ""
     failed = [rule for rule in result["rules"] if rule["outcome"] == "failed"]
@@ -102,11 +103,11 @@ def _describe(result: Result) -> Iterator[str]:
         yield "This was a dry run: nothing was recorded, and the new photos stay new."
     rules, judged = len(result["rules"]), result["judged"]
     if failed:
-        yield f"Failed {len(failed)} of {rules} rules."
+        yield f"Failed {len(failed)} of {counted(rules, 'rule')}."
     elif not judged:
         yield "Nothing failed, but no rule could be judged."
     elif judged < rules:
-        yield f"Passed. {rules - judged} of {rules} rules could not be judged."
+        yield f"Passed. {rules - judged} of {counted(rules, 'rule')} could not be judged."
     else:
         yield "Passed."
 

@@ -10,6 +10,7 @@ from photograde.cli import options as o
 from photograde.cli import text
 from photograde.cli.output import Result, reporting, show
 from photograde.errors import PhotogradeError
+from photograde.wording import counted
 
 
 def _rule(help: str, *names: str, metavar: str | None = None) -> Any:
@@ -69,9 +70,9 @@ def curate(
     with reporting(as_json=False):
         if (copy := summary.copy) and copy["conflicts"]:
             raise PhotogradeError(
-                f"{copy['conflicts']:,} photos were not copied, since {copy['to']} holds other "
-                f"files of their names, such as {copy['first_conflicts'][0]!r}. Move those, or "
-                "give an empty folder."
+                f"{counted(copy['conflicts'], 'photo was', 'photos were')} not copied, since "
+                f"{copy['to']} holds other files under the same names, such as "
+                f"{copy['first_conflicts'][0]!r}. Move those, or give an empty folder."
             )
 
 
@@ -79,7 +80,7 @@ def _describe(result: Result) -> Iterator[str]:
     yield from text.counts(result)
     yield ""
     if bins := result["histogram"]:
-        yield f"Scores from the {result['model']} model ({text.direction(result)}):"
+        yield f"Scores from the model {result['model']!r} ({text.direction(result)}):"
         tallest = max(count for _, _, count in bins)
         yield from text.aligned(
             (f"  {low:.3g} to {high:.3g}", f"{count:,}", "#" * round(40 * count / tallest))
@@ -95,7 +96,8 @@ def _describe(result: Result) -> Iterator[str]:
     yield f"Kept {result['kept']:,} of {result['listed']:,}."
     yield from text.aligned((f"  {count:,}", rule) for rule, count in result["removed"].items())
     if copy := result["copy"]:
-        changed = f"; {copy['changed']:,} changed since they were scored" if copy["changed"] else ""
-        yield f"Copied {copy['copied']:,} to {copy['to']}; {copy['present']:,} were there{changed}."
+        changed = f"; {copy['changed']:,} changed since being scored" if copy["changed"] else ""
+        present = counted(copy["present"], "was", "were")
+        yield f"Copied {copy['copied']:,} to {copy['to']}; {present} there{changed}."
     if result["out"]:
         yield f"Table: {result['out']}"

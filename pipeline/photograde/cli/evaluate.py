@@ -10,6 +10,7 @@ from photograde.cli import options as o
 from photograde.cli.output import Result, reporting, show
 from photograde.cli.text import aligned, direction
 from photograde.errors import PhotogradeError
+from photograde.wording import counted
 
 _FIGURES = ("srocc", "krocc", "plcc", "rmse")
 _TEST_NAMES = {"t_test": "t-test", "wilcoxon": "Wilcoxon rank-sum test"}
@@ -103,8 +104,8 @@ def evaluate(
 
 def _agreement(summary: Result) -> Iterator[str]:
     splits = summary["splits"]
-    how = f": median ± standard deviation over {splits:,} splits" if splits else ""
-    yield f"Agreement on {summary['photos']:,} rated photos ({direction(summary)}){how}"
+    how = f": median ± standard deviation over {counted(splits, 'split')}" if splits else ""
+    yield f"Agreement on {counted(summary['photos'], 'rated photo')} ({direction(summary)}){how}"
 
     def row(name: str, figures: Result) -> list[str]:
         return [name] + [
@@ -129,7 +130,8 @@ def _agreement(summary: Result) -> Iterator[str]:
 
 
 def _consistency(result: Result) -> Iterator[str]:
-    yield f"The {result['model']} model on {result['photos']:,} damaged photos (1 is best):"
+    photos = counted(result["photos"], "damaged photo")
+    yield f"The model {result['model']!r} on {photos} (1 is best):"
     ladders = ", ".join(f"{k} {v:.3f}" for k, v in result["l_test_by_distortion"].items())
     yield f"  D, telling originals from copies: {result['d_test']:.3f}"
     yield f"  L, ranking steps of damage:       {result['l_test']:.3f} ({ladders})"

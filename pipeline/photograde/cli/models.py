@@ -9,6 +9,7 @@ from typer import Argument, Option
 from photograde.cli import options as o
 from photograde.cli.output import Result, reporting, show
 from photograde.cli.text import aligned, direction
+from photograde.wording import counted
 
 app = typer.Typer(invoke_without_command=True)
 
@@ -75,7 +76,7 @@ def _listing(result: Result) -> Iterator[str]:
     for model in result["models"]:
         data, photos = model["trained_on"]["data"], model["trained_on"].get("photos")
         usual = "{:g} to {:g}".format(*model["range"])
-        count = f" ({photos:,} photos)" if photos else ""
+        count = f" ({counted(photos, 'photo')})" if photos else ""
         rows.append([model["name"], direction(model), usual, data + count])
     return aligned(rows)
 

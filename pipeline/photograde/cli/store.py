@@ -10,6 +10,7 @@ from photograde.cli import options as o
 from photograde.cli.output import Result, reporting, show
 from photograde.cli.text import aligned, size
 from photograde.errors import IncompleteError, PhotogradeError
+from photograde.wording import agreeing, counted
 
 app = typer.Typer(help="Describe, check or compact a store.", no_args_is_help=True)
 
@@ -92,16 +93,16 @@ def compact(
 
 
 def _info(result: Result) -> Iterator[str]:
-    def counted(counts: dict[str, int]) -> str:
+    def tally(counts: dict[str, int]) -> str:
         return ", ".join(f"{count:,} {name}" for name, count in counts.items()) or "none"
 
     return aligned(
         [
             ("Store:", f"{result['store']} (format {result['format_version']})"),
             ("Source:", result["source"]),
-            ("Photos:", counted(result["statuses"])),
-            ("Features:", counted(result["features"])),
-            ("Size:", f"{size(result['bytes'])} in {result['segments']:,} segments"),
+            ("Photos:", tally(result["statuses"])),
+            ("Features:", tally(result["features"])),
+            ("Size:", f"{size(result['bytes'])} in {counted(result['segments'], 'segment')}"),
             ("Updated:", result["updated"] or "never"),
         ]
     )
@@ -112,13 +113,16 @@ def _verified(result: Result) -> Iterator[str]:
     if result["damage"]:
         yield "The damage is out of the store. Run score or extract to read those photos again."
     else:
-        yield f"All {result['segments']:,} segments of {result['store']} are whole."
+        count = result["segments"]
+        segments = agreeing(count, "The one segment", f"All {count:,} segments")
+        yield f"{segments} of {result['store']} {agreeing(count, 'is', 'are')} whole."
 
 
 def _compacted(result: Result) -> Iterator[str]:
     yield (
-        f"{result['segments_before']:,} segments became {result['segments']:,}; "
-        f"{result['rows_dropped']:,} dead rows dropped; {size(result['bytes_freed'])} freed."
+        f"{counted(result['segments_before'], 'segment')} became {result['segments']:,}; "
+        f"{counted(result['rows_dropped'], 'dead row')} dropped; "
+        f"{size(result['bytes_freed'])} freed."
     )
     if kept := result["bytes_in_grace"]:
         yield f"{size(kept)} is kept for now, in case another run reads it. Compact again later."

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from photograde.cli.output import Result
+from photograde.wording import counted
 
 _SPREAD_LABELS = {"p10": "10%", "p25": "25%", "p75": "75%", "p90": "90%"}
 
@@ -12,27 +13,30 @@ def direction(result: Result) -> str:
 
 
 def counts(result: Result) -> Iterator[str]:
-    skipped = f"; {result['skipped']:,} other files skipped" if result["skipped"] else ""
+    skipped = f"; {counted(result['skipped'], 'other file')} skipped" if result["skipped"] else ""
     yield (
-        f"{result['listed']:,} photos in {result['source']}: {result['extracted']:,} read, "
-        f"{result['reused']:,} reused from the store{skipped}"
+        f"{counted(result['listed'], 'photo')} in {result['source']}: "
+        f"{result['extracted']:,} read, {result['reused']:,} reused from the store{skipped}"
     )
     yield "Status: " + ", ".join(f"{count:,} {name}" for name, count in result["statuses"].items())
     yield from result["advice"]
 
 
 def size(count: float) -> str:
-    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+    if count < 1000:
+        return counted(round(count), "byte")
+    for unit in ("kB", "MB", "GB", "TB"):
+        count /= 1000
         if count < 1000 or unit == "TB":
             break
-        count /= 1000
-    return f"{count:,.{0 if unit == 'bytes' else 1}f} {unit}"
+    return f"{count:,.1f} {unit}"
 
 
 def dry_run(result: Result) -> Iterator[str]:
     yield (
-        f"A run would read {result['objects_to_read']:,} of the {result['listed']:,} objects in "
-        f"{result['source']}: {size(result['bytes_to_read'])}. Nothing was read or written."
+        f"A run would read {result['objects_to_read']:,} of the "
+        f"{counted(result['listed'], 'object')} in {result['source']}: "
+        f"{size(result['bytes_to_read'])}. Nothing was read or written."
     )
 
 
@@ -47,7 +51,7 @@ def scoring(result: Result) -> Iterator[str]:
     if spread := result["scores"]:
         digits = 1 if spread["max"] - spread["min"] > 10 else 3
         yield ""
-        yield f"Scores from the {result['model']} model ({direction(result)}):"
+        yield f"Scores from the model {result['model']!r} ({direction(result)}):"
         yield "".join(f"{_SPREAD_LABELS.get(name, name):>9}" for name in spread)
         yield "".join(f"{value:9.{digits}f}" for value in spread.values())
         yield ""
@@ -65,7 +69,7 @@ def scoring(result: Result) -> Iterator[str]:
 
 def training(result: Result) -> Iterator[str]:
     yield (
-        f"Trained on {result['photos']:,} photos ({result['extracted']:,} read, "
+        f"Trained on {counted(result['photos'], 'photo')} ({result['extracted']:,} read, "
         f"{result['reused']:,} reused) with {', '.join(result['features'])}; {direction(result)}"
     )
     figures = (f"{name.upper()} {result[name]:.3f}" for name in ("srocc", "krocc", "plcc", "rmse"))

@@ -127,7 +127,7 @@ def copy_kept(run: Run, target: Location, total: int) -> dict[str, Any]:
     run.needs(target).check_all(run.cluster)
     counts = Counter(dict.fromkeys(_OUTCOMES, 0))
     conflicts: list[str] = []
-    with Progress("Copying", "photos", run.progress) as progress:
+    with Progress("Copying", "photo", run.progress) as progress:
         for batch in run.cluster.map(copy_batch, jobs()):
             counts.update(outcome for _, outcome in batch)
             conflicts += [from_stored(path) for path, outcome in batch if outcome == "conflicts"]

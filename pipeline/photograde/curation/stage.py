@@ -18,6 +18,7 @@ from photograde.stages.score import histogram, score_run
 from photograde.stages.summaries import ScoreSummary
 from photograde.store.catalog import identifier
 from photograde.tables.writer import output_table, write_table
+from photograde.wording import agreeing
 
 _SUGGESTED_SHARES = (0.05, 0.1, 0.25)
 
@@ -93,7 +94,8 @@ def curate(
             "SELECT count(*) FROM decided WHERE keep AND status <> 'ok'"
         ).fetchall()
         if unseen:
-            note = f"{unseen:,} could not be reached, so no rule judged them. They are kept."
+            them = agreeing(unseen, "it. It is", "them. They are")
+            note = f"{unseen:,} could not be reached, so no rule judged {them} kept."
             summary = replace(summary, advice=[*summary.advice, note])
         if rules.is_empty:
             summary = replace(summary, histogram=histogram(run, 10), suggestions=_suggest(scored))

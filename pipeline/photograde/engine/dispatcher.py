@@ -78,7 +78,7 @@ class Pump:
         lister = threading.Thread(target=self._list, name="photograde-listing", daemon=True)
         lister.start()
         try:
-            with Progress("Extracting", "photos", self._run.progress) as progress:
+            with Progress("Extracting", "photo", self._run.progress) as progress:
                 while self._step():
                     progress.update(self._done, self._plan.wanted, not self._listing)
         except BaseException:

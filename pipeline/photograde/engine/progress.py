@@ -10,13 +10,15 @@ from rich.console import Console
 from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as Bar
 
+from photograde.wording import counted
+
 Result = TypeVar("Result")
 
 _SECONDS_BETWEEN_LINES = 10
 
 
 class Progress:
-    """Shows nothing until there is something to do."""
+    """Shows nothing until there is something to do. `unit` is in the singular."""
 
     def __init__(self, label: str, unit: str, shown: bool) -> None:
         self._label = label
@@ -42,7 +44,8 @@ class Progress:
         if not self._shown or not total:
             return
         now = time.monotonic()
-        self._line = f"{done:,} of {total:,}{'' if total_is_final else '+'} {self._unit}"
+        whole = counted(total, self._unit) if total_is_final else f"{total:,}+ {self._unit}s"
+        self._line = f"{done:,} of {whole}"
         if done:
             rate = done / max(now - self._started, 1e-9)
             self._line += f", {rate:,.{0 if rate >= 10 else 1}f} a second"

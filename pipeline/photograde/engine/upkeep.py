@@ -68,7 +68,7 @@ def verify_store(
     place: Place, cluster: Cluster, options: Options | None, progress: bool
 ) -> dict[str, Any]:
     store = _find(place, options)
-    with cluster, Progress("Verifying", "segments", progress) as shown:
+    with cluster, Progress("Verifying", "segment", progress) as shown:
         Needs.of(store.location / HEADER).check_all(cluster)
         return verify(
             store, lambda task, jobs: shown.track(cluster.map(task, jobs), len(store.segments))

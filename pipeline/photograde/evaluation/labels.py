@@ -15,6 +15,7 @@ from photograde.tables.reader import open_table
 from photograde.tables.rows import Row, Table, names_a_photo, require_cells, text_of
 from photograde.tables.spelling import Speller
 from photograde.tables.text import has_raw_bytes, reread
+from photograde.wording import counted
 
 log = logging.getLogger("photograde")
 
@@ -115,9 +116,9 @@ def _without_unscored(file: Location, table: Table, rows: list[Row], score: int)
     ]
     if unscored:
         log.warning(
-            "%s: %d rows have no score because their status is not ok, and are left out: row %s%s.",
+            "%s: %s left out, with no score and a status that is not ok: row %s%s.",
             file,
-            len(unscored),
+            counted(len(unscored), "row is", "rows are"),
             ", ".join(map(str, unscored[:_ROWS_NAMED])),
             " and more" if unscored[_ROWS_NAMED:] else "",
         )

@@ -9,6 +9,7 @@ import numpy as np
 from photograde.errors import PhotogradeError, install_hint
 from photograde.evaluation.protocol import Candidate, Outcome
 from photograde.filesystems.location import Location
+from photograde.wording import counted
 
 _FORMATS = ("png", "svg", "pdf")
 
@@ -47,7 +48,7 @@ def draw(judged: Sequence[tuple[Candidate, Sequence[Outcome]]], format: str) -> 
     if has_spread:
         sroccs = [[outcome.overall.srocc for outcome in outcomes] for _, outcomes in judged]
         panels[-1].boxplot(sroccs, tick_labels=names)
-        panels[-1].set(title=f"{len(sroccs[0]):,} splits", ylabel="SROCC")
+        panels[-1].set(title=counted(len(sroccs[0]), "split"), ylabel="SROCC")
     buffer = io.BytesIO()
     figure.savefig(buffer, format=format, dpi=130)
     return buffer.getvalue()

@@ -10,6 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from photograde.filesystems.names import from_stored
+from photograde.wording import agreeing, counted
 
 _FOLDERS = [Path(__file__).parents[1] / package / "templates" for package in ("report", "audit")]
 # Control characters, those that reorder text, and bytes that are not UTF-8.
@@ -50,5 +51,5 @@ def _environment() -> Environment:
         return base64.b64encode(hashlib.sha256(inline(name).encode()).digest()).decode()
 
     environment.globals |= {"inline": inline, "digest": digest}
-    environment.filters["thousands"] = "{:,}".format
+    environment.filters |= {"thousands": "{:,}".format, "counted": counted, "agreeing": agreeing}
     return environment

@@ -22,6 +22,7 @@ from photograde.report.thumbnails import thumbnails
 from photograde.stages.score import score_run
 from photograde.stages.summaries import ScoreSummary
 from photograde.tables.writer import check_writable
+from photograde.wording import agreeing
 
 log = logging.getLogger("photograde")
 
@@ -70,7 +71,11 @@ def write_report(
         paths = [photo.path for photo in contents.photos.values()]
         images = thumbnails(run, paths, thumbnail_side(len(paths)))
     if missing := len(paths) - len(images):
-        log.warning("%d of the photos to show have changed or cannot be fetched.", missing)
+        log.warning(
+            "%s of the photos to show %s changed or cannot be fetched.",
+            f"{missing:,}",
+            agreeing(missing, "has", "have"),
+        )
     named_store = None if store is None else summary.store
     command = curate_command(
         source, named_store, model, thresholds or {}, refresh, storage_options or {}

@@ -47,7 +47,7 @@ def thumbnails(run: Run, paths: Sequence[str], side: int) -> dict[str, str]:
         for start in range(0, len(rows), _BATCH_PHOTOS)
     )
     found: dict[str, str | None] = {}
-    with Progress("Thumbnails", "photos", run.progress) as progress:
+    with Progress("Thumbnails", "photo", run.progress) as progress:
         for made in run.cluster.map(thumbnail_batch, batches):
             found |= made
             progress.update(len(found), len(rows))

@@ -11,6 +11,7 @@ from typing import IO, TypeVar
 
 from photograde.errors import ImageError, PhotogradeError, Status
 from photograde.images.limits import DEFAULT_LIMITS
+from photograde.wording import agreeing, counted
 
 Result = TypeVar("Result")
 
@@ -40,12 +41,15 @@ def read_seconds() -> float:
 
 
 def _overdue() -> TooSlowError:
-    return TooSlowError(f"it took over {read_seconds():g} seconds; {SECONDS_VARIABLE} allows more")
+    seconds = read_seconds()
+    return TooSlowError(
+        f"it took over {seconds:g} {agreeing(seconds, 'second')}; {SECONDS_VARIABLE} allows more"
+    )
 
 
 def check_size(count: int, limit: int) -> None:
     if count > limit:
-        raise ImageError(Status.TOO_LARGE, f"more than the limit of {limit:,} bytes")
+        raise ImageError(Status.TOO_LARGE, f"more than the limit of {counted(limit, 'byte')}")
 
 
 def drain(file: IO[bytes], limit: int) -> bytes:
@@ -90,7 +94,9 @@ async def receive(
         except TimeoutError:
             if (elapsed := time.monotonic() - started) >= longest:
                 raise _overdue() from None
-            raise TooSlowError(f"only {count:,} bytes arrived in {elapsed:.0f} seconds") from None
+            raise TooSlowError(
+                f"only {counted(count, 'byte')} arrived in {counted(round(elapsed), 'second')}"
+            ) from None
         if not chunk:
             break
         chunks.append(chunk[max(0, skip - count) :])

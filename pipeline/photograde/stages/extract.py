@@ -26,6 +26,7 @@ from photograde.store.compaction import tidy
 from photograde.store.entry import DELETED, MISSING, NOT_AN_IMAGE, SHARD
 from photograde.store.manifest import Rows
 from photograde.store.segments import write_segment
+from photograde.wording import agreeing, counted
 
 
 def extract(
@@ -140,7 +141,7 @@ def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extr
     advice = _advice(run, totals)
     if unavailable > accepted and run.source.lists_by_name:
         advice.append(
-            f"{unavailable:,} of {listed:,} are out of reach. "
+            f"{unavailable:,} of {listed:,} {agreeing(unavailable, 'is', 'are')} out of reach. "
             "If some always are, --max-unavailable accepts a share."
         )
     return replace(
@@ -184,7 +185,7 @@ def _no_image(run: Run, skipped: int) -> PhotogradeError:
             f"No image in {run.source.root} is chosen. Check its path, and widen the pattern, "
             "--include, --exclude or --sample."
         )
-    others = f" among its {skipped:,} files" if skipped else ""
+    others = f" among its {counted(skipped, 'file')}" if skipped else ""
     return PhotogradeError(
         f"{run.source.root} holds no image{others}. Check the path: it should name a folder or a "
         "bucket prefix with photos somewhere below it, or a list of photos."
@@ -205,9 +206,18 @@ def _advice(run: Run, totals: dict[str, int]) -> list[str]:
     if count := _with_detail(run, HEIF_MISSING):
         advice.append(f"{count:,} unsupported: {HEIF_MISSING}")
     if count := _with_detail(run, MISSING):
-        advice.append(f"{count:,} do not exist. Paths in a list are relative to the list's folder.")
+        advice.append(
+            f"{counted(count, 'does', 'do')} not exist. "
+            "Paths in a list are relative to the list's folder."
+        )
     if count := _with_detail(run, ABSENT_SHARD):
-        advice.append(f"{count:,} of the shards do not exist. Narrow the range, or --exclude them.")
+        advice.append(
+            f"{count:,} of the shards {agreeing(count, 'does', 'do')} not exist. "
+            f"Narrow the range, or --exclude {agreeing(count, 'it', 'them')}."
+        )
     if count := totals.get(Status.TOO_LARGE, 0):
-        advice.append(f"{count:,} too_large: raise --max-pixels or --max-bytes to score them.")
+        advice.append(
+            f"{count:,} too_large: raise --max-pixels or --max-bytes to score "
+            f"{agreeing(count, 'it', 'them')}."
+        )
     return [*advice, *outages.causes(run.catalog.db), *outages.placeholders(run.catalog.db)]

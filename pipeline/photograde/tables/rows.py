@@ -9,6 +9,7 @@ from typing import NamedTuple
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
 from photograde.tables.columns import Column
+from photograde.wording import counted
 
 log = logging.getLogger("photograde")
 
@@ -144,8 +145,9 @@ def _checked(
             yield Row(row.number, [*row.cells, *[None] * (width - len(row.cells))])
         elif len(row.cells) > width and not is_empty(Row(row.number, row.cells[width:])):
             raise PhotogradeError(
-                f"{file}, row {row.number}: it has {len(row.cells)} cells, but the table has "
-                f"{width} columns. Put quotes around a name or a number that holds {delimiter!r}."
+                f"{file}, row {row.number}: it has {counted(len(row.cells), 'cell')}, but the "
+                f"table has {counted(width, 'column')}. Put quotes around a name or a number that "
+                f"holds {delimiter!r}."
             )
         else:
             yield row

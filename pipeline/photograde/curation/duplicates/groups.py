@@ -18,6 +18,7 @@ from photograde.engine.run import Run
 from photograde.engine.stored_photo import STORED_COLUMNS, Stored
 from photograde.store.catalog import Ids, literal
 from photograde.store.comparisons import SCHEMA, Comparisons
+from photograde.wording import agreeing
 
 log = logging.getLogger("photograde")
 
@@ -67,9 +68,10 @@ def find_duplicates(run: Run, among: str = "scored", is_late: str = "false") -> 
     """)
     if unseen:
         log.warning(
-            "%s of the photos that look like copies have changed or cannot be fetched, so they "
+            "%s of the photos that look like copies %s changed or cannot be fetched. Such photos "
             "could not be compared and count as different. Run it again once they can be read.",
             f"{unseen:,}",
+            agreeing(unseen, "has", "have"),
         )
     return unseen
 
@@ -123,7 +125,7 @@ def _judge(run: Run, waiting: pa.Table, comparisons: Comparisons) -> tuple[pa.Ta
     run.needs().check_all(run.cluster)
     done = saved = unseen = 0
     saved_at = time.monotonic()
-    with Progress("Comparing", "photos", run.progress) as progress:
+    with Progress("Comparing", "photo", run.progress) as progress:
         try:
             for batch in run.cluster.map(judge_chains, _jobs(run, waiting)):
                 for verdicts in batch:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from photograde.images.formats.base import corrupt, truncated, unsupported
 from photograde.images.limits import Limits
 from photograde.jit import kernel
+from photograde.wording import counted
 
 _START, _END, _SCAN, _COMMENT = 0xD8, 0xD9, 0xDA, 0xFE
 _INTERVAL, LOSSLESS = 0xDD, 0xC3
@@ -112,7 +113,7 @@ def _read_frame(layout: Layout, marker: int, body: bytes, limits: Limits) -> Non
     if marker not in _DECODED_FRAMES:
         raise unsupported("hierarchical JPEG or JPEG-LS")
     if bits != 8 or count not in (1, 3, 4):
-        raise unsupported(f"JPEG with {count} channels of {bits} bits")
+        raise unsupported(f"JPEG with {counted(count, 'channel')} of {counted(bits, 'bit')}")
     layout.frame, layout.size, layout.components = marker, (width, height), body[6::3]
     layout.sampling = body[7::3]
 

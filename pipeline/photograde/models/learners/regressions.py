@@ -19,6 +19,7 @@ from photograde.models.learners.svr_search import (
 )
 from photograde.models.predictors.svr import Floats, Svr, squared_distances
 from photograde.models.predictors.two_stage import Classifier, TwoStage
+from photograde.wording import counted
 
 log = logging.getLogger("photograde")
 
@@ -32,8 +33,9 @@ _SHARPNESSES = np.geomspace(0.25, 8, 21)
 def check_learnable(examples: Examples, two_stage: bool) -> None:
     if (count := len(np.unique(examples.groups))) < _MIN_GROUPS:
         raise PhotogradeError(
-            f"The labels cover {count} different references. Cross-validation keeps each on one "
-            f"side, so it needs at least {_MIN_GROUPS}. Add more, or remove the reference column."
+            f"The labels cover {counted(count, 'reference', 'different references')}. "
+            f"Cross-validation keeps each on one side, so it needs at least {_MIN_GROUPS}. "
+            "Add more, or remove the reference column."
         )
     is_many = len(examples.scores) > EXACT_ROWS
     if is_many and two_stage:
@@ -54,8 +56,9 @@ def check_learnable(examples: Examples, two_stage: bool) -> None:
         count = len(np.unique(examples.groups[examples.distortions == name]))
         if count < _MIN_GROUPS_FOR_EACH_DISTORTION:
             raise PhotogradeError(
-                f"The distortion {name!r} is seen on {count} references, and a two-stage model "
-                f"needs {_MIN_GROUPS_FOR_EACH_DISTORTION}. Add more, or merge it with another."
+                f"The distortion {name!r} is seen on {counted(count, 'reference')}, and a "
+                f"two-stage model needs {_MIN_GROUPS_FOR_EACH_DISTORTION}. "
+                "Add more, or merge it with another."
             )
 
 

@@ -10,6 +10,7 @@ from photograde.features.base import Stack
 from photograde.features.kernels.niqe_patches import DIMENSIONS, unpack_moments
 from photograde.features.view import View
 from photograde.models.predictors.svr import Floats
+from photograde.wording import counted
 
 # A photo's covariance unpacks to 10 kB, so only this many are held at once.
 _BLOCK_IMAGES = 256
@@ -83,7 +84,8 @@ def fit_niqe(chunks: Iterable[Stack]) -> Niqe:
             scatter += (weights * (centres - mean).T) @ (centres - mean)
     if total < _FEWEST_PATCHES:
         raise PhotogradeError(
-            f"The photos have {total:.0f} sharp patches, and a NIQE model needs at least "
+            f"The photos have {counted(round(total), 'sharp patch', 'sharp patches')}, "
+            "and a NIQE model needs at least "
             f"{_FEWEST_PATCHES}. Give more photos, or larger ones."
         )
     return Niqe(mean, (scatter + scatter.T) / (2 * (total - 1)))

@@ -25,6 +25,7 @@ from photograde.sources.encodings import codecs_in, decoded
 from photograde.sources.fsspec_folder import RemoteSource, listed_from
 from photograde.sources.web.faults import named, refusal
 from photograde.sources.web.hosts import Host, host_named
+from photograde.wording import agreeing
 
 Result = TypeVar("Result")
 
@@ -167,7 +168,9 @@ class _Visit:
             async with asyncio.timeout(seconds):
                 answer = await send(request)
         except TimeoutError:
-            words = f"{request.url.host} gave no answer in {seconds:g} seconds"
+            words = (
+                f"{request.url.host} gave no answer in {seconds:g} {agreeing(seconds, 'second')}"
+            )
             host.failed(silence := WebError(words, is_silence=True))
             raise silence from None
         except aiohttp.ClientError as error:

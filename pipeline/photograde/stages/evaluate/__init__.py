@@ -29,6 +29,7 @@ from photograde.models.model import Model, direction_name
 from photograde.stages.summaries import EvaluateSummary
 from photograde.stages.train.examples import Rated, load_rated
 from photograde.tables.writer import check_writable
+from photograde.wording import agreeing, counted
 
 log = logging.getLogger("photograde")
 
@@ -168,7 +169,7 @@ def judge_on_splits(
     numbers = range(splits)
     jobs = [(seed, numbers[start:][:_SPLITS_IN_A_TASK]) for start in numbers[::_SPLITS_IN_A_TASK]]
     batches = (cluster.map_with(judge_splits, candidate, jobs) for candidate in candidates)
-    with Progress("Evaluating", "splits", progress) as shown:
+    with Progress("Evaluating", "split", progress) as shown:
         found = chain.from_iterable(chain.from_iterable(batches))
         outcomes = list(shown.track(found, splits * len(candidates)))
     return [outcomes[start : start + splits] for start in range(0, len(outcomes), splits)]
@@ -193,6 +194,7 @@ def _training_photos_warning(model: Model, rated: Rated) -> str | None:
     if count <= _SHARE_SEEN * len(rated.hashes):
         return None
     return (
-        f"The {model.name} model was trained on {count:,} of these {len(rated.hashes):,} photos, "
-        "or on copies of them, so its agreement reads too high. Use --features for a fair figure."
+        f"The model {model.name!r} was trained on {count:,} of these "
+        f"{counted(len(rated.hashes), 'photo')}, or on {agreeing(count, 'a copy', 'copies')}, "
+        "so its agreement reads too high. Use --features for a fair figure."
     )

@@ -55,7 +55,7 @@ def evaluate_unlabelled(
             f"ORDER BY md5(path) LIMIT {_MOST_PHOTOS}"
         ).fetchall()
         results = cluster.map_with(score_copies, (run.source, chosen), map(Stored._make, paths))
-        with Progress("Damaging", "photos", progress) as shown:
+        with Progress("Damaging", "photo", progress) as shown:
             found = np.array([each for each in shown.track(results, len(paths)) if len(each)])
     if not len(found):
         raise PhotogradeError(f"No photo in {source} can be scored. Give a folder of good photos.")

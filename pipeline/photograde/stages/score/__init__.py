@@ -30,6 +30,7 @@ from photograde.stages.score.cache import remembered
 from photograde.stages.summaries import ScoreSummary
 from photograde.store.catalog import Ids, StackReader, identifier, literal, parquet
 from photograde.tables.writer import output_table, write_table
+from photograde.wording import agreeing, counted
 
 _TASK_VALUES = 2**21
 _TABLE_ROWS = 65_536
@@ -124,15 +125,16 @@ def _caveats(run: Run, model: Model, readable: int, flags: dict[str, int]) -> It
     if count := flags.get("not_a_photo"):
         yield (
             f"{count:,} not_a_photo: scores mean little for scans, screenshots, charts and "
-            "drawings. Look at these before you cut by score."
+            f"drawings. Look at {agreeing(count, 'it', 'these')} before you cut by score."
         )
     if isinstance(model.predictor, Graded | Penalised):
         query = "SELECT count(*) FROM scored WHERE status = 'ok' AND sqrt(1.0 * width * height) < ?"
         [(small,)] = run.catalog.db.execute(query, [_SMALL_SIDE]).fetchall()
         if 2 * small > readable:
             yield (
-                f"{small:,} of {readable:,} photos are small, and their scores are lowered for "
-                "size. Compare them with each other, and not with the usual bands."
+                f"{small:,} of {counted(readable, 'photo')} {agreeing(small, 'is', 'are')} small, "
+                f"and {agreeing(small, 'its score is', 'their scores are')} lowered for size. "
+                "Compare small photos with each other, and not with the usual bands."
             )
 
 
@@ -162,7 +164,7 @@ def _score_photos(run: Run, scorer: Scorer, total: int) -> None:
         run.needs().check_all(run.cluster)
         with (
             pq.ParquetWriter(file, schema) as writer,
-            Progress("Scoring", "photos", run.progress and total > _MANY) as progress,
+            Progress("Scoring", "photo", run.progress and total > _MANY) as progress,
         ):
             done = 0
             for scores in run.cluster.map_with(score_chunk, scorer, chunks_of(run, scorer.views)):

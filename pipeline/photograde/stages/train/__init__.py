@@ -125,7 +125,7 @@ def fit_model(
     row_sets = [np.arange(len(examples.scores)), *(training for training, _ in folds)]
     jobs = [(rows, two_stage) for rows in row_sets]
     fits: list[tuple[Learnt, Settings | None]] = []
-    with Progress("Training", "fits", progress) as shown:
+    with Progress("Training", "fit", progress) as shown:
         fits += shown.track(cluster.map_with(fit_rows, examples, jobs), len(jobs))
     predicted = np.empty_like(examples.scores)
     for (learnt, _), (_, held_out) in zip(fits[1:], folds, strict=True):

@@ -23,6 +23,7 @@ from photograde.stages.summaries import ExtractSummary
 from photograde.stages.train.label_paths import Labelled, find_labelled
 from photograde.store.catalog import Ids, StackReader
 from photograde.store.entry import DELETED, NOT_AN_IMAGE
+from photograde.wording import agreeing, counted
 
 log = logging.getLogger("photograde")
 
@@ -89,7 +90,12 @@ def load_rated(
         found = _look_up(run, views, paths)
         _refuse_unusable(file, labelled, found)
         if gone := len(labels) - extraction.listed:
-            log.warning("%d labelled photos are no longer in %s; the store has them.", gone, root)
+            log.warning(
+                "%s no longer in %s; the store has %s.",
+                counted(gone, "labelled photo is", "labelled photos are"),
+                root,
+                agreeing(gone, "it", "them"),
+            )
         ids = [found[f"id_{index}"].to_numpy() for index in range(len(views))]
         run.needs().check_all(cluster)
         reader = run.catalog.reader(ids)
@@ -138,7 +144,7 @@ def _refuse_unusable(file: Location, labelled: Labelled, found: pa.Table) -> Non
             "paths are relative to."
         )
     raise (IncompleteError if passing else PhotogradeError)(
-        f"{len(bad)} of the {len(labels)} photos in {file} cannot be used:\n"
+        f"{len(bad):,} of the {counted(len(labels), 'photo')} in {file} cannot be used:\n"
         + "\n".join(lines)
         + f"\n{cure}"
     )

@@ -1,0 +1,11 @@
+"""Words that agree with a count, for every message and page."""
+
+
+def agreeing(count: float, one: str, many: str | None = None) -> str:
+    """`one` for a count of 1, and otherwise `many`, which by default is `one` with an s."""
+    return one if count == 1 else many or f"{one}s"
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    """A count and the words that follow it, as in "1 photo is" and "2,000 photos are"."""
+    return f"{count:,} {agreeing(count, one, many)}"
