@@ -57,7 +57,10 @@ def main() -> None:
     usual = scores_of(files)
     blurred = {sigma: scores_of(files[:_BLURRED_PHOTOS], sigma) for sigma in _SIGMAS}
     print(f"{len(usual)} photos, and {_BLURRED_PHOTOS} of them blurred")
-    print("| history | uploads | folders | none blurred | a fifth, sigma 1 | sigma 2 | sigma 3 |")
+    print(
+        "| earlier photos per folder | new photos per folder | folders | false alarms, % |",
+        *(f"{sigma}-pixel blur caught, % |" for sigma in _SIGMAS),
+    )
     for history, uploads, folders in (
         (2000, 500, 1),
         (500, 500, 1),

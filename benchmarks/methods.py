@@ -59,7 +59,8 @@ def times() -> dict[str, str]:
 def main() -> int:
     timed = times()
     lines = [
-        "| set | paper, LIVE | rebuilt LIVE | LIVE In the Wild | ms | time beside the peer |",
+        "| feature set | LIVE, in its paper | rebuilt LIVE | LIVE In the Wild "
+        "| ms per photo | relative time |",
         "|---|--:|--:|--:|--:|---|",
     ]
     all_met = True

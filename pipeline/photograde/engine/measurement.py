@@ -1,4 +1,4 @@
-"""One file's bytes to its manifest entries and features. This runs in a guarded process."""
+"""One file's bytes to its manifest entries and features. This runs in the decoder's process."""
 
 import hashlib
 import socket

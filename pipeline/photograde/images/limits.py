@@ -48,5 +48,5 @@ class Limits:
 
 
 DEFAULT_LIMITS = Limits()
-# For bytes that were decoded once already, under guard and within the limits that a user then set.
+# For bytes that were decoded once already, in a child process and within the user's limits.
 NO_LIMITS = Limits(sys.maxsize, sys.maxsize)
