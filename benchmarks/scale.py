@@ -22,7 +22,8 @@ from benchmarks.corpora import jpegs
 from benchmarks.timing import PHOTOGRADE, cost
 from photograde.engine.cluster import Cluster
 from photograde.engine.plan import Plan
-from photograde.engine.run import open_run
+from photograde.engine.run import run_over
+from photograde.engine.settings import Reading, Running
 from photograde.features.view import View
 from photograde.filesystems.location import Location
 from photograde.models.predictors.svr import Svr
@@ -67,7 +68,7 @@ def synthetic_store(folder: Path, count: int) -> None:
 def plan_once(folder: str, count: int) -> None:
     began = time.perf_counter()
     source = Synthetic(Location.parse(folder), count)
-    with open_run(source, source.root / "store", Cluster()) as run:
+    with run_over(source, source.location / "store", Reading(), Running()) as run:
         plan = Plan(run, [VIEW])
         plan.make(Path.unlink)
         deleted = sum(map(len, plan.deletions()))

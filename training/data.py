@@ -15,6 +15,7 @@ from PIL import Image
 
 from photograde.engine.cluster import Cluster
 from photograde.engine.run import cache_folder
+from photograde.engine.settings import Running
 from photograde.features.view import View
 from photograde.images import damage
 from photograde.stages.train.examples import Rated, load_rated
@@ -97,4 +98,6 @@ def store_of(labels: Path) -> Path:
 
 
 def features_of(labels: Path, views: Iterable[View], cluster: Cluster) -> Rated:
-    return load_rated(labels, store_of(labels), lambda _: tuple(views), cluster, progress=True)
+    return load_rated(
+        labels, store_of(labels), lambda _: tuple(views), Running(cluster, progress=True)
+    )

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import photograde
 from photograde import IncompleteError, PhotogradeError
 from photograde.engine.cluster import Cluster
+from photograde.engine.settings import Running
 from photograde.evaluation.labels import Layout
 from photograde.features.view import SizeOption
 from photograde.filesystems.faults import explained
@@ -58,7 +59,7 @@ def train_and_promote(
     if held_out is not None:
         with Cluster(workers, scheduler) as cluster:
             load = partial(
-                load_rated, cluster=cluster, layout=Layout(lower_is_better=lower_is_better)
+                load_rated, running=Running(cluster), layout=Layout(lower_is_better=lower_is_better)
             )
             rated = load(labels, store, partial(prefer_stored, features, size))
             _refuse_overlap(rated, load(held_out, held_out_store, lambda _: rated.views))

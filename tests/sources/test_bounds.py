@@ -57,7 +57,7 @@ def test_encoded_objects_in_a_bucket(bucket):
 @pytest.mark.parametrize("protocol", ["file", "memory"])
 def test_a_file_that_has_grown_since_it_was_listed(protocol, tmp_path):
     source = source_at(f"{protocol}://{tmp_path}")
-    (source.root / "a.jpg").write(bytes(100))
+    (source.location / "a.jpg").write(bytes(100))
     assert source.read("a.jpg", limit=100).data == bytes(100)
     assert status_of(source.read, "a.jpg", limit=99) is Status.TOO_LARGE
 
@@ -97,7 +97,7 @@ def test_a_steady_body_that_takes_too_long(source_with, monkeypatch):
 @pytest.mark.parametrize("protocol", ["file", "memory"])
 def test_a_file_system_that_hangs(protocol, tmp_path, monkeypatch, serve):
     source, released = source_at(f"{protocol}://{tmp_path}"), threading.Event()
-    (source.root / "a.jpg").write(PHOTO)
+    (source.location / "a.jpg").write(PHOTO)
     monkeypatch.setenv(bounds.SECONDS_VARIABLE, "0.2")
     monkeypatch.setattr(f"{type(source).__module__}.drain", lambda *_: released.wait() and PHOTO)
     with pytest.raises(OSError, match=bounds.SECONDS_VARIABLE):

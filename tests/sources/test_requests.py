@@ -49,7 +49,7 @@ def test_versions_are_those_that_stores_already_hold(serve, headers):
 
 def test_a_url_is_asked_for_as_written_and_with_the_storage_options(serve):
     server = serve(lambda request: (200, {}, f"{request.path} {request.headers['Key']}".encode()))
-    source = ListSource(WEB.root, {"headers": {"Key": "k"}})
+    source = ListSource(WEB.location, {"headers": {"Key": "k"}})
     assert source.read(f"{server.url}/a//200/").data == b"/a//200/ k"
 
 

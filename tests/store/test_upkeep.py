@@ -1,8 +1,8 @@
 import pytest
 
 import photograde
-from photograde.engine.cluster import Cluster
-from photograde.engine.run import open_source_run
+from photograde.engine.run import open_run
+from photograde.engine.settings import Reading, Running
 from photograde.filesystems.location import Location
 from photograde.models.flags.thresholds import FLAGS_VIEW
 from photograde.models.library import bundled_model
@@ -55,7 +55,7 @@ def test_compaction_keeps_the_tables_and_drops_the_rest(photos, store):
 
 def test_a_reader_outlives_a_compaction(photos, store):
     views = bundled_model("default").views
-    with open_source_run(photos, store, Cluster(), None, False) as run:
+    with open_run(photos, store, Reading(), Running()) as run:
         update_store(run, views)
         call("store", "compact", store)
         assert sum(len(chunk.read(views)[0]) for chunk in chunks_of(run, views)) == 5

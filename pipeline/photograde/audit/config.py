@@ -10,11 +10,13 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
+from photograde.amounts import parse_amount
 from photograde.audit.mistakes import BACKSLASH_CURE, explain_invalid, explain_syntax
 from photograde.audit.rules import Flag, Rule, Share, Table, usual_name
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place, is_url
+from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.library import bundled_names
 from photograde.tables.text import decode_text
 
@@ -41,6 +43,14 @@ def _variable(text: str) -> str:
     return text
 
 
+def _amount(given: Any) -> float:
+    try:
+        return parse_amount("It", given)
+    except PhotogradeError as error:
+        raise ValueError(str(error)) from None
+
+
+AmountSetting = Annotated[float, BeforeValidator(_amount)]
 PathText = Annotated[str, AfterValidator(_path)]
 PatternList = Annotated[
     list[PathText], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
@@ -63,7 +73,12 @@ class Config(Table):
     model: PathText = "default"
     include: PatternList = Field(default_factory=list)
     exclude: PatternList = Field(default_factory=list)
-    max_unavailable: Share = 0
+    sample: AmountSetting | None = None
+    seed: int = 0
+    path_column: str | None = None
+    max_pixels: int = Field(DEFAULT_LIMITS.max_pixels, ge=1)
+    max_bytes: int = Field(DEFAULT_LIMITS.max_bytes, ge=1)
+    max_unavailable: AmountSetting = 0
     thresholds: dict[Flag, Share] = Field(default_factory=dict)
     rules: list[Annotated[Rule, Field(discriminator="measure")]] = Field(min_length=1)
     outputs: Outputs = Outputs.model_validate({})

@@ -19,15 +19,17 @@ log = logging.getLogger("photograde")
 
 
 class Publisher:
-    def __init__(self, file: ConfigFile, root: Location, options: Options | None) -> None:
+    def __init__(
+        self, file: ConfigFile, source_location: Location, options: Options | None
+    ) -> None:
         self._outputs = outputs = file.config.outputs
         paths = {"html": outputs.html, "json": outputs.json_file, "prometheus": outputs.prometheus}
         self._files = {
-            key: place_beside(file.resolve(path), root, options)
+            key: place_beside(file.resolve(path), source_location, options)
             for key, path in paths.items()
             if path is not None
         }
-        taken = {root.url: "the source", Location.parse(file.place).url: "the config"}
+        taken = {source_location.url: "the source", Location.parse(file.place).url: "the config"}
         for key, out in self._files.items():
             if out.url in taken:
                 raise PhotogradeError(f"outputs.{key} would overwrite {taken[out.url]}. Change it.")

@@ -18,13 +18,13 @@ from photograde.audit.rules import ShareFlagged
 from photograde.audit.snapshot import compare_with_history, save_snapshot
 from photograde.audit.summary import JUDGED, AuditSummary, Outcome
 from photograde.engine.cluster import Cluster
-from photograde.engine.run import Run, open_source_run
+from photograde.engine.run import Run, open_run
+from photograde.engine.settings import Reading, Running
 from photograde.errors import IncompleteError, PhotogradeError, Status
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.interruptions import interruption_behind, signals_held, waking_with
 from photograde.models.scorer import Scorer
-from photograde.sources.selection import Selection
 from photograde.stages.score import score_run
 from photograde.tables.writer import write_table
 from photograde.wording import agreeing, counted
@@ -52,7 +52,7 @@ def run_audit(
     """
     audit = _Audit(read_config(config, storage_options), storage_options, dry_run)
     with audit.reporting_errors():
-        audit.check(Cluster(workers, scheduler, client), progress)
+        audit.check(Running(Cluster(workers, scheduler, client), storage_options, progress))
     return audit.notify()
 
 
@@ -68,23 +68,23 @@ class _Audit:
         self._file = file
         self._options = options
         self._source = file.resolve(file.config.source)
-        root = Location.parse(self._source, options)
-        self._publisher = Publisher(file, root, options)
+        source_location = Location.parse(self._source, options)
+        self._publisher = Publisher(file, source_location, options)
         self._history: History | None = None
         self._is_recorded = False
         # What is known so far. It says incomplete until the record is in the store.
         self._summary = AuditSummary(
             name=file.name,
             time=datetime.now(UTC).isoformat(timespec="seconds"),
-            source=root.url,
+            source=source_location.url,
             rules=list(map(unchecked, file.config.rules)),
             dry_run=dry_run,
         )
 
-    def check(self, cluster: Cluster, progress: bool) -> None:
+    def check(self, running: Running) -> None:
         config = self._file.config
         needed = [rule.flag for rule in config.rules if isinstance(rule, ShareFlagged)]
-        with self._open(cluster, progress) as (run, history):
+        with self._open(running) as (run, history):
             scorer = Scorer.of(history.model, thresholds=config.thresholds or None, needed=needed)
             scored = score_run(run, scorer)
             self._summary = replace(
@@ -110,7 +110,10 @@ class _Audit:
 
     def abandon(self, reason: str, began: datetime) -> None:
         # The outputs must change even if the store is out of reach.
-        with suppress(PhotogradeError), self._open(Cluster(), False) as (_, history):
+        with (
+            suppress(PhotogradeError),
+            self._open(Running(storage_options=self._options)) as (_, history),
+        ):
             times = (datetime.fromisoformat(record.time) for record in history.records)
             if any(time.timestamp() >= int(began.timestamp()) for time in times):
                 return
@@ -146,21 +149,12 @@ class _Audit:
             raise
 
     @contextmanager
-    def _open(self, cluster: Cluster, progress: bool) -> Iterator[tuple[Run, History]]:
+    def _open(self, running: Running) -> Iterator[tuple[Run, History]]:
         file, config = self._file, self._file.config
         model = open_model(file.model, self._options)
         store = None if config.store is None else file.resolve(config.store)
-        selection = Selection(config.include, config.exclude)
         self._summary = replace(self._summary, model=model.name, direction=model.direction)
-        with open_source_run(
-            self._source,
-            store,
-            cluster,
-            self._options,
-            progress,
-            selection=selection,
-            max_unavailable=self._file.config.max_unavailable,
-        ) as run:
+        with open_run(self._source, store, Reading.among(dict(config)), running) as run:
             self._summary = replace(self._summary, store=run.store.location.url)
             self._history = history = History(run.store.location, file, model)
             self._summary = replace(self._summary, last_failure=history.last_failure())

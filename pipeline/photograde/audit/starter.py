@@ -10,11 +10,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from scipy.stats import binom
 
 from photograde.curation.duplicates import find_duplicates
-from photograde.engine.cluster import Cluster
-from photograde.engine.run import open_source_run
+from photograde.engine.run import open_run
+from photograde.engine.settings import Reading, Running
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, Options, Place, place_beside
+from photograde.filesystems.location import Location, Place, place_beside
 from photograde.filesystems.model_files import open_model
 from photograde.models.scorer import Scorer
 from photograde.stages.score import score_run
@@ -50,30 +50,33 @@ def write_config(
     source: Place,
     *,
     store: Place | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    storage_options: Options | None = None,
-    progress: bool = False,
+    reading: Reading,
+    running: Running,
 ) -> ScoreSummary:
     """Scores `source`, and writes `config` if there is no such file. `out` names it."""
-    root = Location.parse(source, storage_options)
-    file = place_beside(config, root, storage_options)
+    source_location = Location.parse(source, running.storage_options)
+    file = place_beside(config, source_location, running.storage_options)
     exists = PhotogradeError(f"{file} exists already. Delete it, or give another name.")
     with explained("write", file):
         if file.fs.exists(file.path):
             raise exists
     # Absolute, since the config may lie elsewhere, and with no secret that a URL may have held.
-    places = {"source": root.url, "store": None if store is None else Location.parse(store).url}
-    if has_raw_bytes(f"{file.name}{places['source']}{places['store']}"):
+    places = {
+        "source": source_location.url,
+        "store": None if store is None else Location.parse(store).url,
+    }
+    settings = json.dumps(reading.given, ensure_ascii=False)
+    if has_raw_bytes(f"{file.name}{places['source']}{places['store']}{settings}"):
         raise PhotogradeError("A path is not UTF-8, so TOML cannot hold it. Rename the folder.")
     scorer = Scorer.of(open_model("default"), thresholds={})
-    cluster = Cluster(workers, scheduler)
-    with open_source_run(source, store, cluster, storage_options, progress) as run:
+    with open_run(source, store, reading, running) as run:
         scored = score_run(run, scorer)
         if not scored.complete:
             raise IncompleteError("Some photos were unavailable. Run it again to pick them up.")
         if not (readable := scored.statuses.get("ok", 0)):
-            raise PhotogradeError(f"No photo in {root} can be scored. `photograde score` says why.")
+            raise PhotogradeError(
+                f"No photo in {source_location} can be scored. `photograde score` says why."
+            )
         find_duplicates(run)
         [(copies, low)] = run.catalog.db.execute(f"""
             SELECT (SELECT count(*) - count(DISTINCT copy_group) FROM duplicates),
@@ -84,6 +87,7 @@ def write_config(
         **places,
         name=f"{stem}-{secrets.token_hex(2)}",
         stem=stem,
+        reading=reading.given,
         median=scored.scores["median"],
         worst_median=math.floor(low),
         shares=[

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -15,6 +15,7 @@ from photograde.interruptions import signals_held
 from photograde.wording import counted
 
 
+@o.taking(o.READING, o.RUNNING)
 def audit(
     config: Annotated[
         str, Argument(metavar="CONFIG", help="A TOML file with the source and its rules.")
@@ -33,26 +34,32 @@ def audit(
     quiet: Annotated[
         bool, Option("--quiet", help="Print nothing unless something is wrong. For cron.")
     ] = False,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
+    **shared: Any,
 ) -> None:
     """Check a source against rules and its own history. Exits with 1 if a rule fails."""
     with reporting(as_json, quiet):
-        running = o.running(workers, scheduler, storage_options)
-        running["progress"] = not quiet
         if init is not None:
             if dry_run:
                 raise PhotogradeError("--dry-run does not go with --init, which writes a config.")
             from photograde.audit.starter import write_config
 
-            written = write_config(config, init, store=store, **running)
+            written = write_config(
+                config,
+                init,
+                store=store,
+                reading=o.reading(shared),
+                running=o.running(shared, not quiet),
+            )
             if as_json or not quiet:
                 show(written.to_dict(), as_json, _written)
             return
-        if store is not None:
-            raise PhotogradeError("--store goes with --init. Set `store` in the config instead.")
+        o.refuse(
+            shared | {"store": store},
+            ["store", *o.READING],
+            "goes with --init. Set `{name}` in the config instead.",
+        )
+        running = o.keywords(shared) | {"progress": not quiet}
         # The import takes seconds, and an audit that is stopped during it must say so too.
         with signals_held() as signals:
             from photograde.audit.stage import INTERRUPTED, abandon_audit, run_audit

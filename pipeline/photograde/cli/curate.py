@@ -17,6 +17,7 @@ def _rule(help: str, *names: str, metavar: str | None = None) -> Any:
     return Option(*names, metavar=metavar, help=help, rich_help_panel="Rules")
 
 
+@o.taking(o.READING, o.RUNNING)
 def curate(
     source: o.Source,
     store: o.Store = None,
@@ -26,7 +27,9 @@ def curate(
         Option(metavar="FILE", help="A table (.csv, .parquet, .jsonl), or the kept paths (.txt)."),
     ] = None,
     drop_worst: Annotated[str | None, _rule("Drop a share or a count.", metavar="P%|N")] = None,
-    keep_best: Annotated[int | None, _rule("Keep this many of those left.", metavar="N")] = None,
+    keep_best: Annotated[
+        str | None, _rule("Keep at most a share or a count.", metavar="P%|N")
+    ] = None,
     per_folder: Annotated[bool, _rule("Apply those two to each folder.", "--per-folder")] = False,
     worse_than: Annotated[float | None, _rule("Drop what is worse.", metavar="SCORE")] = None,
     drop_flag: Annotated[list[str] | None, _rule("Such as blurry,dark.", metavar="A,B")] = None,
@@ -38,11 +41,8 @@ def curate(
         str | None, Option(metavar="URL", help="Copy the kept photos there, with their folders.")
     ] = None,
     refresh: o.Refresh = True,
-    max_unavailable: o.MaxUnavailable = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
+    **shared: Any,
 ) -> None:
     """Choose which photos to keep. With no rule, show the scores and suggest cuts."""
     with reporting(as_json):
@@ -51,7 +51,7 @@ def curate(
             store=store,
             model=model,
             out=out,
-            drop_worst=o.parse_amount("--drop-worst", drop_worst),
+            drop_worst=drop_worst,
             keep_best=keep_best,
             per_folder=per_folder,
             worse_than=worse_than,
@@ -62,8 +62,7 @@ def curate(
             thresholds=o.parse_thresholds(thresholds),
             copy_to=copy_to,
             refresh=refresh,
-            max_unavailable=o.parse_amount("--max-unavailable", max_unavailable) or 0,
-            **o.running(workers, scheduler, storage_options),
+            **o.keywords(shared),
         )
         show(summary.to_dict(), as_json, _describe)
     # With --json the summary has said it, and stdout takes only one object.

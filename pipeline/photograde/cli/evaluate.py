@@ -1,7 +1,7 @@
 """The evaluate command."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -17,6 +17,7 @@ _TEST_NAMES = {"t_test": "t-test", "wilcoxon": "Wilcoxon rank-sum test"}
 _OTHER = "Testing on another database"
 
 
+@o.taking(o.READING, o.RUNNING)
 def evaluate(
     labels: Annotated[
         str,
@@ -41,7 +42,7 @@ def evaluate(
     splits: Annotated[
         int | None, Option(metavar="N", help="Default: 1,000; one model alone meets every photo.")
     ] = None,
-    seed: Annotated[int, Option(metavar="N", help="Chooses the splits.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="Chooses the splits, or the sample.")] = 0,
     test: Annotated[
         str | None, Option(metavar="LABELS", help="Labels to test on.", rich_help_panel=_OTHER)
     ] = None,
@@ -60,26 +61,29 @@ def evaluate(
     plot: Annotated[
         str | None, Option(metavar="FILE", help="Plots to write: .png, .svg or .pdf.")
     ] = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
+    **shared: Any,
 ) -> None:
     """Measure how well feature sets or models agree with people."""
     with reporting(as_json):
         from photograde.stages.evaluate.consistency import evaluate_unlabelled, is_folder
 
-        running = o.running(workers, scheduler, storage_options)
-        if is_folder(labels, running["storage_options"]):
+        running = o.running(shared)
+        if is_folder(labels, running.storage_options):
             if features or test or plot or splits or len(model or ()) > 1:
                 raise PhotogradeError(
                     f"{labels} is a folder, which has no ratings. Give a labels file; or, for the "
                     "D, L and P tests, one --model and no --features, --splits, --test or --plot."
                 )
             chosen = model[0] if model else "default"
-            tests = evaluate_unlabelled(labels, model=chosen, store=store, **running)
+            reading = o.reading(shared | {"seed": seed})
+            tests = evaluate_unlabelled(
+                labels, model=chosen, store=store, reading=reading, running=running
+            )
             show(tests.to_dict(), as_json, _consistency)
             return
+        choosing = (name for name in o.READING if name not in o.LIMITS)
+        o.refuse(shared, choosing, "goes with a folder. A labels file names its photos itself.")
         summary = photograde.evaluate(
             labels,
             features=features or (),
@@ -97,7 +101,7 @@ def evaluate(
             test_store=test_store,
             test_lower_is_better=test_lower_is_better,
             plot=plot,
-            **running,
+            **o.keywords(shared),
         )
         show(summary.to_dict(), as_json, _agreement)
 

@@ -1,7 +1,7 @@
 """The commands that list, import and fit models."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -52,22 +52,27 @@ def import_(
 
 
 @app.command()
+@o.taking(o.READING, o.RUNNING)
 def fit_niqe(
     source: o.Source,
     out: o.ModelOut,
     store: o.Store = None,
     size: o.Size = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
+    **shared: Any,
 ) -> None:
     """Fit NIQE's model to a folder of your own good photos. It needs no labels."""
     with reporting(as_json):
         from photograde.stages.train.unrated_models import fit_niqe_model
 
-        running = o.running(workers, scheduler, storage_options)
-        made = fit_niqe_model(source, out, store=store, size=o.parse_size(size), **running)
+        made = fit_niqe_model(
+            source,
+            out,
+            store=store,
+            size=o.parse_size(size),
+            reading=o.reading(shared),
+            running=o.running(shared),
+        )
         show(made, as_json, _made)
 
 

@@ -1,11 +1,16 @@
 """Options that several commands share."""
 
+import inspect
 import json
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from typer import Argument, Option
 
 from photograde.errors import PhotogradeError
+
+if TYPE_CHECKING:
+    from photograde.engine.settings import Reading, Running
 
 _RUNNING = "Where it runs"
 _READING = "What it reads"
@@ -59,38 +64,15 @@ Thresholds = Annotated[
     ),
 ]
 ModelOut = Annotated[str, Option(metavar="MODEL", help="The model file to write, such as my.npz.")]
-Include = Annotated[
-    list[str] | None,
-    Option(metavar="GLOB", help="Only what matches. May be repeated.", rich_help_panel=_READING),
-]
-Exclude = Annotated[
-    list[str] | None,
-    Option(metavar="GLOB", help="Not what matches. May be repeated.", rich_help_panel=_READING),
-]
-Sample = Annotated[
-    str | None, Option(metavar="N|P%", help="A random sample.", rich_help_panel=_READING)
-]
-Seed = Annotated[int, Option(metavar="N", help="Chooses the sample.", rich_help_panel=_READING)]
 Refresh = Annotated[
-    bool, Option(help="List the source for changes first. Without it, take the store as it is.")
+    bool,
+    Option(
+        help="List the source for changes first, or take the store as it is.",
+        rich_help_panel=_READING,
+    ),
 ]
 DryRun = Annotated[
     bool, Option("--dry-run", help="Only say what would be read.", rich_help_panel=_READING)
-]
-MaxPixels = Annotated[
-    int | None,
-    Option(metavar="N", min=1, help="Default: 250 million.", rich_help_panel=_READING),
-]
-MaxBytes = Annotated[
-    int | None, Option(metavar="N", min=1, help="Default: 512 MiB.", rich_help_panel=_READING)
-]
-MaxUnavailable = Annotated[
-    str | None,
-    Option(
-        metavar="N|P%",
-        help="Exit with 0 though this many photos are out of reach.",
-        rich_help_panel=_READING,
-    ),
 ]
 Workers = Annotated[
     int | None,
@@ -110,6 +92,31 @@ StorageOptions = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
+
+def _reading(kind: Any, metavar: str, help: str, **more: Any) -> Any:
+    return Annotated[
+        kind | None, Option(metavar=metavar, help=help, rich_help_panel=_READING, **more)
+    ]
+
+
+# Groups of options, by the keywords of the public functions. `taking` adds them to a command.
+Group = Mapping[str, Any]
+Command = TypeVar("Command", bound=Callable[..., None])
+LIMITS: Group = {
+    "max_pixels": _reading(int, "N", "Larger photos are too_large. Default: 250 million.", min=1),
+    "max_bytes": _reading(int, "N", "Larger files are too_large. Default: 512 MiB.", min=1),
+}
+READING: Group = {
+    "include": _reading(list[str], "GLOB", "Only what matches. May be repeated."),
+    "exclude": _reading(list[str], "GLOB", "Not what matches. May be repeated."),
+    "sample": _reading(str, "N|P%", "A random sample."),
+    "seed": _reading(int, "N", "Chooses the sample. Default: 0."),
+    "path_column": _reading(str, "NAME", "A list's column of paths, if its name is unusual."),
+    **LIMITS,
+    "max_unavailable": _reading(str, "N|P%", "Exit with 0 though this many are out of reach."),
+}
+RUNNING: Group = {"workers": Workers, "scheduler": Scheduler, "storage_options": StorageOptions}
+
 # A secret made of digits, or one that reads "true", must stay text.
 _TEXT_SETTINGS = ("key", "secret", "token", "password", "username", "profile")
 
@@ -122,19 +129,6 @@ def parse_size(text: str | None) -> int | Literal["native"] | None:
     if not text.isdecimal():
         raise PhotogradeError(f"--size is {text!r}. Give a number of pixels, or 'native'.")
     return int(text)
-
-
-def parse_amount(option: str, text: str | None) -> float | None:
-    """A count, or a share below 1, from "500", "10%" or "0.1"."""
-    if text is None:
-        return None
-    try:
-        amount = float(text.rstrip("% ")) / (100 if "%" in text else 1)
-    except ValueError:
-        amount = -1
-    if not (0 <= amount < 1 or (amount >= 1 and amount.is_integer() and "%" not in text)):
-        raise PhotogradeError(f"{option} is {text!r}. Give a count, or a share below 100%.")
-    return amount
 
 
 def parse_thresholds(pairs: list[str] | None) -> dict[str, float]:
@@ -165,18 +159,49 @@ def _typed(value: str) -> Any:
         return value
 
 
-def given(**options: Any) -> dict[str, Any]:
-    """Leaves out what the user did not give, so that the stage's own defaults hold."""
-    return {name: value for name, value in options.items() if value is not None}
+def taking(*groups: Group) -> Callable[[Command], Command]:
+    """Gives a command these options too. They reach it as `**shared`, for `keywords`."""
+
+    def add(command: Command) -> Command:
+        own = inspect.signature(command)
+        parameters = [each for each in own.parameters.values() if each.kind is not each.VAR_KEYWORD]
+        parameters += [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
+            for group in groups
+            for name, option in group.items()
+            if name not in own.parameters
+        ]
+        # Typer reads both.
+        vars(command)["__signature__"] = own.replace(parameters=parameters)
+        command.__annotations__ = {each.name: each.annotation for each in parameters}
+        return command
+
+    return add
 
 
-def running(
-    workers: int | None, scheduler: str | None, storage_options: list[str] | None
-) -> dict[str, Any]:
-    """The keyword arguments that every stage takes."""
-    return {
-        "workers": workers,
-        "scheduler": scheduler,
-        "storage_options": parse_storage_options(storage_options),
-        "progress": True,
-    }
+def keywords(shared: Mapping[str, Any]) -> dict[str, Any]:
+    """The shared options as a public function takes them. Its own defaults hold for the rest."""
+    storage_options = parse_storage_options(shared["storage_options"])
+    return _given(shared, *shared) | {"storage_options": storage_options, "progress": True}
+
+
+def reading(shared: Mapping[str, Any]) -> "Reading":
+    from photograde.engine.settings import Reading
+
+    return Reading(**_given(shared, *READING))
+
+
+def running(shared: Mapping[str, Any], progress: bool = True) -> "Running":
+    from photograde.engine.settings import Running
+
+    return Running.among({**shared, **keywords(shared), "client": None, "progress": progress})
+
+
+def refuse(shared: Mapping[str, Any], names: Iterable[str], why: str) -> None:
+    """Stops if one of these options was given."""
+    for name in _given(shared, *names):
+        raise PhotogradeError(f"--{name.replace('_', '-')} {why.format(name=name)}")
+
+
+def _given(shared: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    return {name: shared[name] for name in names if shared.get(name) not in (None, [])}

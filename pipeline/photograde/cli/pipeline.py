@@ -1,6 +1,6 @@
 """The commands that run the three stages."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -10,6 +10,7 @@ from photograde.cli import text
 from photograde.cli.output import reporting, show
 
 
+@o.taking(o.READING, o.RUNNING)
 def score(
     source: o.Source,
     store: o.Store = None,
@@ -24,34 +25,12 @@ def score(
     distortion: Annotated[
         bool, Option("--distortion", help="Add the likeliest distortion, with probabilities.")
     ] = False,
-    include: o.Include = None,
-    exclude: o.Exclude = None,
-    sample: o.Sample = None,
-    seed: o.Seed = 0,
-    path_column: o.PathColumn = None,
     dry_run: o.DryRun = False,
-    max_pixels: o.MaxPixels = None,
-    max_bytes: o.MaxBytes = None,
-    max_unavailable: o.MaxUnavailable = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
+    **shared: Any,
 ) -> None:
     """Score every photo, reading only those that are new or changed."""
     with reporting(as_json):
-        running = o.running(workers, scheduler, storage_options)
-        running |= o.given(
-            include=include,
-            exclude=exclude,
-            sample=o.parse_amount("--sample", sample),
-            seed=seed,
-            path_column=path_column,
-            dry_run=dry_run,
-            max_pixels=max_pixels,
-            max_bytes=max_bytes,
-            max_unavailable=o.parse_amount("--max-unavailable", max_unavailable),
-        )
         summary = photograde.score_source(
             source,
             store=store,
@@ -60,50 +39,36 @@ def score(
             flags=flags,
             thresholds=o.parse_thresholds(thresholds),
             distortion=distortion,
-            **running,
+            dry_run=dry_run,
+            **o.keywords(shared),
         )
         show(summary.to_dict(), as_json, text.dry_run if dry_run else text.scoring)
 
 
+@o.taking(o.READING, o.RUNNING)
 def extract(
     source: o.Source,
     store: Annotated[str, Option(metavar="URL", help="Where features are kept.")],
     features: o.Features = None,
     size: o.Size = None,
-    include: o.Include = None,
-    exclude: o.Exclude = None,
-    sample: o.Sample = None,
-    seed: o.Seed = 0,
-    path_column: o.PathColumn = None,
     dry_run: o.DryRun = False,
-    max_pixels: o.MaxPixels = None,
-    max_bytes: o.MaxBytes = None,
-    max_unavailable: o.MaxUnavailable = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
+    **shared: Any,
 ) -> None:
     """Measure new and changed photos into a store, without scoring them."""
     with reporting(as_json):
-        running = o.running(workers, scheduler, storage_options)
-        running |= o.given(
-            include=include,
-            exclude=exclude,
-            sample=o.parse_amount("--sample", sample),
-            seed=seed,
-            path_column=path_column,
-            dry_run=dry_run,
-            max_pixels=max_pixels,
-            max_bytes=max_bytes,
-            max_unavailable=o.parse_amount("--max-unavailable", max_unavailable),
-        )
         summary = photograde.extract(
-            source, store, features=features, size=o.parse_size(size), **running
+            source,
+            store,
+            features=features,
+            size=o.parse_size(size),
+            dry_run=dry_run,
+            **o.keywords(shared),
         )
         show(summary.to_dict(), as_json, text.dry_run if dry_run else text.extraction)
 
 
+@o.taking(o.LIMITS, o.RUNNING)
 def train(
     labels: o.Labels,
     out: o.ModelOut,
@@ -115,10 +80,8 @@ def train(
     images: o.Images = None,
     lower_is_better: o.LowerIsBetter = None,
     two_stage: o.TwoStage = False,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
+    **shared: Any,
 ) -> None:
     """Fit a model to your own ratings."""
     with reporting(as_json):
@@ -133,7 +96,7 @@ def train(
             images=images,
             lower_is_better=lower_is_better,
             two_stage=two_stage,
-            **o.running(workers, scheduler, storage_options),
+            **o.keywords(shared),
         )
         show(summary.to_dict(), as_json, text.training)
 

@@ -1,7 +1,7 @@
 """The report command."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -11,6 +11,7 @@ from photograde.cli import text
 from photograde.cli.output import Result, reporting, show
 
 
+@o.taking(o.READING, o.RUNNING)
 def report(
     source: o.Source,
     out: Annotated[str, Option(metavar="FILE.html", help="The page to write.")],
@@ -18,11 +19,8 @@ def report(
     model: o.Model = "default",
     thresholds: o.Thresholds = None,
     refresh: o.Refresh = True,
-    max_unavailable: o.MaxUnavailable = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
+    **shared: Any,
 ) -> None:
     """Write a page that shows how good the photos are, and helps to choose a cut."""
     with reporting(as_json):
@@ -33,8 +31,7 @@ def report(
             model=model,
             thresholds=o.parse_thresholds(thresholds),
             refresh=refresh,
-            max_unavailable=o.parse_amount("--max-unavailable", max_unavailable) or 0,
-            **o.running(workers, scheduler, storage_options),
+            **o.keywords(shared),
         )
         show(summary.to_dict(), as_json, _describe)
 

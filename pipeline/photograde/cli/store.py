@@ -1,7 +1,7 @@
 """The commands that look after a store."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -44,27 +44,25 @@ def info(
 
 
 @app.command()
+@o.taking(o.RUNNING)
 def verify(
     store: Named = None,
     by_option: ByOption = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
+    **shared: Any,
 ) -> None:
     """Read every chunk. After damage it exits with 3, and the next run extracts those photos."""
     with reporting(as_json):
-        from photograde.engine.cluster import Cluster
         from photograde.engine.upkeep import verify_store
 
-        options = o.parse_storage_options(storage_options)
-        result = verify_store(_one(store, by_option), Cluster(workers, scheduler), options, True)
+        result = verify_store(_one(store, by_option), o.running(shared))
         show(result, as_json, _verified)
         if result["damage"]:
             raise typer.Exit(IncompleteError.exit_code)
 
 
 @app.command()
+@o.taking(o.RUNNING)
 def compact(
     store: Named = None,
     by_option: ByOption = None,
@@ -76,20 +74,15 @@ def compact(
             help="How long unneeded files are kept for other runs. Give 0 only if there are none.",
         ),
     ] = 60,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
+    **shared: Any,
 ) -> None:
     """Merge segments, and drop dead rows and the leftovers of killed runs."""
     with reporting(as_json):
-        from photograde.engine.cluster import Cluster
         from photograde.engine.upkeep import compact_store
 
-        options, cluster = o.parse_storage_options(storage_options), Cluster(workers, scheduler)
-        show(
-            compact_store(_one(store, by_option), cluster, options, 60 * grace), as_json, _compacted
-        )
+        result = compact_store(_one(store, by_option), o.running(shared), 60 * grace)
+        show(result, as_json, _compacted)
 
 
 def _info(result: Result) -> Iterator[str]:

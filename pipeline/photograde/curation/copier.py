@@ -32,7 +32,7 @@ class _Copying:
 
 
 def check_target(target: Location, run: Run) -> None:
-    for role, place in (("source", run.source.root), ("store", run.store.location)):
+    for role, place in (("source", run.source.location), ("store", run.store.location)):
         if target == place or target.relative_to(place) is not None:
             raise PhotogradeError(
                 f"--copy-to lies inside the {role}, {place}. Give another folder."

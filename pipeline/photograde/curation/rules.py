@@ -32,7 +32,7 @@ REASONS = (
 @dataclass(frozen=True)
 class Rules:
     drop_worst: float | None = None
-    keep_best: int | None = None
+    keep_best: float | None = None
     per_folder: bool = False
     worse_than: float | None = None
     drop_flag: str | Sequence[str] = ()
@@ -43,11 +43,8 @@ class Rules:
     def __post_init__(self) -> None:
         for name in self.flags:
             known_flag(name)
-        if self.drop_worst and not (0 < self.drop_worst < 1 or self.drop_worst % 1 == 0):
-            raise PhotogradeError("--drop-worst takes a count, or a share such as 10%.")
-        for name in ("drop_worst", "keep_best", "min_side"):
-            if (getattr(self, name) or 0) < 0:
-                raise PhotogradeError(f"--{name.replace('_', '-')} is negative. Give 0 or more.")
+        if (self.min_side or 0) < 0:
+            raise PhotogradeError("--min-side is negative. Give 0 or more.")
         if self.worse_than is not None and not math.isfinite(self.worse_than):
             raise PhotogradeError(f"--worse-than is {self.worse_than}. Give a score.")
         if self.per_folder and self.keep_best is None and self.drop_worst is None:
@@ -105,10 +102,14 @@ def apply_rules(run: Run, rules: Rules, higher_is_better: bool) -> int:
             WHERE judged.id_0 = found.id_0
         """)
     if rules.keep_best is not None:
+        # A share is of every readable photo, as for `drop_worst`, and is rounded up.
+        most = f"{rules.keep_best!r}::DOUBLE"
+        if rules.keep_best < 1:
+            most = f"ceil({most} * count(*) OVER ({part}) - 1e-9)"
         db.execute(f"""
             UPDATE judged SET reason = 'keep_best' WHERE id_0 IN (
-                SELECT id_0 FROM judged WHERE reason IS NULL
-                QUALIFY row_number() OVER ({part} ORDER BY rank DESC) > {int(rules.keep_best)}
+                SELECT id_0 FROM (SELECT *, {most} AS most FROM judged) WHERE reason IS NULL
+                QUALIFY row_number() OVER ({part} ORDER BY rank DESC) > most
             )
         """)
     db.execute(f"""

@@ -6,14 +6,17 @@ from typing import Any
 
 from distributed import Client
 
+from photograde.amounts import Amount, optional_amount
 from photograde.curation.copier import check_target, copy_kept
 from photograde.curation.rules import REASONS, Rules, apply_rules
-from photograde.engine.cluster import Cluster
-from photograde.engine.run import Run, open_source_run
+from photograde.engine.run import Run, open_run
+from photograde.engine.settings import Reading, Running
 from photograde.filesystems.location import Location, Options, Place, place_beside
 from photograde.filesystems.model_files import open_model
+from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.flags.thresholds import FLAGS, Thresholds
 from photograde.models.scorer import Scorer
+from photograde.sources.selection import Patterns
 from photograde.stages.score import histogram, score_run
 from photograde.stages.summaries import ScoreSummary
 from photograde.store.catalog import identifier
@@ -40,8 +43,8 @@ def curate(
     store: Place | None = None,
     model: Place = "default",
     out: Place | None = None,
-    drop_worst: float | None = None,
-    keep_best: int | None = None,
+    drop_worst: Amount | None = None,
+    keep_best: Amount | None = None,
     per_folder: bool = False,
     worse_than: float | None = None,
     drop_flag: str | Sequence[str] = (),
@@ -51,7 +54,14 @@ def curate(
     thresholds: Thresholds | None = None,
     copy_to: Place | None = None,
     refresh: bool = True,
-    max_unavailable: float = 0,
+    include: Patterns = (),
+    exclude: Patterns = (),
+    sample: Amount | None = None,
+    seed: int = 0,
+    path_column: str | None = None,
+    max_pixels: int = DEFAULT_LIMITS.max_pixels,
+    max_bytes: int = DEFAULT_LIMITS.max_bytes,
+    max_unavailable: Amount = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -63,17 +73,24 @@ def curate(
     `drop_worst` is a count, or a share below 1. `where` is an SQL condition that kept photos
     meet. Without `refresh` the source is not listed, and the store is taken as it is.
     """
-    rules = Rules(drop_worst, keep_best, per_folder, worse_than, drop_flag, min_side, dedupe, where)
+    reading, running = Reading.among(locals()), Running.among(locals())
+    rules = Rules(
+        optional_amount("--drop-worst", drop_worst),
+        optional_amount("--keep-best", keep_best),
+        per_folder,
+        worse_than,
+        drop_flag,
+        min_side,
+        dedupe,
+        where,
+    )
     chosen = open_model(model, storage_options)
     needed = [*rules.flags, *(name for name in (*FLAGS, "flags") if name in (where or ""))]
     scorer = Scorer.of(chosen, thresholds=thresholds or None, needed=needed)
     table = output_table(out, source, storage_options, or_list=True)
-    cluster = Cluster(workers, scheduler, client)
-    with open_source_run(
-        source, store, cluster, storage_options, progress, max_unavailable=max_unavailable
-    ) as run:
+    with open_run(source, store, reading, running) as run:
         target = (
-            None if copy_to is None else place_beside(copy_to, run.source.root, storage_options)
+            None if copy_to is None else place_beside(copy_to, run.source.location, storage_options)
         )
         if target is not None:
             check_target(target, run)

@@ -51,7 +51,7 @@ class Batch:
 def fetch_all(batch: Batch) -> Iterator[Photo | Entry]:
     """Each image's bytes, or the entry that says why there are none. Shards are left out."""
     files = [wanted for wanted in batch.objects if not is_shard(wanted.path)]
-    is_local = batch.source.root.is_local and not batch.source.lists_by_name
+    is_local = batch.source.location.is_local and not batch.source.lists_by_name
     yield from ahead(lambda wanted: _fetch(batch, wanted), files, 0 if is_local else _READS_AT_ONCE)
 
 
@@ -107,6 +107,6 @@ def unread(batch: Batch, entry: Entry, error: BaseException) -> Entry:
     _failures_in_a_row[batch.run_id] += fault is Fault.UNAVAILABLE and not is_on_the_web(entry.path)
     is_outage = _failures_in_a_row[batch.run_id] >= _OUTAGE_FAILURES
     if is_outage or fault in (Fault.CREDENTIALS, Fault.EXPIRED, Fault.CLOCK, Fault.NO_BUCKET):
-        raise IncompleteError(str(explain(error, "read from", batch.source.root))) from None
+        raise IncompleteError(str(explain(error, "read from", batch.source.location))) from None
     status = _STATUS_OF.get(fault, Status.UNAVAILABLE)
     return entry.failed(ImageError(status, f"cannot be read: {cause_of(error)}"), batch.limits)

@@ -18,7 +18,7 @@ from photograde.engine.upgrades import BEYOND_DOUBT, still_true
 from photograde.errors import PASSING_STATUSES, Status
 from photograde.features.view import View
 from photograde.filesystems.faults import explained
-from photograde.filesystems.names import to_stored
+from photograde.filesystems.names import from_stored, to_stored
 from photograde.filesystems.read_ahead import ahead
 from photograde.sources.base import Listed
 from photograde.sources.containers.shard_ranges import with_absent_shards
@@ -80,19 +80,40 @@ class Plan:
             if is_due and not count:
                 on_block(self._compare(waiting))
                 waiting, compared = [], self.candidates
-        if count:
+        self._settle_sample()
+        if waiting and not self.stop.is_set():
+            on_block(self._compare(waiting))
+
+    def list_the_store(self) -> None:
+        """Takes the stored objects for the listing, so that they are chosen as listed ones are."""
+        catalog, only = self._run.catalog, self._run.only
+        with (
+            catalog.current() as current,
+            catalog.step(f"""
+                SELECT DISTINCT coalesce(shard, path) AS path FROM entries
+                SEMI JOIN (FROM {current} WHERE is_last AND status <> '{DELETED}') USING (id)
+            """) as objects,
+        ):
+            batches = catalog.db.sql(f"FROM {objects}").to_arrow_reader(_PAGE_ROWS)
+            for number, batch in enumerate(batches):
+                paths = map(from_stored, batch["path"].to_pylist())
+                if page := [Listed(path, 0, "") for path in paths if only is None or path in only]:
+                    pq.write_table(self._as_table(page), self._folder / f"{number:08d}.parquet")
+        self._settle_sample()
+
+    def _settle_sample(self) -> None:
+        """A sample of so many objects is known only once the listing is whole."""
+        if count := self._run.selection.count:
             lowest = f"SELECT draw FROM {self.chosen} ORDER BY draw LIMIT {count}"
             with self._run.catalog.cursor() as db:
                 [(highest,)] = db.execute(f"SELECT max(draw) FROM ({lowest})").fetchall()
             self._highest_draw = highest or 0.0
-        if waiting and not self.stop.is_set():
-            on_block(self._compare(waiting))
 
     def _objects(self) -> Iterator[Listed]:
         source, only = self._run.source, self._run.only
         if only is None:
             return with_absent_shards(source.walk(self._note_unlisted), self._run.selection)
-        return filter(None, ahead(source.stat, only, 0 if source.root.is_local else 16))
+        return filter(None, ahead(source.stat, only, 0 if source.location.is_local else 16))
 
     def _note_unlisted(self, folder: str) -> None:
         self._unlisted.append(to_stored(folder))
@@ -107,7 +128,7 @@ class Plan:
         page: list[Listed] = []
         limit, deadline = _FIRST_PAGE_ROWS, time.monotonic() + _PAGE_SECONDS
         whole = self._run.only is None
-        with explained("list", self._run.source.root):
+        with explained("list", self._run.source.location):
             for listed in self._objects():
                 if self.stop.is_set():
                     return

@@ -14,16 +14,17 @@ import duckdb
 import platformdirs
 
 from photograde.engine.cluster import Cluster
+from photograde.engine.settings import Reading, Running
 from photograde.engine.worker_needs import Needs
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, Options, Place, place_beside
+from photograde.filesystems.location import Location, Place, place_beside
 from photograde.filesystems.retries import Fault, classify
-from photograde.images.decoder import DEFAULT_LIMITS, Limits
+from photograde.images.decoder import Limits
 from photograde.sources import open_source
 from photograde.sources.base import Source
 from photograde.sources.bounds import read_seconds
-from photograde.sources.selection import EVERYTHING, Selection
+from photograde.sources.selection import Selection
 from photograde.store.catalog import MEMORY_VARIABLE, Catalog
 from photograde.store.log import HEADER, Store
 from photograde.tables.text import has_raw_bytes
@@ -78,87 +79,78 @@ def scratch_space() -> Iterator[Path]:
 
 @contextmanager
 def open_run(
-    source: Source,
-    store: Location | None,
-    cluster: Cluster,
-    *,
-    only: tuple[str, ...] | None = None,
-    limits: Limits = DEFAULT_LIMITS,
-    selection: Selection = EVERYTHING,
-    progress: bool = False,
+    source: Place, store: Place | None, reading: Reading, running: Running
 ) -> Iterator[Run]:
-    # A wrong setting must stop the run here, and not fail each read.
-    read_seconds()
-    root = source.root
-    if store is None:
-        store = _writable_cached_store(root)
-    if store == root:
-        raise PhotogradeError(
-            f"The store and the source are both {root}. Give --store a folder of its own."
-        )
-    opened = Store.open(store, root.url)
-    with scratch_space() as scratch, closing(Catalog(opened, scratch)) as catalog:
-        yield Run(source, only, opened, catalog, cluster, scratch, limits, selection, progress)
+    """A run over what a user named. It closes the cluster when it ends."""
+    options = running.storage_options
+    opened, only, pattern = open_source(
+        Location.parse(source, options), options, reading.path_column
+    )
+    if pattern is not None:
+        if reading.include:
+            raise PhotogradeError("Give a pattern in the source or in --include, not in both.")
+        reading = replace(reading, include=pattern)
+    beside = None if store is None else place_beside(store, opened.location, options)
+    paths = None if only is None else (only,)
+    with running.cluster, run_over(opened, beside, reading, running, paths) as run:
+        yield run
 
 
 @contextmanager
-def open_source_run(
-    place: Place,
-    store: Place | None,
-    cluster: Cluster,
-    options: Options | None,
-    progress: bool,
-    limits: Limits = DEFAULT_LIMITS,
-    selection: Selection = EVERYTHING,
-    path_column: str | None = None,
-    max_unavailable: float = 0,
+def run_over(
+    source: Source,
+    store: Location | None,
+    reading: Reading,
+    running: Running,
+    only: tuple[str, ...] | None = None,
 ) -> Iterator[Run]:
-    """A run over the places that a user named. It closes the cluster when it ends."""
-    if not (0 <= max_unavailable < 1 or (max_unavailable >= 1 and max_unavailable % 1 == 0)):
-        raise PhotogradeError("--max-unavailable takes a count, or a share such as 5%.")
-    source, only, pattern = open_source(Location.parse(place, options), options, path_column)
-    if pattern is not None:
-        if selection.include:
-            raise PhotogradeError("Give a pattern in the source or in --include, not in both.")
-        selection = replace(selection, include=pattern)
-    location = None if store is None else place_beside(store, source.root, options)
-    with (
-        cluster,
-        open_run(
-            source,
-            location,
-            cluster,
-            only=None if only is None else (only,),
-            limits=limits,
-            selection=selection,
-            progress=progress,
-        ) as run,
-    ):
-        yield replace(run, max_unavailable=max_unavailable)
+    """A run over a source that is open already. The cluster outlives it."""
+    # A wrong setting must stop the run here, and not fail each read.
+    read_seconds()
+    if store is None:
+        store = _writable_cached_store(source.location)
+    if store == source.location:
+        raise PhotogradeError(
+            f"The store and the source are both {store}. Give --store a folder of its own."
+        )
+    opened = Store.open(store, source.location.url)
+    with scratch_space() as scratch, closing(Catalog(opened, scratch)) as catalog:
+        yield Run(
+            source=source,
+            only=only,
+            store=opened,
+            catalog=catalog,
+            cluster=running.cluster,
+            scratch=scratch,
+            limits=reading.limits,
+            selection=reading.selection,
+            progress=running.progress,
+            max_unavailable=reading.accepted_unavailable,
+        )
 
 
 def cache_folder() -> Path:
     return Path(os.environ.get("PHOTOGRADE_CACHE") or platformdirs.user_cache_dir("photograde"))
 
 
-def cached_store(root: Location, cache: Path | None = None) -> Location:
+def cached_store(source: Location, cache: Path | None = None) -> Location:
     """Where a source's store is kept when the user names none."""
     cache = cache or cache_folder()
     # Two S3 servers may each have a bucket of one name.
-    server = root.options.get("endpoint_url") or os.environ.get("AWS_ENDPOINT_URL", "")
-    identity = root.url + (server if root.protocol == "s3" else "")
+    server = source.options.get("endpoint_url") or os.environ.get("AWS_ENDPOINT_URL", "")
+    identity = source.url + (server if source.protocol == "s3" else "")
     digest = hashlib.sha256(identity.encode(errors="surrogateescape")).hexdigest()[:12]
-    label = re.sub(r"[^A-Za-z0-9]+", "-", root.name).strip("-")[:40] or "source"
+    label = re.sub(r"[^A-Za-z0-9]+", "-", source.name).strip("-")[:40] or "source"
     return Location.parse(cache / "stores" / f"{label}-{digest}")
 
 
-def _writable_cached_store(root: Location) -> Location:
-    store = cached_store(root)
+def _writable_cached_store(source: Location) -> Location:
+    store = cached_store(source)
     try:
         os.makedirs(store.parent.path, exist_ok=True)
         tempfile.TemporaryFile(dir=store.parent.path).close()
     except OSError:
-        store = cached_store(root, _private_temporary_folder())
+        store = cached_store(source, _private_temporary_folder())
         log.warning(
             "The cache folder cannot be written, so the store is in %s. Give --store to keep it.",
             store,

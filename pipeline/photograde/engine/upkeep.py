@@ -3,9 +3,9 @@
 from contextlib import closing
 from typing import Any
 
-from photograde.engine.cluster import Cluster
 from photograde.engine.progress import Progress
 from photograde.engine.run import cached_store, scratch_space
+from photograde.engine.settings import Running
 from photograde.engine.worker_needs import Needs
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
@@ -64,21 +64,17 @@ def store_info(place: Place, options: Options | None) -> dict[str, Any]:
     }
 
 
-def verify_store(
-    place: Place, cluster: Cluster, options: Options | None, progress: bool
-) -> dict[str, Any]:
-    store = _find(place, options)
-    with cluster, Progress("Verifying", "segment", progress) as shown:
+def verify_store(place: Place, running: Running) -> dict[str, Any]:
+    store, cluster = _find(place, running.storage_options), running.cluster
+    with cluster, Progress("Verifying", "segment", running.progress) as shown:
         Needs.of(store.location / HEADER).check_all(cluster)
         return verify(
             store, lambda task, jobs: shown.track(cluster.map(task, jobs), len(store.segments))
         )
 
 
-def compact_store(
-    place: Place, cluster: Cluster, options: Options | None, grace_seconds: float
-) -> dict[str, Any]:
-    store = _find(place, options)
+def compact_store(place: Place, running: Running, grace_seconds: float) -> dict[str, Any]:
+    store, cluster = _find(place, running.storage_options), running.cluster
     store.refresh()
     before = store.segments
     with cluster, scratch_space() as scratch, closing(Catalog(store, scratch)) as catalog:

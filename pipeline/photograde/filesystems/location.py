@@ -235,13 +235,13 @@ def _replacing(
         partial.unlink(missing_ok=True)
 
 
-def place_beside(place: Place, root: Location, options: Options | None) -> Location:
+def place_beside(place: Place, source: Location, options: Options | None) -> Location:
     """A store or output for a source, with those of the storage options that apply to it."""
     plain = Location.parse(place)
-    if not root.is_local and plain.protocol != root.protocol:
+    if not source.is_local and plain.protocol != source.protocol:
         return plain
     shared = dict(options or {})
-    if not root.is_local and plain.path.partition("/")[0] != root.path.partition("/")[0]:
+    if not source.is_local and plain.path.partition("/")[0] != source.path.partition("/")[0]:
         # A public source is read anonymously; the user's own bucket is not written so.
         shared.pop("anon", None)
     return Location.parse(place, shared)

@@ -5,6 +5,7 @@ import re
 import shlex
 from typing import NamedTuple
 
+from photograde.engine.settings import EVERY_PHOTO, Reading, option_for
 from photograde.filesystems.location import Location, Options, Place
 from photograde.models.flags.thresholds import Thresholds
 from photograde.models.library import bundled_names
@@ -27,6 +28,7 @@ def curate_command(
     thresholds: Thresholds,
     refresh: bool,
     options: Options,
+    reading: Reading = EVERY_PHOTO,
 ) -> Command:
     """All but the rule. Paths are absolute, so that it runs from any folder."""
     words = ["photograde", "curate", Location.parse(source).url]
@@ -37,6 +39,9 @@ def curate_command(
         words += ["--model", str(model) if is_bundled else Location.parse(model).url]
     for flag, value in thresholds.items():
         words += ["--threshold", f"{flag}={value}"]
+    for keyword, given in reading.given.items():
+        for each in given if isinstance(given, list) else [given]:
+            words += [option_for(keyword), str(each)]
     if not refresh:
         words.append("--no-refresh")
     withheld = []

@@ -5,20 +5,23 @@ from dataclasses import dataclass, replace
 
 from distributed import Client
 
+from photograde.amounts import Amount
 from photograde.curation.duplicates import find_duplicates
-from photograde.engine.cluster import Cluster
-from photograde.engine.run import Run, open_source_run
+from photograde.engine.run import Run, open_run
+from photograde.engine.settings import Reading, Running
 from photograde.engine.upgrades import readable_photos, stored_scorer
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place, place_beside
 from photograde.filesystems.model_files import open_model
+from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.flags.thresholds import Thresholds
 from photograde.models.scorer import Scorer
 from photograde.report.command import curate_command
 from photograde.report.contents import gather
 from photograde.report.layout import lay_out, thumbnail_side
 from photograde.report.thumbnails import thumbnails
+from photograde.sources.selection import Patterns
 from photograde.stages.score import score_run
 from photograde.stages.summaries import ScoreSummary
 from photograde.tables.writer import check_writable
@@ -44,7 +47,14 @@ def write_report(
     model: Place = "default",
     thresholds: Thresholds | None = None,
     refresh: bool = True,
-    max_unavailable: float = 0,
+    include: Patterns = (),
+    exclude: Patterns = (),
+    sample: Amount | None = None,
+    seed: int = 0,
+    path_column: str | None = None,
+    max_pixels: int = DEFAULT_LIMITS.max_pixels,
+    max_bytes: int = DEFAULT_LIMITS.max_bytes,
+    max_unavailable: Amount = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -55,13 +65,11 @@ def write_report(
 
     Without `refresh` the source is not listed, and the store is taken as it is.
     """
+    reading, running = Reading.among(locals()), Running.among(locals())
     chosen = open_model(model, storage_options)
     scorer = Scorer.of(chosen, thresholds=thresholds or {})
     file = _output_page(out, source, storage_options)
-    cluster = Cluster(workers, scheduler, client)
-    with open_source_run(
-        source, store, cluster, storage_options, progress, max_unavailable=max_unavailable
-    ) as run:
+    with open_run(source, store, reading, running) as run:
         if not refresh and not thresholds:
             scorer = _within_store(run, scorer)
         summary = score_run(run, scorer, refresh)
@@ -78,7 +86,7 @@ def write_report(
         )
     named_store = None if store is None else summary.store
     command = curate_command(
-        source, named_store, model, thresholds or {}, refresh, storage_options or {}
+        source, named_store, model, thresholds or {}, refresh, storage_options or {}, reading
     )
     page = lay_out(summary, contents, images, command).encode()
     with explained("write", file):

@@ -21,31 +21,33 @@ class Opened(NamedTuple):
     pattern: str | None = None
 
 
-def open_source(place: Location, options: Options | None, column: str | None = None) -> Opened:
+def open_source(location: Location, options: Options | None, column: str | None = None) -> Opened:
     """Tells from what a user named whether it is a folder, a list, an inventory or one file."""
-    if not _is_file(place):
-        if _is_pattern(place):
-            return Opened(folder_source(place.parent), pattern=place.name)
-        return Opened(folder_source(place))
-    if place.suffix in LIST_SUFFIXES:
-        return Opened(ListSource(place, dict(options or {}), column))
-    if place.suffix == "json":
-        return Opened(InventorySource.open(place, options))
-    if kind_of(place.name) is Kind.OTHER and not is_shard(place.name):
-        raise PhotogradeError(f"{place} holds no image. Give a folder, a URL, a list or a photo.")
-    return Opened(folder_source(place.parent), only=place.name)
+    if not _is_file(location):
+        if _is_pattern(location):
+            return Opened(folder_source(location.parent), pattern=location.name)
+        return Opened(folder_source(location))
+    if location.suffix in LIST_SUFFIXES:
+        return Opened(ListSource(location, dict(options or {}), column))
+    if location.suffix == "json":
+        return Opened(InventorySource.open(location, options))
+    if kind_of(location.name) is Kind.OTHER and not is_shard(location.name):
+        raise PhotogradeError(
+            f"{location} holds no image. Give a folder, a URL, a list or a photo."
+        )
+    return Opened(folder_source(location.parent), only=location.name)
 
 
-def _is_file(place: Location) -> bool:
-    if place.is_local:
-        return os.path.isfile(place.path)
-    if not place.suffix or "/" not in place.path:
+def _is_file(location: Location) -> bool:
+    if location.is_local:
+        return os.path.isfile(location.path)
+    if not location.suffix or "/" not in location.path:
         return False
-    with explained("open", place):
-        return folder_source(place.parent).stat(place.name) is not None
+    with explained("open", location):
+        return folder_source(location.parent).stat(location.name) is not None
 
 
-def _is_pattern(place: Location) -> bool:
-    names_files = is_shard(place.name) or kind_of(place.name) is Kind.IMAGE
-    is_folder = place.is_local and os.path.isdir(place.path)
-    return names_files and not is_folder and re.search(r"[*?{]", place.name) is not None
+def _is_pattern(location: Location) -> bool:
+    names_files = is_shard(location.name) or kind_of(location.name) is Kind.IMAGE
+    is_folder = location.is_local and os.path.isdir(location.path)
+    return names_files and not is_folder and re.search(r"[*?{]", location.name) is not None

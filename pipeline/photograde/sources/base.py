@@ -30,14 +30,14 @@ class Fetched(NamedTuple):
 
 @dataclass(frozen=True)
 class Source(ABC):
-    """Paths are relative to `root`, with forward slashes. Methods raise file system errors."""
+    """Paths are relative to `location`, with forward slashes. Methods raise file system errors."""
 
-    root: Location
+    location: Location
 
     @property
     def folder(self) -> Location:
         """What relative paths start from."""
-        return self.root
+        return self.location
 
     @property
     def lists_by_name(self) -> bool:

@@ -28,7 +28,7 @@ class FolderSource(Source):
         pending: list[tuple[str, frozenset[object]]] = [("", frozenset())]
         while pending:
             prefix, above = pending.pop()
-            folder = (self.root / prefix).path
+            folder = (self.location / prefix).path
             try:
                 if (identity := _identity(folder)) in above:
                     continue
@@ -57,7 +57,7 @@ class FolderSource(Source):
 
     def stat(self, path: str) -> Listed | None:
         try:
-            info = os.stat((self.root / path).path)
+            info = os.stat((self.location / path).path)
         except (FileNotFoundError, NotADirectoryError):
             return None
         return Listed(path, info.st_size, _version(info)) if stat.S_ISREG(info.st_mode) else None
@@ -65,7 +65,7 @@ class FolderSource(Source):
     def read(
         self, path: str, length: int | None = None, start: int = 0, limit: int = MAX_BYTES
     ) -> Fetched:
-        name = (self.root / path).path
+        name = (self.location / path).path
 
         def get() -> Fetched:
             # A list may name a pipe or a device, which need never open or end.

@@ -36,9 +36,9 @@ class RemoteSource(Source):
         pending = [""]
         while pending:
             prefix = pending.pop()
-            folder = (self.root / prefix).path.rstrip("/")
+            folder = (self.location / prefix).path.rstrip("/")
             try:
-                entries = persist(partial(self.root.fs.ls, folder, detail=True))
+                entries = persist(partial(self.location.fs.ls, folder, detail=True))
             except PermissionError:
                 if not prefix:
                     raise
@@ -55,7 +55,9 @@ class RemoteSource(Source):
 
     def _info(self, path: str) -> dict[str, Any] | None:
         try:
-            info = persist(partial(in_time, partial(self.root.fs.info, (self.root / path).path)))
+            info = persist(
+                partial(in_time, partial(self.location.fs.info, (self.location / path).path))
+            )
         except FileNotFoundError as error:
             if classify(error) is not Fault.MISSING:
                 raise
@@ -71,7 +73,7 @@ class RemoteSource(Source):
         # The version is taken first: if the file then changes, the next run reads it again.
         if (info := self._info(path)) is None:
             raise FileNotFoundError(path)
-        listed, fs, name = listed_from(path, info), self.root.fs, (self.root / path).path
+        listed, fs, name = listed_from(path, info), self.location.fs, (self.location / path).path
 
         def get() -> bytes:
             if length:

@@ -26,7 +26,7 @@ def _plain(name: str) -> str:
 
 @dataclass(frozen=True)
 class InventorySource(S3Source):
-    """`root` is the bucket, so that tomorrow's report updates the same store."""
+    """`location` is the bucket, so that tomorrow's report updates the same store."""
 
     files: tuple[Location, ...]
     format: str
@@ -56,7 +56,7 @@ class InventorySource(S3Source):
                     if "etag" not in row or "size" not in row:
                         raise PhotogradeError(
                             f"The inventory file {file} lacks Size or ETag. Add both fields to "
-                            f"the report, or give {self.root} itself."
+                            f"the report, or give {self.location} itself."
                         )
                     is_old = row.get("islatest") in (False, "false")
                     if not is_old and row.get("isdeletemarker") not in (True, "true"):

@@ -20,14 +20,14 @@ _LOOKUPS_AT_ONCE = 32
 
 @dataclass(frozen=True)
 class ListSource(Source):
-    """`root` is the list. Paths stay as they are written in it, and may be absolute or URLs."""
+    """`location` is the list. Paths stay as they are written in it, and may be absolute or URLs."""
 
     options: Options = field(default_factory=dict, repr=False, compare=False)
     column: str | None = None
 
     @property
     def folder(self) -> Location:
-        return self.root.parent
+        return self.location.parent
 
     @property
     def lists_by_name(self) -> bool:
@@ -39,15 +39,15 @@ class ListSource(Source):
         if is_url(path):
             file = Location.parse(path, self.options)
             return folder_source(file.parent), file.name
-        if self.root.is_local and os.path.isabs(path):
+        if self.location.is_local and os.path.isabs(path):
             head, name = os.path.split(path)
             return folder_source(Location("file", head)), name
         return folder_source(self.folder), path.removeprefix("./")
 
     def walk(self, on_unlisted: Callable[[str], None]) -> Iterator[Listed]:
-        paths = read_path_list(self.root, self.column)
+        paths = read_path_list(self.location, self.column)
         first = list(islice(paths, 1))
-        is_local = self.root.is_local and not any(map(is_url, first))
+        is_local = self.location.is_local and not any(map(is_url, first))
         return ahead(self._look_up, chain(first, paths), 0 if is_local else _LOOKUPS_AT_ONCE)
 
     def _look_up(self, path: str) -> Listed:

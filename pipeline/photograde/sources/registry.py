@@ -8,9 +8,9 @@ from photograde.sources.s3 import S3Source
 from photograde.sources.web.client import WebSource
 
 
-def folder_source(root: Location) -> Source:
-    if root.is_local:
-        return FolderSource(root)
-    if root.protocol in ("http", "https"):
-        return WebSource(root)
-    return S3Source(root) if root.protocol == "s3" else RemoteSource(root)
+def folder_source(location: Location) -> Source:
+    if location.is_local:
+        return FolderSource(location)
+    if location.protocol in ("http", "https"):
+        return WebSource(location)
+    return S3Source(location) if location.protocol == "s3" else RemoteSource(location)

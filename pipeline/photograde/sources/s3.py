@@ -32,15 +32,15 @@ def _version(answer: dict[str, Any]) -> str:
 class S3Source(Source):
     @property
     def _bucket(self) -> str:
-        return self.root.path.partition("/")[0]
+        return self.location.path.partition("/")[0]
 
     @property
     def _prefix(self) -> str:
-        _, slash, key = self.root.path.partition("/")
+        _, slash, key = self.location.path.partition("/")
         return key + slash
 
     def _call(self, method: str, **arguments: Any) -> dict[str, Any]:
-        fs = self.root.fs
+        fs = self.location.fs
         answer: dict[str, Any] = fs.call_s3(
             method, Bucket=self._bucket, timeout=read_seconds(), **arguments, **fs.req_kw
         )
@@ -120,7 +120,7 @@ class S3Source(Source):
 
         def get() -> Fetched:
             answer = self._call("get_object", Key=self._prefix + path, **part)
-            data = sync(self.root.fs.loop, _read_body, answer, length or limit)
+            data = sync(self.location.fs.loop, _read_body, answer, length or limit)
             size = int(answer["ContentRange"].rpartition("/")[2]) if part else len(data)
             encoding = answer.get("ContentEncoding")
             data = data if part else decoded(data, encoding, limit)

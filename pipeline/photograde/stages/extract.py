@@ -7,20 +7,22 @@ from pathlib import Path
 import pyarrow as pa
 from distributed import Client
 
+from photograde.amounts import Amount
 from photograde.engine import outages
-from photograde.engine.cluster import Cluster
 from photograde.engine.dispatcher import Pump
 from photograde.engine.measurement import NOT_MEASURED
 from photograde.engine.plan import Plan
-from photograde.engine.run import Run, open_source_run
+from photograde.engine.run import Run, open_run
+from photograde.engine.settings import Reading, Running
 from photograde.engine.upgrades import announce_rereading
 from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
 from photograde.features.view import SizeOption, View, choose_views
 from photograde.filesystems.location import Options, Place
-from photograde.images.decoder import DEFAULT_LIMITS, HEIF_MISSING, Limits
+from photograde.images.decoder import HEIF_MISSING
+from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.library import bundled_model
 from photograde.sources.containers.shard_ranges import ABSENT_SHARD
-from photograde.sources.selection import Patterns, Selection
+from photograde.sources.selection import Patterns
 from photograde.stages.summaries import ExtractSummary
 from photograde.store.compaction import tidy
 from photograde.store.entry import DELETED, MISSING, NOT_AN_IMAGE, SHARD
@@ -35,15 +37,15 @@ def extract(
     *,
     features: str | Sequence[str] | None = None,
     size: SizeOption = None,
+    dry_run: bool = False,
     include: Patterns = (),
     exclude: Patterns = (),
-    sample: float | None = None,
+    sample: Amount | None = None,
     seed: int = 0,
     path_column: str | None = None,
-    dry_run: bool = False,
     max_pixels: int = DEFAULT_LIMITS.max_pixels,
     max_bytes: int = DEFAULT_LIMITS.max_bytes,
-    max_unavailable: float = 0,
+    max_unavailable: Amount = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -57,20 +59,9 @@ def extract(
     photos or a share below 1. `dry_run` only counts what would be read. The run counts as complete
     with up to `max_unavailable` photos out of reach: a number, or a share below 1.
     """
+    reading, running = Reading.among(locals()), Running.among(locals())
     views = views_for(features, size)
-    limits, selection = Limits(max_pixels, max_bytes), Selection(include, exclude, sample, seed)
-    cluster = Cluster(workers, scheduler, client)
-    with open_source_run(
-        source,
-        store,
-        cluster,
-        storage_options,
-        progress,
-        limits,
-        selection,
-        path_column,
-        max_unavailable,
-    ) as run:
+    with open_run(source, store, reading, running) as run:
         return plan_only(run, views) if dry_run else update_store(run, views)
 
 
@@ -88,7 +79,11 @@ def open_photos(run: Run, views: tuple[View, ...], refresh: bool) -> ExtractSumm
     if not run.catalog.has_entries:
         raise PhotogradeError(f"The store {run.store.location} is empty. Leave out --no-refresh.")
     run.catalog.db.execute("CREATE TABLE fresh (path VARCHAR)")
-    return _summarise(run, views, Plan(run, views), "")
+    plan = Plan(run, views)
+    if run.selection.is_everything and run.only is None:
+        return _summarise(run, views, plan, "")
+    plan.list_the_store()
+    return _summarise(run, views, plan, _only_chosen(plan))
 
 
 def update_store(run: Run, views: tuple[View, ...]) -> ExtractSummary:
@@ -111,8 +106,11 @@ def update_store(run: Run, views: tuple[View, ...]) -> ExtractSummary:
     if pump.written:
         tidy(run.store, catalog, run.cluster.map)
     catalog.refresh()
-    listed = f"SEMI JOIN {plan.chosen} AS listed ON listed.path = coalesce(shard, photo.path)"
-    return _summarise(run, views, plan, listed)
+    return _summarise(run, views, plan, _only_chosen(plan))
+
+
+def _only_chosen(plan: Plan) -> str:
+    return f"SEMI JOIN {plan.chosen} AS listed ON listed.path = coalesce(shard, photo.path)"
 
 
 def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> ExtractSummary:
@@ -132,7 +130,8 @@ def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extr
         raise _no_image(run, skipped)
     if totals and _with_detail(run, MISSING) == sum(totals.values()):
         raise PhotogradeError(
-            f"Nothing that {run.source.root} names exists. Relative paths start from its folder."
+            f"Nothing that {run.source.location} names exists. "
+            "Relative paths start from its folder."
         )
     read = [row for row in counts if row[0] in totals and row[0] not in PASSING_STATUSES]
     listed, unavailable = sum(totals.values()), outages.count_unavailable(db)
@@ -170,7 +169,7 @@ def plan_only(run: Run, views: tuple[View, ...]) -> ExtractSummary:
 
 def _planned(run: Run, views: tuple[View, ...], plan: Plan) -> ExtractSummary:
     return ExtractSummary(
-        source=run.source.root.url,
+        source=run.source.location.url,
         store=run.store.location.url,
         features=[view.key for view in views],
         skipped=plan.skipped,
@@ -182,13 +181,13 @@ def _planned(run: Run, views: tuple[View, ...], plan: Plan) -> ExtractSummary:
 def _no_image(run: Run, skipped: int) -> PhotogradeError:
     if not run.selection.is_everything:
         return PhotogradeError(
-            f"No image in {run.source.root} is chosen. Check its path, and widen the pattern, "
+            f"No image in {run.source.location} is chosen. Check its path, and widen the pattern, "
             "--include, --exclude or --sample."
         )
     others = f" among its {counted(skipped, 'file')}" if skipped else ""
     return PhotogradeError(
-        f"{run.source.root} holds no image{others}. Check the path: it should name a folder or a "
-        "bucket prefix with photos somewhere below it, or a list of photos."
+        f"{run.source.location} holds no image{others}. Check the path: it should name a folder "
+        "or a bucket prefix with photos somewhere below it, or a list of photos."
     )
 
 

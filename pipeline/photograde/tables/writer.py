@@ -31,15 +31,17 @@ def output_table(
     """Checked before the work, so that a typing mistake costs nothing."""
     if out is None:
         return None
-    root = Location.parse(source, options)
-    table = place_beside(out, root, options)
+    source_location = Location.parse(source, options)
+    table = place_beside(out, source_location, options)
     formats = [suffix for suffix in _WRITERS if or_list or suffix != "txt"]
     if table.suffix not in formats:
         raise PhotogradeError(
             f"Cannot tell the format of {table} from its name. End it in .{', .'.join(formats)}."
         )
-    if table == root:
-        raise PhotogradeError(f"--out would overwrite the source, {root}. Give another name.")
+    if table == source_location:
+        raise PhotogradeError(
+            f"--out would overwrite the source, {source_location}. Give another name."
+        )
     check_writable(table)
     return table
 

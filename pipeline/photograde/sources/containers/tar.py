@@ -39,7 +39,7 @@ class _Stream(io.RawIOBase):
             return fetched.data
 
         starts = range(0, shard.size, _RANGE_BYTES)
-        self._ranges = ahead(fetch, starts, 0 if source.root.is_local else 1)
+        self._ranges = ahead(fetch, starts, 0 if source.location.is_local else 1)
         self._rest = memoryview(b"")
 
     def readable(self) -> bool:

@@ -42,8 +42,8 @@ class WebSource(RemoteSource):
     """A path may also be a whole URL, which is then taken as it is written."""
 
     def _visit(self, path: str, action: "Callable[[_Visit], Awaitable[Result]]") -> Result:
-        url = path if is_on_the_web(path) else (self.root / path).path
-        fs = self.root.fs
+        url = path if is_on_the_web(path) else (self.location / path).path
+        fs = self.location.fs
         result: Result = sync(fs.loop, _Visit(fs, url).persist, action)
         return result
 

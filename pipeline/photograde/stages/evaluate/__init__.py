@@ -9,6 +9,7 @@ from distributed import Client
 
 from photograde.engine.cluster import Cluster
 from photograde.engine.progress import Progress
+from photograde.engine.settings import Reading, Running
 from photograde.errors import PhotogradeError
 from photograde.evaluation import plots
 from photograde.evaluation.labels import Layout
@@ -23,6 +24,7 @@ from photograde.features.view import SizeOption, View, choose_views
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
+from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.learners.regressions import check_learnable
 from photograde.models.learners.svr_search import Examples
 from photograde.models.model import Model, direction_name
@@ -58,6 +60,8 @@ def evaluate(
     test_store: Place | None = None,
     test_lower_is_better: bool | None = None,
     plot: Place | None = None,
+    max_pixels: int = DEFAULT_LIMITS.max_pixels,
+    max_bytes: int = DEFAULT_LIMITS.max_bytes,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -75,6 +79,7 @@ def evaluate(
     `images`, or else to the labels file. Unless `lower_is_better` says, only DMOS is taken so.
     The columns and `images` describe `labels`, not `test`.
     """
+    reading, running = Reading(max_pixels=max_pixels, max_bytes=max_bytes), Running.among(locals())
     names = [features] if isinstance(features, str) else features
     sets = [choose_views(each, size) for each in names]
     places = model if isinstance(model, Sequence) and not isinstance(model, str) else [model]
@@ -86,16 +91,12 @@ def evaluate(
         check_writable(picture)
     views = tuple(dict.fromkeys(chain(*sets, *(each.views for each in models))))
 
-    with Cluster(workers, scheduler, client) as cluster:
+    with running.cluster as cluster:
         layout = Layout(path_column, score_column, images, lower_is_better)
-        rated = tested = load_rated(
-            labels, store, lambda _: views, cluster, storage_options, progress, layout
-        )
+        rated = tested = load_rated(labels, store, lambda _: views, running, layout, reading)
         if test is not None:
             layout = Layout(lower_is_better=test_lower_is_better)
-            tested = load_rated(
-                test, test_store, lambda _: views, cluster, storage_options, progress, layout
-            )
+            tested = load_rated(test, test_store, lambda _: views, running, layout, reading)
         lower = tested.lower_is_better
         sign = 1 if lower == rated.lower_is_better else -1
         candidates = [

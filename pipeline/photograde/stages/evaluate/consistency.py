@@ -3,11 +3,10 @@
 import os
 
 import numpy as np
-from distributed import Client
 
-from photograde.engine.cluster import Cluster
 from photograde.engine.progress import Progress
-from photograde.engine.run import open_source_run
+from photograde.engine.run import open_run
+from photograde.engine.settings import Reading, Running
 from photograde.engine.stored_photo import STORED_COLUMNS, Stored
 from photograde.errors import ImageError, PhotogradeError
 from photograde.evaluation import consistency
@@ -39,23 +38,19 @@ def evaluate_unlabelled(
     *,
     model: Place = "default",
     store: Place | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Client | None = None,
-    storage_options: Options | None = None,
-    progress: bool = False,
+    reading: Reading,
+    running: Running,
 ) -> ConsistencySummary:
     """Run the D, L and P tests on up to 200 photos of a folder or bucket of good photos."""
-    chosen = open_model(model, storage_options)
-    cluster = Cluster(workers, scheduler, client)
-    with open_source_run(source, store, cluster, storage_options, progress) as run:
+    chosen = open_model(model, running.storage_options)
+    with open_run(source, store, reading, running) as run:
         update_store(run, chosen.views)
         paths = run.catalog.db.execute(
             f"SELECT {STORED_COLUMNS} FROM photos WHERE status = 'ok' "
             f"ORDER BY md5(path) LIMIT {_MOST_PHOTOS}"
         ).fetchall()
-        results = cluster.map_with(score_copies, (run.source, chosen), map(Stored._make, paths))
-        with Progress("Damaging", "photo", progress) as shown:
+        results = run.cluster.map_with(score_copies, (run.source, chosen), map(Stored._make, paths))
+        with Progress("Damaging", "photo", run.progress) as shown:
             found = np.array([each for each in shown.track(results, len(paths)) if len(each)])
     if not len(found):
         raise PhotogradeError(f"No photo in {source} can be scored. Give a folder of good photos.")

@@ -10,21 +10,22 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from distributed import Client
 
-from photograde.engine.cluster import Cluster
+from photograde.amounts import Amount
 from photograde.engine.progress import Progress
-from photograde.engine.run import Run, open_source_run
+from photograde.engine.run import Run, open_run
+from photograde.engine.settings import Reading, Running
 from photograde.engine.upgrades import stored_scorer
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.location import Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.filesystems.names import from_stored
-from photograde.images.decoder import DEFAULT_LIMITS, Limits
+from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.flags.thresholds import Thresholds
 from photograde.models.model import Model
 from photograde.models.predictors.grades import Graded, Penalised
 from photograde.models.scorer import Scorer
-from photograde.sources.selection import Patterns, Selection
+from photograde.sources.selection import Patterns
 from photograde.stages.extract import open_photos, plan_only
 from photograde.stages.score.cache import remembered
 from photograde.stages.summaries import ScoreSummary
@@ -52,15 +53,15 @@ def score_source(
     flags: bool = False,
     thresholds: Thresholds | None = None,
     distortion: bool = False,
+    dry_run: bool = False,
     include: Patterns = (),
     exclude: Patterns = (),
-    sample: float | None = None,
+    sample: Amount | None = None,
     seed: int = 0,
     path_column: str | None = None,
-    dry_run: bool = False,
     max_pixels: int = DEFAULT_LIMITS.max_pixels,
     max_bytes: int = DEFAULT_LIMITS.max_bytes,
-    max_unavailable: float = 0,
+    max_unavailable: Amount = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -75,24 +76,13 @@ def score_source(
     models fill in the flags; `flags` does so for any other. `thresholds` maps a flag to the
     strength above which it is raised.
     """
+    reading, running = Reading.among(locals()), Running.among(locals())
     chosen = open_model(model, storage_options)
     table = output_table(out, source, storage_options)
     scorer = Scorer.of(
         chosen, distortion=distortion, thresholds=thresholds or ({} if flags else None)
     )
-    limits, selection = Limits(max_pixels, max_bytes), Selection(include, exclude, sample, seed)
-    cluster = Cluster(workers, scheduler, client)
-    with open_source_run(
-        source,
-        store,
-        cluster,
-        storage_options,
-        progress,
-        limits,
-        selection,
-        path_column,
-        max_unavailable,
-    ) as run:
+    with open_run(source, store, reading, running) as run:
         if dry_run:
             planned = plan_only(run, scorer.views).to_dict()
             return ScoreSummary(**planned, model=chosen.name, direction=chosen.direction)

@@ -6,16 +6,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from distributed import Client
 
-from photograde.engine.cluster import Cluster
-from photograde.engine.run import cache_folder, open_source_run
+from photograde.amounts import Amount
+from photograde.engine.run import cache_folder, open_run
+from photograde.engine.settings import Reading, Running
 from photograde.engine.upgrades import stored_view
 from photograde.errors import PhotogradeError
 from photograde.features.view import SizeOption, choose_views
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.filesystems.names import from_stored
+from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.flags.thresholds import Thresholds
 from photograde.models.scorer import Scorer
+from photograde.sources.selection import Patterns
 from photograde.stages.extract import open_photos
 from photograde.stages.score import chunks_of, score_run
 from photograde.stages.score.cache import digest
@@ -35,6 +38,14 @@ def load_scores(
     thresholds: Thresholds | None = None,
     dask: bool = False,
     refresh: bool = True,
+    include: Patterns = (),
+    exclude: Patterns = (),
+    sample: Amount | None = None,
+    seed: int = 0,
+    path_column: str | None = None,
+    max_pixels: int = DEFAULT_LIMITS.max_pixels,
+    max_bytes: int = DEFAULT_LIMITS.max_bytes,
+    max_unavailable: Amount = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -46,15 +57,17 @@ def load_scores(
     With `dask` it is a Dask DataFrame over a file in the cache folder. For workers on other
     machines, write Parquet to a bucket with `score_source`, and read that.
     """
+    reading, running = Reading.among(locals()), Running.among(locals())
     scorer = Scorer.of(open_model(model, storage_options), thresholds=thresholds or None)
-    cluster = Cluster(workers, scheduler, client)
-    with open_source_run(source, store, cluster, storage_options, progress) as run:
+    with open_run(source, store, reading, running) as run:
         score_run(run, scorer, refresh)
         rows = run.catalog.db.sql("FROM results ORDER BY path")
         if dask:
             from dask.dataframe import read_parquet
 
-            name = f"{digest(run.store.location.url, str(model), thresholds)}.parquet"
+            name = (
+                f"{digest(run.store.location.url, str(model), thresholds, reading.given)}.parquet"
+            )
             file = Location.parse(cache_folder() / "tables" / name)
             write_table(rows, file, run.scratch)
             # Dask takes a path for a glob, and a folder named "a=1" for a column.
@@ -73,6 +86,14 @@ def load_features(
     store: Place | None = None,
     size: SizeOption = None,
     refresh: bool = True,
+    include: Patterns = (),
+    exclude: Patterns = (),
+    sample: Amount | None = None,
+    seed: int = 0,
+    path_column: str | None = None,
+    max_pixels: int = DEFAULT_LIMITS.max_pixels,
+    max_bytes: int = DEFAULT_LIMITS.max_bytes,
+    max_unavailable: Amount = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -84,11 +105,11 @@ def load_features(
     import xarray as xr
     from dask.delayed import delayed
 
+    reading, running = Reading.among(locals()), Running.among(locals())
     view, *others = choose_views(features, size)
     if others:
         raise PhotogradeError("load_features() takes one feature set. Call it once for each.")
-    cluster = Cluster(workers, scheduler, client)
-    with open_source_run(source, store, cluster, storage_options, progress) as run:
+    with open_run(source, store, reading, running) as run:
         view = view if refresh else stored_view(run, view)
         shape = view.features.shape
         open_photos(run, (view,), refresh)

@@ -10,6 +10,7 @@ from distributed import Client
 
 from photograde.engine.cluster import Cluster
 from photograde.engine.progress import Progress
+from photograde.engine.settings import Reading, Running
 from photograde.errors import PhotogradeError
 from photograde.evaluation.agreement import agreement
 from photograde.evaluation.labels import Layout
@@ -17,6 +18,7 @@ from photograde.features import NAMES
 from photograde.features.view import SizeOption, View, split_names
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import save_model
+from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.learners.regressions import Learnt, check_learnable, learn
 from photograde.models.learners.svr_search import Examples, Rows, Settings, grouped_folds
 from photograde.models.model import Model
@@ -40,6 +42,8 @@ def train(
     images: Place | None = None,
     lower_is_better: bool | None = None,
     two_stage: bool = False,
+    max_pixels: int = DEFAULT_LIMITS.max_pixels,
+    max_bytes: int = DEFAULT_LIMITS.max_bytes,
     workers: int | None = None,
     scheduler: str | None = None,
     client: Client | None = None,
@@ -55,14 +59,15 @@ def train(
     `path_column` and `score_column` name columns that have unusual names. Paths are relative to
     `images`, or else to the labels file. Unless `lower_is_better` says, only DMOS is taken so.
     """
+    reading, running = Reading(max_pixels=max_pixels, max_bytes=max_bytes), Running.among(locals())
     file = Location.parse(out, storage_options)
     check_writable(file)
     if file == Location.parse(labels):
         raise PhotogradeError(f"--out would overwrite the labels, {file}. Give another name.")
-    with Cluster(workers, scheduler, client) as cluster:
+    with running.cluster as cluster:
         choose = partial(prefer_stored, features, size)
         layout = Layout(path_column, score_column, images, lower_is_better)
-        rated = load_rated(labels, store, choose, cluster, storage_options, progress, layout)
+        rated = load_rated(labels, store, choose, running, layout, reading)
         model = fit_model(
             os.path.splitext(file.name)[0],
             Location.parse(labels).name,

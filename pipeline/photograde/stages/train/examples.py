@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from photograde.engine.cluster import Cluster
-from photograde.engine.run import Run, open_run
+from photograde.engine.run import Run, run_over
+from photograde.engine.settings import EVERY_PHOTO, Reading, Running
 from photograde.errors import PASSING_STATUSES, IncompleteError, PhotogradeError
 from photograde.evaluation.labels import AS_WRITTEN, Label, Layout
 from photograde.features.base import Stack
 from photograde.features.view import View
-from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.location import Location, Place
 from photograde.filesystems.names import to_stored
 from photograde.models.learners.svr_search import Examples
 from photograde.models.predictors.svr import Floats, learning_matrix
@@ -74,17 +74,15 @@ def load_rated(
     labels_file: Place,
     store: Place | None,
     choose: ViewChoice,
-    cluster: Cluster,
-    options: Options | None = None,
-    progress: bool = False,
+    running: Running,
     layout: Layout = AS_WRITTEN,
+    reading: Reading = EVERY_PHOTO,
 ) -> Rated:
+    cluster, options = running.cluster, running.storage_options
     file = Location.parse(labels_file, options)
     labelled = find_labelled(file, layout, store, options)
-    labels, root, paths = labelled.labels, labelled.source.root, labelled.paths
-    with open_run(
-        labelled.source, labelled.store, cluster, only=tuple(paths), progress=progress
-    ) as run:
+    labels, source, paths = labelled.labels, labelled.source, labelled.paths
+    with run_over(source, labelled.store, reading, running, tuple(paths)) as run:
         views = choose(run.store.stack_keys)
         extraction = update_store(run, views)
         found = _look_up(run, views, paths)
@@ -93,7 +91,7 @@ def load_rated(
             log.warning(
                 "%s no longer in %s; the store has %s.",
                 counted(gone, "labelled photo is", "labelled photos are"),
-                root,
+                source.location,
                 agreeing(gone, "it", "them"),
             )
         ids = [found[f"id_{index}"].to_numpy() for index in range(len(views))]

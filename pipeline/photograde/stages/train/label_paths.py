@@ -38,16 +38,19 @@ def find_labelled(
         folders.append(Location.parse(made_from, options))
     labels, lower_is_better = read_labels(file, layout, folders)
     photos = [_locate(label.path, folder, options) for label in labels]
-    root, location = _find_store(photos, store, options)
-    if root.suffix in LIST_SUFFIXES and store is not None:
+    source_location, store_location = _find_store(photos, store, options)
+    if source_location.suffix in LIST_SUFFIXES and store is not None:
         # The store of a list knows its photos as the list wrote them.
-        source: Source = ListSource(root, dict(options or {}))
+        source: Source = ListSource(source_location, dict(options or {}))
         paths = [label.path for label in labels]
     else:
-        source = folder_source(root)
-        paths = [_below(root, *pair, file, folder) for pair in zip(labels, photos, strict=True)]
+        source = folder_source(source_location)
+        paths = [
+            _below(source_location, *pair, file, folder)
+            for pair in zip(labels, photos, strict=True)
+        ]
     _refuse_repeats(file, labels, paths)
-    return Labelled(labels, lower_is_better, folder, source, location, paths)
+    return Labelled(labels, lower_is_better, folder, source, store_location, paths)
 
 
 def _locate(path: str, folder: Location, options: Options | None) -> Location:
@@ -66,37 +69,43 @@ def _find_store(
     """The source that the photos lie in, and its store if one is named or already cached."""
     if len({(photo.protocol, photo.host) for photo in photos}) > 1:
         raise PhotogradeError("The labelled photos lie on several file systems. Put them on one.")
-    root = replace(photos[0], path=posixpath.commonpath([photo.parent.path for photo in photos]))
+    source_location = replace(
+        photos[0], path=posixpath.commonpath([photo.parent.path for photo in photos])
+    )
     if store is not None:
-        location = place_beside(store, root, options)
-        source = stored_source(location)
-        return (root if source is None else Location.parse(source, options)), location
-    folder = root
+        store_location = place_beside(store, source_location, options)
+        source = stored_source(store_location)
+        return (
+            source_location if source is None else Location.parse(source, options)
+        ), store_location
+    folder = source_location
     while stored_source(cached_store(folder)) is None:
         if folder == folder.parent:
-            return root, None
+            return source_location, None
         folder = folder.parent
     return folder, cached_store(folder)
 
 
-def _below(root: Location, label: Label, photo: Location, file: Location, folder: Location) -> str:
+def _below(
+    source_location: Location, label: Label, photo: Location, file: Location, folder: Location
+) -> str:
     """A label's path relative to the source, as written in a table of scores or to the file."""
     written = label.path.removeprefix("./")
     is_relative = (
         not is_url(written) and not os.path.isabs(written) and ".." not in written.split("/")
     )
-    if is_relative and root.is_local:
+    if is_relative and source_location.is_local:
         written = posixpath.normpath(written)
     # A folder of the corpus may be a link, which the listing follows under its own name.
     unresolved = folder / written if is_relative else photo
-    inside = unresolved.relative_to(root) or photo.relative_to(root)
+    inside = unresolved.relative_to(source_location) or photo.relative_to(source_location)
     exists = photo.is_local and os.path.exists(photo.path)
     if inside is None and is_relative and not exists:
         return written
     if inside is None:
         raise PhotogradeError(
-            f"{file}, row {label.row}: {photo} lies outside {root}, the source that the store was "
-            "made from. Give that photo's own store, or a new --store."
+            f"{file}, row {label.row}: {photo} lies outside {source_location}, the source that "
+            "the store was made from. Give that photo's own store, or a new --store."
         )
     return inside
 

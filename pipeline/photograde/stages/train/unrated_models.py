@@ -3,14 +3,12 @@
 import os
 from typing import Any
 
-from distributed import Client
-
-from photograde.engine.cluster import Cluster
-from photograde.engine.run import open_source_run
+from photograde.engine.run import open_run
+from photograde.engine.settings import Reading, Running
 from photograde.errors import PhotogradeError
 from photograde.features.view import SizeOption, choose_views
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.location import Location, Place
 from photograde.filesystems.model_files import save_model
 from photograde.models.files.conversions import niqe_model, read_published
 from photograde.models.predictors.niqe import fit_niqe
@@ -44,20 +42,16 @@ def fit_niqe_model(
     *,
     store: Place | None = None,
     size: SizeOption = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Client | None = None,
-    storage_options: Options | None = None,
-    progress: bool = False,
+    reading: Reading,
+    running: Running,
 ) -> dict[str, Any]:
-    file = Location.parse(out, storage_options)
+    file = Location.parse(out, running.storage_options)
     check_writable(file)
     views = choose_views("niqe_pristine", size)
-    cluster = Cluster(workers, scheduler, client)
-    with open_source_run(source, store, cluster, storage_options, progress) as run:
+    with open_run(source, store, reading, running) as run:
         summary = update_store(run, views)
         niqe = fit_niqe(chunk.read(views)[0] for chunk in chunks_of(run, views))
-    trained_on = {"data": run.source.root.name, "photos": summary.statuses["ok"]}
+    trained_on = {"data": run.source.location.name, "photos": summary.statuses["ok"]}
     model = niqe_model(os.path.splitext(file.name)[0], niqe, views[0].size, trained_on)
     save_model(model, file)
     return model.describe() | {"out": file.url, "statuses": summary.statuses}
