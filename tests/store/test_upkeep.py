@@ -56,9 +56,9 @@ def test_compaction_keeps_the_tables_and_drops_the_rest(photos, store):
 def test_a_reader_outlives_a_compaction(photos, store):
     views = bundled_model("default").views
     with open_run(photos, store, Reading(), Running()) as run:
-        update_store(run, views)
+        found = update_store(run, views).photos
         call("store", "compact", store)
-        assert sum(len(chunk.read(views)[0]) for chunk in chunks_of(run, views)) == 5
+        assert sum(len(chunk.read(views)[0]) for chunk in chunks_of(run, found, views)) == 5
 
 
 @pytest.mark.parametrize("step", [4, 11, 14, 25])

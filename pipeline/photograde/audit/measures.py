@@ -1,4 +1,4 @@
-"""Checks a rule against the tables `audited` and `departed`."""
+"""Checks a rule against an audit's photos."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,8 +21,10 @@ from photograde.audit.rules import (
     ShareWorseThan,
     limit_of,
 )
+from photograde.audit.snapshot import Snapshot
 from photograde.audit.summary import Outcome
 from photograde.curation.duplicates import find_duplicates
+from photograde.engine.relations import Duplicates, Scored
 from photograde.engine.run import Run
 from photograde.filesystems.names import from_stored
 from photograde.stages.score import worst_first
@@ -70,22 +72,25 @@ def unchecked(rule: Rule) -> dict[str, Any]:
 
 
 class Checker:
-    def __init__(self, run: Run, higher_is_better: bool, backlog: Backlog) -> None:
-        self._run = run
+    def __init__(
+        self, run: Run, scored: Scored, snapshot: Snapshot, higher_is_better: bool, backlog: Backlog
+    ) -> None:
+        self._run, self._scored = run, scored
+        self._audited, self._departed, _ = snapshot
         self._backlog = backlog
         self._db = run.catalog.db
-        self._db.execute("""
+        self._db.execute(f"""
             CREATE TABLE blamed AS
-            SELECT ''::VARCHAR AS rule, path, status, score, flags FROM audited LIMIT 0
+            SELECT ''::VARCHAR AS rule, path, status, score, flags FROM {self._audited} LIMIT 0
         """)
         self._sign = 1 if higher_is_better else -1
         self._worst_first = worst_first(higher_is_better)
-        # The rule for which `duplicates` was made. What is new differs from one to the next.
-        self._copies_for: Rule | None = None
+        # For the rule in hand only: what is new differs from one to the next.
+        self._duplicates: Duplicates | None = None
 
     def check(self, rule: Rule) -> dict[str, Any]:
         """The rule's result. The photos behind a failure join `blamed`, and drift's are held."""
-        carried = self._backlog.take(rule)
+        carried, self._duplicates = self._backlog.take(rule), None
         findings = sorted(
             self._findings(rule), key=lambda f: (_ORDER.index(f.outcome), -f.badness, f.folder)
         )
@@ -112,7 +117,7 @@ class Checker:
             return result
         behind = self._within(rule, failed)
         if isinstance(rule, Drift):
-            self._db.execute(f"UPDATE audited SET held = true WHERE {behind}")
+            self._db.execute(f"UPDATE {self._audited} SET held = true WHERE {behind}")
         if rule.folder_depth:
             result["folders"] = [
                 {"folder": _shown(each.folder), "value": each.value, "detail": each.detail}
@@ -120,7 +125,7 @@ class Checker:
             ]
         self._db.execute(f"""
             INSERT INTO blamed SELECT {literal(rule.name)}, path, status, score, flags
-            FROM audited WHERE {behind} AND {self._counted(rule)}
+            FROM {self._audited} WHERE {behind} AND {self._counted(rule)}
         """)
         rows = self._db.execute(f"""
             SELECT path, status, score, flags FROM blamed WHERE rule = {literal(rule.name)}
@@ -159,15 +164,15 @@ class Checker:
             return "status <> 'ok'"
         if isinstance(rule, CountNew | Drift):
             return "true"
-        if self._copies_for is not rule:
+        if self._duplicates is None:
             # A group's original is a photo from before if there is one.
-            find_duplicates(self._run, "audited", "is_new")
-            self._copies_for = rule
-        return "id_0 IN (SELECT id_0 FROM duplicates WHERE id_0 <> copy_group)"
+            is_new = f"id_0 IN (SELECT id_0 FROM {self._audited} WHERE is_new)"
+            self._duplicates = find_duplicates(self._run, self._scored, is_late=is_new).duplicates
+        return f"id_0 IN (SELECT id_0 FROM {self._duplicates} WHERE id_0 <> copy_group)"
 
     def _grouped(self, rule: Rule, aggregate: str) -> list[tuple[Any, ...]]:
         return self._db.execute(f"""
-            SELECT {_folder(rule)}, count(*), {aggregate} FROM audited
+            SELECT {_folder(rule)}, count(*), {aggregate} FROM {self._audited}
             WHERE {_scope(rule)} GROUP BY 1
         """).fetchall()
 
@@ -209,7 +214,7 @@ class Checker:
 
     def _count(self, rule: CountNew) -> Iterator[Finding]:
         # Every folder counts, so that a camera that has gone silent is found.
-        counts = f"SELECT {_folder(rule)}, count(*) FILTER (is_new) FROM audited GROUP BY 1"
+        counts = f"SELECT {_folder(rule)}, count(*) FILTER (is_new) FROM {self._audited} GROUP BY 1"
         bounds = {"at least": rule.min, "at most": rule.max}
         wanted = " and ".join(f"{word} {n:,}" for word, n in bounds.items() if n is not None)
         for folder, count in self._db.execute(counts).fetchall():
@@ -226,9 +231,9 @@ class Checker:
         self._db.execute(f"""
             CREATE OR REPLACE TABLE compared AS
             SELECT {_folder(rule)} AS part, is_new, {self._sign} * score AS goodness FROM (
-                SELECT digest, folder, score, is_new FROM audited
+                SELECT digest, folder, score, is_new FROM {self._audited}
                 WHERE status = 'ok' AND (is_new OR (NOT held AND {since}))
-                UNION ALL SELECT digest, folder, score, false FROM departed WHERE {since}
+                UNION ALL SELECT digest, folder, score, false FROM {self._departed} WHERE {since}
             ) QUALIFY row_number() OVER (PARTITION BY part, is_new ORDER BY digest) <= {size}
         """)
         totals = {folder: photos for folder, photos, _ in self._grouped(rule, "NULL")}

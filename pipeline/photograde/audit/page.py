@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from photograde.audit.history import History, Record
 from photograde.audit.summary import AuditSummary, Outcome, verdict_of, when
+from photograde.engine.relations import Photos
 from photograde.engine.run import Run
-from photograde.filesystems.names import to_stored
+from photograde.filesystems.names import from_stored, to_stored
 from photograde.report.page import render
 from photograde.report.thumbnails import thumbnails
 
@@ -43,14 +44,18 @@ def shown(measure: str, value: float | None) -> str:
     return f"{value:,.0f}" if measure == "count_new" else f"{value:.4g}"
 
 
-def audit_page(summary: AuditSummary, history: History | None, run: Run | None) -> str:
-    paths = {each["path"] for rule in summary.failures for each in rule["examples"]}
-    made = thumbnails(run, list(map(to_stored, paths)), _THUMBNAIL_SIDE) if run and paths else {}
+def example_thumbnails(summary: AuditSummary, run: Run, photos: Photos) -> dict[str, str]:
+    paths = {to_stored(each["path"]) for rule in summary.failures for each in rule["examples"]}
+    return thumbnails(run, photos, list(paths), _THUMBNAIL_SIDE) if paths else {}
+
+
+def audit_page(summary: AuditSummary, history: History | None, made: dict[str, str]) -> str:
+    """`made` holds the examples' thumbnails."""
     records = [*reversed(history.records), history.record_of(summary)] if history else []
     return render(
         "audit.html",
         summary=summary,
-        thumbnails={path: made.get(to_stored(path)) for path in paths},
+        thumbnails={from_stored(path): uri for path, uri in made.items()},
         audits=[(when(each.time), _verdict(each)) for each in records],
         charts=[chart for chart in _charts(summary, records) if chart],
         tones=_TONES,

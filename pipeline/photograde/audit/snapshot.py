@@ -8,10 +8,12 @@ A row has `digest`, `folder`, `score`, `first_seen`, `held` (it drifted, so it i
 import logging
 import shutil
 from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
 
 from photograde.audit.history import History, Record
+from photograde.engine.relations import Audited, Departed, Scored
 from photograde.engine.run import Run
 from photograde.errors import PASSING_STATUSES
 from photograde.filesystems.faults import explained
@@ -33,41 +35,46 @@ _COLUMNS = """(
 )"""
 
 
-def compare_with_history(run: Run, history: History, day: str) -> Record | None:
-    """Adds the tables `audited` and `departed`, and gives the audit that they were compared with.
+class Snapshot(NamedTuple):
+    audited: Audited
+    departed: Departed
+    # The audit that they were compared with.
+    last: Record | None
 
-    `audited` is `scored` with `arrived` (since that audit), `carried` (the rules that it left the
-    photo waiting for), and `is_new` and `waiting`, which the backlog keeps.
-    """
+
+def compare_with_history(run: Run, scored: Scored, history: History, day: str) -> Snapshot:
     db = run.catalog.db
     db.execute(f"CREATE TABLE seen {_COLUMNS}")
     last = next((record for record in history.finished if _load(run, history, record)), None)
     # Photos that are still there are scored afresh. Another model's scores for the rest are no use.
     is_same_model = last is not None and last.model_digest == history.model_digest
-    db.execute(f"""
-        CREATE TABLE audited AS
+    query = f"""
         SELECT photo.*, known.digest IS NULL AS arrived, arrived AS is_new,
             known.waiting AS carried, NULL::VARCHAR[] AS waiting, coalesce(held, false) AS held,
             coalesce(first_seen, {literal(day)}::DATE) AS first_seen
         FROM (
             SELECT id_0, path, status, score, flags, {FOLDER_SQL} AS folder, {_DIGEST} AS digest
-            FROM scored
-        ) AS photo LEFT JOIN (FROM seen WHERE NOT gone) AS known USING (digest);
-        CREATE TABLE departed AS
-        SELECT digest, folder, score, first_seen FROM seen ANTI JOIN audited USING (digest)
+            FROM {scored}
+        ) AS photo LEFT JOIN (FROM seen WHERE NOT gone) AS known USING (digest)
+    """
+    audited = Audited.create(db, query)
+    query = f"""
+        SELECT digest, folder, score, first_seen FROM seen ANTI JOIN {audited} USING (digest)
         WHERE {is_same_model} AND score IS NOT NULL AND NOT held
-        ORDER BY first_seen DESC, digest LIMIT {_GONE_KEPT};
-        DROP TABLE seen
-    """)
-    return last
+        ORDER BY first_seen DESC, digest LIMIT {_GONE_KEPT}
+    """
+    departed = Departed.create(db, query)
+    db.execute("DROP TABLE seen")
+    return Snapshot(audited, departed, last)
 
 
-def save_snapshot(run: Run, history: History) -> None:
+def save_snapshot(run: Run, snapshot: Snapshot, history: History) -> None:
+    audited, departed, _ = snapshot
     local, file = run.scratch / "snapshot.parquet", history.snapshot(history.next_id)
     run.catalog.db.execute(f"""
         COPY (
-            SELECT digest, folder, score, first_seen, held, false AS gone, waiting FROM audited
-            UNION ALL SELECT digest, folder, score, first_seen, false, true, NULL FROM departed
+            SELECT digest, folder, score, first_seen, held, false AS gone, waiting FROM {audited}
+            UNION ALL SELECT digest, folder, score, first_seen, false, true, NULL FROM {departed}
         ) TO {literal(local)} (COMPRESSION zstd)
     """)
     with explained("write", file), local.open("rb") as rows, file.writing(run.scratch) as out:

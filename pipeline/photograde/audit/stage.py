@@ -13,11 +13,12 @@ from photograde.audit.config import ConfigFile, read_config
 from photograde.audit.history import History
 from photograde.audit.measures import Checker, unchecked
 from photograde.audit.outputs import Publisher
-from photograde.audit.page import audit_page
+from photograde.audit.page import audit_page, example_thumbnails
 from photograde.audit.rules import ShareFlagged
-from photograde.audit.snapshot import compare_with_history, save_snapshot
+from photograde.audit.snapshot import Snapshot, compare_with_history, save_snapshot
 from photograde.audit.summary import JUDGED, AuditSummary, Outcome
 from photograde.engine.cluster import Cluster
+from photograde.engine.relations import Audited, Photos
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
 from photograde.errors import IncompleteError, PhotogradeError, Status
@@ -86,7 +87,7 @@ class _Audit:
         needed = [rule.flag for rule in config.rules if isinstance(rule, ShareFlagged)]
         with self._open(running) as (run, history):
             scorer = Scorer.of(history.model, thresholds=config.thresholds or None, needed=needed)
-            scored = score_run(run, scorer)
+            scored, photos, _ = score_run(run, scorer)
             self._summary = replace(
                 self._summary,
                 model=scored.model,
@@ -95,18 +96,20 @@ class _Audit:
                 statuses=scored.statuses,
             )
             if not scored.complete:
-                missed = scored.statuses[Status.UNAVAILABLE]
-                photos, were = counted(scored.listed, "photo"), agreeing(missed, "was", "were")
-                self._give_up(f"{missed:,} of {photos} {were} unavailable.", 3)
+                missed = scored.statuses.get(Status.UNAVAILABLE, 0)
+                listed, were = counted(scored.listed, "photo"), agreeing(missed, "was", "were")
+                lack = f"{missed:,} of {listed} {were} unavailable."
+                self._give_up(lack if missed else "A folder could not be listed.", 3)
                 return
-            last = compare_with_history(run, history, self._summary.time.partition("T")[0])
-            backlog = Backlog(run.catalog.db, config.rules, last)
-            checker = Checker(run, history.model.higher_is_better, backlog)
-            summary = self._judge(run, checker)
+            day = self._summary.time.partition("T")[0]
+            snapshot = compare_with_history(run, photos, history, day)
+            backlog = Backlog(snapshot.audited, config.rules, snapshot.last)
+            checker = Checker(run, photos, snapshot, history.model.higher_is_better, backlog)
+            summary = self._judge(snapshot.audited, checker)
             if summary.dry_run:
                 self._summary = summary
             else:
-                self._record(summary, run, history, checker)
+                self._record(summary, run, photos, snapshot, history, checker)
 
     def abandon(self, reason: str, began: datetime) -> None:
         # The outputs must change even if the store is out of reach.
@@ -168,12 +171,12 @@ class _Audit:
                     self._give_up(INTERRUPTED, IncompleteError.exit_code)
                 raise
 
-    def _judge(self, run: Run, checker: Checker) -> AuditSummary:
+    def _judge(self, audited: Audited, checker: Checker) -> AuditSummary:
         rules = list(map(checker.check, self._file.config.rules))
-        [(new, median, new_median)] = run.catalog.db.execute("""
+        [(new, median, new_median)] = audited.db.execute(f"""
             SELECT count(*) FILTER (arrived), round(median(score), 6),
                 round(median(score) FILTER (arrived), 6)
-            FROM audited
+            FROM {audited}
         """).fetchall()
         passed = all(rule["outcome"] != Outcome.FAILED for rule in rules)
         return replace(
@@ -188,13 +191,23 @@ class _Audit:
             new_median=new_median,
         )
 
-    def _record(self, judged: AuditSummary, run: Run, history: History, checker: Checker) -> None:
+    def _record(
+        self,
+        judged: AuditSummary,
+        run: Run,
+        photos: Photos,
+        snapshot: Snapshot,
+        history: History,
+        checker: Checker,
+    ) -> None:
         summary = replace(judged, last_failure=history.last_failure(judged))
-        save_snapshot(run, history)
+        save_snapshot(run, snapshot, history)
         if summary.failures:
             write_table(checker.blamed(), history.evidence(history.next_id), run.scratch)
         # Outputs come first: a result that nobody can see must not use up the new photos.
-        self._publisher.write(summary, lambda: audit_page(summary, history, run))
+        self._publisher.write(
+            summary, lambda: audit_page(summary, history, example_thumbnails(summary, run, photos))
+        )
         # A signal that comes now is too late: it would leave the record and the outputs at odds.
         with signals_held():
             history.add(summary)
@@ -210,7 +223,7 @@ class _Audit:
             return
         # A second signal must not leave yesterday's outputs.
         with signals_held():
-            self._publisher.write_what_can_be(summary, lambda: audit_page(summary, history, None))
+            self._publisher.write_what_can_be(summary, lambda: audit_page(summary, history, {}))
         # A wrong call must leave no trace in a store, and may not have made one.
         if history is not None and exit_code == IncompleteError.exit_code:
             try:

@@ -70,17 +70,17 @@ def write_config(
         raise PhotogradeError("A path is not UTF-8, so TOML cannot hold it. Rename the folder.")
     scorer = Scorer.of(open_model("default"), thresholds={})
     with open_run(source, store, reading, running) as run:
-        scored = score_run(run, scorer)
+        scored, photos, _ = score_run(run, scorer)
         if not scored.complete:
             raise IncompleteError("Some photos were unavailable. Run it again to pick them up.")
         if not (readable := scored.statuses.get("ok", 0)):
             raise PhotogradeError(
                 f"No photo in {source_location} can be scored. `photograde score` says why."
             )
-        find_duplicates(run)
+        duplicates = find_duplicates(run, photos).duplicates
         [(copies, low)] = run.catalog.db.execute(f"""
-            SELECT (SELECT count(*) - count(DISTINCT copy_group) FROM duplicates),
-                quantile_cont(score, {_MEDIAN_QUANTILE}) FROM scored
+            SELECT (SELECT count(*) - count(DISTINCT copy_group) FROM {duplicates}),
+                quantile_cont(score, {_MEDIAN_QUANTILE}) FROM {photos}
         """).fetchall()
     stem = os.path.splitext(file.name)[0]
     text = _render(

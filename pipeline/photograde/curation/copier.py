@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from photograde.engine.progress import Progress
+from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.engine.stored_photo import STORED_COLUMNS, Stored
 from photograde.errors import ImageError, PhotogradeError
@@ -56,12 +57,12 @@ def _name_in_target(job: _Copying, path: str) -> str:
     return safe_name(from_stored(path), empty="_" if path in job.crowded else None)
 
 
-def _crowded(run: Run) -> set[str]:
+def _crowded(decided: Decided) -> set[str]:
     """Kept paths such as "a//b.jpg", where a folder would take them for another kept path."""
-    rows = run.catalog.db.execute(r"""
+    rows = decided.db.execute(rf"""
         WITH kept AS NOT MATERIALIZED (
             SELECT path, regexp_replace(path, '(^|[^:]/)(\.?/)+', '\1', 'g') AS plain
-            FROM decided WHERE keep
+            FROM {decided} WHERE keep
         )
         SELECT path FROM kept SEMI JOIN (FROM kept WHERE plain <> path) USING (plain)
         QUALIFY count(*) OVER (PARTITION BY plain) > 1 AND plain <> path
@@ -109,13 +110,13 @@ def copy_batch(job: _Copying) -> list[tuple[str, str]]:
     return [(photo.path, outcome) for photo, outcome in zip(job.photos, outcomes, strict=True)]
 
 
-def copy_kept(run: Run, target: Location, total: int) -> dict[str, Any]:
+def copy_kept(run: Run, decided: Decided, target: Location, total: int) -> dict[str, Any]:
     def jobs() -> Iterator[_Copying]:
         # A list of files may well name one of them in two ways.
         is_local_list = run.source.lists_by_name and run.source.folder.is_local
-        crowded = {path for path in _crowded(run) if is_url(path) or not is_local_list}
+        crowded = {path for path in _crowded(decided) if is_url(path) or not is_local_list}
         kept = run.catalog.db.sql(f"""
-            SELECT {STORED_COLUMNS} FROM decided WHERE keep AND status = 'ok' ORDER BY path
+            SELECT {STORED_COLUMNS} FROM {decided} WHERE keep AND status = 'ok' ORDER BY path
         """)
         for batch in kept.to_arrow_reader(_BATCH_PHOTOS):
             photos = [Stored(**row) for row in batch.to_pylist()]

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import duckdb
 
 from photograde.curation.duplicates import find_duplicates
-from photograde.curation.duplicates.reasons import EXPLANATIONS_SQL
+from photograde.curation.duplicates.reasons import explanations
 from photograde.engine.outages import IS_UNREACHED_SQL
+from photograde.engine.relations import Decided, Photos, Results
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.features.view import split_names
 from photograde.models.flags.thresholds import known_flag
-from photograde.stages.score import FOLDER_SQL, worst_first
+from photograde.stages.score import FOLDER_SQL, Scoring, worst_first
 from photograde.store.catalog import literal
 
 # In the order in which they apply. A photo's reason is the first that drops it.
@@ -59,12 +60,11 @@ class Rules:
         return not self.flags and self == Rules(drop_flag=self.drop_flag)
 
 
-def apply_rules(run: Run, rules: Rules, higher_is_better: bool) -> int:
-    """Adds the view `decided`: `scored` with `keep`, `reason` and `duplicate_of`.
-
-    Equal scores are ordered by path. Returns how many look-alikes could not be compared.
-    """
-    db = run.catalog.db
+def apply_rules(
+    run: Run, scoring: Scoring, rules: Rules, higher_is_better: bool
+) -> tuple[Decided, int]:
+    """Also gives how many look-alikes could not be compared. Equal scores are ordered by path."""
+    db, scored, results = run.catalog.db, scoring.scored, scoring.results
     worst = worst_first(higher_is_better)
     part = "PARTITION BY folder" if rules.per_folder else ""
     flags = "".join(
@@ -77,7 +77,7 @@ def apply_rules(run: Run, rules: Rules, higher_is_better: bool) -> int:
     count = (
         int(share) if share >= 1 else f"floor({share!r}::DOUBLE * count(*) OVER ({part}) + 1e-9)"
     )
-    matching = "(FROM results)" if rules.where is None else _matching(db, rules.where)
+    matching = f"(FROM {results})" if rules.where is None else _matching(results, rules.where)
     db.execute(f"""
         CREATE TABLE judged AS
         SELECT id_0, folder, row_number() OVER (ORDER BY {worst}) AS rank,
@@ -89,16 +89,17 @@ def apply_rules(run: Run, rules: Rules, higher_is_better: bool) -> int:
                 WHEN row_number() OVER ({part} ORDER BY {worst}) <= {count} THEN 'drop_worst'
             END AS reason,
             NULL::BIGINT AS original, NULL::VARCHAR AS explanation
-        FROM (SELECT *, hash({FOLDER_SQL}) AS folder FROM scored WHERE status = 'ok')
+        FROM (SELECT *, hash({FOLDER_SQL}) AS folder FROM {scored} WHERE status = 'ok')
     """)
     uncompared = 0
     if rules.dedupe:
         # Among what is left, so that the photo that a copy gives way to is one that stays.
-        uncompared = find_duplicates(run, "(FROM judged WHERE reason IS NULL)")
+        left = "id_0 IN (SELECT id_0 FROM judged WHERE reason IS NULL)"
+        duplicates, uncompared = find_duplicates(run, scored, left)
         db.execute(f"""
-            UPDATE judged SET reason = 'duplicate', original = copy_group FROM duplicates
+            UPDATE judged SET reason = 'duplicate', original = copy_group FROM {duplicates}
             WHERE judged.id_0 = duplicates.id_0 AND judged.id_0 <> copy_group;
-            UPDATE judged SET explanation = found.explanation FROM ({EXPLANATIONS_SQL}) AS found
+            UPDATE judged SET explanation = found.explanation FROM {explanations(duplicates)} found
             WHERE judged.id_0 = found.id_0
         """)
     if rules.keep_best is not None:
@@ -112,34 +113,34 @@ def apply_rules(run: Run, rules: Rules, higher_is_better: bool) -> int:
                 QUALIFY row_number() OVER ({part} ORDER BY rank DESC) > most
             )
         """)
-    db.execute(f"""
-        CREATE VIEW decided AS
+    query = f"""
         SELECT scored.* REPLACE (nullif(concat_ws('; ', scored.detail, explanation), '') AS detail),
             NOT is_unreadable AND reason IS NULL AS keep,
             CASE WHEN is_unreadable THEN 'unreadable' ELSE reason END AS reason,
             best.path AS duplicate_of
-        FROM (SELECT *, status <> 'ok' AND NOT {IS_UNREACHED_SQL} AS is_unreadable FROM scored)
-        AS scored LEFT JOIN judged USING (id_0) LEFT JOIN photos AS best ON best.id_0 = original
-    """)
-    return uncompared
+        FROM (SELECT *, status <> 'ok' AND NOT {IS_UNREACHED_SQL} AS is_unreadable FROM {scored})
+        AS scored LEFT JOIN judged USING (id_0)
+        LEFT JOIN {Photos(db)} AS best ON best.id_0 = original
+    """
+    return Decided.create(db, query), uncompared
 
 
 def _number(value: float | None) -> str:
     return "NULL" if value is None else f"{literal(float(value))}::DOUBLE"
 
 
-def _matching(db: duckdb.DuckDBPyConnection, expression: str) -> str:
+def _matching(results: Results, expression: str) -> str:
     """The rows for which a user's expression holds. It may read the columns and nothing else."""
-    columns = db.view("results").columns
+    db, columns = results.db, results.columns
     try:
         condition = duckdb.SQLExpression(expression)
         query = f"SELECT {condition}"
         [(tree,)] = db.execute("SELECT json_serialize_sql(?)", [query]).fetchall()
         if '"class":"SUBQUERY"' in tree:
             raise duckdb.InvalidInputException("it holds a query")
-        if str(db.view("results").select(condition).types[0]) != "BOOLEAN":
+        if str(db.view(str(results)).select(condition).types[0]) != "BOOLEAN":
             raise duckdb.InvalidInputException("it is not true or false")
-        db.view("results").filter(condition).select("path").create("matching")
+        db.view(str(results)).filter(condition).select("path").create("matching")
     except duckdb.Error as error:
         raise PhotogradeError(
             f'--where cannot be used: {str(error).splitlines()[0]}\nWrite it like "width >= 800 '

@@ -9,6 +9,7 @@ from distributed import Client
 from photograde.amounts import Amount, optional_amount
 from photograde.curation.copier import check_target, copy_kept
 from photograde.curation.rules import REASONS, Rules, apply_rules
+from photograde.engine.relations import Decided, Results
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
 from photograde.filesystems.location import Location, Options, Place, place_beside
@@ -94,41 +95,41 @@ def curate(
         )
         if target is not None:
             check_target(target, run)
-        scored = score_run(run, scorer, refresh)
+        scoring = score_run(run, scorer, refresh)
         db = run.catalog.db
-        uncompared = apply_rules(run, rules, chosen.higher_is_better)
-        scored = replace(scored, complete=scored.complete and not uncompared)
-        reasons = "SELECT split_part(reason, ':', 1), count(*) FROM decided GROUP BY ALL"
+        decided, uncompared = apply_rules(run, scoring, rules, chosen.higher_is_better)
+        scored = replace(scoring.summary, complete=scoring.summary.complete and not uncompared)
+        reasons = f"SELECT split_part(reason, ':', 1), count(*) FROM {decided} GROUP BY ALL"
         counts = dict(db.execute(reasons).fetchall())
         if table is not None:
-            _write(run, table)
+            _write(run, decided, scoring.results, table)
         summary = CurateSummary(
             **replace(scored, out=table.url if table else None).to_dict(),
             kept=counts.get(None, 0),
             removed={reason: counts[reason] for reason in REASONS if reason in counts},
         )
-        [(unseen,)] = db.execute(
-            "SELECT count(*) FROM decided WHERE keep AND status <> 'ok'"
-        ).fetchall()
+        unseen = decided.count("keep AND status <> 'ok'")
         if unseen:
             them = agreeing(unseen, "it. It is", "them. They are")
             note = f"{unseen:,} could not be reached, so no rule judged {them} kept."
             summary = replace(summary, advice=[*summary.advice, note])
         if rules.is_empty:
-            summary = replace(summary, histogram=histogram(run, 10), suggestions=_suggest(scored))
+            summary = replace(
+                summary, histogram=histogram(decided, 10), suggestions=_suggest(scored)
+            )
         if target is not None:
-            copy = copy_kept(run, target, summary.kept - unseen)
+            copy = copy_kept(run, decided, target, summary.kept - unseen)
             summary = replace(summary, copy=copy, complete=summary.complete and not copy["changed"])
         return summary
 
 
-def _write(run: Run, table: Location) -> None:
+def _write(run: Run, decided: Decided, results: Results, table: Location) -> None:
     db = run.catalog.db
-    columns = list(map(identifier, db.view("results").columns))
+    columns = list(map(identifier, results.columns))
     # The contract's seven columns lead.
     columns[7:7] = ["keep", "reason", "duplicate_of"]
     only = "WHERE keep" if table.suffix == "txt" else ""
-    rows = db.sql(f"SELECT {', '.join(columns)} FROM decided {only} ORDER BY path")
+    rows = db.sql(f"SELECT {', '.join(columns)} FROM {decided} {only} ORDER BY path")
     write_table(rows, table, run.scratch)
 
 

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from duckdb import DuckDBPyConnection
-
+from photograde.engine.relations import Photos
 from photograde.errors import PASSING_STATUSES, Status
 from photograde.store.entry import GONE, MISSING, REDIRECTED
 
@@ -19,31 +18,27 @@ _NAMED = 3
 _MANY_URLS = 5
 
 
-def count_unavailable(db: DuckDBPyConnection) -> int:
+def count_unavailable(photos: Photos) -> int:
     """Those that another run may find."""
-    query = (
-        f"SELECT count(*) FROM photos WHERE status = '{Status.UNAVAILABLE}' AND NOT {IS_GONE_SQL}"
-    )
-    [(count,)] = db.execute(query).fetchall()
-    return int(count)
+    return photos.count(f"status = '{Status.UNAVAILABLE}' AND NOT {IS_GONE_SQL}")
 
 
-def causes(db: DuckDBPyConnection) -> Iterator[str]:
-    rows = db.execute(f"""
-        SELECT count(*), status, detail FROM photos WHERE {IS_UNREACHED_SQL}
+def causes(photos: Photos) -> Iterator[str]:
+    rows = photos.rows(f"""
+        SELECT count(*), status, detail FROM {photos} WHERE {IS_UNREACHED_SQL}
         GROUP BY ALL ORDER BY 1 DESC, 2, 3 LIMIT {_NAMED}
-    """).fetchall()
+    """)
     return (f"{count:,} {status}: {detail}" for count, status, detail in rows)
 
 
-def placeholders(db: DuckDBPyConnection) -> Iterator[str]:
-    rows = db.execute(f"""
+def placeholders(photos: Photos) -> Iterator[str]:
+    rows = photos.rows(f"""
         SELECT count(*) AS urls, min(path),
             count(*) FILTER (contains(detail, '{REDIRECTED}')) AS redirected
-        FROM photos WHERE {_ON_THE_WEB} AND width IS NOT NULL AND sha256 IS NOT NULL
+        FROM {photos} WHERE {_ON_THE_WEB} AND width IS NOT NULL AND sha256 IS NOT NULL
         GROUP BY sha256 HAVING redirected > 1 OR urls >= {_MANY_URLS}
         ORDER BY 1 DESC, 2 LIMIT {_NAMED}
-    """).fetchall()
+    """)
     for urls, example, redirected in rows:
         how = f", {redirected:,} of them by a redirect" if redirected else ""
         yield (

@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from duckdb import DuckDBPyConnection
-
+from photograde.engine.relations import Duplicates, Ranked, Scored
 from photograde.report.cuts import Stop, find_stops, rank_photos
 from photograde.stages.score import FOLDER_SQL
 from photograde.stages.summaries import ScoreSummary
@@ -66,21 +65,23 @@ class Contents:
     copies: int
 
 
-def gather(db: DuckDBPyConnection, summary: ScoreSummary, higher_is_better: bool) -> Contents:
-    """Needs the view `scored` and the table `duplicates`."""
+def gather(
+    scored: Scored, duplicates: Duplicates, summary: ScoreSummary, higher_is_better: bool
+) -> Contents:
     readable = summary.statuses.get("ok", 0)
-    rank_photos(db, higher_is_better)
-    stops = find_stops(db, higher_is_better)
+    ranked = rank_photos(scored, higher_is_better)
+    stops = find_stops(ranked, higher_is_better)
     # In a small corpus, no photo is among both the worst and the best.
     worst = list(range(1, min(_WORST, (readable + 1) // 2) + 1))
     best = list(range(readable, max(len(worst), readable - _BEST), -1))
     raised = sorted(filter(summary.flags.get, summary.flags), key=lambda f: -summary.flags[f])
-    by_flag = {flag: _strongest(db, flag) for flag in raised}
-    groups = _largest_groups(db)
+    by_flag = {flag: _strongest(scored, ranked, flag) for flag in raised}
+    groups = _largest_groups(duplicates, ranked)
     beside = (range(s.dropped - BESIDE_CUT + 1, s.dropped + BESIDE_CUT + 1) for s in stops)
-    [(flagged, group_count, grouped)] = db.execute("""
-        SELECT (SELECT count(*) FROM scored WHERE flags <> ''), count(DISTINCT copy_group), count(*)
-        FROM duplicates
+    [(flagged, group_count, grouped)] = scored.db.execute(f"""
+        SELECT (SELECT count(*) FROM {scored} WHERE flags <> ''),
+            count(DISTINCT copy_group), count(*)
+        FROM {duplicates}
     """).fetchall()
     return Contents(
         stops=stops,
@@ -88,36 +89,38 @@ def gather(db: DuckDBPyConnection, summary: ScoreSummary, higher_is_better: bool
         best=best,
         by_flag=by_flag,
         groups=groups,
-        photos=_photos(db, worst, best, *by_flag.values(), *(g.ranks for g in groups), *beside),
-        folders=_worst_folders(db, higher_is_better),
-        unreadable={name: _with_status(db, name) for name in summary.statuses if name != "ok"},
+        photos=_photos(
+            scored, ranked, worst, best, *by_flag.values(), *(g.ranks for g in groups), *beside
+        ),
+        folders=_worst_folders(scored, higher_is_better),
+        unreadable={name: _with_status(scored, name) for name in summary.statuses if name != "ok"},
         flagged=flagged,
         group_count=group_count,
         copies=grouped - group_count,
     )
 
 
-def _photos(db: DuckDBPyConnection, *galleries: Iterable[int]) -> dict[int, Photo]:
+def _photos(scored: Scored, ranked: Ranked, *galleries: Iterable[int]) -> dict[int, Photo]:
     query = f"""
-        SELECT rank, {", ".join(Photo._fields)} FROM scored JOIN ranked USING (id_0)
+        SELECT rank, {", ".join(Photo._fields)} FROM {scored} JOIN {ranked} USING (id_0)
         WHERE rank IN (SELECT unnest(?::BIGINT[])) ORDER BY rank
     """
-    rows = db.execute(query, [list(set[int]().union(*galleries))]).fetchall()
+    rows = scored.db.execute(query, [list(set[int]().union(*galleries))]).fetchall()
     return {rank: Photo(*row) for rank, *row in rows}
 
 
-def _strongest(db: DuckDBPyConnection, flag: str) -> list[int]:
+def _strongest(scored: Scored, ranked: Ranked, flag: str) -> list[int]:
     query = f"""
-        SELECT rank FROM scored JOIN ranked USING (id_0)
+        SELECT rank FROM {scored} JOIN {ranked} USING (id_0)
         WHERE list_contains(string_split(flags, ','), ?)
         ORDER BY {identifier(flag)} DESC, rank LIMIT {_FOR_EACH_FLAG}
     """
-    return [rank for (rank,) in db.execute(query, [flag]).fetchall()]
+    return [rank for (rank,) in scored.db.execute(query, [flag]).fetchall()]
 
 
-def _largest_groups(db: DuckDBPyConnection) -> list[Group]:
-    rows = db.execute(f"""
-        WITH members AS (FROM duplicates JOIN ranked USING (id_0))
+def _largest_groups(duplicates: Duplicates, ranked: Ranked) -> list[Group]:
+    rows = ranked.db.execute(f"""
+        WITH members AS (FROM {duplicates} JOIN {ranked} USING (id_0))
         SELECT size, arg_max(rank, rank + (id_0 = copy_group)::BIGINT * best, {_FOR_EACH_GROUP})
         FROM members JOIN (
             SELECT copy_group, count(*) AS size, max(rank) AS best FROM members
@@ -127,11 +130,11 @@ def _largest_groups(db: DuckDBPyConnection) -> list[Group]:
     return [Group(*row) for row in rows]
 
 
-def _worst_folders(db: DuckDBPyConnection, higher_is_better: bool) -> list[Folder]:
-    rows = db.execute(f"""
+def _worst_folders(scored: Scored, higher_is_better: bool) -> list[Folder]:
+    rows = scored.db.execute(f"""
         SELECT {FOLDER_SQL} AS folder, count(*) AS photos, avg(score) AS mean,
             count(*) FILTER (flags <> '')
-        FROM scored WHERE status = 'ok' GROUP BY folder
+        FROM {scored} WHERE status = 'ok' GROUP BY folder
         ORDER BY photos < {_FOLDER_PHOTOS}, mean {"ASC" if higher_is_better else "DESC"}, folder
         LIMIT {_FOLDERS}
     """).fetchall()
@@ -142,6 +145,8 @@ def _worst_folders(db: DuckDBPyConnection, higher_is_better: bool) -> list[Folde
     return sorted(folders, key=lambda folder: folder.mean, reverse=not higher_is_better)
 
 
-def _with_status(db: DuckDBPyConnection, status: str) -> list[Unreadable]:
-    query = f"SELECT path, detail FROM photos WHERE status = ? ORDER BY 1 LIMIT {_FOR_EACH_STATUS}"
-    return [Unreadable(*row) for row in db.execute(query, [status]).fetchall()]
+def _with_status(scored: Scored, status: str) -> list[Unreadable]:
+    query = f"SELECT path, detail FROM {scored} WHERE status = ? ORDER BY 1 LIMIT ?"
+    return [
+        Unreadable(*row) for row in scored.db.execute(query, [status, _FOR_EACH_STATUS]).fetchall()
+    ]

@@ -5,8 +5,7 @@ import math
 from dataclasses import dataclass
 from decimal import Decimal
 
-from duckdb import DuckDBPyConnection
-
+from photograde.engine.relations import Ranked, Scored
 from photograde.stages.score import worst_first
 from photograde.store.catalog import literal
 
@@ -23,26 +22,25 @@ class Stop:
     dropped: int
 
 
-def rank_photos(db: DuckDBPyConnection, higher_is_better: bool) -> None:
-    """Adds the table `ranked`, in which rank 1 is the worst and `merit` rises with quality."""
-    db.execute(f"""
-        CREATE TABLE ranked AS
+def rank_photos(scored: Scored, higher_is_better: bool) -> Ranked:
+    query = f"""
         SELECT id_0, {1 if higher_is_better else -1} * score::DOUBLE AS merit,
             row_number() OVER (ORDER BY {worst_first(higher_is_better)}) AS rank
-        FROM scored WHERE status = 'ok'
-    """)
+        FROM {scored} WHERE status = 'ok'
+    """
+    return Ranked.create(scored.db, query)
 
 
-def find_stops(db: DuckDBPyConnection, higher_is_better: bool) -> list[Stop]:
+def find_stops(ranked: Ranked, higher_is_better: bool) -> list[Stop]:
     """Round scores, from one that drops no photo to one that drops all."""
-    [(marks,)] = db.execute(
-        f"SELECT quantile_disc(merit, [0, {_TAIL}, {1 - _TAIL}, 1]::DOUBLE[]) FROM ranked"
+    [(marks,)] = ranked.db.execute(
+        f"SELECT quantile_disc(merit, [0, {_TAIL}, {1 - _TAIL}, 1]::DOUBLE[]) FROM {ranked}"
     ).fetchall()
     if marks is None:
         return []
     edges = _edges(*map(Decimal, marks))
     counts = (f"count(*) FILTER (merit < {literal(edge)}::DOUBLE)" for edge in map(float, edges))
-    [dropped] = db.execute(f"SELECT {', '.join(counts)} FROM ranked").fetchall()
+    [dropped] = ranked.db.execute(f"SELECT {', '.join(counts)} FROM {ranked}").fetchall()
     return [
         Stop(f"{(edge if higher_is_better else -edge).normalize():f}", count)
         for edge, count in zip(edges, dropped, strict=True)

@@ -72,12 +72,12 @@ def write_report(
     with open_run(source, store, reading, running) as run:
         if not refresh and not thresholds:
             scorer = _within_store(run, scorer)
-        summary = score_run(run, scorer, refresh)
-        if find_duplicates(run):
-            summary = replace(summary, complete=False)
-        contents = gather(run.catalog.db, summary, chosen.higher_is_better)
+        summary, scored, _ = score_run(run, scorer, refresh)
+        duplicates, uncompared = find_duplicates(run, scored)
+        summary = replace(summary, complete=summary.complete and not uncompared)
+        contents = gather(scored, duplicates, summary, chosen.higher_is_better)
         paths = [photo.path for photo in contents.photos.values()]
-        images = thumbnails(run, paths, thumbnail_side(len(paths)))
+        images = thumbnails(run, scored, paths, thumbnail_side(len(paths)))
     if missing := len(paths) - len(images):
         log.warning(
             "%s of the photos to show %s changed or cannot be fetched.",

@@ -10,6 +10,7 @@ import pyarrow as pa
 from PIL import Image
 
 from photograde.engine.progress import Progress
+from photograde.engine.relations import Photos
 from photograde.engine.run import Run
 from photograde.engine.stored_photo import STORED_COLUMNS, Stored
 from photograde.errors import ImageError
@@ -32,14 +33,14 @@ class _Batch:
     photos: list[Stored] = field(repr=False)
 
 
-def thumbnails(run: Run, paths: Sequence[str], side: int) -> dict[str, str]:
-    """Data URIs by path (in stored form), at most `side` pixels long. Needs the table `photos`.
+def thumbnails(run: Run, photos: Photos, paths: Sequence[str], side: int) -> dict[str, str]:
+    """Data URIs by path (in stored form), at most `side` pixels long.
 
     A photo that is unreadable, has changed or cannot be fetched is left out.
     """
     run.catalog.load("pictured", pa.table({"path": pa.array(paths, pa.string())}))
     rows = run.catalog.db.execute(f"""
-        SELECT {STORED_COLUMNS} FROM photos SEMI JOIN pictured USING (path)
+        SELECT {STORED_COLUMNS} FROM {photos} SEMI JOIN pictured USING (path)
         WHERE status = 'ok' ORDER BY path
     """).fetchall()
     batches = (

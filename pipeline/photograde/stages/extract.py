@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 from distributed import Client
@@ -12,6 +13,7 @@ from photograde.engine import outages
 from photograde.engine.dispatcher import Pump
 from photograde.engine.measurement import NOT_MEASURED
 from photograde.engine.plan import Plan
+from photograde.engine.relations import Photos
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
 from photograde.engine.upgrades import announce_rereading
@@ -29,6 +31,11 @@ from photograde.store.entry import DELETED, MISSING, NOT_AN_IMAGE, SHARD
 from photograde.store.manifest import Rows
 from photograde.store.segments import write_segment
 from photograde.wording import agreeing, counted
+
+
+class Extraction(NamedTuple):
+    summary: ExtractSummary
+    photos: Photos
 
 
 def extract(
@@ -62,7 +69,7 @@ def extract(
     reading, running = Reading.among(locals()), Running.among(locals())
     views = views_for(features, size)
     with open_run(source, store, reading, running) as run:
-        return plan_only(run, views) if dry_run else update_store(run, views)
+        return plan_only(run, views) if dry_run else update_store(run, views).summary
 
 
 def views_for(features: str | Sequence[str] | None, size: SizeOption) -> tuple[View, ...]:
@@ -72,7 +79,7 @@ def views_for(features: str | Sequence[str] | None, size: SizeOption) -> tuple[V
     return views if size is None else choose_views([view.name for view in views], size)
 
 
-def open_photos(run: Run, views: tuple[View, ...], refresh: bool) -> ExtractSummary:
+def open_photos(run: Run, views: tuple[View, ...], refresh: bool) -> Extraction:
     """Like `update_store`; but without `refresh`, the source is not looked at."""
     if refresh:
         return update_store(run, views)
@@ -86,8 +93,8 @@ def open_photos(run: Run, views: tuple[View, ...], refresh: bool) -> ExtractSumm
     return _summarise(run, views, plan, _only_chosen(plan))
 
 
-def update_store(run: Run, views: tuple[View, ...]) -> ExtractSummary:
-    """Extracts what is missing, and leaves the table `photos` in the run's catalog."""
+def update_store(run: Run, views: tuple[View, ...]) -> Extraction:
+    """Extracts what is missing."""
     announce_rereading(run, views)
     plan = Plan(run, views)
     pump = Pump(run, views, plan)
@@ -113,37 +120,36 @@ def _only_chosen(plan: Plan) -> str:
     return f"SEMI JOIN {plan.chosen} AS listed ON listed.path = coalesce(shard, photo.path)"
 
 
-def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> ExtractSummary:
+def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extraction:
     db = run.catalog.db
-    with run.catalog.photos(views) as photos:
-        db.execute(f"""
-            CREATE TABLE photos AS FROM {photos} AS photo {join}
-            WHERE status NOT IN ('{DELETED}', '{SHARD}')
-        """)
-    counts = db.execute("""
-        SELECT status, count(*), count(*) FILTER (path IN (FROM fresh)) FROM photos GROUP BY status
+    with run.catalog.photos(views) as stored:
+        query = f"FROM {stored} AS photo {join} WHERE status NOT IN ('{DELETED}', '{SHARD}')"
+        photos = Photos.create(db, query)
+    counts = db.execute(f"""
+        SELECT status, count(*), count(*) FILTER (path IN (FROM fresh))
+        FROM {photos} GROUP BY status
     """).fetchall()
-    db.execute(f"DROP TABLE fresh; DELETE FROM photos WHERE status = '{NOT_AN_IMAGE}'")
+    db.execute(f"DROP TABLE fresh; DELETE FROM {photos} WHERE status = '{NOT_AN_IMAGE}'")
     totals = {status: total for status, total, _ in counts}
     skipped = plan.skipped + totals.pop(NOT_AN_IMAGE, 0)
     if not totals and run.only is None:
         raise _no_image(run, skipped)
-    if totals and _with_detail(run, MISSING) == sum(totals.values()):
+    if totals and _with_detail(photos, MISSING) == sum(totals.values()):
         raise PhotogradeError(
             f"Nothing that {run.source.location} names exists. "
             "Relative paths start from its folder."
         )
     read = [row for row in counts if row[0] in totals and row[0] not in PASSING_STATUSES]
-    listed, unavailable = sum(totals.values()), outages.count_unavailable(db)
+    listed, unavailable = sum(totals.values()), outages.count_unavailable(photos)
     # The nudge keeps 10 % of 30 from rounding down to 2.
     accepted = run.max_unavailable * (listed if run.max_unavailable < 1 else 1) + 1e-9
-    advice = _advice(run, totals)
+    advice = _advice(photos, totals)
     if unavailable > accepted and run.source.lists_by_name:
         advice.append(
             f"{unavailable:,} of {listed:,} {agreeing(unavailable, 'is', 'are')} out of reach. "
             "If some always are, --max-unavailable accepts a share."
         )
-    return replace(
+    summary = replace(
         _planned(run, views, plan),
         listed=listed,
         extracted=sum(fresh for _, _, fresh in read),
@@ -153,6 +159,7 @@ def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extr
         complete=unavailable <= accepted and not plan.unseen_folders,
         advice=advice,
     )
+    return Extraction(summary, photos)
 
 
 def plan_only(run: Run, views: tuple[View, ...]) -> ExtractSummary:
@@ -191,25 +198,23 @@ def _no_image(run: Run, skipped: int) -> PhotogradeError:
     )
 
 
-def _with_detail(run: Run, detail: str) -> int:
-    query = "SELECT count(*) FROM photos WHERE starts_with(detail, ?)"
-    [(count,)] = run.catalog.db.execute(query, [detail]).fetchall()
-    return int(count)
+def _with_detail(photos: Photos, detail: str) -> int:
+    return photos.count("starts_with(detail, ?)", detail)
 
 
-def _advice(run: Run, totals: dict[str, int]) -> list[str]:
+def _advice(photos: Photos, totals: dict[str, int]) -> list[str]:
     advice = []
-    faults = "SELECT detail, count(*) FROM photos WHERE starts_with(detail, ?) GROUP BY 1"
-    commonest = run.catalog.db.execute(f"{faults} ORDER BY 2 DESC, 1 LIMIT 3", [NOT_MEASURED])
-    advice += [f"{count:,} {detail}." for detail, count in commonest.fetchall()]
-    if count := _with_detail(run, HEIF_MISSING):
+    faults = f"SELECT detail, count(*) FROM {photos} WHERE starts_with(detail, ?) GROUP BY 1"
+    commonest = photos.rows(f"{faults} ORDER BY 2 DESC, 1 LIMIT 3", NOT_MEASURED)
+    advice += [f"{count:,} {detail}." for detail, count in commonest]
+    if count := _with_detail(photos, HEIF_MISSING):
         advice.append(f"{count:,} unsupported: {HEIF_MISSING}")
-    if count := _with_detail(run, MISSING):
+    if count := _with_detail(photos, MISSING):
         advice.append(
             f"{counted(count, 'does', 'do')} not exist. "
             "Paths in a list are relative to the list's folder."
         )
-    if count := _with_detail(run, ABSENT_SHARD):
+    if count := _with_detail(photos, ABSENT_SHARD):
         advice.append(
             f"{count:,} of the shards {agreeing(count, 'does', 'do')} not exist. "
             f"Narrow the range, or --exclude {agreeing(count, 'it', 'them')}."
@@ -219,4 +224,4 @@ def _advice(run: Run, totals: dict[str, int]) -> list[str]:
             f"{count:,} too_large: raise --max-pixels or --max-bytes to score "
             f"{agreeing(count, 'it', 'them')}."
         )
-    return [*advice, *outages.causes(run.catalog.db), *outages.placeholders(run.catalog.db)]
+    return [*advice, *outages.causes(photos), *outages.placeholders(photos)]

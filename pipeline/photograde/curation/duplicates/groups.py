@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from itertools import groupby
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,7 @@ from photograde.curation.duplicates.candidates import find_chains, read_sketches
 from photograde.curation.duplicates.judge import Chain, Judging, Member, judge_chains
 from photograde.curation.duplicates.reasons import Why
 from photograde.engine.progress import Progress
+from photograde.engine.relations import Duplicates, Photos
 from photograde.engine.run import Run
 from photograde.engine.stored_photo import STORED_COLUMNS, Stored
 from photograde.store.catalog import Ids, literal
@@ -30,14 +32,16 @@ _TASK_PHOTOS, _TASK_BYTES = 1024, 2**23
 _SAVE_SECONDS = 60
 
 
-def find_duplicates(run: Run, among: str = "scored", is_late: str = "false") -> int:
-    """Adds the table `duplicates (id_0, copy_group, why)`, for each photo that has a copy.
+class Grouping(NamedTuple):
+    duplicates: Duplicates
+    # How many look-alikes could not be fetched to compare. Those are in no group.
+    uncompared: int
 
-    A group is named by the `id_0` of the photo to keep, and every other member is a copy of that
-    very photo, with `why` it gives way. Only the photos of the table `among` count, and those that
-    meet the condition `is_late` give way to any that do not. Returns how many look-alikes could not
-    be fetched to compare. Those are in no group.
-    """
+
+def find_duplicates(
+    run: Run, photos: Photos, among: str = "true", is_late: str = "false"
+) -> Grouping:
+    """Of the photos that meet the condition `among`. Those that are late give way to the rest."""
     db = run.catalog.db
     # The first of identical files stands for them all.
     db.execute(f"""
@@ -45,9 +49,10 @@ def find_duplicates(run: Run, among: str = "scored", is_late: str = "false") -> 
         SELECT id_0, file, phash, is_late,
             first(id_0) OVER (PARTITION BY file ORDER BY is_late, path) AS first
         FROM (
-            SELECT id_0, ('0x' || hex(sha256[1:8]))::UBIGINT AS file, phash, path
-            FROM photos WHERE status = 'ok'
-        ) JOIN (SELECT id_0, {is_late} AS is_late FROM {among}) USING (id_0)
+            SELECT id_0, ('0x' || hex(sha256[1:8]))::UBIGINT AS file, phash, path,
+                {is_late} AS is_late
+            FROM {photos} WHERE status = 'ok' AND {among}
+        )
     """)
     files = db.sql("SELECT id_0, file, phash, is_late FROM twins WHERE id_0 = first ORDER BY file")
     ids, digests, hashes, late = (column.to_numpy() for column in files.to_arrow_table().columns)
@@ -57,15 +62,15 @@ def find_duplicates(run: Run, among: str = "scored", is_late: str = "false") -> 
     run.catalog.load(
         "chained", pa.table({"id_0": ids[linked], "file": digests[linked], "chain": names})
     )
-    unseen = _add_verdicts(run)
-    db.execute(f"""
-        CREATE OR REPLACE TABLE duplicates AS
+    unseen = _add_verdicts(run, photos)
+    query = f"""
         SELECT twins.id_0, coalesce(best.id_0, first) AS copy_group,
             coalesce(why, if(twins.id_0 <> first, {literal(Why.IDENTICAL.name)}, NULL)) AS why
         FROM twins LEFT JOIN verdicts USING (file) LEFT JOIN chained AS best ON best.file = kept
-        QUALIFY count(*) OVER (PARTITION BY copy_group) > 1;
-        DROP TABLE twins; DROP TABLE chained; DROP TABLE verdicts
-    """)
+        QUALIFY count(*) OVER (PARTITION BY copy_group) > 1
+    """
+    duplicates = Duplicates.create(db, query)
+    db.execute("DROP TABLE twins; DROP TABLE chained; DROP TABLE verdicts")
     if unseen:
         log.warning(
             "%s of the photos that look like copies %s changed or cannot be fetched. Such photos "
@@ -73,7 +78,7 @@ def find_duplicates(run: Run, among: str = "scored", is_late: str = "false") -> 
             f"{unseen:,}",
             agreeing(unseen, "has", "have"),
         )
-    return unseen
+    return Grouping(duplicates, unseen)
 
 
 def chain_names(chains: Ids, digests: Digests, late: NDArray[np.bool_]) -> Digests:
@@ -83,7 +88,7 @@ def chain_names(chains: Ids, digests: Digests, late: NDArray[np.bool_]) -> Diges
     return sums[chains]
 
 
-def _add_verdicts(run: Run) -> int:
+def _add_verdicts(run: Run, photos: Photos) -> int:
     """Adds the table `verdicts`, from the store where it can. Returns how many files lack one."""
     db, comparisons = run.catalog.db, Comparisons(run.store)
     run.catalog.load("verdicts", comparisons.read())
@@ -96,7 +101,7 @@ def _add_verdicts(run: Run) -> int:
     waiting = db.sql(f"""
         SELECT id_0, chain, file, least(width, height) AS short_side, is_late, {STORED_COLUMNS}
         FROM (FROM chained ANTI JOIN verdicts USING (chain))
-        JOIN photos USING (id_0) JOIN (SELECT id_0, is_late FROM twins) USING (id_0)
+        JOIN {photos} USING (id_0) JOIN (SELECT id_0, is_late FROM twins) USING (id_0)
         ORDER BY chain, is_late, width::BIGINT * height DESC, size DESC, path
     """).to_arrow_table()
     if not len(waiting):

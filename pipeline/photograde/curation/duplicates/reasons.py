@@ -2,6 +2,7 @@
 
 from enum import Enum
 
+from photograde.engine.relations import Duplicates
 from photograde.store.catalog import literal
 
 
@@ -18,11 +19,12 @@ class Why(Enum):
     LATER = "arrived after the kept photo", "there first"
 
 
-_WORDS = ", ".join(f"({', '.join(map(literal, (why.name, *why.value)))})" for why in Why)
-# From the table `duplicates`: `(id_0, explanation)`, for copies and for kept photos.
-EXPLANATIONS_SQL = f"""
-    WITH worded AS (FROM duplicates JOIN (VALUES {_WORDS}) words(why, lost, won) USING (why))
-    SELECT id_0, lost AS explanation FROM worded UNION ALL
-    SELECT copy_group, 'kept over its copies: ' || array_to_string(list_sort(list(won)), ', ')
-    FROM (SELECT DISTINCT copy_group, won FROM worded) GROUP BY copy_group
-"""
+def explanations(duplicates: Duplicates) -> str:
+    """`(id_0, explanation)` for copies and for kept photos, as SQL."""
+    words = ", ".join(f"({', '.join(map(literal, (why.name, *why.value)))})" for why in Why)
+    return f"""(
+        WITH worded AS (FROM {duplicates} JOIN (VALUES {words}) words(why, lost, won) USING (why))
+        SELECT id_0, lost AS explanation FROM worded UNION ALL
+        SELECT copy_group, 'kept over its copies: ' || array_to_string(list_sort(list(won)), ', ')
+        FROM (SELECT DISTINCT copy_group, won FROM worded) GROUP BY copy_group
+    )"""

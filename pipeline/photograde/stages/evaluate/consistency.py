@@ -44,9 +44,9 @@ def evaluate_unlabelled(
     """Run the D, L and P tests on up to 200 photos of a folder or bucket of good photos."""
     chosen = open_model(model, running.storage_options)
     with open_run(source, store, reading, running) as run:
-        update_store(run, chosen.views)
+        photos = update_store(run, chosen.views).photos
         paths = run.catalog.db.execute(
-            f"SELECT {STORED_COLUMNS} FROM photos WHERE status = 'ok' "
+            f"SELECT {STORED_COLUMNS} FROM {photos} WHERE status = 'ok' "
             f"ORDER BY md5(path) LIMIT {_MOST_PHOTOS}"
         ).fetchall()
         results = run.cluster.map_with(score_copies, (run.source, chosen), map(Stored._make, paths))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +12,7 @@ from distributed import Client
 
 from photograde.amounts import Amount
 from photograde.engine.progress import Progress
+from photograde.engine.relations import Photos, Results, Scored
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
 from photograde.engine.upgrades import stored_scorer
@@ -42,6 +43,12 @@ _WORST_SHOWN = 5
 # A square of this side loses a tenth of its score for its size.
 _SMALL_SIDE = 360
 _SPREAD = {"min": 0, "p10": 0.1, "p25": 0.25, "median": 0.5, "p75": 0.75, "p90": 0.9, "max": 1}
+
+
+class Scoring(NamedTuple):
+    summary: ScoreSummary
+    scored: Scored
+    results: Results
 
 
 def score_source(
@@ -86,31 +93,31 @@ def score_source(
         if dry_run:
             planned = plan_only(run, scorer.views).to_dict()
             return ScoreSummary(**planned, model=chosen.name, direction=chosen.direction)
-        summary = score_run(run, scorer)
+        summary, _, results = score_run(run, scorer)
         if table is not None:
-            write_table(run.catalog.db.sql("FROM results ORDER BY path"), table, run.scratch)
+            write_table(run.catalog.db.sql(f"FROM {results} ORDER BY path"), table, run.scratch)
         return replace(summary, out=table.url if table else None)
 
 
-def score_run(run: Run, scorer: Scorer, refresh: bool = True) -> ScoreSummary:
-    """Adds two views: `scored`, which is `photos` with scores, and the users' table `results`."""
+def score_run(run: Run, scorer: Scorer, refresh: bool = True) -> Scoring:
     scorer = scorer if refresh else stored_scorer(run, scorer)
-    extraction = open_photos(run, scorer.views, refresh)
+    extraction, photos = open_photos(run, scorer.views, refresh)
     readable = extraction.statuses.get("ok", 0)
-    _score_photos(run, scorer, readable)
-    flags = _flag_counts(run, scorer)
-    advice = [*extraction.advice, *_caveats(run, scorer.model, readable, flags)]
-    return ScoreSummary(
+    scored, results = _score_photos(run, photos, scorer, readable)
+    flags = _flag_counts(scored, scorer)
+    advice = [*extraction.advice, *_caveats(scored, scorer.model, readable, flags)]
+    summary = ScoreSummary(
         **replace(extraction, advice=advice).to_dict(),
         model=scorer.model.name,
         direction=scorer.model.direction,
-        scores=_spread(run),
+        scores=_spread(scored),
         flags=flags,
-        worst=_worst(run, scorer.model),
+        worst=_worst(scored, scorer.model),
     )
+    return Scoring(summary, scored, results)
 
 
-def _caveats(run: Run, model: Model, readable: int, flags: dict[str, int]) -> Iterator[str]:
+def _caveats(scored: Scored, model: Model, readable: int, flags: dict[str, int]) -> Iterator[str]:
     """What a user should know before trusting the scores."""
     if count := flags.get("not_a_photo"):
         yield (
@@ -118,8 +125,7 @@ def _caveats(run: Run, model: Model, readable: int, flags: dict[str, int]) -> It
             f"drawings. Look at {agreeing(count, 'it', 'these')} before you cut by score."
         )
     if isinstance(model.predictor, Graded | Penalised):
-        query = "SELECT count(*) FROM scored WHERE status = 'ok' AND sqrt(1.0 * width * height) < ?"
-        [(small,)] = run.catalog.db.execute(query, [_SMALL_SIDE]).fetchall()
+        small = scored.count("status = 'ok' AND sqrt(1.0 * width * height) < ?", _SMALL_SIDE)
         if 2 * small > readable:
             yield (
                 f"{small:,} of {counted(readable, 'photo')} {agreeing(small, 'is', 'are')} small, "
@@ -146,7 +152,7 @@ def score_chunk(scorer: Scorer, chunk: Chunk) -> pa.Table:
     return pa.table({"id_0": chunk.ids[0]} | scorer.columns(chunk.read(scorer.views)))
 
 
-def _score_photos(run: Run, scorer: Scorer, total: int) -> None:
+def _score_photos(run: Run, photos: Photos, scorer: Scorer, total: int) -> tuple[Scored, Results]:
     no_rows = [np.empty(0, np.int64) for _ in scorer.views]
     schema = score_chunk(scorer, Chunk(run.catalog.reader(no_rows), no_rows)).schema
 
@@ -157,40 +163,40 @@ def _score_photos(run: Run, scorer: Scorer, total: int) -> None:
             Progress("Scoring", "photo", run.progress and total > _MANY) as progress,
         ):
             done = 0
-            for scores in run.cluster.map_with(score_chunk, scorer, chunks_of(run, scorer.views)):
+            chunks = chunks_of(run, photos, scorer.views)
+            for scores in run.cluster.map_with(score_chunk, scorer, chunks):
                 writer.write_table(scores)
                 done += len(scores)
                 progress.update(done, total)
 
     file = run.scratch / "scores.parquet"
     if total > _MANY:
-        remembered(run, scorer, file, compute)
+        remembered(run, photos, scorer, file, compute)
     else:
         compute(file)
     extras = "".join(f", {identifier(name)}" for name in schema.names[2:] if name != "flags")
     no_flags = "" if scorer.thresholds else ", NULL::VARCHAR AS flags"
-    run.catalog.db.execute(f"""
-        CREATE VIEW scored AS
-        SELECT *, {literal(scorer.model.direction)} AS direction {no_flags}
-        FROM photos LEFT JOIN {parquet(file)} USING (id_0);
-        CREATE VIEW results AS
-        SELECT path, status, score, width, height, flags, detail, direction {extras} FROM scored
-    """)
+    added = f"{literal(scorer.model.direction)} AS direction {no_flags}"
+    query = f"SELECT *, {added} FROM {photos} LEFT JOIN {parquet(file)} USING (id_0)"
+    scored = Scored.create(photos.db, query)
+    query = f"SELECT {', '.join(Results.COLUMNS)} {extras} FROM {scored}"
+    return scored, Results.create(photos.db, query)
 
 
-def chunks_of(run: Run, views: Sequence[View]) -> Iterator[Chunk]:
+def chunks_of(run: Run, photos: Photos, views: Sequence[View]) -> Iterator[Chunk]:
     values = sum(view.features.scales * view.features.shape[1] for view in views)
     columns = ", ".join(f"id_{index}" for index in range(len(views)))
     # In the order of storage, so that a task reads few chunks of the store.
-    found = run.catalog.db.sql(f"SELECT {columns} FROM photos WHERE status = 'ok' ORDER BY ALL")
+    found = run.catalog.db.sql(f"SELECT {columns} FROM {photos} WHERE status = 'ok' ORDER BY ALL")
     for batch in found.to_arrow_reader(min(_TABLE_ROWS, max(1, _TASK_VALUES // values))):
         ids = [column.to_numpy() for column in batch.columns]
         yield Chunk(run.catalog.reader(ids), ids)
 
 
-def _spread(run: Run) -> dict[str, float]:
-    [(quantiles, mean)] = run.catalog.db.execute(
-        f"SELECT quantile_cont(score, {list(_SPREAD.values())}::DOUBLE[]), avg(score) FROM scored"
+def _spread(scored: Scored) -> dict[str, float]:
+    [(quantiles, mean)] = scored.db.execute(
+        f"SELECT quantile_cont(score, ?::DOUBLE[]), avg(score) FROM {scored}",
+        [list(_SPREAD.values())],
     ).fetchall()
     if mean is None:
         return {}
@@ -198,29 +204,29 @@ def _spread(run: Run) -> dict[str, float]:
     return {name: float(f"{value:.6g}") for name, value in spread.items()}
 
 
-def histogram(run: Run, bins: int) -> list[tuple[float, float, int]]:
+def histogram(scored: Scored, bins: int) -> list[tuple[float, float, int]]:
     """The lowest score, the highest, and the number of photos, for bins of equal width."""
-    [(low, high)] = run.catalog.db.execute("SELECT min(score), max(score) FROM scored").fetchall()
+    [(low, high)] = scored.db.execute(f"SELECT min(score), max(score) FROM {scored}").fetchall()
     if low is None:
         return []
     width = (high - low) / bins or 1
-    query = f"SELECT least(floor((score - ?) / ?), {bins - 1}), count(*) FROM scored"
-    found = run.catalog.db.execute(f"{query} WHERE status = 'ok' GROUP BY ALL", [low, width])
+    query = f"SELECT least(floor((score - ?) / ?), {bins - 1}), count(*) FROM {scored}"
+    found = scored.db.execute(f"{query} WHERE status = 'ok' GROUP BY ALL", [low, width])
     counts = dict(found.fetchall())
     return [(low + n * width, low + (n + 1) * width, counts.get(n, 0)) for n in range(bins)]
 
 
-def _flag_counts(run: Run, scorer: Scorer) -> dict[str, int]:
-    counts = run.catalog.db.execute("SELECT flags, count(*) FROM scored GROUP BY ALL").fetchall()
+def _flag_counts(scored: Scored, scorer: Scorer) -> dict[str, int]:
+    counts = scored.db.execute(f"SELECT flags, count(*) FROM {scored} GROUP BY ALL").fetchall()
     return {
         flag: sum(count for flags, count in counts if flag in (flags or "").split(","))
         for flag in scorer.thresholds or ()
     }
 
 
-def _worst(run: Run, model: Model) -> list[dict[str, Any]]:
-    rows = run.catalog.db.execute(f"""
-        SELECT path, score, flags FROM scored WHERE status = 'ok'
+def _worst(scored: Scored, model: Model) -> list[dict[str, Any]]:
+    rows = scored.db.execute(f"""
+        SELECT path, score, flags FROM {scored} WHERE status = 'ok'
         ORDER BY {worst_first(model.higher_is_better)} LIMIT {_WORST_SHOWN}
     """).fetchall()
     return [

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from photograde.engine.relations import Photos
 from photograde.engine.run import Run, cache_folder
 from photograde.models.files.archive import to_bytes
 from photograde.models.scorer import Scorer
@@ -17,10 +18,12 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 
-def remembered(run: Run, scorer: Scorer, file: Path, compute: Callable[[Path], None]) -> None:
+def remembered(
+    run: Run, photos: Photos, scorer: Scorer, file: Path, compute: Callable[[Path], None]
+) -> None:
     """Fills `file`. The name that it is kept under covers all that could change it."""
     models = [hashlib.sha256(to_bytes(m)).digest() for m in (scorer.model, scorer.classifying) if m]
-    rows = run.catalog.db.execute("SELECT count(*), sum(hash(id)) FROM photos").fetchall()
+    rows = run.catalog.db.execute(f"SELECT count(*), sum(hash(id)) FROM {photos}").fetchall()
     name = digest(__version__, models, scorer.thresholds, run.store.segments, rows)
     folder = cache_folder() / "scores" / digest(run.store.location.url)
     with suppress(OSError):

@@ -60,8 +60,8 @@ def load_scores(
     reading, running = Reading.among(locals()), Running.among(locals())
     scorer = Scorer.of(open_model(model, storage_options), thresholds=thresholds or None)
     with open_run(source, store, reading, running) as run:
-        score_run(run, scorer, refresh)
-        rows = run.catalog.db.sql("FROM results ORDER BY path")
+        results = score_run(run, scorer, refresh).results
+        rows = run.catalog.db.sql(f"FROM {results} ORDER BY path")
         if dask:
             from dask.dataframe import read_parquet
 
@@ -112,12 +112,12 @@ def load_features(
     with open_run(source, store, reading, running) as run:
         view = view if refresh else stored_view(run, view)
         shape = view.features.shape
-        open_photos(run, (view,), refresh)
+        photos = open_photos(run, (view,), refresh).photos
         blocks: list[Any] = [da.empty((0, *shape), dtype=np.float32, chunks=-1)]
-        for chunk in chunks_of(run, [view]):
+        for chunk in chunks_of(run, photos, [view]):
             read = delayed(chunk.reader.read, pure=False)(view, chunk.ids[0])
             blocks.append(da.from_delayed(read, (len(chunk.ids[0]), *shape), np.float32))
-        query = "SELECT path FROM photos WHERE status = 'ok' ORDER BY id_0"
+        query = f"SELECT path FROM {photos} WHERE status = 'ok' ORDER BY id_0"
         paths = [from_stored(path) for (path,) in run.catalog.db.execute(query).fetchall()]
     return xr.Dataset(
         {"features": (("image", "scale", "feature"), da.concatenate(blocks))},

@@ -84,7 +84,7 @@ def load_rated(
     labels, source, paths = labelled.labels, labelled.source, labelled.paths
     with run_over(source, labelled.store, reading, running, tuple(paths)) as run:
         views = choose(run.store.stack_keys)
-        extraction = update_store(run, views)
+        extraction = update_store(run, views).summary
         found = _look_up(run, views, paths)
         _refuse_unusable(file, labelled, found)
         if gone := len(labels) - extraction.listed:

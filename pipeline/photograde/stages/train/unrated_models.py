@@ -49,8 +49,8 @@ def fit_niqe_model(
     check_writable(file)
     views = choose_views("niqe_pristine", size)
     with open_run(source, store, reading, running) as run:
-        summary = update_store(run, views)
-        niqe = fit_niqe(chunk.read(views)[0] for chunk in chunks_of(run, views))
+        summary, photos = update_store(run, views)
+        niqe = fit_niqe(chunk.read(views)[0] for chunk in chunks_of(run, photos, views))
     trained_on = {"data": run.source.location.name, "photos": summary.statuses["ok"]}
     model = niqe_model(os.path.splitext(file.name)[0], niqe, views[0].size, trained_on)
     save_model(model, file)

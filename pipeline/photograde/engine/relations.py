@@ -1,0 +1,106 @@
+"""The DuckDB tables and views that one step of a run hands to the next, with their columns.
+
+A step takes the handle of what it reads, so it cannot run before that exists. In an f-string a
+handle is its name. Paths are in their stored form throughout.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from duckdb import DuckDBPyConnection
+
+
+@dataclass(frozen=True)
+class Relation:
+    db: DuckDBPyConnection
+    # It may have more, where its class says so.
+    COLUMNS: ClassVar[tuple[str, ...]]
+    KIND: ClassVar[str] = "TABLE"
+
+    @classmethod
+    def create(cls, db: DuckDBPyConnection, query: str) -> Self:
+        made = cls(db)
+        db.execute(f"CREATE OR REPLACE {cls.KIND} {made} AS {query}")
+        if missing := set(cls.COLUMNS).difference(made.columns):
+            raise TypeError(f"The query for {made} lacks the columns {sorted(missing)}.")
+        return made
+
+    def __str__(self) -> str:
+        return type(self).__name__.lower()
+
+    @property
+    def columns(self) -> list[str]:
+        return self.db.sql(f"FROM {self}").columns
+
+    def rows(self, query: str, *parameters: object) -> list[tuple[Any, ...]]:
+        return self.db.execute(query, parameters).fetchall()
+
+    def count(self, condition: str = "true", *parameters: object) -> int:
+        return int(self.rows(f"SELECT count(*) FROM {self} WHERE {condition}", *parameters)[0][0])
+
+
+class Photos(Relation):
+    """A row for each image listed, with the columns of its manifest entry.
+
+    If it is "ok", `id_0`, `id_1` and so on locate its features for each view, and `id_0` names it.
+    """
+
+    COLUMNS: ClassVar[tuple[str, ...]] = (
+        *("path", "version", "size", "status", "detail", "width", "height"),
+        *("sha256", "phash", "shard", "offset", "id", "id_0"),
+    )
+
+
+class Scored(Photos):
+    """`Photos` with scores. Flags' strengths and distortions follow, if the scorer gives them."""
+
+    COLUMNS = (*Photos.COLUMNS, "score", "flags", "direction")
+    KIND = "VIEW"
+
+
+class Results(Relation):
+    """The table that users get: these columns first, and then the rest of the scorer's."""
+
+    COLUMNS = ("path", "status", "score", "width", "height", "flags", "detail", "direction")
+    KIND = "VIEW"
+
+
+class Duplicates(Relation):
+    """A row for each photo that has a copy.
+
+    `copy_group` is the `id_0` of the photo to keep. Every other member is a copy of that very
+    photo, and `why` is the name of the reason for which it gives way.
+    """
+
+    COLUMNS = ("id_0", "copy_group", "why")
+
+
+class Decided(Scored):
+    """`Scored` after a cut. `reason` is null for a photo that is kept."""
+
+    COLUMNS = (*Scored.COLUMNS, "keep", "reason", "duplicate_of")
+
+
+class Ranked(Relation):
+    """The readable photos. Rank 1 is the worst, and `merit` rises with quality."""
+
+    COLUMNS = ("id_0", "merit", "rank")
+
+
+class Audited(Relation):
+    """A row for each image, beside what the last audit knew of its content, `digest`.
+
+    It `arrived` since that audit, which left it waiting for the rules in `carried`. The backlog
+    keeps `is_new` and `waiting`. What is `held` stays out of drift's history.
+    """
+
+    COLUMNS = (
+        *("id_0", "path", "status", "score", "flags", "folder", "digest", "first_seen"),
+        *("arrived", "carried", "is_new", "waiting", "held"),
+    )
+
+
+class Departed(Relation):
+    """Photos that earlier audits scored and that have gone since: the rest of drift's history."""
+
+    COLUMNS = ("digest", "folder", "score", "first_seen")
