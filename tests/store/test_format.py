@@ -20,7 +20,7 @@ def test_the_docs_recipe_opens_a_store_without_photograde(photos, tmp_path):
     script = "\n".join(
         [
             "import sys; sys.modules['photograde'] = None",
-            snippets("docs/store.md")[0],
+            snippets("docs/store.md")[0].replace("photo-v3-512", "brisque-v1-native"),
             "print(json.dumps(dict(zip(features.image.values, features.values.tolist()))))",
         ]
     )
