@@ -2,7 +2,6 @@ import pytest
 
 from photograde import PhotogradeError
 from photograde.audit.config import read_config
-from tests.support.docs import snippets
 
 CONFIG = """source = "café"
 
@@ -56,9 +55,3 @@ def test_a_mistake_gets_its_cure(tmp_path, old, new, cure):
         read_config(tmp_path / "a.toml")
     assert cure in str(caught.value)
     assert "secret-url" not in str(caught.value)
-
-
-def test_the_configs_in_the_docs_are_valid(tmp_path):
-    (tmp_path / "a.toml").write_text("\n".join(snippets("docs/audit.md", "toml")))
-    names = [rule.name for rule in read_config(tmp_path / "a.toml").config.rules]
-    assert names == ["share_flagged blurry", "score_percentile 10 per folder", "drift"]

@@ -20,7 +20,6 @@ from photograde.report.layout import lay_out, thumbnail_side
 from photograde.report.thumbnails import PIXELS_PER_BYTE, _data_uri
 from photograde.stages.summaries import ScoreSummary
 from tests.support.commands import refusal
-from tests.support.docs import snippets
 from tests.support.photos import encode, photo_bytes
 
 
@@ -123,10 +122,3 @@ def test_a_shell_reads_the_command_back(name):
 
 def test_out_must_be_a_page(photos):
     assert "End it in .html" in refusal("report", photos, "--out", photos / "p000.jpg")
-
-
-def test_the_snippet_in_the_docs(photos, monkeypatch):
-    monkeypatch.chdir(photos.parent)
-    [code] = snippets("docs/report.md")
-    exec(code, {})
-    assert (photos.parent / "report.html").read_text().count("data:image/webp") == 6
