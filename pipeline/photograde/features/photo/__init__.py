@@ -24,6 +24,7 @@ _NAMES = (
 )
 # These serve the flags. A learner would only tell databases apart by them.
 LEARNT = np.flatnonzero([name not in _ABOUT_THE_FILE for name in _NAMES])
+# In pixels: one block, and a rim of one pixel at the coarsest scale.
 _MIN_SIDE = BLOCK + 2**SCALES
 
 
@@ -58,8 +59,25 @@ def _for_learning_2(stacks: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 FEATURE_SET = FeatureSet(
-    "photo", 3, 1, _NAMES, _compute, _MIN_SIDE, VIEWING_SIZE, _for_learning, unframed=True
+    "photo",
+    version=3,
+    scales=1,
+    feature_names=_NAMES,
+    compute=_compute,
+    min_side=_MIN_SIDE,
+    size=VIEWING_SIZE,
+    for_learning=_for_learning,
+    unframed=True,
 )
 EARLIER = (
-    FeatureSet("photo", 2, 1, basics.NAMES, _compute_2, _MIN_SIDE, VIEWING_SIZE, _for_learning_2),
+    FeatureSet(
+        "photo",
+        version=2,
+        scales=1,
+        feature_names=basics.NAMES,
+        compute=_compute_2,
+        min_side=_MIN_SIDE,
+        size=VIEWING_SIZE,
+        for_learning=_for_learning_2,
+    ),
 )

@@ -17,13 +17,13 @@ from photograde.features.photo.blocks import Measure, block_measures, step_profi
 from photograde.features.photo.focus import focus
 from photograde.features.photo.histograms import HUES, SHAPE_BINS, colour_counts, shape_shares
 from photograde.features.photo.percentiles import percentiles_of
-from photograde.features.photo.ratios import Ratio, ratios_of
+from photograde.features.photo.ratios import WAYS, Ratio, ratios_of
 from photograde.images.picture import Picture
 
 Values = NDArray[np.floating[Any]]
 
 SCALES = 4
-# Blocks halve with the scale, so that each covers the same area at all of them.
+# In pixels. Blocks halve with the scale, so that each covers the same area at all of them.
 BLOCK = 32
 _PERCENTILES = (5, 25, 50, 75, 92, 99)
 _TONE_PERCENTILES = (1, 10, 30, 50, 70, 90, 99)
@@ -44,13 +44,30 @@ _WHOLE = (
 )
 _COLOUR_MAPS = ("spread", "slope", "grain")
 _COLOUR_PERCENTILES = (10, 50, 90)
-_CORRELATED = (
-    *(f"{name}_s{s}" for name in ("slope", "sharpness", "sparsity") for s in (0, 2)),
-    *("grain", "coherence", "level", "colour_slope", "colour_grain"),
-)
-_CORRELATED_RATIOS = np.repeat([Ratio.SLOPE, Ratio.SHARPNESS, Ratio.SPARSITY, Ratio.GRAIN], 2)[:7]
-_CORRELATED_SCALES = np.array([0, 2, 0, 2, 0, 2, 0])
-_CORRELATED_FACTORS = np.array([[1], [1], [2], [2], [3], [3], [1]], np.float32)
+
+
+class _LogMap(NamedTuple):
+    """The logarithm of a ratio, over the blocks."""
+
+    ratio: Ratio
+    scale: int
+    # Widens a map that varies little, since all share `_VARIANCE_FLOOR`.
+    factor: int
+
+
+_LOG_MAPS = {
+    "slope_s0": _LogMap(Ratio.SLOPE, scale=0, factor=1),
+    "slope_s2": _LogMap(Ratio.SLOPE, scale=2, factor=1),
+    "sharpness_s0": _LogMap(Ratio.SHARPNESS, scale=0, factor=2),
+    "sharpness_s2": _LogMap(Ratio.SHARPNESS, scale=2, factor=2),
+    "sparsity_s0": _LogMap(Ratio.SPARSITY, scale=0, factor=3),
+    "sparsity_s2": _LogMap(Ratio.SPARSITY, scale=2, factor=3),
+    "grain": _LogMap(Ratio.GRAIN, scale=0, factor=1),
+}
+_CORRELATED = (*_LOG_MAPS, "coherence", "level", "colour_slope", "colour_grain")
+_CORRELATED_RATIOS = np.array([each.ratio for each in _LOG_MAPS.values()])
+_CORRELATED_SCALES = np.array([each.scale for each in _LOG_MAPS.values()])
+_CORRELATED_FACTORS = np.array([[each.factor] for each in _LOG_MAPS.values()], np.float32)
 _PAIRS = np.triu_indices(len(_CORRELATED), 1)
 NAMES = (
     *(f"{name}_p{p}_s{s}" for name in _MAPS for s in range(SCALES) for p in _PERCENTILES),
@@ -69,13 +86,49 @@ NAMES = (
         for plane in ("red_green", "yellow_blue")
     ),
     *(f"colour_{name}_p{p}" for name in _COLOUR_MAPS for p in _COLOUR_PERCENTILES),
-    *(f"hue_{30 * hue}_{name}" for name in ("chroma", "share") for hue in range(HUES)),
+    *(f"hue_{360 // HUES * hue}_{name}" for name in ("chroma", "share") for hue in range(HUES)),
     *(f"shape_{code}_s{s}" for s in range(SCALES - 1) for code in range(SHAPE_BINS**2)),
     *(f"{first}_with_{second}" for first, second in combinations(_CORRELATED, 2)),
     *subject.NAMES,
     *("grid_weaker", "grid_stronger", "steps", "blockiness"),
     *("focus", "short_side", "long_side"),
 )
+
+# The centre's weight falls to 1/e² at the middle of each side.
+_CENTRE_FALL = 8
+# The percentiles of blocks that stand for a photo's strong bends, and for its strong edges.
+_STRONG_BEND, _STRONG_EDGE = 90, 95
+_MARKS = (*_PERCENTILES, _STRONG_BEND, _STRONG_EDGE)
+_AT_STRONG_BEND, _AT_STRONG_EDGE = _MARKS.index(_STRONG_BEND), _MARKS.index(_STRONG_EDGE)
+# In grey levels: a block's weight as shadow falls by e over this many.
+_SHADOW_DEPTH = 40
+# In grey levels, each inclusive.
+_LAST_BLACK, _FIRST_WHITE, _FIRST_CLIPPED = 15, 245, 248
+_LEVELS_IN_AN_ENTROPY_BIN = 4
+# The scale at which tones are counted: a quarter of each side.
+_TONE_SCALE = 2
+# In levels: a cast counts in proportion below this, and by its logarithm above.
+_CAST_KNEE = 10
+# In pixels, and the multiples of that grid's frequency that are looked at.
+_JPEG_BLOCK, _HARMONICS = 8, (1, 2, 3)
+# In cycles a pixel.
+_NYQUIST = 0.5
+
+# A floor is added before a division or a logarithm, so that next to nothing reads as nothing.
+# In squared grey levels.
+_MEAN_BEND_FLOOR, _MEAN_SLOPE_FLOOR = 0.5, 2
+# In levels.
+_BRIGHTNESS_FLOOR = 25
+_COLOUR_FLOOR = 3
+_COLOUR_MAP_FLOOR = 2
+_STEP_FLOOR = 0.2
+_LONE_STEP_FLOOR = 0.01
+# Without a unit.
+_COHERENCE_FLOOR = 0.05
+_GRID_FLOOR = 0.03
+_SHARE_FLOOR = 1e-12
+# A map that hardly varies correlates with nothing.
+_VARIANCE_FLOOR = 0.02
 
 
 class Survey(NamedTuple):
@@ -110,7 +163,7 @@ def basics(picture: Picture, survey: Survey) -> Floats:
     logarithms = np.log(ratios[: Ratio.GAIN])
     parts = (
         *_detail(ratios, levels, centre),
-        *_tone(pyramid[2], channels, measures[:, 0], centre),
+        *_tone(pyramid[_TONE_SCALE], channels, measures[:, 0], centre),
         *_colour(colour),
         np.sqrt(hues),
         np.sqrt([shape_shares(each) for each in pyramid[:-1]]),
@@ -142,33 +195,35 @@ def _pyramid_measures(pyramid: list[Floats]) -> Floats:
 
 @lru_cache(64)
 def centre_weights(rows: int, columns: int) -> Values:
-    down, across = (np.exp(-8 * ((np.arange(n) + 0.5) / n - 0.5) ** 2) for n in (rows, columns))
+    offsets = ((np.arange(n) + 0.5) / n - 0.5 for n in (rows, columns))
+    down, across = (np.exp(-_CENTRE_FALL * each**2) for each in offsets)
     weights: Values = np.outer(down, across).ravel()
     return weights / float(weights.sum())
 
 
 def _detail(ratios: Floats, levels: Floats, centre: Values) -> Iterator[Values]:
     """Logarithms put all on a like scale."""
-    marks = percentiles_of(ratios[: Ratio.SLOPES_BY_WAY], (*_PERCENTILES, 90, 95))
+    marks = percentiles_of(ratios[: Ratio.SLOPES_BY_WAY], _MARKS)
     yield np.log(marks[: len(_MAPS), :, : len(_PERCENTILES)])
 
-    shadows = np.exp(levels / -40)
+    shadows = np.exp(levels / -_SHADOW_DEPTH)
     weights = np.array([np.full(len(levels), 1 / len(levels)), centre, shadows / shadows.sum()])
     sums = weights.astype(np.float32) @ ratios.reshape(-1, len(levels)).T
     means, central, shaded = sums.reshape(3, *ratios.shape[:2])
-    overall = (means[Ratio.BENDS_BY_WAY :][:4] + 0.5) / (means[Ratio.SLOPES_BY_WAY :][:4] + 2)
-    edges = marks[Ratio.EDGES_BY_WAY : Ratio.BENDS_BY_WAY, :, -1]
+    bends, slopes = means[Ratio.BENDS_BY_WAY :][:WAYS], means[Ratio.SLOPES_BY_WAY :][:WAYS]
+    overall = (bends + _MEAN_BEND_FLOOR) / (slopes + _MEAN_SLOPE_FLOOR)
+    edges = marks[Ratio.EDGES_BY_WAY : Ratio.BENDS_BY_WAY, :, _AT_STRONG_EDGE]
     whole = (
         overall.min(axis=0),
         overall.max(axis=0),
         edges.min(axis=0),
         edges.max(axis=0),
-        marks[Ratio.BENDS_BY_WAY :, :, -2].min(axis=0) + 1,
-        means[Ratio.COHERENCE] + 0.05,
+        marks[Ratio.BENDS_BY_WAY :, :, _AT_STRONG_BEND].min(axis=0) + 1,
+        means[Ratio.COHERENCE] + _COHERENCE_FLOOR,
         central[Ratio.ROOT_SLOPE] + 1,
         central[Ratio.ROOT_BEND] + 1,
         central[Ratio.ROOT_GAIN],
-        marks[Ratio.GAIN, :, -1],
+        marks[Ratio.GAIN, :, _AT_STRONG_EDGE],
         shaded[Ratio.ROOT_SLOPE] + 1,
     )
     yield np.log(np.array(whole))
@@ -178,10 +233,12 @@ def _tone(quarter: Floats, channels: Floats, blocks: Floats, centre: Values) -> 
     levels = np.bincount(quarter.clip(0, 255).astype(np.uint8).ravel(), minlength=256)
     shares = np.vstack([levels / quarter.size, channels])
     below = shares.cumsum(axis=1)
+    of_grey, of_brightest_channel, *_ = shares
+    up_to_grey, *_ = below
     # Levels, on the scale of their square roots: the eye is keener in the shadows.
     yield np.sqrt(np.array([each.searchsorted(_TONE_SHARES) for each in below]) + 1)
 
-    coarse = shares[0].reshape(-1, 4).sum(axis=1)
+    coarse = of_grey.reshape(-1, _LEVELS_IN_AN_ENTROPY_BIN).sum(axis=1)
     means = blocks[Measure.LEVEL]
     contrast = np.sqrt(np.maximum(blocks[Measure.LEVEL_SQUARED] - means**2, 0) + 1)
     middle = means @ centre
@@ -189,40 +246,45 @@ def _tone(quarter: Floats, channels: Floats, blocks: Floats, centre: Values) -> 
         [
             quarter.mean(),
             quarter.std(),
-            -coarse @ np.log2(coarse + 1e-12),
-            np.sqrt(below[0, 15]),
-            np.sqrt(shares[0, 245:].sum()),
-            np.sqrt(shares[1, 248:].sum()),
+            -coarse @ np.log2(coarse + _SHARE_FLOOR),
+            np.sqrt(up_to_grey[_LAST_BLACK]),
+            np.sqrt(of_grey[_FIRST_WHITE:].sum()),
+            np.sqrt(of_brightest_channel[_FIRST_CLIPPED:].sum()),
             middle,
             contrast @ centre,
             np.abs(means - middle) @ centre,
         ]
     )
-    yield np.log(percentiles_of(contrast / (means + 25), _PERCENTILES))
+    yield np.log(percentiles_of(contrast / (means + _BRIGHTNESS_FLOOR), _PERCENTILES))
 
 
 def _colour(measures: Floats) -> Iterator[Values]:
     means, squares = measures[Measure.LEVEL], measures[Measure.LEVEL_SQUARED]
     cast = means.mean(axis=-1)
-    yield np.arcsinh(cast / 10)
-    yield np.log(np.sqrt(np.maximum(squares.mean(axis=-1) - cast**2, 0)) + 3)
+    yield np.arcsinh(cast / _CAST_KNEE)
+    yield np.log(np.sqrt(np.maximum(squares.mean(axis=-1) - cast**2, 0)) + _COLOUR_FLOOR)
     maps = (
         np.sqrt(np.maximum(squares - means**2, 0)),
         measures[Measure.SLOPE_LENGTH],
         measures[Measure.GRAIN],
     )
-    yield np.log(percentiles_of(np.stack(maps).sum(axis=1), _COLOUR_PERCENTILES) + 3)
+    yield np.log(percentiles_of(np.stack(maps).sum(axis=1), _COLOUR_PERCENTILES) + _COLOUR_FLOOR)
 
 
 def _correlations(logarithms: Floats, ratios: Floats, levels: Floats, colour: Floats) -> Values:
     """What goes with what across the blocks: grain in the shadows, say, or blur with no colour."""
     maps = np.empty((len(_CORRELATED), len(levels)), np.float32)
-    maps[:7] = logarithms[_CORRELATED_RATIOS, _CORRELATED_SCALES] * _CORRELATED_FACTORS
-    maps[7], maps[8] = 2 * ratios[Ratio.COHERENCE, 0], np.sqrt(np.abs(levels)) / 2
-    maps[9:] = np.log(colour[[Measure.SLOPE_LENGTH, Measure.GRAIN]].sum(axis=1) + 2)
+    row_of = _CORRELATED.index
+    maps[: len(_LOG_MAPS)] = (
+        logarithms[_CORRELATED_RATIOS, _CORRELATED_SCALES] * _CORRELATED_FACTORS
+    )
+    # Doubled and halved, to vary about as much as the logarithms.
+    maps[row_of("coherence")] = 2 * ratios[Ratio.COHERENCE, 0]
+    maps[row_of("level")] = np.sqrt(np.abs(levels)) / 2
+    slope_and_grain = colour[[Measure.SLOPE_LENGTH, Measure.GRAIN]].sum(axis=1)
+    maps[row_of("colour_slope") :] = np.log(slope_and_grain + _COLOUR_MAP_FLOOR)
     maps -= maps.mean(axis=1, keepdims=True)
-    # A map that hardly varies correlates with nothing.
-    maps /= np.sqrt((maps**2).mean(axis=1, keepdims=True) + 0.02)
+    maps /= np.sqrt((maps**2).mean(axis=1, keepdims=True) + _VARIANCE_FLOOR)
     correlations: Values = (maps @ maps.T)[_PAIRS] / maps.shape[1]
     return correlations
 
@@ -234,14 +296,16 @@ def _grid(plane: Floats, zoom: float) -> Values:
         means = profiles.mean(axis=1, keepdims=True)
         waves = (profiles - means) @ _waves(profiles.shape[1], zoom)
         grid, lone = np.sqrt((waves**2).sum(axis=1))
-        found.append((grid / (means[0, 0] + 0.2), means[0, 0], lone))
+        step, _ = means.ravel()
+        found.append((grid / (step + _STEP_FLOOR), step, lone))
     grids, steps, lones = np.array(found).T
-    return np.array([*np.log(np.sort(grids) + 0.03), steps.sum(), np.log(lones.min() + 0.01)])
+    blockiness = np.log(lones.min() + _LONE_STEP_FLOOR)
+    return np.array([*np.log(np.sort(grids) + _GRID_FLOOR), steps.sum(), blockiness])
 
 
 @lru_cache(64)
 def _waves(length: int, zoom: float) -> Floats:
-    frequencies = np.array([1, 2, 3]) / (8 * zoom)
-    angles = 2 * np.pi * np.outer(np.arange(length), frequencies[frequencies < 0.5])
+    frequencies = np.array(_HARMONICS) / (_JPEG_BLOCK * zoom)
+    angles = 2 * np.pi * np.outer(np.arange(length), frequencies[frequencies < _NYQUIST])
     waves: Floats = (np.hstack([np.cos(angles), np.sin(angles)]) / length).astype(np.float32)
     return waves

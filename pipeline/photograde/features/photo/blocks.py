@@ -32,8 +32,11 @@ class Measure(IntEnum):
 _STRIP = 256
 _MEANS, _MEASURES = int(Measure.PEAK_SLOPE_SQUARED), len(Measure)
 _TWO = np.float32(2)
-# Strong edges count no more than the faint steps between compressed blocks.
-_STEP_CAP, _LONE_STEP_CAP, _UNSEEN_STEP = map(np.float32, (6, 4, 1.5))
+# In grey levels. Strong edges count no more than the faint steps between compressed blocks.
+_STEP_CAP = np.float32(6)
+_LONE_STEP_CAP = np.float32(4)
+# In grey levels: rounding alone leaves lone steps of one level in a smooth sky.
+_UNSEEN_STEP = np.float32(1.5)
 
 
 def block_measures(plane: Floats, block: int, grid: tuple[int, int]) -> Floats:
@@ -93,20 +96,23 @@ def _add_row(above: Floats, here: Floats, below: Floats, sums: Floats) -> None:
         bend_anti = above[c + 2] + below[c] - _TWO * level
         slope = slope_x * slope_x + slope_y * slope_y
         bend = (bend_x + bend_y) * (bend_x + bend_y)
-        sums[c] += level
-        sums[c + _STRIP] += level * level
-        sums[c + 2 * _STRIP] += slope_x * slope_x
-        sums[c + 3 * _STRIP] += slope_y * slope_y
-        sums[c + 4 * _STRIP] += slope_x * slope_y
-        sums[c + 5 * _STRIP] += bend_x * bend_x
-        sums[c + 6 * _STRIP] += bend_y * bend_y
-        sums[c + 7 * _STRIP] += bend_main * bend_main
-        sums[c + 8 * _STRIP] += bend_anti * bend_anti
-        sums[c + 9 * _STRIP] += abs(bend_main + bend_anti - _TWO * (bend_x + bend_y))
-        sums[c + 10 * _STRIP] += np.sqrt(slope)
+        sums[c + Measure.LEVEL.value * _STRIP] += level
+        sums[c + Measure.LEVEL_SQUARED.value * _STRIP] += level * level
+        sums[c + Measure.SLOPE_X_SQUARED.value * _STRIP] += slope_x * slope_x
+        sums[c + Measure.SLOPE_Y_SQUARED.value * _STRIP] += slope_y * slope_y
+        sums[c + Measure.SLOPE_XY.value * _STRIP] += slope_x * slope_y
+        sums[c + Measure.BEND_X_SQUARED.value * _STRIP] += bend_x * bend_x
+        sums[c + Measure.BEND_Y_SQUARED.value * _STRIP] += bend_y * bend_y
+        sums[c + Measure.BEND_MAIN_SQUARED.value * _STRIP] += bend_main * bend_main
+        sums[c + Measure.BEND_ANTI_SQUARED.value * _STRIP] += bend_anti * bend_anti
+        grain = abs(bend_main + bend_anti - _TWO * (bend_x + bend_y))
+        sums[c + Measure.GRAIN.value * _STRIP] += grain
+        sums[c + Measure.SLOPE_LENGTH.value * _STRIP] += np.sqrt(slope)
         # A plain `max` would compile to a masked store, which is slow on AMD's processors.
-        sums[c + 11 * _STRIP] += max(slope - sums[c + 11 * _STRIP], np.float32(0))
-        sums[c + 12 * _STRIP] += max(bend - sums[c + 12 * _STRIP], np.float32(0))
+        at = c + Measure.PEAK_SLOPE_SQUARED.value * _STRIP
+        sums[at] += max(slope - sums[at], np.float32(0))
+        at = c + Measure.PEAK_BEND_SQUARED.value * _STRIP
+        sums[at] += max(bend - sums[at], np.float32(0))
 
 
 def step_profiles(plane: Floats) -> tuple[Floats, Floats]:

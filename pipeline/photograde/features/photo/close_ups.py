@@ -14,6 +14,7 @@ from photograde.features.kernels.grey import Floats, grey
 from photograde.images.picture import Picture, Pixels, strip_tops
 from photograde.jit import summing_kernel
 
+# In pixels.
 _SIDE = 80
 _PATCHES = 3
 # A larger photo is looked at as if it had this many pixels. What then seems enlarged three times
@@ -27,6 +28,14 @@ NAMES = (
     *(f"close_{name}_{band}" for name in _SECTORS for band in range(len(_BAND_EDGES) - 1)),
     *(f"close_{name}" for name in _RIPPLES),
 )
+# A frequency is diagonal if its lesser part is over this share of its greater: about 24 degrees.
+_DIAGONAL_SHARE = 0.45
+# Added before a logarithm or a division, so that a flat patch reads as having no detail.
+_POWER_FLOOR, _RIPPLE_FLOOR = 0.003, 0.1
+# A tile's detail is judged from the middle pixel of each square of this side.
+_GLANCE = 5
+# Clipping makes edges of its own, so a tile counts by its unclipped share to this power.
+_CLIPPING_PENALTY = 4
 
 
 def _band_weights() -> Floats:
@@ -34,7 +43,7 @@ def _band_weights() -> Floats:
         np.abs(fft.fftfreq(_SIDE, 1 / _SIDE)), fft.rfftfreq(_SIDE, 1 / _SIDE), indexing="ij"
     )
     longer = np.maximum(down, across).ravel()
-    is_diagonal = np.minimum(down, across).ravel() > 0.45 * longer
+    is_diagonal = np.minimum(down, across).ravel() > _DIAGONAL_SHARE * longer
     bands = np.digitize(longer, _BAND_EDGES)[:, None] == np.arange(1, len(_BAND_EDGES))
     weights = np.hstack([bands & ~is_diagonal[:, None], bands & is_diagonal[:, None]])
     shares: Floats = (weights / weights.sum(axis=0)).astype(np.float32)
@@ -55,12 +64,12 @@ def close_ups(picture: Picture) -> Floats:
     waves = fft.rfft2(centred * _WINDOW).reshape(len(patches), -1)
     power = waves.real**2 + waves.imag**2
     # The middle one, since a patch may hold a caption or the seam of a strip.
-    spectrum = np.sort(np.log(power @ _BANDS + 0.003), axis=0)[len(patches) // 2]
+    spectrum = np.sort(np.log(power @ _BANDS + _POWER_FLOOR), axis=0)[len(patches) // 2]
 
     profiles, still = step_profiles(patches)
     means = profiles.mean(axis=-1, keepdims=True)
-    ripples = np.abs((profiles - means) / (means + 0.1) @ _WAVES).mean(axis=1)
-    peaks = np.log((ripples.max(axis=1) + 0.1) / (ripples.mean(axis=1) + 0.1))
+    ripples = np.abs((profiles - means) / (means + _RIPPLE_FLOOR) @ _WAVES).mean(axis=1)
+    peaks = np.log((ripples.max(axis=1) + _RIPPLE_FLOOR) / (ripples.mean(axis=1) + _RIPPLE_FLOOR))
     periods = -np.log(_FREQUENCIES[ripples.argmax(axis=1)])
     return np.concatenate([spectrum, np.stack([peaks, periods], 1), still], None, dtype=np.float32)
 
@@ -97,10 +106,9 @@ def _busiest_patches(picture: Picture) -> Floats:
     else:
         strips = [grey(picture)[top:][:side] for top in strip_tops(len(picture.pixels), side)]
     tiles = np.concatenate([_tiles(strip, side) for strip in strips])
-    coarse = tiles[:, 2::5, 2::5].astype(np.int16)
+    coarse = tiles[:, _GLANCE // 2 :: _GLANCE, _GLANCE // 2 :: _GLANCE].astype(np.int16)
     busy = np.abs(coarse[:, 1:, 1:] - coarse[:, :-1, :-1]).sum(axis=(1, 2))
-    # Clipping makes edges of its own.
-    busy = busy * ((coarse > 0) & (coarse < 255)).mean(axis=(1, 2)) ** 4
+    busy = busy * ((coarse > 0) & (coarse < 255)).mean(axis=(1, 2)) ** _CLIPPING_PENALTY
     chosen = tiles[np.argsort(-busy, kind="stable")[:_PATCHES]].astype(np.float32)
     if side == _SIDE:
         return chosen

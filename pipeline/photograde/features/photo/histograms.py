@@ -13,9 +13,20 @@ HUES = 12
 SHAPE_BINS = 4
 # Slope and bend are divided by their energy in cells of this side.
 _CELL = 6
+# Counting is the slow part, and these two rows of each cell tell as much as all.
+_COUNTED_ROWS = (1, 4)
+# In levels: the chroma above which a pixel counts towards its hue's share.
 _COLOURFUL = 25
+# The rows of the histograms of levels, and of those of hues.
+_BRIGHTEST, _DIMMEST, _CHROMA = range(3)
+_HUE_CHROMA, _HUE_PIXELS = range(2)
+# These undo the gains of Sobel's filter and of the Laplacian, squared.
+_PER_SOBEL, _PER_LAPLACIAN = np.float32(1 / 64), np.float32(1 / 16)
+# In levels. It keeps rounding in a flat cell from passing for shape.
+_ENERGY_FLOOR = np.float32(0.5)
 _QUARTER, _HALF, _TWO, _FOUR = map(np.float32, (0.25, 0.5, 2, 4))
 _LAST_BIN = np.float32(SHAPE_BINS - 1)
+# The unit is the root of the cell's mean energy.
 _SLOPE_BINS_PER_UNIT, _BEND_BINS_PER_UNIT = np.float32(2.5), np.float32(10 / 3)
 
 
@@ -34,7 +45,7 @@ def colour_counts(pixels: Pixels) -> tuple[Floats, Floats, Floats]:
     levels, hues = np.zeros((3, 256), np.int32), np.zeros((2, HUES), np.int32)
     line = np.empty(6 * columns, np.float32)
     _count_colours(pixels.reshape(len(pixels), -1), line, planes, levels, hues)
-    total = levels[0].sum()
+    total = levels[_BRIGHTEST].sum()
     shares = hues / [[255 * total], [total]]
     return planes, (levels / total).astype(np.float32), shares.astype(np.float32)
 
@@ -57,17 +68,17 @@ def _count_colours(rgb: Pixels, line: Floats, planes: Floats, levels: Counts, hu
             blue = line[c + 2] + line[c + 5]
             high, low = max(red, green, blue), min(red, green, blue)
             chroma = high - low
-            levels[0, np.uint8(high)] += 1
-            levels[1, np.uint8(low)] += 1
-            levels[2, np.uint8(chroma)] += 1
+            levels[_BRIGHTEST, np.uint8(high)] += 1
+            levels[_DIMMEST, np.uint8(low)] += 1
+            levels[_CHROMA, np.uint8(chroma)] += 1
             if chroma > 0:
                 if high == red:
                     turn = green - blue + 6 * chroma
                 else:
                     turn = blue - red + 2 * chroma if high == green else red - green + 4 * chroma
                 hue = np.uint32(HUES // 6 * turn / chroma) % np.uint32(HUES)
-                hues[0, hue] += np.uint8(chroma)
-                hues[1, hue] += chroma > _COLOURFUL
+                hues[_HUE_CHROMA, hue] += np.uint8(chroma)
+                hues[_HUE_PIXELS, hue] += chroma > _COLOURFUL
 
 
 def shape_shares(plane: Floats) -> Floats:
@@ -90,8 +101,8 @@ def _squared_shape(
         across = main + anti + _TWO * (here[c + 2] - here[c])
         down = main - anti + _TWO * (below[c + 1] - above[c + 1])
         bend = above[c + 1] + below[c + 1] + here[c] + here[c + 2] - _FOUR * here[c + 1]
-        slopes[c] = (across * across + down * down) * np.float32(1 / 64)
-        bends[c] = bend * bend * np.float32(1 / 16)
+        slopes[c] = (across * across + down * down) * _PER_SOBEL
+        bends[c] = bend * bend * _PER_LAPLACIAN
 
 
 @kernel
@@ -110,11 +121,10 @@ def _count_shapes(
             energy = np.float32(0)
             for c in range(first, first + _CELL):
                 energy += gain[c]
-            energy = np.float32(1) / (np.sqrt(energy) * np.float32(1 / _CELL) + _HALF)
+            energy = np.float32(1) / (np.sqrt(energy) * np.float32(1 / _CELL) + _ENERGY_FLOOR)
             for c in range(first, first + _CELL):
                 gain[c] = energy
-        # Counting is the slow part, and two rows of each cell tell as much as all.
-        for r in (1, 4):
+        for r in _COUNTED_ROWS:
             slope, bend = slopes[r], bends[r]
             for c in range(gain.size):
                 steep = min(np.floor(np.sqrt(slope[c]) * gain[c] * _SLOPE_BINS_PER_UNIT), _LAST_BIN)

@@ -24,18 +24,46 @@ from photograde.jit import kernel
 Mask = NDArray[np.bool_]
 Counts = NDArray[np.int64]
 
+# In pixels.
 CELL = 8
 _FOUR = np.float32(4)
 # A cell is plain if its levels span no more than this.
 _PLAIN_RANGE = 4
 # A crisp cell's sharpest bend is this share of the picture's, and at least this many levels.
 _CRISP_SHARE, _LEAST_CRISP = 0.3, 14
-_BLACK, _WHITE, _CLIPPED = 20, 235, 250
+# The percentile of cells that stands for the picture's sharpest bend, past a stray pixel or two.
+_SHARPEST = (99.85,)
+# In grey levels.
+_BLACK = 20
+WHITE = 235
+_CLIPPED = 250
+# With fewer blocks free of lettering, their focus is not told apart from the whole's.
 _FEWEST_BLOCKS = 12
-_QUARTILES, _TAILS, _SPREAD = (25, 50, 75), (50, 90, 99, 99.8), (10, 50, 75, 90)
+# The coarsest scale at which focus can be judged, since it needs the next one too.
+COARSEST_FOCUS = SCALES - 2
+# Percentiles: of the crisp cells, of the bends far from those, and of the subject.
+_QUARTILES = (25, 50, 75)
+_TAILS = (50, 90, 99, 99.8)
+_SPREAD = (10, 50, 75, 90)
+# The planes that `cell_extremes` gives.
+_HIGHS, _LOWS, _BENDS = range(3)
+# The sorts of cell, and the counts, that `sort_cells` gives.
+_SUBJECT, _LETTERING, _REST = range(3)
+_PLAINS, _WHITES, _BLACKS, _ON_RIM, _CRISPS, _NEARS, _CLIPPED_CELLS = _COUNTED = range(7)
 _CELL_MAPS = ("high", "low", "range", "bend", "crispness")
-# Added to the last three before their logarithms are taken.
-_FLOORS = np.array([[2], [2], [0.05]])
+_MAP_COUNT, _BEND_MAP = len(_CELL_MAPS), _CELL_MAPS.index("bend")
+# The maps before this are levels, and are stored as roots. The rest are stored as logarithms.
+_LEVEL_MAPS = _CELL_MAPS.index("range")
+# A floor is added before a division or a logarithm, so that next to nothing reads as nothing.
+# In grey levels.
+_DETAIL_FLOOR = 2
+_LEVEL_FLOOR = 10
+_RANGE_FLOOR = np.float32(10)
+# Without a unit.
+_CRISPNESS_FLOOR = 0.05
+_MIDDLE_FLOOR = 0.05
+_LINE_FLOOR = 0.02
+_FLOORS = np.array([[_DETAIL_FLOOR], [_DETAIL_FLOOR], [_CRISPNESS_FLOOR]])
 NAMES = (
     *("plain_share", "plain_white_share", "plain_black_share", "plain_rim", "vignette"),
     *(f"subject_{name}_p{p}" for name in _CELL_MAPS for p in _SPREAD),
@@ -50,7 +78,7 @@ NAMES = (
 
 def layers(survey: Survey, enlargement: float) -> Floats:
     cells = cell_extremes(survey.pyramid[0])
-    crisp = crisp_cells(cells[2])
+    crisp = crisp_cells(cells[_BENDS])
     near = grown(crisp)
     subject, lettering, rest_bends, counts = sort_cells(cells, crisp, near)
     plain, white, black, rim, crisps, nears, clipped = counts.tolist()
@@ -68,17 +96,20 @@ def layers(survey: Survey, enlargement: float) -> Floats:
     values = [
         *(math.sqrt(each / size) for each in (plain, white, black)),
         rim / (2 * sum(crisp.shape)),
-        math.log((corner + 10) / (levels.sum() / levels.size + 10)),
+        math.log((corner + _LEVEL_FLOOR) / (levels.sum() / levels.size + _LEVEL_FLOOR)),
         *_on_a_like_scale(percentiles_of(subject, _SPREAD)),
         math.sqrt(clipped / subject.shape[1]),
         *_on_a_like_scale(inks),
-        *np.log(percentiles_of(rest_bends, _TAILS) + 2).tolist(),
+        *np.log(percentiles_of(rest_bends, _TAILS) + _DETAIL_FLOOR).tolist(),
         math.log(count / size),
         count / (nears + 1),
         (size - np.count_nonzero(grown(~near))) / count,
-        math.log(central * size / count + 0.05),
-        *(math.log(upper - lower + 2) for lower, _, upper in inks[:2].tolist()),
-        *(math.log(each + 0.02) for line in lines for each in line),
+        math.log(central * size / count + _MIDDLE_FLOOR),
+        *(
+            math.log(upper - lower + _DETAIL_FLOOR)
+            for lower, _, upper in inks[:_LEVEL_MAPS].tolist()
+        ),
+        *(math.log(each + _LINE_FLOOR) for line in lines for each in line),
         own,
         _own_focus(rest, enlargement) if rest.shape[-1] >= _FEWEST_BLOCKS else own,
     ]
@@ -92,9 +123,14 @@ def sort_cells(cells: Floats, crisp: Mask, near: Mask) -> tuple[Floats, Floats, 
     Where no cell is of a sort, all stand in for it.
     """
     sorts = np.empty((3, len(_CELL_MAPS), crisp.size), np.float32)
-    counts = np.zeros(7, np.int64)
+    counts = np.zeros(len(_COUNTED), np.int64)
     subject, lettering, rest = _sort_cells(cells, crisp, near, sorts, counts)
-    return sorts[0, :, :subject], sorts[1, :, :lettering], sorts[2, 3, :rest], counts
+    return (
+        sorts[_SUBJECT, :, :subject],
+        sorts[_LETTERING, :, :lettering],
+        sorts[_REST, _BEND_MAP, :rest],
+        counts,
+    )
 
 
 @kernel
@@ -104,27 +140,27 @@ def _sort_cells(
     rows, columns = crisp.shape
     for r in range(rows):
         for c in range(columns):
-            high, low = cells[0, r, c], cells[1, r, c]
+            high, low = cells[_HIGHS, r, c], cells[_LOWS, r, c]
             if high - low <= _PLAIN_RANGE:
-                counts[0] += 1
-                counts[1] += low > _WHITE
-                counts[2] += high < _BLACK
-                counts[3] += (r == 0) + (r == rows - 1) + (c == 0) + (c == columns - 1)
-            counts[4] += crisp[r, c]
-            counts[5] += near[r, c]
-    all_plain, none_crisp = counts[0] == crisp.size, counts[4] == 0
-    all_near = counts[5] == crisp.size
+                counts[_PLAINS] += 1
+                counts[_WHITES] += low > WHITE
+                counts[_BLACKS] += high < _BLACK
+                counts[_ON_RIM] += (r == 0) + (r == rows - 1) + (c == 0) + (c == columns - 1)
+            counts[_CRISPS] += crisp[r, c]
+            counts[_NEARS] += near[r, c]
+    all_plain, none_crisp = counts[_PLAINS] == crisp.size, counts[_CRISPS] == 0
+    all_near = counts[_NEARS] == crisp.size
     subject = lettering = rest = 0
     for r in range(rows):
         for c in range(columns):
-            high, low, bend = cells[0, r, c], cells[1, r, c], cells[2, r, c]
-            maps = (high, low, high - low, bend, bend / (high - low + np.float32(10)))
+            high, low, bend = cells[_HIGHS, r, c], cells[_LOWS, r, c], cells[_BENDS, r, c]
+            maps = (high, low, high - low, bend, bend / (high - low + _RANGE_FLOOR))
             # Each is written at once, and kept by moving on, which needs no branch.
-            for index in range(5):
-                sorts[0, index, subject] = sorts[1, index, lettering] = maps[index]
-            sorts[2, 3, rest] = bend
+            for index in range(_MAP_COUNT):
+                sorts[_SUBJECT, index, subject] = sorts[_LETTERING, index, lettering] = maps[index]
+            sorts[_REST, _BEND_MAP, rest] = bend
             is_subject = all_plain | (high - low > _PLAIN_RANGE)
-            counts[6] += is_subject & (high > _CLIPPED)
+            counts[_CLIPPED_CELLS] += is_subject & (high > _CLIPPED)
             subject += is_subject
             lettering += none_crisp | crisp[r, c]
             rest += all_near | (not near[r, c])
@@ -132,7 +168,7 @@ def _sort_cells(
 
 
 def crisp_cells(bend: Floats) -> Mask:
-    [sharpest] = percentiles_of(bend.ravel(), (99.85,))
+    [sharpest] = percentiles_of(bend.ravel(), _SHARPEST)
     crisp: Mask = bend > max(_CRISP_SHARE * sharpest, _LEAST_CRISP)
     return crisp
 
@@ -151,15 +187,16 @@ def overlaid_blocks(survey: Survey, cells: Mask) -> Mask:
 
 def _own_focus(measures: Floats, enlargement: float) -> float:
     """At the scale of the photo's own pixels, so that being small is not taken for blur."""
-    scale = min(int(enlargement), SCALES - 2)
+    scale = min(int(enlargement), COARSEST_FOCUS)
     finer = focus(measures, scale)
-    if scale in (enlargement, SCALES - 2):
+    if scale in (enlargement, COARSEST_FOCUS):
         return finer
     return finer + (enlargement - scale) * (focus(measures, scale + 1) - finer)
 
 
 def _on_a_like_scale(percentiles: Floats) -> list[float]:
-    roots, logarithms = np.sqrt(percentiles[:2]), np.log(percentiles[2:] + _FLOORS)
+    roots = np.sqrt(percentiles[:_LEVEL_MAPS])
+    logarithms = np.log(percentiles[_LEVEL_MAPS:] + _FLOORS)
     return [*roots.ravel().tolist(), *logarithms.ravel().tolist()]
 
 
@@ -185,7 +222,7 @@ def cell_extremes(plane: Floats) -> Floats:
 
 @kernel
 def _find_extremes(plane: Floats, top: int, left: int, lines: Floats, found: Floats) -> None:
-    highs, lows, bends = lines[0], lines[1], lines[2]
+    highs, lows, bends = lines[_HIGHS], lines[_LOWS], lines[_BENDS]
     zero = np.float32(0)
     for row in range(found.shape[1]):
         for c in range(highs.size):
@@ -203,4 +240,5 @@ def _find_extremes(plane: Floats, top: int, left: int, lines: Floats, found: Flo
             high, low, bend = zero, np.float32(255), zero
             for c in range(column * CELL, (column + 1) * CELL):
                 high, low, bend = max(high, highs[c]), min(low, lows[c]), max(bend, bends[c])
-            found[0, row, column], found[1, row, column], found[2, row, column] = high, low, bend
+            found[_HIGHS, row, column], found[_LOWS, row, column] = high, low
+            found[_BENDS, row, column] = bend

@@ -18,7 +18,10 @@ from photograde.jit import kernel, summing_kernel
 
 Counts = NDArray[np.int32]
 
+# This many rows are sampled, and as many columns.
 _LINES = 32
+# In levels: the largest step in a difference of two channels. It is also where 0 lies in a table.
+_MOST_STEP = 510
 # Sizes of steps, in levels, at which the next class begins.
 _FINE_EDGES, _COARSE_EDGES = (1, 3, 8, 24, 64), (2, 8, 40)
 _FINE, _COARSE = 2 * len(_FINE_EDGES) + 1, 2 * len(_COARSE_EDGES) + 1
@@ -30,13 +33,14 @@ _MOMENTS = (
     *("red_bend", "blue_bend", "red_fringe", "blue_fringe", "fringe_energy"),
 )
 _MOMENT_COUNT = len(_MOMENTS)
+# In pixels: the lengths at which a run of one level is short, middling and long.
 _RUNS = (4, 10, 24)
 _PROFILES = ("stripes", "stripes_peak", "seam", "seams_peak", "seams_spread", "worst_seam")
 
 
 def _classes(edges: tuple[int, ...]) -> Pixels:
-    """The class of each step from -510 to 510."""
-    steps = np.arange(-510, 511)
+    """The class of each step from the lowest to the highest."""
+    steps = np.arange(-_MOST_STEP, _MOST_STEP + 1)
     return (len(edges) + np.sign(steps) * np.digitize(np.abs(steps), edges)).astype(np.uint8)
 
 
@@ -73,8 +77,25 @@ NAMES = (
     *(f"{name}_{way}" for way in ("weaker", "stronger") for name in _PROFILES),
 )
 _SHORT_RUN, _MIDDLE_RUN, _LONG_RUN = _RUNS
+_RUN_KINDS = len(_RUNS)
+# In levels: a step this tall walls a run in, as in a drawing.
 _WALL = 20
-_EIGHT, _TWO = np.float32(8), np.float32(2)
+# In levels: the scene's own edges count no more than this in a profile.
+_STEP_CAP = np.float32(8)
+# In levels: the step that counts as half an edge.
+_HALF_EDGE = np.float32(8)
+# In levels: colour may change by this much, beyond twice the grey's change, and not be alone.
+_COLOUR_SLACK = np.float32(8)
+_TWO = np.float32(2)
+# BT.601's weights, in 256ths.
+_RED_WEIGHT, _GREEN_WEIGHT, _BLUE_WEIGHT = 77, 150, 29
+# In pixels: changes with a longer period are the scene's.
+_LONGEST_PERIOD = 24
+# A floor is added before a division or a logarithm, so that next to nothing reads as nothing.
+_SHARE_FLOOR = 3e-4
+_MOMENT_FLOOR = 0.05
+_SEAM_FLOOR = 0.05
+_STEP_FLOOR = 0.2
 
 
 class Sample(NamedTuple):
@@ -116,7 +137,8 @@ def along_lines(sampled: Sample) -> Floats:
     shares = np.bincount(_BINS, counts) / counts[:_TRIPLES].sum()
     first, second = moments
     means = (np.abs(first) + np.abs(second)) / 2
-    parts = (shares + 3e-4, means + 0.05, np.sort([*map(_seams, profiles)], axis=0) + 0.05)
+    seams = np.sort([*map(_seams, profiles)], axis=0)
+    parts = (shares + _SHARE_FLOOR, means + _MOMENT_FLOOR, seams + _SEAM_FLOOR)
     logarithms: Floats = np.log(np.concatenate(parts, axis=None, dtype=np.float32))
     return logarithms
 
@@ -135,15 +157,15 @@ def survey_lines(lines: Pixels, counts: Counts) -> tuple[Floats, Floats]:
 def _seams(profiles: Floats) -> list[float]:
     """What all the lines meet at the same places: stripes, seams, and grids of any spacing."""
     count = profiles.shape[1]
-    mean = float(profiles[1].sum()) / count + 0.2
-    sizes, jumps = np.abs(profiles[0]), np.abs(profiles[1, 1:] - profiles[1, :-1])
-    profiles[1] -= mean
+    signed, unsigned = profiles
+    mean = float(unsigned.sum()) / count + _STEP_FLOOR
+    sizes, jumps = np.abs(signed), np.abs(unsigned[1:] - unsigned[:-1])
+    unsigned -= mean
     length = fft.next_fast_len(count, real=True)
-    # Slow changes are the scene's.
-    spectra = np.abs(np.fft.rfft(profiles, length)[:, length // 24 :])
-    peaks = spectra.max(axis=1) / (spectra.sum(axis=1) / spectra.shape[1] + 1)
+    spectra = np.abs(np.fft.rfft(profiles, length)[:, length // _LONGEST_PERIOD :])
+    stripes_peak, seams_peak = spectra.max(axis=1) / (spectra.sum(axis=1) / spectra.shape[1] + 1)
     stripes, spread = sizes.sum() / count / mean, jumps.sum() / len(jumps) / mean
-    return [stripes, peaks[0], sizes.max(), peaks[1], spread, jumps.max()]
+    return [stripes, stripes_peak, sizes.max(), seams_peak, spread, jumps.max()]
 
 
 @kernel
@@ -161,13 +183,14 @@ def _survey(
         line = lines[number].reshape(-1)
         for c in range(grey.size):
             r, g, b = np.int32(line[3 * c]), np.int32(line[3 * c + 1]), np.int32(line[3 * c + 2])
-            grey[c], red[c], blue[c] = (77 * r + 150 * g + 29 * b + 128) >> 8, r - g, b - g
+            grey[c] = (_RED_WEIGHT * r + _GREEN_WEIGHT * g + _BLUE_WEIGHT * b + 128) >> 8
+            red[c], blue[c] = r - g, b - g
         _count_steps(grey, red, blue, tables, codes, counts)
         _count_runs(grey, counts)
         _add_moments(grey, red, blue, moments)
         signed, sizes, after = profiles[0], profiles[1], grey[1:]
         for c in range(signed.size):
-            step = min(max(np.float32(after[c] - grey[c]), -_EIGHT), _EIGHT)
+            step = min(max(np.float32(after[c] - grey[c]), -_STEP_CAP), _STEP_CAP)
             signed[c] += step
             sizes[c] += abs(step)
 
@@ -184,11 +207,11 @@ def _count_steps(
     fine, coarse = tables[0], tables[1]
     near, rough, wide, reds, blues = codes[0], codes[1], codes[2], codes[3], codes[4]
     for c in range(grey.size - _STRIDE):
-        step = np.uint16(510 + grey[c + 1] - grey[c])
+        step = np.uint16(_MOST_STEP + grey[c + 1] - grey[c])
         near[c], rough[c] = fine[step], coarse[step]
-        wide[c] = fine[np.uint16(510 + grey[c + _STRIDE] - grey[c])]
-        reds[c] = fine[np.uint16(510 + red[c + 1] - red[c])]
-        blues[c] = fine[np.uint16(510 + blue[c + 1] - blue[c])]
+        wide[c] = fine[np.uint16(_MOST_STEP + grey[c + _STRIDE] - grey[c])]
+        reds[c] = fine[np.uint16(_MOST_STEP + red[c + 1] - red[c])]
+        blues[c] = fine[np.uint16(_MOST_STEP + blue[c + 1] - blue[c])]
     for c in range(grey.size - 2 * _STRIDE):
         # Unsigned places need no check for counting from the end.
         counts[np.uint16(near[c] * _FINE + near[c + 1])] += 1
@@ -211,7 +234,7 @@ def _count_runs(grey: NDArray[np.int16], counts: Counts) -> None:
             counts[place] += length
             before, after = grey[max(0, last - length - 2)], grey[min(last + 3, grey.size - 1)]
             if min(abs(before - grey[last]), abs(after - grey[last])) > _WALL:
-                counts[place + 3] += length
+                counts[place + _RUN_KINDS] += length
         length = length * is_same + 1
 
 
@@ -220,7 +243,10 @@ def _add_moments(
     grey: NDArray[np.int16], red: NDArray[np.int16], blue: NDArray[np.int16], moments: Floats
 ) -> None:
     zero = np.float32(0)
-    m0 = m1 = m2 = m3 = m4 = m5 = m6 = m7 = m8 = m9 = m10 = m11 = m12 = m13 = m14 = zero
+    # Scalars, which stay in registers, in the order of `_MOMENTS`.
+    grey_step = red_step = blue_step = red_with_grey = blue_with_grey = colour_alone = zero
+    wide_grey_step = wide_red_step = wide_blue_step = wide_colour_alone = zero
+    red_bend = blue_bend = red_fringe = blue_fringe = fringe_energy = zero
     for c in range(grey.size - 6):
         y = np.float32(grey[c + 4] - grey[c + 2])
         r, b = np.float32(red[c + 4] - red[c + 2]), np.float32(blue[c + 4] - blue[c + 2])
@@ -232,22 +258,38 @@ def _add_moments(
         # A channel that is out of place leaves a line of colour along every edge.
         bend_r = np.float32(red[c] + red[c + 6]) - _TWO * np.float32(red[c + 3])
         bend_b = np.float32(blue[c] + blue[c + 6]) - _TWO * np.float32(blue[c + 3])
-        edge = y / (abs(y) + _EIGHT)
-        m0 += abs(y)
-        m1 += abs(r)
-        m2 += abs(b)
-        m3 += r * edge
-        m4 += b * edge
-        m5 += max(abs(r) + abs(b) - _TWO * abs(y) - _EIGHT, zero)
-        m6 += wide_y
-        m7 += wide_r
-        m8 += wide_b
-        m9 += max(wide_r + wide_b - _TWO * wide_y - _EIGHT, zero)
-        m10 += abs(bend_r)
-        m11 += abs(bend_b)
-        m12 += bend_r * edge
-        m13 += bend_b * edge
-        m14 += (abs(bend_r) + abs(bend_b)) * abs(edge)
-    totals = (m0, m1, m2, m3, m4, m5, m6, m7, m8, m9, m10, m11, m12, m13, m14)
+        edge = y / (abs(y) + _HALF_EDGE)
+        grey_step += abs(y)
+        red_step += abs(r)
+        blue_step += abs(b)
+        red_with_grey += r * edge
+        blue_with_grey += b * edge
+        colour_alone += max(abs(r) + abs(b) - _TWO * abs(y) - _COLOUR_SLACK, zero)
+        wide_grey_step += wide_y
+        wide_red_step += wide_r
+        wide_blue_step += wide_b
+        wide_colour_alone += max(wide_r + wide_b - _TWO * wide_y - _COLOUR_SLACK, zero)
+        red_bend += abs(bend_r)
+        blue_bend += abs(bend_b)
+        red_fringe += bend_r * edge
+        blue_fringe += bend_b * edge
+        fringe_energy += (abs(bend_r) + abs(bend_b)) * abs(edge)
+    totals = (
+        grey_step,
+        red_step,
+        blue_step,
+        red_with_grey,
+        blue_with_grey,
+        colour_alone,
+        wide_grey_step,
+        wide_red_step,
+        wide_blue_step,
+        wide_colour_alone,
+        red_bend,
+        blue_bend,
+        red_fringe,
+        blue_fringe,
+        fringe_energy,
+    )
     for index in range(_MOMENT_COUNT):
         moments[index] += totals[index]

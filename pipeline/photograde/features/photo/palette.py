@@ -19,14 +19,31 @@ _SHARES = np.array(_PERCENTILES) / 100
 _CHANNELS = ("red", "green", "blue")
 # Shares of the pixels, from the darkest up, over which the tint is averaged.
 _ZONES = {"shadows": (0, 0.15), "middle": (0.15, 0.8), "lights": (0.8, 0.97), "top": (0.97, 1)}
-_ZONE_EDGES = np.array(list(_ZONES.values())).T[..., None]
+_ZONE_STARTS, _ZONE_ENDS = np.array(list(_ZONES.values())).T[..., None]
 _SATURATIONS = 8
 # Tints run from -1 to 1. They are counted in this many bins, as are the grey levels for the zones.
 _TINTS, _GREYS = 128, 64
 _TINT_SHARES = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
+# The share of the pixels is taken in this many of the commonest colours.
 _COMMONEST = (1, 4, 16, 64)
+# At four bits a channel.
 _COLOURS = 4096
-# Keeps the tint of the darkest pixels from being all noise.
+# The rows of the histograms of channels, of those of tints, and of the sums by grey level.
+_RED, _GREEN, _BLUE = range(3)
+_REDDISH, _BLUISH, _PURPLISH = range(3)
+_PIXELS, _RED_SUM, _BLUE_SUM, _SATURATION_SUM = range(4)
+# This many levels at each end of a channel are its floor and its ceiling.
+_END = 3
+# A tint counts in proportion below one over this, and by its logarithm above.
+_TINT_GAIN = 10
+# A floor is added before a division or a logarithm, so that next to nothing reads as nothing.
+# In levels.
+_RATIO_FLOOR = 12
+_SATURATION_FLOOR = 8
+# As shares of the pixels.
+_SHARE_FLOOR = 0.002
+_ODDS_FLOOR = 0.003
+# In levels. Keeps the tint of the darkest pixels from being all noise.
 _BLACK = np.float32(40)
 NAMES = (
     *(f"{name}_p{p}" for name in _CHANNELS for p in _PERCENTILES),
@@ -45,15 +62,19 @@ def palette(sampled: Sample) -> Floats:
     total = saturations.sum()
     shares = levels / total
     marks = np.array([each.searchsorted(_SHARES) for each in shares.cumsum(axis=1)])
-    ratios = np.log((marks[::2] + 12) / (marks[1] + 12))
-    inner = shares[:, 3:-3]
+    ratios = np.log((marks[[_RED, _BLUE]] + _RATIO_FLOOR) / (marks[_GREEN] + _RATIO_FLOOR))
+    inner = shares[:, _END:-_END]
     comb = np.abs(inner[:, 2:] + inner[:, :-2] - 2 * inner[:, 1:-1]).sum(axis=1)
-    ends = [shares[:, :3].sum(axis=1), shares[:, -3:].sum(axis=1), comb, inner.max(axis=1)]
+    ends = [shares[:, :_END].sum(axis=1), shares[:, -_END:].sum(axis=1), comb, inner.max(axis=1)]
 
-    above = by_grey[0].cumsum() / total
-    below = above - by_grey[0] / total
-    overlaps = np.maximum(np.minimum(above, _ZONE_EDGES[1]) - np.maximum(below, _ZONE_EDGES[0]), 0)
-    zones = overlaps @ (by_grey[1:] / np.maximum(by_grey[0], 1)).T / overlaps.sum(axis=1)[:, None]
+    above = by_grey[_PIXELS].cumsum() / total
+    below = above - by_grey[_PIXELS] / total
+    overlaps = np.maximum(np.minimum(above, _ZONE_ENDS) - np.maximum(below, _ZONE_STARTS), 0)
+    zones = (
+        overlaps
+        @ (by_grey[_RED_SUM:] / np.maximum(by_grey[_PIXELS], 1)).T
+        / overlaps.sum(axis=1)[:, None]
+    )
     spread = np.array([each.searchsorted(_TINT_SHARES * total) for each in tints.cumsum(axis=1)])
 
     present = np.sort(colours[colours > 0])[::-1].cumsum() / total
@@ -61,11 +82,11 @@ def palette(sampled: Sample) -> Floats:
     parts = (
         np.sqrt(marks + 1),
         ratios,
-        np.log(np.array(ends) + 0.002),
-        np.arcsinh(10 * zones),
-        np.arcsinh(10 * ((spread + 0.5) * 2 / _TINTS - 1)),
-        np.log(saturations / total + 0.002),
-        np.log((commonest + 0.003) / (1.003 - commonest)),
+        np.log(np.array(ends) + _SHARE_FLOOR),
+        np.arcsinh(_TINT_GAIN * zones),
+        np.arcsinh(_TINT_GAIN * ((spread + 0.5) * 2 / _TINTS - 1)),
+        np.log(saturations / total + _SHARE_FLOOR),
+        np.log((commonest + _ODDS_FLOOR) / (1 + _ODDS_FLOOR - commonest)),
         np.log(len(present)),
     )
     return np.concatenate(parts, axis=None, dtype=np.float32)
@@ -89,21 +110,21 @@ def _count(
     middle = np.float32(_TINTS / 2)
     for c in range(0, rgb.size, 6):
         red, green, blue = np.int32(rgb[c]), np.int32(rgb[c + 1]), np.int32(rgb[c + 2])
-        levels[0, rgb[c]] += 1
-        levels[1, rgb[c + 1]] += 1
-        levels[2, rgb[c + 2]] += 1
+        levels[_RED, rgb[c]] += 1
+        levels[_GREEN, rgb[c + 1]] += 1
+        levels[_BLUE, rgb[c + 2]] += 1
         colours[np.uint16((red >> 4 << 8) + (green >> 4 << 4) + (blue >> 4))] += 1
         high, low = max(red, green, blue), min(red, green, blue)
         scale = np.float32(1) / (np.float32(high) + _BLACK)
         reddish, bluish = np.float32(red - green) * scale, np.float32(blue - green) * scale
         purplish = np.float32(0.5) * (reddish + bluish)
-        tints[0, np.uint8(middle + middle * reddish)] += 1
-        tints[1, np.uint8(middle + middle * bluish)] += 1
-        tints[2, np.uint8(middle + middle * purplish)] += 1
-        saturation = np.float32(high - low) / np.float32(high + 8)
+        tints[_REDDISH, np.uint8(middle + middle * reddish)] += 1
+        tints[_BLUISH, np.uint8(middle + middle * bluish)] += 1
+        tints[_PURPLISH, np.uint8(middle + middle * purplish)] += 1
+        saturation = np.float32(high - low) / np.float32(high + _SATURATION_FLOOR)
         saturations[np.uint8(np.sqrt(saturation) * np.float32(_SATURATIONS))] += 1
         grey = np.uint8((red + 2 * green + blue) >> 4)
-        sums[0, grey] += np.float32(1)
-        sums[1, grey] += reddish
-        sums[2, grey] += bluish
-        sums[3, grey] += saturation
+        sums[_PIXELS, grey] += np.float32(1)
+        sums[_RED_SUM, grey] += reddish
+        sums[_BLUE_SUM, grey] += bluish
+        sums[_SATURATION_SUM, grey] += saturation

@@ -18,6 +18,7 @@ _MAPS = (
 _MAP_RATIOS = np.array([Ratio[name[:-3].upper()] for name in _MAPS])
 _MAP_SCALES = np.array([int(name[-1]) for name in _MAPS])
 _GUESSES = ("unusual", "busy", "colourful")
+# In pixels: the outer radius of each ring of lags.
 _RINGS = (1, 1.5, 2.3, 3.7, 6, 10, 16)
 NAMES = (
     *(f"middle_{name}" for name in (*_MAPS, "level", "chroma")),
@@ -25,6 +26,20 @@ NAMES = (
     *(f"echo_{kind}_r{ring}" for kind in ("least", "most", "mean") for ring in _RINGS),
 )
 
+# In levels. It keeps the logarithm of a grey block's chroma finite.
+_CHROMA_FLOOR = 5
+# The centre's weights to this power keep to the very middle.
+_MIDDLE_POWER = 3
+# How much a difference in tint counts towards being unusual, against one in level.
+_TINT_WEIGHT = 1.5
+# These keep a flat picture from dividing by zero.
+_WEIGHT_FLOOR, _POWER_FLOOR = 1e-6, 1e-4
+# A correlation counts in proportion below one over this, and by its logarithm above.
+_ECHO_GAIN = 20
+# In levels: a bend counts in proportion below this, and by its root above.
+_BEND_KNEE = np.float32(2)
+
+# In pixels: the side of the square in which echoes are sought.
 _WINDOW = 256
 _LAGS = np.arange(-_RINGS[-1], _RINGS[-1] + 1).astype(np.intp)
 _DISTANCES = np.hypot(_LAGS[:, None], _LAGS).ravel()
@@ -35,6 +50,7 @@ _DOWN = np.vstack([np.cos(_ANGLES), np.sin(_ANGLES)]).astype(np.float32)
 # A real transform holds half of the columns, and all but the two at its ends stand for a pair.
 _ACROSS = _DOWN[:, : _WINDOW // 2 + 1].reshape(2, len(_LAGS), -1).swapaxes(1, 2).copy()
 _ACROSS[:, 1:-1] *= 2
+_COSINES_ACROSS, _SINES_ACROSS = _ACROSS
 
 
 def subject(
@@ -42,17 +58,17 @@ def subject(
 ) -> Floats:
     """Detail in the middle against the whole, and under three guesses at where the subject is."""
     detail, tints = logarithms[_MAP_RATIOS, _MAP_SCALES], colour[Measure.LEVEL]
-    maps = np.vstack([detail, np.sqrt(np.abs(level)), np.log(np.hypot(*tints) + 5)])
-    middle = centre**3
+    maps = np.vstack([detail, np.sqrt(np.abs(level)), np.log(np.hypot(*tints) + _CHROMA_FLOOR)])
+    middle = centre**_MIDDLE_POWER
 
-    shades = np.vstack([level, 1.5 * tints])
+    shades = np.vstack([level, _TINT_WEIGHT * tints])
     usual = np.sort(shades, axis=1)[:, len(level) // 2, None]
     guesses = [
         ((shades - usual) ** 2).sum(axis=0),
         coarse_slope,
         colour[Measure.SLOPE_LENGTH].sum(axis=0) ** 2,
     ]
-    weights = np.stack(guesses) * centre + 1e-6
+    weights = np.stack(guesses) * centre + _WEIGHT_FLOOR
     weights /= weights.sum(axis=1, keepdims=True)
     parts = (maps @ middle / middle.sum() - maps.mean(axis=1), weights @ detail.T)
     return np.concatenate(parts, axis=None, dtype=np.float32)
@@ -68,13 +84,13 @@ def echoes(plane: Floats) -> Floats:
     _add_squares(spectrum.view(np.float32).reshape(-1), power.reshape(-1))
     # So few lags are wanted that two small products beat the inverse transform.
     down = _DOWN @ power
-    even, odd = down[: len(_LAGS)] @ _ACROSS[0], down[len(_LAGS) :] @ _ACROSS[1]
+    even, odd = down[: len(_LAGS)] @ _COSINES_ACROSS, down[len(_LAGS) :] @ _SINES_ACROSS
     lags = (even - odd).ravel()[_BY_DISTANCE]
-    lags /= lags[0] + 1e-4
+    lags /= lags[0] + _POWER_FLOOR
     starts = _RING_EDGES[:-1]
-    rings = [each.reduceat(lags, starts) for each in (np.minimum, np.maximum, np.add)]
-    rings[-1] /= np.diff(_RING_EDGES)
-    found: Floats = np.arcsinh(20 * np.concatenate(rings))
+    least, most, mean = (each.reduceat(lags, starts) for each in (np.minimum, np.maximum, np.add))
+    mean /= np.diff(_RING_EDGES)
+    found: Floats = np.arcsinh(_ECHO_GAIN * np.concatenate([least, most, mean]))
     return found
 
 
@@ -92,4 +108,4 @@ def _soft_bends(plane: Floats, top: int, left: int, bends: Floats) -> None:
         below, out = plane[top + r + 2, left:], bends[r]
         for c in range(min(_WINDOW, here.size - 2)):
             bend = np.float32(4) * here[c + 1] - above[c + 1] - below[c + 1] - here[c] - here[c + 2]
-            out[c] = bend / np.sqrt(abs(bend) + np.float32(2))
+            out[c] = bend / np.sqrt(abs(bend) + _BEND_KNEE)

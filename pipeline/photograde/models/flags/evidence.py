@@ -12,12 +12,12 @@ from photograde.features.photo.basics import Survey
 from photograde.features.photo.blocks import Measure
 from photograde.features.photo.focus import CRISPEST, crispness
 from photograde.features.photo.percentiles import percentiles_of
+from photograde.features.photo.ratios import GRAIN_FLOOR
 from photograde.images.picture import Picture
 from photograde.models.flags.rules import DIM, GRAIN, SOFT_FOCUS, USUAL_THRESHOLD, hidden_blur
 from photograde.models.flags.thresholds import FLAGS_VIEW
 
 Mask = NDArray[np.bool_]
-_NEARLY_WHITE = 235
 
 
 class Evidence(NamedTuple):
@@ -40,18 +40,19 @@ def evidence(picture: Picture, stack: Stack, raised: Collection[str]) -> Evidenc
     ignored = layers.crisp_cells(bend) & is_lettered
     counted = ~layers.overlaid_blocks(survey, layers.grown(ignored))
 
-    by_direction = np.log(crispness(survey.measures, min(int(features["enlargement"]), 2))).mean(1)
+    own_scale = min(int(features["enlargement"]), layers.COARSEST_FOCUS)
+    by_direction = np.log(crispness(survey.measures, own_scale)).mean(axis=1)
     crispest = percentiles_of(by_direction[:, counted.ravel() | ~counted.any()], CRISPEST).mean(1)
     weakest = crispest.argmin()
     # Levelled so that the crispest blocks stand exactly where the flag's own measure does.
     shift = features["rest_focus" if is_lettered else "own_focus"] - crispest[weakest]
     sharp = (by_direction[weakest].reshape(counted.shape) + shift > SOFT_FOCUS.flagged) & counted
 
-    grain = np.log(survey.blocks[Measure.GRAIN, 0] + 1)
+    grain = np.log(survey.blocks[Measure.GRAIN, 0] + GRAIN_FLOOR)
     faults = {
         "blurry": ~sharp & counted,
         "noisy": grain > min(GRAIN["grain_p5_s0"].flagged, np.median(grain)),
         "dark": high < DIM.flagged,
-        "bright": high > min(_NEARLY_WHITE, np.median(high) - 1),
+        "bright": high > min(layers.WHITE, np.median(high) - 1),
     }
     return Evidence(sharp, ignored, {name: faults[name] for name in faults if name in raised})

@@ -10,7 +10,9 @@ from photograde.features.view import View
 from photograde.models.library import bundled_model
 from photograde.models.predictors.svr import Floats
 
+# Strengths run from 0 to 1, and a flag is raised above this unless the user says otherwise.
 USUAL_THRESHOLD = 0.5
+_DECIMALS = 3
 
 
 class Ramp(NamedTuple):
@@ -22,7 +24,8 @@ class Ramp(NamedTuple):
 
     def __call__(self, values: Floats) -> Floats:
         sign = 1 if self.full > self.absent else -1
-        return np.interp(sign * values, [sign * each for each in self], [0, USUAL_THRESHOLD, 1])
+        knots = [sign * self.absent, sign * self.flagged, sign * self.full]
+        return np.interp(sign * values, knots, [0, USUAL_THRESHOLD, 1])
 
 
 # The logarithm of bend over slope, in the crispest blocks.
@@ -59,6 +62,7 @@ _NO_EDGES = Ramp(absent=6.5, flagged=4, full=2)
 # In bits: the entropy of the levels, and the short side.
 _FEW_LEVELS = Ramp(absent=4, flagged=2, full=0.5)
 _SHORT_SIDE = Ramp(absent=9, flagged=8, full=6)
+# The long side over the short.
 _ASPECT = Ramp(absent=1.8, flagged=3, full=6)
 # In log odds, from the detectors of the same names.
 _CAST = Ramp(absent=-4, flagged=0, full=10)
@@ -82,8 +86,13 @@ class _Features:
     def __getitem__(self, name: str) -> Floats:
         return self.stack[:, 0, self.view.features.feature_names.index(name)].astype(np.float64)
 
-    def level(self, percentile: int) -> Floats:
-        return self[f"level_p{percentile}"] ** 2 - 1
+    def squared(self, name: str) -> Floats:
+        """A share or a level that is stored as its square root."""
+        return self[name] ** 2
+
+    def tone(self, name: str) -> Floats:
+        """In levels, a percentile that is stored as the root of one more than itself."""
+        return self.squared(name) - 1
 
     def odds(self, detector: str) -> Floats:
         return bundled_model(f"detectors/{detector}").predict([self.stack])
@@ -94,7 +103,7 @@ def strengths(view: View, stack: Stack) -> dict[str, Floats]:
     found = _of_the_whole(features)
     if view.features.unframed:
         found = _of_the_subject(features, found)
-    return {name: values.round(3) for name, values in found.items()}
+    return {name: values.round(_DECIMALS) for name, values in found.items()}
 
 
 def _all(*parts: Floats) -> Floats:
@@ -115,13 +124,15 @@ def _of_the_whole(features: _Features) -> dict[str, Floats]:
 
     blown = _all(
         _WASHED_OUT(np.minimum(features["centre_level"], features["level_mean"])),
-        _CLIPPED(features["clipped_share"] ** 2),
+        _CLIPPED(features.squared("clipped_share")),
     )
+    # The highlights count for a third, so that a lit subject at night is not dark.
+    brightness = (2 * features["level_mean"] + features.tone("level_p90")) / 3
     return {
         "blurry": SOFT_FOCUS(features["focus"]),
         "noisy": _any(grain("s0"), grain("s1")),
-        "dark": DIM((2 * features["level_mean"] + features.level(90)) / 3),
-        "bright": _any(blown, _NO_SHADOWS(features.level(1))),
+        "dark": DIM(brightness),
+        "bright": _any(blown, _NO_SHADOWS(features.tone("level_p1"))),
         "low_contrast": _NARROW_TONES(features["level_p99"] - features["level_p1"]),
         "blocky": _BLOCK_EDGES(features["blockiness"]),
         "low_information": _any(
@@ -129,7 +140,7 @@ def _of_the_whole(features: _Features) -> dict[str, Floats]:
         ),
         "low_resolution": _SHORT_SIDE(np.log2(features["short_side"])),
         "odd_aspect": _ASPECT(features["long_side"] / features["short_side"]),
-        "greyscale": _COLOURLESS(features["chroma_p99"] ** 2 - 1),
+        "greyscale": _COLOURLESS(features.tone("chroma_p99")),
     }
 
 
@@ -143,17 +154,17 @@ def _of_the_subject(features: _Features, whole: dict[str, Floats]) -> dict[str, 
     """Sets aside backdrops, lettering and size, and adds the flags that need a detector."""
     noise = features.odds("noise")
     artificial = _ARTIFICIAL(features.odds("not_a_photo"))
-    plain, clipped = features["plain_share"] ** 2, features["subject_clipped"] ** 2
+    plain, clipped = features.squared("plain_share"), features.squared("subject_clipped")
     soft = SOFT_FOCUS(features["own_focus"])
     blown = _all(_NO_BACKDROP(features["plain_rim"]), _PARTLY_BLOWN(clipped))
-    pale = _NO_SHADOWS(features.level(1))
+    pale = _NO_SHADOWS(features.tone("level_p1"))
     empty = _all(_FEW_LEVELS(features["level_entropy"]), _NO_SUBJECT(plain))
     # Black takes no tint, so against it a subject of one colour looks like a cast.
-    has_surroundings = _LITTLE_BLACK(features["plain_black_share"] ** 2)
+    has_surroundings = _LITTLE_BLACK(features.squared("plain_black_share"))
     found = whole | {
         "blurry": _any(soft, hidden_blur(features.view, features.stack)),
         "noisy": _any(_all(whole["noisy"], _MAYBE_NOISE(noise)), _SURELY_NOISE(noise)),
-        "dark": _all(whole["dark"], _DIM_SUBJECT(features["subject_high_p90"] ** 2)),
+        "dark": _all(whole["dark"], _DIM_SUBJECT(features.squared("subject_high_p90"))),
         "bright": _all(whole["bright"], _any(_BLOWN_SUBJECT(clipped), blown, pale)),
         "low_information": _any(empty, _NO_EDGES(features["slope_p99_s2"])),
         "colour_cast": _all(_CAST(features.odds("colour_cast")), has_surroundings),

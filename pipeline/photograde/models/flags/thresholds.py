@@ -13,9 +13,9 @@ from photograde.features.view import View
 from photograde.images.sizes import VIEWING_SIZE
 from photograde.models.flags.rules import USUAL_THRESHOLD, strengths
 
-FLAGS_VIEW = View("photo", 3, VIEWING_SIZE)
+FLAGS_VIEW = View("photo", version=3, size=VIEWING_SIZE)
 # A model that reads this version gets the first ten flags from it, and needs no photo read again.
-FIRST_FLAGS_VIEW = View("photo", 2, VIEWING_SIZE)
+FIRST_FLAGS_VIEW = View("photo", version=2, size=VIEWING_SIZE)
 FIRST_FLAGS = (
     "blurry",
     "noisy",
