@@ -18,6 +18,7 @@ from photograde.stages.summaries import Report
 from photograde.stages.train import prefer_stored
 from photograde.stages.train.examples import Rated, load_rated
 from photograde.tables.writer import check_writable
+from photograde.wording import agreeing
 
 Decision = Literal["created", "replaced", "kept"]
 
@@ -122,9 +123,12 @@ def _refuse_overlap(training: Rated, held_out: Rated) -> None:
         if digest in digests or label.reference in references
     ]
     if shared:
+        are = agreeing(
+            len(shared), "is also a training photo, or shares", "are also training photos, or share"
+        )
         raise PhotogradeError(
-            f"{len(shared):,} of the held-out photos are also training photos, or share a "
-            f"reference with one; the first is {shared[0].path!r}, in row {shared[0].row}. "
+            f"{len(shared):,} of the held-out photos {are} a reference with one; "
+            f"the first is {shared[0].path!r}, in row {shared[0].row}. "
             "Remove them from one of the two labels files."
         )
 

@@ -57,7 +57,7 @@ def test_one_held_out_photo_that_was_trained_on_is_refused(promote, rated, tmp_p
     else:
         rows[0] = rows[0] | {"reference": trained_on["reference"]}
     held_out = write_labels(rated.folder / "leaky.csv", rows)
-    with pytest.raises(PhotogradeError, match=r"^1 of the held-out photos are also training"):
+    with pytest.raises(PhotogradeError, match=r"^1 of the held-out photos is also a training"):
         promote(rated.training, tmp_path / "ours.npz", held_out)
     assert not list(tmp_path.iterdir())
 

@@ -119,7 +119,7 @@ def test_out_may_not_be_in_under_any_name(noisy, link):
         ("cut.png", "out.png", "truncated"),
         ("tiny.png", "out.png", "larger photo"),
         ("flat.png", "out.png", "no noise"),
-        ("folder", "out.png", "it is a folder. Give a file"),
+        ("folder", "out.png", "is a folder. Give one photo"),
         ("noisy.png", "out.txt", ".png, .jpg"),
         ("noisy.png", "folder", "is a folder"),
         ("noisy.png", "text.png/out.png", "Cannot write"),

@@ -42,7 +42,6 @@ class _Command(TyperCommand):
 app = typer.Typer(
     help="Grade photos by how good they look, in a folder or a bucket. Try `photograde demo`.",
     no_args_is_help=True,
-    add_completion=False,
     # Rich tracebacks print local variables, and those may hold secrets.
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},

@@ -11,17 +11,21 @@ from photograde.cli.output import Result, reporting, show
 
 
 def denoise(
-    source: Annotated[str, Argument(metavar="IN", help="A photo. It is never changed.")],
+    source: Annotated[
+        str, Argument(metavar="IN", help="A photo's path or URL. It is never changed.")
+    ],
     out: Annotated[
         str, Argument(metavar="OUT", help="The file to write. Its extension sets the format.")
     ],
+    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
 ) -> None:
     """Remove noise from one photo, at a strength that is predicted from the photo itself."""
     with reporting(as_json):
         from photograde.single.denoiser import denoise_file
 
-        show(asdict(denoise_file(source, out)), as_json, _describe)
+        options = o.parse_storage_options(storage_options)
+        show(asdict(denoise_file(source, out, options)), as_json, _describe)
 
 
 def _describe(result: Result) -> Iterator[str]:

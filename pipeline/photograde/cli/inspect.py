@@ -23,6 +23,7 @@ def inspect(
     out: Annotated[
         str | None, Option(metavar="FILE", help="Draw where the damage is, as .png or .jpg.")
     ] = None,
+    model: o.Model = "default",
     thresholds: o.Thresholds = None,
     storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
@@ -32,13 +33,18 @@ def inspect(
         from photograde.single.inspection import inspect_photo
 
         options = o.parse_storage_options(storage_options)
-        show(inspect_photo(image, out, o.parse_thresholds(thresholds), options), as_json, _describe)
+        result = inspect_photo(image, out, model, o.parse_thresholds(thresholds), options)
+        show(result, as_json, _describe)
 
 
 def _describe(result: Result) -> Iterator[str]:
     yield f"{result['path']} ({result['width']} x {result['height']})"
-    verdict = f"{result['verdict']}: {_MEANINGS[result['verdict']]}"
-    yield f"Score: {result['score']:.1f} of 100 ({direction(result)}). That is {verdict}."
+    if result["verdict"]:
+        verdict = f"{result['verdict']}: {_MEANINGS[result['verdict']]}"
+        yield f"Score: {result['score']:.1f} of 100 ({direction(result)}). That is {verdict}."
+    else:
+        score = f"{result['score']:.4g}"
+        yield f"Score: {score} from the model {result['model']!r} ({direction(result)})."
     yield f"Flags: {', '.join(result['flags']) or 'none'}"
     yield ""
     yield from aligned(

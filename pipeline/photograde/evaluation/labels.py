@@ -116,7 +116,7 @@ def _without_unscored(file: Location, table: Table, rows: list[Row], score: int)
     ]
     if unscored:
         log.warning(
-            "%s: %s left out, with no score and a status that is not ok: row %s%s.",
+            "%s: %s left out, as there is no score where the status is not ok: row %s%s.",
             file,
             counted(len(unscored), "row is", "rows are"),
             ", ".join(map(str, unscored[:_ROWS_NAMED])),

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,16 @@ _READ_AGAIN = ("JPEG", "MPO", "PNG", "TIFF", "BMP", "GIF", "JPEG2000")
 _CURE = "Pass uint8 (0 to 255), uint16 (0 to 65535) or floats from 0 to 1."
 
 
-def load(image: ImageLike, size: int | None) -> Picture:
+class NamedBytes(NamedTuple):
+    """A file that has been read. Only its name tells some camera RAW files from a TIFF."""
+
+    data: bytes
+    name: str
+
+
+def load(image: ImageLike | NamedBytes, size: int | None) -> Picture:
+    if isinstance(image, NamedBytes):
+        return decode_proven(image.data, size, name=image.name)
     if isinstance(image, str | os.PathLike):
         return decode_proven(_read(Path(image)), size, name=Path(image).name)
     if isinstance(image, bytes | bytearray | memoryview):
@@ -31,7 +40,7 @@ def load(image: ImageLike, size: int | None) -> Picture:
     if not isinstance(image, Image.Image):
         raise PhotogradeError(
             f"Cannot read an image from {type(image).__name__}. "
-            "Pass a path, bytes, a Pillow image or a NumPy array."
+            "Pass a path, a URL, bytes, a Pillow image or a NumPy array."
         )
     with as_statuses():
         if (data := _unread_file(image)) is not None:

@@ -20,10 +20,11 @@ from photograde.errors import ImageError, PhotogradeError, Status
 from photograde.features import feature_set
 from photograde.features.base import Stack
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, Place
-from photograde.images.decoder import decode
+from photograde.filesystems.location import Location, Options, Place
+from photograde.images.inputs import load
 from photograde.images.picture import Picture, Pixels
 from photograde.models.library import bundled_model
+from photograde.single.files import output_for, read_photo
 
 MODEL_NAME = "denoiser/strength"
 # The model reads squares of this side, the smallest that MS-SSIM can judge in training.
@@ -69,15 +70,13 @@ class Denoised:
     height: int
 
 
-def denoise_file(source: Place, out: Place) -> Denoised:
+def denoise_file(source: Place, out: Place, options: Options | None = None) -> Denoised:
     """Write a denoised, upright copy of a photo, in the format that `out`'s extension names."""
-    origin, target = Location.parse(source), Location.parse(out)
-    _check_target(origin, target)
+    origin = Location.parse(source, options)
+    target = output_for(origin, out, options)
     encoding = _encoding_for(out, target)
-    with explained("read", origin):
-        data = origin.read()
     try:
-        picture = decode(data, None)
+        picture = load(read_photo(source, options), None)
     except ImageError as error:
         cure = _CURES.get(error.status, "Give a whole photo, such as a JPEG or a PNG")
         raise PhotogradeError(f"Cannot denoise {origin} ({error}). {cure}.") from None
@@ -158,20 +157,6 @@ def non_local_means(pixels: Pixels, sigma: float, h_per_sigma: float = _H_PER_SI
 def _window_starts(side: int) -> list[int]:
     count = min(_WINDOWS_ACROSS, -(-side // WINDOW))
     return [round(start) for start in np.linspace(0, max(0, side - WINDOW), count)]
-
-
-def _check_target(origin: Location, target: Location) -> None:
-    same = origin == target
-    if origin.is_local and target.is_local and all(map(os.path.exists, (origin.path, target.path))):
-        # Hard links and case-blind file systems give one file several names.
-        same = os.path.samefile(origin.path, target.path)
-    if same:
-        raise PhotogradeError(
-            f"OUT is the same file as IN ({origin}), and a source is never changed. "
-            "Give OUT another name."
-        )
-    if target.is_local and os.path.isdir(target.path):
-        raise PhotogradeError(f"{target} is a folder. Give OUT a file name, such as clean.png.")
 
 
 def _encoding_for(out: Place, target: Location) -> dict[str, Any]:
