@@ -17,6 +17,7 @@ from photograde.audit.page import audit_page, example_thumbnails
 from photograde.audit.rules import ShareFlagged
 from photograde.audit.snapshot import Snapshot, compare_with_history, save_snapshot
 from photograde.audit.summary import JUDGED, AuditSummary, Outcome
+from photograde.docstrings import with_shared_parameters
 from photograde.engine.cluster import Cluster
 from photograde.engine.relations import Audited, Photos
 from photograde.engine.run import Run, open_run
@@ -35,6 +36,7 @@ log = logging.getLogger("photograde")
 INTERRUPTED = "The audit was interrupted."
 
 
+@with_shared_parameters
 def run_audit(
     config: Place,
     *,
@@ -45,11 +47,42 @@ def run_audit(
     storage_options: Options | None = None,
     progress: bool = False,
 ) -> AuditSummary:
-    """Check a source against the rules in `config`, the path or URL of a TOML file.
+    """Check a source against rules and its own history. A failed rule raises nothing.
 
-    A failed rule raises nothing: see `passed`. If only some photos were unavailable, `complete` is
-    false. An outage raises `IncompleteError`, once the outputs say that the audit is incomplete.
-    `dry_run` judges, but writes no history and no output, and posts nothing.
+    Parameters
+    ----------
+    config : str or path
+        A TOML file with the source, which of its photos to read, the rules and the outputs.
+    dry_run : bool
+        Judge, but write no history and no output, and post nothing.
+
+    Returns
+    -------
+    AuditSummary
+        Whether it `passed`, the outcome of each of its `rules`, and the command's `exit_code`.
+        `complete` is false if too many photos were out of reach.
+
+    Raises
+    ------
+    PhotogradeError
+        The config, the source or the store is wrong.
+    IncompleteError
+        The source is out of reach, or the run stopped early. The outputs say so first.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> from pathlib import Path
+    >>> import photograde
+    >>> _ = Path("audit.toml").write_text(f'''
+    ... source = '{files("skimage.data")}'
+    ... include = ["coffee.png", "rocket.jpg"]
+    ... rules = [{{ measure = "count_new", min = 1 }}]
+    ... ''')
+    >>> photograde.run_audit("audit.toml").passed
+    True
+    >>> photograde.run_audit("audit.toml").passed  # nothing has arrived since
+    False
     """
     audit = _Audit(read_config(config, storage_options), storage_options, dry_run)
     with audit.reporting_errors():

@@ -9,6 +9,7 @@ from distributed import Client
 from photograde.amounts import Amount, optional_amount
 from photograde.curation.copier import check_target, copy_kept
 from photograde.curation.rules import REASONS, Rules, apply_rules
+from photograde.docstrings import with_shared_parameters
 from photograde.engine.relations import Decided, Results
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
@@ -38,6 +39,7 @@ class CurateSummary(ScoreSummary):
     copy: dict[str, Any] | None = None
 
 
+@with_shared_parameters
 def curate(
     source: Place,
     *,
@@ -69,10 +71,59 @@ def curate(
     storage_options: Options | None = None,
     progress: bool = False,
 ) -> CurateSummary:
-    """Decide which photos to keep, and write a row for each to `out` (.txt: the kept paths).
+    """Decide which photos to keep. The source is never changed.
 
-    `drop_worst` is a count, or a share below 1. `where` is an SQL condition that kept photos
-    meet. Without `refresh` the source is not listed, and the store is taken as it is.
+    Unreadable photos are dropped, and those out of reach are kept. The rules then apply in this
+    order: `min_side`, `drop_flag`, `where`, `worse_than`, `drop_worst`, `dedupe`, `keep_best`. They
+    see only the photos that `include`, `exclude` and `sample` choose.
+
+    Parameters
+    ----------
+    source : str or path
+        A folder, a URL such as `s3://bucket/prefix`, a list of photos, an inventory or tar shards.
+    out : str or path, optional
+        A table with `keep` and `reason` for each image (.csv, .parquet or .jsonl), or the kept
+        paths (.txt).
+    drop_worst : float or str, optional
+        Drop a count, or a share of the readable photos such as 0.1 or "10%", rounded down.
+    keep_best : float or str, optional
+        Of those left, keep at most a count, or a share of the readable photos, rounded up.
+    per_folder : bool
+        Apply `drop_worst` and `keep_best` within each folder.
+    worse_than : float, optional
+        Drop photos with a worse score, whichever way the model's scores run.
+    drop_flag : str or sequence of str
+        Drop photos with any of these flags, such as "blurry,dark".
+    min_side : int, optional
+        Drop photos whose short side has fewer pixels.
+    dedupe : bool
+        Keep one of each group of copies.
+    where : str, optional
+        An SQL condition on the table's columns, which kept photos meet.
+    copy_to : str or path, optional
+        Copy the kept photos to this folder or URL, with their folders.
+
+    Returns
+    -------
+    CurateSummary
+        What `score_source` returns, and how many were `kept`, how many each rule `removed`, and
+        what became of the `copy`. With no rule, a `histogram` and `suggestions` for a cut.
+
+    Raises
+    ------
+    PhotogradeError
+        A rule, another argument, the source or the store is wrong.
+    IncompleteError
+        The run stopped early. Finished work is stored, so call it again.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> import photograde
+    >>> photos = files("skimage.data")
+    >>> summary = photograde.curate(photos, include=["coffee.png", "rocket.jpg"], drop_worst="50%")
+    >>> summary.kept, summary.removed
+    (1, {'drop_worst': 1})
     """
     reading, running = Reading.among(locals()), Running.among(locals())
     rules = Rules(

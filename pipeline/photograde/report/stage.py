@@ -7,6 +7,7 @@ from distributed import Client
 
 from photograde.amounts import Amount
 from photograde.curation.duplicates import find_duplicates
+from photograde.docstrings import with_shared_parameters
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
 from photograde.engine.upgrades import readable_photos, stored_scorer
@@ -39,6 +40,7 @@ class ReportSummary(ScoreSummary):
     page_bytes: int
 
 
+@with_shared_parameters
 def write_report(
     source: Place,
     out: Place,
@@ -63,7 +65,33 @@ def write_report(
 ) -> ReportSummary:
     """Write one HTML file that shows a corpus's scores, faults and copies, and helps choose a cut.
 
-    Without `refresh` the source is not listed, and the store is taken as it is.
+    Parameters
+    ----------
+    source : str or path
+        A folder, a URL such as `s3://bucket/prefix`, a list of photos, an inventory or tar shards.
+    out : str or path
+        The page to write, ending in .html. It holds its own thumbnails.
+
+    Returns
+    -------
+    ReportSummary
+        What `score_source` returns, and the number of `duplicate_groups`, of photos `shown` and
+        `not_fetched`, and the `page_bytes`.
+
+    Raises
+    ------
+    PhotogradeError
+        An argument, the source or the store is wrong, or no image is found.
+    IncompleteError
+        The run stopped early. Finished work is stored, so call it again.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> import photograde
+    >>> photos = files("skimage.data")
+    >>> photograde.write_report(photos, "report.html", include=["coffee.png", "rocket.jpg"]).shown
+    2
     """
     reading, running = Reading.among(locals()), Running.among(locals())
     chosen = open_model(model, storage_options)

@@ -9,6 +9,7 @@ import pyarrow as pa
 from distributed import Client
 
 from photograde.amounts import Amount
+from photograde.docstrings import with_shared_parameters
 from photograde.engine import outages
 from photograde.engine.dispatcher import Pump
 from photograde.engine.measurement import NOT_MEASURED
@@ -38,6 +39,7 @@ class Extraction(NamedTuple):
     photos: Photos
 
 
+@with_shared_parameters
 def extract(
     source: Place,
     store: Place,
@@ -59,12 +61,37 @@ def extract(
     storage_options: Options | None = None,
     progress: bool = False,
 ) -> ExtractSummary:
-    """Measure the new and changed photos of a folder or bucket, and keep the features in `store`.
+    """Measure the new and changed photos of a source, and keep their features in a store.
 
-    Without `features`, this extracts what the `default` model reads. `size` is a short side in
-    pixels, or "native". `include` and `exclude` are glob patterns, and `sample` is a number of
-    photos or a share below 1. `dry_run` only counts what would be read. The run counts as complete
-    with up to `max_unavailable` photos out of reach: a number, or a share below 1.
+    Parameters
+    ----------
+    source : str or path
+        A folder, a URL such as `s3://bucket/prefix`, a list of photos, an inventory or tar shards.
+    store : str or path
+        The folder or URL where features are kept. It is made if need be.
+
+    Returns
+    -------
+    ExtractSummary
+        Counts of the photos `listed`, `extracted` and `reused`, and their `statuses`. `complete` is
+        false if too many were out of reach. `to_dict()` gives what `--json` prints.
+
+    Raises
+    ------
+    PhotogradeError
+        An argument, the source or the store is wrong, or no image is found.
+    IncompleteError
+        The run stopped early. Finished work is stored, so call it again.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> import photograde
+    >>> photos = files("skimage.data")
+    >>> photograde.extract(photos, "store", features="brisque", include="coffee.png").extracted
+    1
+    >>> photograde.extract(photos, "store", features="brisque", include="coffee.png").reused
+    1
     """
     reading, running = Reading.among(locals()), Running.among(locals())
     views = views_for(features, size)

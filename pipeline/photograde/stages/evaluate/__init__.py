@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 from distributed import Client
 
+from photograde.docstrings import with_shared_parameters
 from photograde.engine.cluster import Cluster
 from photograde.engine.progress import Progress
 from photograde.engine.settings import Reading, Running
@@ -42,6 +43,7 @@ _SAME_PICTURE_BITS = 4
 _SHARE_SEEN = 0.02
 
 
+@with_shared_parameters
 def evaluate(
     labels: Place,
     *,
@@ -68,16 +70,61 @@ def evaluate(
     storage_options: Options | None = None,
     progress: bool = False,
 ) -> EvaluateSummary:
-    """Measure how well feature sets or models agree with a labels file.
+    """Measure how well feature sets or models agree with people's ratings.
 
-    "a,b" is one candidate that fuses two sets; a list holds candidates to compare on the same
-    splits. Feature sets are trained on 80 % of the references and tested on the rest, 1,000 times,
-    or trained on `labels` and tested once on `test`. One model alone is judged on every photo,
-    unless `splits` is given.
+    Feature sets are trained on 80 % of the references and tested on the rest, many times over, or
+    trained on `labels` and tested once on `test`.
 
-    `path_column` and `score_column` name columns that have unusual names. Paths are relative to
-    `images`, or else to the labels file. Unless `lower_is_better` says, only DMOS is taken so.
-    The columns and `images` describe `labels`, not `test`.
+    Parameters
+    ----------
+    labels : str or path
+        A table of photos with the columns `path` and `score`. With a `reference` column, the copies
+        of one scene stay on one side of every split.
+    features : str or sequence of str
+        "a,b" is one candidate that fuses two sets. A list holds candidates to compare.
+    model : str or path, or a sequence of them
+        Bundled models or model files, as further candidates.
+    splits : int, optional
+        How many splits every candidate meets: 1,000 by default. One model alone is judged on every
+        photo, unless this is given.
+    seed : int
+        Chooses the splits.
+    test : str or path, optional
+        Other labels to test on. `path_column`, `score_column` and `images` do not describe them.
+    test_store : str or path, optional
+        The store for `test`.
+    test_lower_is_better : bool, optional
+        The direction of the ratings in `test`.
+    plot : str or path, optional
+        Plots to write: .png, .svg or .pdf.
+
+    Returns
+    -------
+    EvaluateSummary
+        The first candidate's `srocc`, `krocc`, `plcc` and `rmse`, the `results` of all, the
+        `significance` of their differences, and `warnings`.
+
+    Raises
+    ------
+    PhotogradeError
+        An argument is wrong, no candidate is named, or a labelled photo cannot be used.
+    IncompleteError
+        The run stopped early. Finished work is stored, so call it again.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from PIL import Image, ImageFilter
+    >>> from skimage import data
+    >>> import photograde
+    >>> cat, rows = Image.fromarray(data.chelsea()), ["path,score"]
+    >>> for step in range(20):
+    ...     cat.filter(ImageFilter.GaussianBlur(step / 8)).save(f"{step}.png")
+    ...     rows.append(f"{step}.png,{100 - 5 * step}")
+    >>> _ = Path("labels.csv").write_text("\\n".join(rows))
+    >>> summary = photograde.evaluate("labels.csv", model="brisque")
+    >>> summary.photos, summary.srocc > 0.8
+    (20, True)
     """
     reading, running = Reading(max_pixels=max_pixels, max_bytes=max_bytes), Running.among(locals())
     names = [features] if isinstance(features, str) else features

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from distributed import Client
 
 from photograde.amounts import Amount
+from photograde.docstrings import with_shared_parameters
 from photograde.engine.progress import Progress
 from photograde.engine.relations import Photos, Results, Scored
 from photograde.engine.run import Run, open_run
@@ -51,6 +52,7 @@ class Scoring(NamedTuple):
     results: Results
 
 
+@with_shared_parameters
 def score_source(
     source: Place,
     *,
@@ -75,13 +77,40 @@ def score_source(
     storage_options: Options | None = None,
     progress: bool = False,
 ) -> ScoreSummary:
-    """Score every photo of a folder or bucket, reading only those that `store` does not hold.
+    """Score every photo of a source, reading only those that the store does not hold.
 
-    `model` is a bundled model's name or a model file. `out` ends in .csv, .parquet or .jsonl.
-    Without `store`, one is kept for the source in the user's cache folder. `distortion` adds
-    columns with the likeliest distortion and the probability of each. The `default` and `deep`
-    models fill in the flags; `flags` does so for any other. `thresholds` maps a flag to the
-    strength above which it is raised.
+    Parameters
+    ----------
+    source : str or path
+        A folder, a URL such as `s3://bucket/prefix`, a list of photos, an inventory or tar shards.
+    out : str or path, optional
+        A table to write, with a row for each image: .csv, .parquet or .jsonl.
+    flags : bool
+        Fill in the flags for any model. `default` and `deep` always do.
+    distortion : bool
+        Add columns with the likeliest distortion, and the probability of each.
+
+    Returns
+    -------
+    ScoreSummary
+        What `extract` returns, and the model's `direction`, the spread of the `scores`, counts of
+        `flags`, and the `worst` photos. `complete` is false if too many were out of reach.
+
+    Raises
+    ------
+    PhotogradeError
+        An argument, the source or the store is wrong, or no image is found.
+    IncompleteError
+        The run stopped early. Finished work is stored, so call it again.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> import photograde
+    >>> photos = files("skimage.data")
+    >>> summary = photograde.score_source(photos, include=["coffee.png", "rocket.jpg"], out="s.csv")
+    >>> summary.statuses, summary.direction
+    ({'ok': 2}, 'higher_is_better')
     """
     reading, running = Reading.among(locals()), Running.among(locals())
     chosen = open_model(model, storage_options)

@@ -7,6 +7,7 @@ import numpy as np
 from distributed import Client
 
 from photograde.amounts import Amount
+from photograde.docstrings import with_shared_parameters
 from photograde.engine.run import cache_folder, open_run
 from photograde.engine.settings import Reading, Running
 from photograde.engine.upgrades import stored_view
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+@with_shared_parameters
 def load_scores(
     source: Place,
     *,
@@ -52,10 +54,36 @@ def load_scores(
     storage_options: Options | None = None,
     progress: bool = False,
 ) -> "pd.DataFrame | dd.DataFrame":
-    """The table that `score_source` would write, as a pandas DataFrame.
+    """Score a source, and return the table that `score_source` would write.
 
-    With `dask` it is a Dask DataFrame over a file in the cache folder. For workers on other
-    machines, write Parquet to a bucket with `score_source`, and read that.
+    Parameters
+    ----------
+    source : str or path
+        A folder, a URL such as `s3://bucket/prefix`, a list of photos, an inventory or tar shards.
+    dask : bool
+        Return a Dask DataFrame over a file in the cache folder. For workers on other machines,
+        write Parquet to a bucket with `score_source`, and read that.
+
+    Returns
+    -------
+    pandas.DataFrame or dask.dataframe.DataFrame
+        A row for each image, in order of `path`. `score` is missing unless `status` is "ok".
+
+    Raises
+    ------
+    PhotogradeError
+        An argument, the source or the store is wrong, or no image is found.
+    IncompleteError
+        The run stopped early. Finished work is stored, so call it again.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> import photograde
+    >>> photos = files("skimage.data")
+    >>> table = photograde.load_scores(photos, include=["coffee.png", "rocket.jpg"])
+    >>> table.loc[table["score"] > 30, "path"].tolist()
+    ['coffee.png', 'rocket.jpg']
     """
     reading, running = Reading.among(locals()), Running.among(locals())
     scorer = Scorer.of(open_model(model, storage_options), thresholds=thresholds or None)
@@ -79,6 +107,7 @@ def load_scores(
     return frame.assign(path=frame["path"].astype(object).where(frame["path"] == paths, paths))
 
 
+@with_shared_parameters
 def load_features(
     source: Place,
     features: str,
@@ -100,7 +129,37 @@ def load_features(
     storage_options: Options | None = None,
     progress: bool = False,
 ) -> "xr.Dataset":
-    """One set's `features (image, scale, feature)` for each readable photo, read lazily."""
+    """Measure a source, and return one feature set for each readable photo.
+
+    Parameters
+    ----------
+    source : str or path
+        A folder, a URL such as `s3://bucket/prefix`, a list of photos, an inventory or tar shards.
+    features : str
+        One feature set, such as "brisque".
+
+    Returns
+    -------
+    xarray.Dataset
+        The variable `features`, with the dimensions `(image, scale, feature)`. It is read from the
+        store when it is computed.
+
+    Raises
+    ------
+    PhotogradeError
+        An argument, the source or the store is wrong, or several sets are named.
+    IncompleteError
+        The run stopped early. Finished work is stored, so call it again.
+
+    Examples
+    --------
+    >>> from importlib.resources import files
+    >>> import photograde
+    >>> photos = files("skimage.data")
+    >>> stack = photograde.load_features(photos, "brisque", include=["coffee.png", "rocket.jpg"])
+    >>> stack["features"].sel(image="coffee.png").to_numpy().shape
+    (2, 18)
+    """
     import dask.array as da
     import xarray as xr
     from dask.delayed import delayed

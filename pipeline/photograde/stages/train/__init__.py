@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from distributed import Client
 
+from photograde.docstrings import with_shared_parameters
 from photograde.engine.cluster import Cluster
 from photograde.engine.progress import Progress
 from photograde.engine.settings import Reading, Running
@@ -30,6 +31,7 @@ from photograde.tables.writer import check_writable
 _FOLDS = 5
 
 
+@with_shared_parameters
 def train(
     labels: Place,
     out: Place,
@@ -50,14 +52,47 @@ def train(
     storage_options: Options | None = None,
     progress: bool = False,
 ) -> TrainSummary:
-    """Fit a model to a labels file and write it to `out`. It scores on the labels' own scale.
+    """Fit a model to your own ratings. It scores on their scale.
 
-    Features that `store` holds are used as they are, and the rest are extracted. Without
-    `features` or `size`, what the store holds is preferred, so that no photo is read.
-    `two_stage` classifies the distortion first, and fits an SVR for each.
+    Features that the store holds are used as they are, and the rest are extracted.
 
-    `path_column` and `score_column` name columns that have unusual names. Paths are relative to
-    `images`, or else to the labels file. Unless `lower_is_better` says, only DMOS is taken so.
+    Parameters
+    ----------
+    labels : str or path
+        A table of photos with the columns `path` and `score`. With a `reference` column, the copies
+        of one scene stay on one side of every split.
+    out : str or path
+        The model file to write, such as "my.npz". Give it as `model` to the other functions.
+    features : str or sequence of str, optional
+        The feature sets to fuse. Without this or `size`, what the store holds is preferred, so that
+        no photo is read; failing that, those of the `default` model.
+
+    Returns
+    -------
+    TrainSummary
+        The cross-validated `srocc`, `krocc`, `plcc` and `rmse`, and the `settings` chosen.
+
+    Raises
+    ------
+    PhotogradeError
+        An argument is wrong, the labels are too few, or a labelled photo cannot be used.
+    IncompleteError
+        The run stopped early. Finished work is stored, so call it again.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from PIL import Image, ImageFilter
+    >>> from skimage import data
+    >>> import photograde
+    >>> cat, rows = Image.fromarray(data.chelsea()), ["path,score"]
+    >>> for step in range(20):
+    ...     cat.filter(ImageFilter.GaussianBlur(step / 8)).save(f"{step}.png")
+    ...     rows.append(f"{step}.png,{100 - 5 * step}")
+    >>> _ = Path("labels.csv").write_text("\\n".join(rows))
+    >>> summary = photograde.train("labels.csv", "my.npz", features="brisque")
+    >>> summary.photos, summary.srocc > 0.9
+    (20, True)
     """
     reading, running = Reading(max_pixels=max_pixels, max_bytes=max_bytes), Running.among(locals())
     file = Location.parse(out, storage_options)
