@@ -4,10 +4,9 @@ import gc
 import signal
 import sys
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from typer.core import TyperCommand
 
 import photograde
 from photograde.cli import (
@@ -22,24 +21,11 @@ from photograde.cli import (
     store,
 )
 from photograde.cli.output import printable, why_stopped
+from photograde.cli.usage import Command, Group
 from photograde.errors import IncompleteError
 
-
-class _Command(TyperCommand):
-    """Explains surplus arguments, which nearly always come from the shell."""
-
-    allow_extra_args = True
-
-    def invoke(self, ctx: Any) -> Any:
-        if ctx.args:
-            ctx.fail(
-                f"{ctx.args[0]!r} is one argument too many. Put quotes round a pattern such as "
-                "'photos/*.jpg', and round a path with spaces."
-            )
-        return super().invoke(ctx)
-
-
 app = typer.Typer(
+    cls=Group,
     help="Grade photos by how good they look, in a folder or a bucket. Try `photograde demo`.",
     no_args_is_help=True,
     # Rich tracebacks print local variables, and those may hold secrets.
@@ -58,7 +44,7 @@ for command in (
     denoise.denoise,
     pipeline.demo,
 ):
-    app.command(cls=_Command)(command)
+    app.command(cls=Command)(command)
 app.add_typer(models.app, name="models")
 app.add_typer(store.app, name="store")
 

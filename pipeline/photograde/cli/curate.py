@@ -34,7 +34,7 @@ def curate(
     worse_than: Annotated[float | None, _rule("Drop what is worse.", metavar="SCORE")] = None,
     drop_flag: Annotated[list[str] | None, _rule("Such as blurry,dark.", metavar="A,B")] = None,
     min_side: Annotated[int | None, _rule("Drop smaller photos.", metavar="PIXELS")] = None,
-    dedupe: Annotated[bool, _rule("Keep the best of each group of copies.", "--dedupe")] = False,
+    dedupe: Annotated[bool, _rule("Keep one of each group of copies.", "--dedupe")] = False,
     where: Annotated[str | None, _rule("Keep only rows that meet this.", metavar="SQL")] = None,
     thresholds: o.Thresholds = None,
     copy_to: Annotated[

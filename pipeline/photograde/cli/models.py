@@ -9,9 +9,10 @@ from typer import Argument, Option
 from photograde.cli import options as o
 from photograde.cli.output import Result, reporting, show
 from photograde.cli.text import aligned, direction
+from photograde.cli.usage import Command, Group
 from photograde.wording import counted
 
-app = typer.Typer(invoke_without_command=True)
+app = typer.Typer(cls=Group, invoke_without_command=True)
 
 
 @app.callback()
@@ -26,7 +27,7 @@ def models(context: typer.Context, as_json: o.Json = False) -> None:
         show({"models": listed}, as_json, _listing)
 
 
-@app.command("import")
+@app.command("import", cls=Command)
 def import_(
     first: Annotated[str, Argument(metavar="MODEL|MEAN", help="A libsvm model, or NIQE's mean.")],
     second: Annotated[
@@ -51,7 +52,7 @@ def import_(
         show(made, as_json, _made)
 
 
-@app.command()
+@app.command(cls=Command)
 @o.taking(o.READING, o.RUNNING)
 def fit_niqe(
     source: o.Source,

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _RUNNING = "Where it runs"
 _READING = "What it reads"
+_LABELS = "How the labels are read"
 
 Source = Annotated[
     str,
@@ -35,20 +36,33 @@ Size = Annotated[
     str | None, Option(metavar="N|native", help="The short side at which photos are measured.")
 ]
 PathColumn = Annotated[
-    str | None, Option(metavar="NAME", help="The column of paths, if its name is unusual.")
+    str | None,
+    Option(
+        metavar="NAME", help="The column of paths, if its name is unusual.", rich_help_panel=_LABELS
+    ),
 ]
 ScoreColumn = Annotated[
-    str | None, Option(metavar="NAME", help="The column of ratings, if its name is unusual.")
+    str | None,
+    Option(
+        metavar="NAME",
+        help="The column of ratings, if its name is unusual.",
+        rich_help_panel=_LABELS,
+    ),
 ]
 Images = Annotated[
     str | None,
-    Option(metavar="FOLDER|URL", help="What paths are relative to. Default: the labels' folder."),
+    Option(
+        metavar="FOLDER|URL",
+        help="What paths are relative to. Default: the labels' folder.",
+        rich_help_panel=_LABELS,
+    ),
 ]
 LowerIsBetter = Annotated[
     bool | None,
     Option(
         "--lower-is-better/--higher-is-better",
         help="Which scores mark the good photos. Default: higher, but lower for DMOS.",
+        rich_help_panel=_LABELS,
         show_default=False,
     ),
 ]

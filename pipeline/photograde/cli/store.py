@@ -9,10 +9,11 @@ from typer import Argument, Option
 from photograde.cli import options as o
 from photograde.cli.output import Result, reporting, show
 from photograde.cli.text import aligned, size
+from photograde.cli.usage import Command, Group
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.wording import agreeing, counted
 
-app = typer.Typer(help="Describe, check or compact a store.", no_args_is_help=True)
+app = typer.Typer(cls=Group, help="Describe, check or compact a store.", no_args_is_help=True)
 
 Named = Annotated[
     str | None,
@@ -28,7 +29,7 @@ def _one(named: str | None, by_option: str | None) -> str:
     return store
 
 
-@app.command()
+@app.command(cls=Command)
 def info(
     store: Named = None,
     by_option: ByOption = None,
@@ -43,7 +44,7 @@ def info(
         show(store_info(_one(store, by_option), options), as_json, _info)
 
 
-@app.command()
+@app.command(cls=Command)
 @o.taking(o.RUNNING)
 def verify(
     store: Named = None,
@@ -61,7 +62,7 @@ def verify(
             raise typer.Exit(IncompleteError.exit_code)
 
 
-@app.command()
+@app.command(cls=Command)
 @o.taking(o.RUNNING)
 def compact(
     store: Named = None,
