@@ -28,8 +28,9 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
-          paths: [pipeline]
+          paths: [pipeline, flows]
           options:
+            extensions: [docs/shared_parameters.py]
             docstring_style: numpy
             docstring_section_style: list
             separate_signature: true
