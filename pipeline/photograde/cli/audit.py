@@ -59,7 +59,8 @@ def audit(
             ["store", *o.READING],
             "goes with --init. Set `{name}` in the config instead.",
         )
-        running = o.keywords(shared) | {"progress": not quiet}
+        running = o.keywords(shared)
+        running["progress"] = not quiet
         # The import takes seconds, and an audit that is stopped during it must say so too.
         with signals_held() as signals:
             from photograde.audit.stage import INTERRUPTED, abandon_audit, run_audit
