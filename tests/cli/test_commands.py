@@ -72,4 +72,4 @@ def test_a_read_only_install_with_no_home_works(photos, tmp_path):
 
 def test_the_usual_slips_are_explained(photos):
     assert "quotes" in call("score", *photos.iterdir(), exit_code=2).stderr
-    assert "it is a folder" in call("inspect", photos, exit_code=2).stderr
+    assert "is a folder. Give one photo" in call("inspect", photos, exit_code=2).stderr
