@@ -35,6 +35,7 @@ plugins:
             docstring_section_style: list
             separate_signature: true
             show_root_toc_entry: false
+            show_signature_annotations: true
             show_source: false
 
 nav:
