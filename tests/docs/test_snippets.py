@@ -23,6 +23,8 @@ def corpus(tmp_path_factory):
 
 @pytest.fixture
 def folder(corpus, tmp_path, monkeypatch):
+    # Or `inspect`, which asks every model, would download the deep model's weights.
+    monkeypatch.setenv("PHOTOGRADE_BACKBONE", str(tmp_path))
     monkeypatch.chdir(shutil.copytree(corpus, tmp_path / "reader"))
     return Path.cwd()
 
