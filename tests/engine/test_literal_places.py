@@ -8,7 +8,7 @@ from urllib.parse import quote_plus
 import pytest
 
 import photograde
-from tests.stages.test_names import NAMES, NOT_UTF8, with_own_width
+from tests.engine.test_names import NAMES, NOT_UTF8, with_own_width
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import photo_bytes, read_table, write_files
 

@@ -171,7 +171,7 @@ def _groups(photos: Iterable[Photo]) -> Iterator[list[Photo]]:
         yield group
 
 
-def measure_guarded(photos: Iterable[Photo], on_log: Callable[[str], None]) -> Iterator[Finding]:
+def measure_in_pool(photos: Iterable[Photo], on_log: Callable[[str], None]) -> Iterator[Finding]:
     """A file is blamed only if it also ends a process alone, and a good file does not."""
     process = _take_process()
     sent: deque[list[Photo]] = deque()

@@ -50,7 +50,7 @@ class _ListingEnded:
     error: BaseException | None
 
 
-class Pump:
+class Dispatcher:
     """One thread reacts to events: a block of the plan, a finished batch, a written segment."""
 
     def __init__(self, run: Run, views: tuple[View, ...], plan: Plan) -> None:

@@ -6,7 +6,7 @@ from itertools import chain
 from distributed import get_worker
 
 from photograde.engine.cluster import LOG_TOPIC
-from photograde.engine.decoder_pool import measure_guarded
+from photograde.engine.decoder_pool import measure_in_pool
 from photograde.engine.measurement import Finding, Photo
 from photograde.engine.object_reads import Batch, fetch_all
 from photograde.engine.shard_reads import unpack_all
@@ -28,7 +28,7 @@ def extract_batch(needs: Needs, batch: Batch) -> Rows:
                 findings.append(Finding.of(fetched))
 
     waiting: list[Finding] = []
-    for finding in measure_guarded(photos(), lambda text: get_worker().log_event(LOG_TOPIC, text)):
+    for finding in measure_in_pool(photos(), lambda text: get_worker().log_event(LOG_TOPIC, text)):
         findings.append(finding)
         if finding.deferred:
             waiting.append(finding)

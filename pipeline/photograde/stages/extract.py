@@ -11,7 +11,7 @@ from distributed import Client
 from photograde.amounts import Amount
 from photograde.docstrings import with_shared_parameters
 from photograde.engine import outages
-from photograde.engine.dispatcher import Pump
+from photograde.engine.dispatcher import Dispatcher
 from photograde.engine.measurement import NOT_MEASURED
 from photograde.engine.plan import Plan
 from photograde.engine.relations import Photos
@@ -124,11 +124,11 @@ def update_store(run: Run, views: tuple[View, ...]) -> Extraction:
     """Extracts what is missing."""
     announce_rereading(run, views)
     plan = Plan(run, views)
-    pump = Pump(run, views, plan)
-    pump.drain()
+    dispatcher = Dispatcher(run, views, plan)
+    dispatcher.drain()
     catalog, db = run.catalog, run.catalog.db
     catalog.refresh()
-    catalog.load("written", pa.table({"segment": pa.array(pump.written, pa.string())}))
+    catalog.load("written", pa.table({"segment": pa.array(dispatcher.written, pa.string())}))
     db.execute("CREATE TABLE fresh AS SELECT path FROM entries SEMI JOIN written USING (segment)")
     if run.store.exists:
         # A long run's segments may have been compacted, and other runs' work is welcome.
@@ -137,7 +137,7 @@ def update_store(run: Run, views: tuple[View, ...]) -> Extraction:
     for entries in plan.deletions():
         sequence = run.store.last_sequence + 1
         run.store.commit(write_segment(run.store.location, sequence, Rows(entries, {})))
-    if pump.written:
+    if dispatcher.written:
         tidy(run.store, catalog, run.cluster.map)
     catalog.refresh()
     return _summarise(run, views, plan, _only_chosen(plan))
