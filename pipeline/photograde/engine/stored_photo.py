@@ -5,7 +5,8 @@ from typing import NamedTuple
 from photograde.filesystems.names import from_stored
 from photograde.sources.base import Source
 from photograde.sources.bounds import MAX_BYTES
-from photograde.sources.containers.tar import ReadError, read_member
+from photograde.sources.containers.base import ReadError
+from photograde.sources.containers.tar import read_member
 
 
 class Stored(NamedTuple):

@@ -4,28 +4,17 @@ import gzip
 import io
 import re
 import tarfile
-from collections.abc import Iterator
-from typing import IO, Any, NamedTuple, cast
+from collections.abc import Iterator, Sequence
+from typing import IO, Any, cast
 
 from photograde.filesystems.read_ahead import ahead
 from photograde.sources.base import Listed, Source
+from photograde.sources.containers.base import Container, Member, Part, ReadError, Spot
 
 _RANGE_BYTES = 8 * 2**20
 # tarfile reads an extended header whole, and before Python 3.11.10 is quadratic in a run of digits.
 _LARGEST_HEADER = 2**20
 _ENDLESS_NUMBER = re.compile(rb"(?<!\d)\d{1000}")
-
-
-class ReadError(Exception):
-    """The shard could not be fetched, which says nothing about it. The cause is the reason."""
-
-
-class Member(NamedTuple):
-    name: str
-    size: int
-    # Where its bytes start, after any decompression.
-    offset: int
-    content: IO[bytes]
 
 
 class _Stream(io.RawIOBase):
@@ -144,3 +133,21 @@ def read_member(source: Source, shard: str, offset: int, size: int) -> bytes:
     tape = _Tape(_opened(source, Listed(shard, head.size, head.version)))
     tape.seek(offset)
     return tape.read(size)
+
+
+class Tar(Container):
+    noun = "tar file"
+    endings = (".tar", ".tar.gz", ".tgz")
+    opens_unasked = True
+
+    def split(self, source: Source, file: Listed) -> list[Part]:
+        return [Part(0, file.size, 1)]
+
+    def members(self, source: Source, file: Listed, part: Part) -> Iterator[Member]:
+        return members(source, file)
+
+    def read(self, source: Source, file: Listed, spots: Sequence[Spot]) -> Iterator[bytes]:
+        tape = _Tape(_opened(source, file))
+        for spot in spots:
+            tape.seek(spot.offset)
+            yield tape.read(spot.size)
