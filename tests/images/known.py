@@ -3,6 +3,7 @@
 from PIL import Image
 
 from photograde.images.proof import FILES, FOLDER, known_pixels
+from tests.images.dng import dng
 from tests.images.files import heic
 from tests.support.photos import encode
 
@@ -20,6 +21,7 @@ def write():
         "AVIF": encode(image, "AVIF", quality=90),
         "HEIC": heic(pixels),
         "JPEG 2000": encode(image, "JPEG2000"),
+        "camera raw": dng(pixels),
     }
     for format, data in files.items():
         (FOLDER / FILES[format]).write_bytes(data)

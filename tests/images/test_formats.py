@@ -197,7 +197,8 @@ UNSUPPORTED = {
 
 
 @pytest.mark.parametrize("extension", UNSUPPORTED)
-def test_other_picture_formats_are_unsupported(extension):
+def test_other_picture_formats_are_unsupported(extension, monkeypatch):
+    monkeypatch.setattr("photograde.images.formats.raw.has_raw", lambda: False)
     data = UNSUPPORTED[extension]()
     assert looks_like_image(data[:4096])
     assert status_of(data) == status_of(data, name="a.jpg") == "unsupported"

@@ -6,7 +6,6 @@ from PIL import Image
 from photograde.errors import ImageError
 from photograde.images import appearance, decoder, proof
 from photograde.images.decoder import OwnFaultError
-from photograde.images.formats.signatures import format_of
 from photograde.images.proof import BrokenDecoderError, decode_proven, known_file
 from tests.images.files import saved
 
@@ -25,7 +24,7 @@ def replace_reader(monkeypatch, format, reader):
 @pytest.mark.parametrize("format", decoder._FORMATS)
 def test_a_decoder_that_breaks_after_its_proof_blames_no_file(format, monkeypatch):
     data = known_file(format)
-    assert format_of(data) == format
+    assert decoder.format_to_read(data) == format
     assert decode_proven(data, None).width == 64
     with pytest.raises(ImageError):
         decode_proven(data[:100], None)

@@ -11,8 +11,13 @@ from photograde.errors import ImageError, IncompleteError, PhotogradeError, Stat
 from photograde.features.base import Stack
 from photograde.features.sketch import fingerprints
 from photograde.features.view import SKETCH, View
-from photograde.images.decoder import DEFAULT_LIMITS, NO_MEMORY, Limits, OwnFaultError
-from photograde.images.formats.signatures import format_of
+from photograde.images.decoder import (
+    DEFAULT_LIMITS,
+    NO_MEMORY,
+    Limits,
+    OwnFaultError,
+    format_to_read,
+)
 from photograde.images.picture import Picture
 from photograde.images.proof import BrokenDecoderError, decode_proven, known_file, prove
 from photograde.store.entry import Entry
@@ -32,7 +37,8 @@ class Photo:
 
     def stand_in(self) -> "Photo":
         """A good file of the same format. What fails on that too is not this photo's doing."""
-        return replace(self, data=known_file(format_of(self.data)), limits=DEFAULT_LIMITS)
+        format = format_to_read(self.data, self.entry.path)
+        return replace(self, data=known_file(format), limits=DEFAULT_LIMITS)
 
 
 class Finding(NamedTuple):
@@ -97,6 +103,7 @@ def _measure(photo: Photo, watched: _Watch) -> list[Finding]:
     stacks: dict[str, Stack] = {}
     deferred: dict[View, Picture] = {}
     findings = []
+    notes = [entry.detail]
 
     def fail(error: ImageError, views: list[View]) -> None:
         failed = replace(entry, stacks=tuple(view.key for view in views))
@@ -112,6 +119,7 @@ def _measure(photo: Photo, watched: _Watch) -> list[Finding]:
                 raise MemoryError from None
             fail(error, alike)
             continue
+        notes.append(picture.note)
         phash, sketch = fingerprints(picture)
         entry = replace(entry, width=picture.width, height=picture.height, phash=phash)
         for view in alike:
@@ -126,5 +134,7 @@ def _measure(photo: Photo, watched: _Watch) -> list[Finding]:
     if keys := (*stacks, *(view.key for view in deferred)):
         stacks[SKETCH.key] = sketch
         rules = photo.limits.decided_by(Status.OK)
-        findings.append(Finding(replace(entry, stacks=keys, decided_by=rules), stacks, deferred))
+        detail = "; ".join(filter(None, dict.fromkeys(notes))) or None
+        entry = replace(entry, stacks=keys, detail=detail, decided_by=rules)
+        findings.append(Finding(entry, stacks, deferred))
     return findings

@@ -30,7 +30,8 @@ def upright(image: Image.Image, orientation: int) -> Image.Image:
 
 
 def to_picture(stored: Stored, size: int | None) -> Picture:
-    width, height = stored.native[::-1] if stored.orientation in (5, 6, 7, 8) else stored.native
+    whole = stored.stands_for or stored.native
+    width, height = whole[::-1] if stored.orientation in (5, 6, 7, 8) else whole
     if min(width, height) < MIN_SIDE:
         detail = f"{width} x {height} pixels; each side needs {MIN_SIDE}"
         raise ImageError(Status.TOO_SMALL, detail, (width, height))
@@ -45,7 +46,8 @@ def to_picture(stored: Stored, size: int | None) -> Picture:
     # Looking at two pixels first spares nearly every photo the full comparison.
     if (pixels[0, 0] == pixels[-1, -1]).all() and (pixels == pixels[0, 0]).all():
         raise ImageError(Status.BLANK, "one flat colour", (width, height))
-    return Picture(pixels, width, height, original=_Original(replace(stored, image=flat), size))
+    original = _Original(replace(stored, image=flat), size)
+    return Picture(pixels, width, height, original=original, note=stored.note)
 
 
 def _unclipped_strip(file: FullSize, place: float, rows: int) -> Pixels:

@@ -17,6 +17,8 @@ from photograde.images.formats.base import Stored, corrupt, truncated, unsupport
 from photograde.images.formats.heif import HEIF_MISSING
 from photograde.images.formats.jpeg import read_jpeg
 from photograde.images.formats.jpeg_layout import read_layout
+from photograde.images.formats.raw import RAW_MISSING, check_raw_signature, read_raw
+from photograde.images.formats.raw_layout import check_raw_size, is_raw_tiff
 from photograde.images.formats.signatures import RAW, RAW_EXTENSIONS, UNSIGNED_EXTENSIONS, format_of
 from photograde.images.limits import DEFAULT_LIMITS, Limits
 from photograde.images.picture import Picture
@@ -27,11 +29,14 @@ __all__ = [
     "HEIF_MISSING",
     "MIN_SIDE",
     "NO_MEMORY",
+    "RAW_MISSING",
     "Limits",
     "OwnFaultError",
     "as_statuses",
     "check_header",
     "decode",
+    "format_to_read",
+    "is_raw",
     "looks_like_image",
     "to_picture",
 ]
@@ -54,6 +59,7 @@ _FORMATS: dict[str | None, tuple[_SizeCheck, _Reader]] = {
     "AVIF": (heif.check_heif_size, heif.read_avif),
     "HEIC": (heif.check_heif_size, heif.read_heic),
     "JPEG 2000": (jpeg2000.check_jpeg2000_size, jpeg2000.read_jpeg2000),
+    RAW: (check_raw_size, read_raw),
 }
 
 
@@ -70,9 +76,25 @@ def looks_like_image(head: bytes) -> bool:
     return format_of(head) is not None
 
 
+def format_to_read(data: bytes, name: str = "") -> str | None:
+    """`format_of`, except that raw files do not pass for TIFF, or for nothing."""
+    format = format_of(data)
+    if format in (None, "TIFF") and _extension(name) in RAW_EXTENSIONS:
+        return RAW
+    return RAW if format == "TIFF" and is_raw_tiff(data) else format
+
+
+def is_raw(data: bytes, name: str) -> bool:
+    return format_to_read(data, name) == RAW
+
+
+def _extension(name: str) -> str:
+    return name.rpartition(".")[2].lower() if "." in name else ""
+
+
 def check_header(head: bytes, limits: Limits) -> None:
     """Raises `too_large` if the start of a file already shows it, and never anything else."""
-    if (format := format_of(head)) in _FORMATS:
+    if (format := format_to_read(head)) in _FORMATS:
         try:
             with suppress(OwnFaultError), as_statuses():
                 _FORMATS[format][0](head, limits)
@@ -101,10 +123,8 @@ def read_stored(data: bytes, size: int | None, limits: Limits, name: str = "") -
     if not data:
         raise ImageError(Status.CORRUPT, EMPTY)
     limits.check_bytes(len(data))
-    format = format_of(data)
-    extension = name.rpartition(".")[2].lower() if "." in name else ""
-    if extension in RAW_EXTENSIONS and format in (None, "TIFF"):
-        raise unsupported(RAW)
+    format, extension = format_to_read(data, name), _extension(name)
+    check_raw_signature(data, extension)
     if format is None:
         if extension in UNSIGNED_EXTENSIONS:
             raise unsupported(extension.upper())

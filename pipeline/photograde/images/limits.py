@@ -21,6 +21,11 @@ def has_avif() -> bool:
     return find_spec("PIL._avif") is not None
 
 
+@cache
+def has_raw() -> bool:
+    return find_spec("rawpy") is not None
+
+
 @dataclass(frozen=True)
 class Limits:
     """Past these a file is `too_large`."""
@@ -34,7 +39,7 @@ class Limits:
         if status is Status.TOO_LARGE:
             return f"{rules} max_pixels={self.max_pixels} max_bytes={self.max_bytes}"
         if status is Status.UNSUPPORTED:
-            return f"{rules} heif={has_heif()} avif={has_avif()}"
+            return f"{rules} heif={has_heif()} avif={has_avif()} raw={has_raw()}"
         return rules
 
     def check_bytes(self, size: int) -> None:

@@ -58,6 +58,8 @@ class Picture:
     # What was cut away from around it.
     frame: Frame = NO_FRAME
     original: Original | None = field(default=None, repr=False)
+    # Which rendering was taken, of a file that allows several.
+    note: str | None = None
 
     def __post_init__(self) -> None:
         # One array type means that each kernel is compiled once.

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from photograde.errors import ImageError
-from photograde.images.decoder import DEFAULT_LIMITS, OwnFaultError, decode
-from photograde.images.formats.signatures import format_of
-from photograde.images.limits import Limits, has_avif, has_heif
+from photograde.images.decoder import DEFAULT_LIMITS, OwnFaultError, decode, format_to_read
+from photograde.images.formats.signatures import RAW
+from photograde.images.limits import Limits, has_avif, has_heif, has_raw
 from photograde.images.picture import Picture, Pixels
 
 FOLDER = Path(__file__).with_name("known")
@@ -22,7 +22,9 @@ FILES = {
     "AVIF": "squares.avif",
     "HEIC": "squares.heic",
     "JPEG 2000": "squares.jp2",
+    RAW: "squares.dng",
 }
+_LIBRARIES: dict[str | None, str] = {"HEIC": "pillow-heif", RAW: "rawpy"}
 _COLOURS = [[(200, 60, 40), (50, 170, 70)], [(40, 70, 190), (220, 210, 180)]]
 _SQUARE_SIDE = 32
 # In levels, on average. Lossy formats are off by up to a third of this.
@@ -40,7 +42,8 @@ def known_pixels() -> Pixels:
 @cache
 def known_file(format: str | None) -> bytes:
     """A good file of this format, or a JPEG if there is no decoder for it to prove."""
-    is_absent = (format == "HEIC" and not has_heif()) or (format == "AVIF" and not has_avif())
+    optional = {"HEIC": has_heif, "AVIF": has_avif, RAW: has_raw}
+    is_absent = format in optional and not optional[format]()
     return (FOLDER / FILES[format if format in FILES and not is_absent else "JPEG"]).read_bytes()
 
 
@@ -57,9 +60,10 @@ def prove(format: str | None) -> None:
         ):
             return
         cause = "the pixels are wrong"
-    library = "pillow-heif" if format_of(data) == "HEIC" else "Pillow"
+    proved = format_to_read(data)
+    library = _LIBRARIES.get(proved, "Pillow")
     raise BrokenDecoderError(
-        f"The {format_of(data)} decoder fails on a picture that is known to be good ({cause}). "
+        f"The {proved} decoder fails on a picture that is known to be good ({cause}). "
         f"Reinstall {library}, or the library that this names."
     )
 
@@ -71,7 +75,7 @@ def decode_proven(
     data: bytes, size: int | None, limits: Limits = DEFAULT_LIMITS, name: str = ""
 ) -> Picture:
     """`decode`, by a decoder that has worked before, and still does if it finds fault."""
-    format = format_of(data)
+    format = format_to_read(data, name)
     _prove_once(format)
     try:
         return decode(data, size, limits, name)

@@ -21,7 +21,7 @@ from photograde.engine.upgrades import announce_rereading
 from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
 from photograde.features.view import SizeOption, View, choose_views
 from photograde.filesystems.location import Options, Place
-from photograde.images.decoder import HEIF_MISSING
+from photograde.images.decoder import HEIF_MISSING, RAW_MISSING
 from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.library import bundled_model
 from photograde.sources.containers.shard_ranges import ABSENT_SHARD
@@ -234,8 +234,9 @@ def _advice(photos: Photos, totals: dict[str, int]) -> list[str]:
     faults = f"SELECT detail, count(*) FROM {photos} WHERE starts_with(detail, ?) GROUP BY 1"
     commonest = photos.rows(f"{faults} ORDER BY 2 DESC, 1 LIMIT 3", NOT_MEASURED)
     advice += [f"{count:,} {detail}." for detail, count in commonest]
-    if count := _with_detail(photos, HEIF_MISSING):
-        advice.append(f"{count:,} unsupported: {HEIF_MISSING}")
+    for lack in (HEIF_MISSING, RAW_MISSING):
+        if count := _with_detail(photos, lack):
+            advice.append(f"{count:,} unsupported: {lack}")
     if count := _with_detail(photos, MISSING):
         advice.append(
             f"{counted(count, 'does', 'do')} not exist. "

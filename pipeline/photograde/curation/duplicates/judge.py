@@ -18,7 +18,7 @@ from photograde.engine.stored_photo import Stored
 from photograde.errors import ImageError
 from photograde.filesystems.names import from_stored
 from photograde.filesystems.read_ahead import ahead
-from photograde.images.decoder import decode
+from photograde.images.decoder import decode, is_raw
 from photograde.images.limits import NO_LIMITS
 from photograde.sources.base import Source
 
@@ -119,7 +119,9 @@ class _Judge:
 
     def admit(self, place: int) -> None:
         try:
-            self._files.read(self._members[place].file)
+            file = self._members[place].file
+            if is_raw(self._files.read(file), file.path):
+                return  # It holds more than any rendering shows, so it joins no group.
             first = next((each for each in self._like(place) if self._match(each, place)), None)
         except _UNSEEN:
             self._unseen.add(place)

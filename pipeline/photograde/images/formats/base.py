@@ -34,6 +34,9 @@ class Stored:
     profile: bytes | None = None
     # Given if `image` is reduced.
     full_size: FullSize | None = None
+    # The photo's own size, if these pixels are only a smaller rendering of it.
+    stands_for: tuple[int, int] | None = None
+    note: str | None = None
 
 
 def truncated() -> ImageError:

@@ -11,6 +11,7 @@ RAW_EXTENSIONS = frozenset(
         "mos mrw nef nrw orf ori pef ptx pxn raf raw rw2 rwl rwz sr2 srf srw sti x3f",
     )
 )
+SIGNED_RAW_EXTENSIONS = frozenset({"arw", "cr2", "cr3", "dng", "nef", "orf", "pef", "raf", "rw2"})
 # Picture formats of which some files carry no signature, or carry it deep inside.
 UNSIGNED_EXTENSIONS = frozenset({"tga", "pcx", "pct", "pict", "wbmp", "svg", "svgz", "pcd"})
 

@@ -5,7 +5,8 @@ import struct
 from contextlib import suppress
 from itertools import islice
 
-ORIENTATION = 274
+ORIENTATION, _CHILDREN = 274, 330
+_MOST_DIRECTORIES = 32
 _WIDTHS = dict(enumerate((1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4), 1)) | {16: 8, 17: 8, 18: 8}
 _INTEGERS = {1: "B", 3: "H", 4: "I", 8: "h", 9: "i", 13: "I", 16: "Q", 18: "Q"}
 _XMP_ORIENTATION = re.compile(rb"""tiff:Orientation(?:=["']|>)([1-8])""")
@@ -59,6 +60,10 @@ class Directory:
     def number(self, tag: int, default: int = 0) -> int:
         return next(iter(self.numbers(tag, 1)), default)
 
+    def links(self) -> list[int]:
+        """The offsets of its children and of the next directory, which is 0 after the last."""
+        return [*self.numbers(_CHILDREN, _MOST_DIRECTORIES), self.next]
+
     def alone(self, tags: frozenset[int]) -> bytes:
         """The file with this directory as its only one, and with only these tags in it."""
         kept = [at for tag, at in sorted(self._places.items()) if tag in tags and self.raw(tag)]
@@ -67,6 +72,17 @@ class Directory:
         whole, width = memoryview(self._data), self._pointer.size
         before, after = whole[2 * width : self.offset], whole[self.offset + len(directory) :]
         return b"".join([whole[:width], self._pointer.pack(self.offset), before, directory, after])
+
+
+def all_directories(data: bytes) -> list[Directory]:
+    """The first directory, and those that can be reached from it."""
+    directories = [Directory(data)]
+    for directory in directories:
+        for offset in directory.links():
+            if offset > 0 and len(directories) < _MOST_DIRECTORIES:
+                with suppress(struct.error):
+                    directories.append(Directory(data, offset))
+    return directories
 
 
 def orientation_in(exif: bytes, xmp: bytes = b"") -> int:

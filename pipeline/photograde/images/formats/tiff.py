@@ -1,8 +1,6 @@
-"""Decodes a TIFF's first page, and tells camera raw files, most of which are TIFFs, from it."""
+"""Decodes a TIFF's first page."""
 
 import io
-import struct
-from contextlib import suppress
 
 import numpy as np
 from PIL import Image
@@ -17,26 +15,19 @@ from photograde.images.formats.base import (
     truncated,
     unsupported,
 )
-from photograde.images.formats.signatures import RAW
-from photograde.images.formats.tags import ORIENTATION, Directory, orientation_in
+from photograde.images.formats.tags import ORIENTATION, Directory, all_directories, orientation_in
 from photograde.images.formats.tiff_pieces import hides_a_gap, runs_out
 from photograde.images.limits import Limits
 
 _KIND, _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _PHOTOMETRIC = 254, 256, 257, 258, 259, 262
-_MAKE, _MODEL, _SAMPLES, _PLANAR, _CHILDREN, _EXTRA, _FORMAT = 271, 272, 277, 284, 330, 338, 339
+_SAMPLES, _PLANAR, _EXTRA, _FORMAT = 277, 284, 338, 339
 _STRIPS, _STRIP_LENGTHS, _TILES, _TILE_LENGTHS, _XMP, _PROFILE = 273, 279, 324, 325, 700, 34675
 _PIXEL_TAGS = frozenset(
     {256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 292, 293, 317, 320, 322, 323, 324}
     | {325, 332, 338, 339, 347, 512, 513, 514, 515, 517, 518, 519, 520, 521, 529, 530, 531, 532}
 )
-# The colour filter's layout, Leaf's and Kodak's sensor data, and DNG's version.
-_RAW_TAGS = (33421, 33422, 34310, 65024, 50706)
-_RAW_PHOTOMETRICS = (32803, 34892)
-_RAW_COMPRESSIONS = (262, 32767, 32769, 32770, 32772, 32867, 34316, 34713, 65000, 65535)
 _UNCOMPRESSED, _OLD_JPEG = 1, 6
 _NATIVE_MODES = {"F;32BF": "F;32NF", "I;32BS": "I;32NS", "I;16BS": "I;16NS"}
-_MOST_DIRECTORIES = 32
-_THUMBNAIL_SIDE = 400
 
 
 def check_tiff_size(data: bytes, limits: Limits) -> None:
@@ -62,42 +53,14 @@ def read_tiff(data: bytes, size: int | None, limits: Limits) -> Stored:
 
 
 def _first_page(data: bytes, limits: Limits) -> Directory:
-    directories = [Directory(data)]
+    directories = all_directories(data)
     if not directories[0].is_whole:
         raise truncated()
-    for directory in directories:
-        for offset in [*directory.numbers(_CHILDREN, _MOST_DIRECTORIES), directory.next]:
-            if offset > 0 and len(directories) < _MOST_DIRECTORIES:
-                with suppress(struct.error):
-                    directories.append(Directory(data, offset))
-    if _is_raw(directories):
-        raise unsupported(RAW)
     full = (each for each in directories if not each.number(_KIND) & 1 and _WIDTH in each)
     page = next(full, directories[0])
     limits.check_pixels(page.number(_WIDTH), page.number(_HEIGHT))
     limits.check_pixels(page.number(322), page.number(323))  # One tile.
     return page
-
-
-def _is_raw(directories: list[Directory]) -> bool:
-    first = directories[0]
-    is_small = first.number(_WIDTH) <= _THUMBNAIL_SIDE
-    if _MAKE in first and _CHILDREN in first and (is_small or first.number(_KIND) & 1):
-        return True
-    # Canon's first raw files are named .TIF, and hide the sensor data in the maker note.
-    if is_small and first.raw(_MODEL).rstrip(b"\0 ") in (b"Canon EOS-1D", b"Canon EOS-1DS"):
-        return True
-    return any(
-        each.number(_PHOTOMETRIC) in _RAW_PHOTOMETRICS
-        or each.number(_COMPRESSION) in _RAW_COMPRESSIONS
-        # Converters copy the camera's tags into finished RGB pictures.
-        or (any(tag in each for tag in _RAW_TAGS) and (is_small or not _is_finished(each)))
-        for each in directories
-    )
-
-
-def _is_finished(page: Directory) -> bool:
-    return page.number(_PHOTOMETRIC) == 2 and not page.number(_KIND) & 1 and _CHILDREN not in page
 
 
 def _check_length(page: Directory, length: int) -> None:
