@@ -14,7 +14,7 @@ from photograde.sources.path_list import read_path_list
 from photograde.sources.registry import folder_source
 from photograde.sources.web.client import WebSource, is_on_the_web
 
-LIST_SUFFIXES = ("txt", "csv", "tsv", "parquet", "xlsx", "jsonl")
+LIST_SUFFIXES = ("txt", "csv", "tsv", "parquet", "xlsx", "xls", "ods", "jsonl")
 _LOOKUPS_AT_ONCE = 32
 
 

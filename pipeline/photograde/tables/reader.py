@@ -11,6 +11,7 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.tables.formats.delimited import read_delimited
+from photograde.tables.formats.other_workbooks import is_xls_or_ods, read_xls_or_ods
 from photograde.tables.formats.records import is_json, read_json, read_parquet
 from photograde.tables.formats.workbook import read_workbook
 from photograde.tables.rows import Table, Wanted
@@ -19,7 +20,6 @@ from photograde.tables.text import unicode_encoding
 _HEAD_BYTES = 4096
 _BUFFER_BYTES = 2**16
 _LONGEST_LINE = 2**22
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 
 @contextmanager
@@ -78,16 +78,14 @@ def _read(file: Location, stream: Any, wanted: Wanted, or_lines: bool) -> Table:
     head = _head(stream)
     if head.startswith(b"PAR1\x15"):
         return read_parquet(file, stream, wanted)
+    if is_xls_or_ods(head):
+        return read_xls_or_ods(file, stream, wanted)
     if head.startswith(b"PK\x03\x04"):
         return read_workbook(file, stream, wanted)
-    if head.startswith(_OLD_OFFICE):
-        raise PhotogradeError(
-            f"{file} is an .xls workbook, or has a password. Save it as plain .xlsx or CSV."
-        )
     encoding, mark = unicode_encoding(head)
     start = head[mark:].decode(encoding, "replace")
     if "\0" in start.rstrip("\0"):
-        raise PhotogradeError(f"{file} is no table. Give CSV, .xlsx, Parquet or JSON Lines.")
+        raise PhotogradeError(f"{file} is no table. Give CSV, a workbook, Parquet or JSON Lines.")
     stream.seek(mark)
     errors = "surrogateescape" if encoding == "utf-8" else "strict"
     text = io.TextIOWrapper(stream, encoding, errors, newline="")
