@@ -39,6 +39,12 @@ _SHARED = {
     ),
     "seed": ("int", "Chooses the sample."),
     "path_column": ("str, optional", "The table's column of paths, if its name is unusual."),
+    "image_column": ("str, optional", "The Parquet column that holds the images, if several do."),
+    "columns": (
+        "str or sequence of str",
+        'Columns of a list or of Parquet files to add to the table, such as "caption,url", or '
+        '"all". A name that the table uses itself gets the prefix `source_`.',
+    ),
     "score_column": ("str, optional", "The column of ratings, if its name is unusual."),
     "images": (
         f"{_PLACE}, optional",

@@ -76,6 +76,7 @@ class Config(Table):
     sample: AmountSetting | None = None
     seed: int = 0
     path_column: str | None = None
+    image_column: str | None = None
     max_pixels: int = Field(DEFAULT_LIMITS.max_pixels, ge=1)
     max_bytes: int = Field(DEFAULT_LIMITS.max_bytes, ge=1)
     max_unavailable: AmountSetting = 0

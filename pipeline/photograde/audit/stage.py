@@ -120,7 +120,7 @@ class _Audit:
         needed = [rule.flag for rule in config.rules if isinstance(rule, ShareFlagged)]
         with self._open(running) as (run, history):
             scorer = Scorer.of(history.model, thresholds=config.thresholds or None, needed=needed)
-            scored, photos, _ = score_run(run, scorer)
+            scored, photos, *_ = score_run(run, scorer)
             self._summary = replace(
                 self._summary,
                 model=scored.model,

@@ -70,7 +70,7 @@ def write_config(
         raise PhotogradeError("A path is not UTF-8, so TOML cannot hold it. Rename the folder.")
     scorer = Scorer.of(open_model("default"), thresholds={})
     with open_run(source, store, reading, running) as run:
-        scored, photos, _ = score_run(run, scorer)
+        scored, photos, *_ = score_run(run, scorer)
         if not scored.complete:
             raise IncompleteError("Some photos were unavailable. Run it again to pick them up.")
         if not (readable := scored.statuses.get("ok", 0)):

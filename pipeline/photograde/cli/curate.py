@@ -26,6 +26,10 @@ def curate(
         str | None,
         Option(metavar="FILE", help="A table (.csv, .parquet, .jsonl), or the kept paths (.txt)."),
     ] = None,
+    rejects: Annotated[
+        str | None, Option(metavar="FILE", help="Like --out, for what was dropped, and why.")
+    ] = None,
+    columns: o.Columns = None,
     drop_worst: Annotated[str | None, _rule("Drop a share or a count.", metavar="P%|N")] = None,
     keep_best: Annotated[
         str | None, _rule("Keep at most a share or a count.", metavar="P%|N")
@@ -51,6 +55,8 @@ def curate(
             store=store,
             model=model,
             out=out,
+            rejects=rejects,
+            columns=",".join(columns or ()),
             drop_worst=drop_worst,
             keep_best=keep_best,
             per_folder=per_folder,
@@ -100,3 +106,5 @@ def _describe(result: Result) -> Iterator[str]:
         yield f"Copied {copy['copied']:,} to {copy['to']}; {present} there{changed}."
     if result["out"]:
         yield f"Table: {result['out']}"
+    if result["rejects"]:
+        yield f"Rejects: {result['rejects']}"

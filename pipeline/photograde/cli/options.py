@@ -77,6 +77,10 @@ Thresholds = Annotated[
         help="Raise a flag above this strength, not above 0.5, as in blurry=0.7. May be repeated.",
     ),
 ]
+Columns = Annotated[
+    list[str] | None,
+    Option(metavar="A,B|all", help="Add a list's or a Parquet file's own columns to the table."),
+]
 ModelOut = Annotated[str, Option(metavar="MODEL", help="The model file to write, such as my.npz.")]
 Refresh = Annotated[
     bool,
@@ -126,6 +130,7 @@ READING: Group = {
     "sample": _reading(str, "N|P%", "A random sample."),
     "seed": _reading(int, "N", "Chooses the sample. Default: 0."),
     "path_column": _reading(str, "NAME", "A list's column of paths, if its name is unusual."),
+    "image_column": _reading(str, "NAME", "The Parquet column of images, if several hold them."),
     **LIMITS,
     "max_unavailable": _reading(str, "N|P%", "Exit with 0 though this many are out of reach."),
 }

@@ -25,6 +25,7 @@ def score(
     distortion: Annotated[
         bool, Option("--distortion", help="Add the likeliest distortion, with probabilities.")
     ] = False,
+    columns: o.Columns = None,
     dry_run: o.DryRun = False,
     as_json: o.Json = False,
     **shared: Any,
@@ -39,6 +40,7 @@ def score(
             flags=flags,
             thresholds=o.parse_thresholds(thresholds),
             distortion=distortion,
+            columns=",".join(columns or ()),
             dry_run=dry_run,
             **o.keywords(shared),
         )

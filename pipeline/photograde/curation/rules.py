@@ -144,6 +144,7 @@ def _matching(results: Results, expression: str) -> str:
     except duckdb.Error as error:
         raise PhotogradeError(
             f'--where cannot be used: {str(error).splitlines()[0]}\nWrite it like "width >= 800 '
-            f"and path not like 'old/%'\", with text in single quotes, over: {', '.join(columns)}."
+            f"and path not like 'old/%'\", with text in single quotes, over: {', '.join(columns)}. "
+            "--columns adds those of a list or a Parquet file."
         ) from None
     return "matching"

@@ -10,16 +10,17 @@ from photograde.amounts import Amount, optional_amount
 from photograde.curation.copier import check_target, copy_kept
 from photograde.curation.rules import REASONS, Rules, apply_rules
 from photograde.docstrings import with_shared_parameters
-from photograde.engine.relations import Decided, Results
+from photograde.engine.relations import Decided
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
+from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location, Options, Place, place_beside
 from photograde.filesystems.model_files import open_model
 from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.flags.thresholds import FLAGS, Thresholds
 from photograde.models.scorer import Scorer
 from photograde.sources.selection import Patterns
-from photograde.stages.score import histogram, score_run
+from photograde.stages.score import Scoring, histogram, score_run, with_carried
 from photograde.stages.summaries import ScoreSummary
 from photograde.store.catalog import identifier
 from photograde.tables.writer import output_table, write_table
@@ -37,6 +38,7 @@ class CurateSummary(ScoreSummary):
     histogram: list[tuple[float, float, int]] = field(default_factory=list)
     suggestions: list[dict[str, Any]] = field(default_factory=list)
     copy: dict[str, Any] | None = None
+    rejects: str | None = None
 
 
 @with_shared_parameters
@@ -46,6 +48,8 @@ def curate(
     store: Place | None = None,
     model: Place = "default",
     out: Place | None = None,
+    rejects: Place | None = None,
+    columns: str | Sequence[str] = (),
     drop_worst: Amount | None = None,
     keep_best: Amount | None = None,
     per_folder: bool = False,
@@ -62,6 +66,7 @@ def curate(
     sample: Amount | None = None,
     seed: int = 0,
     path_column: str | None = None,
+    image_column: str | None = None,
     max_pixels: int = DEFAULT_LIMITS.max_pixels,
     max_bytes: int = DEFAULT_LIMITS.max_bytes,
     max_unavailable: Amount = 0,
@@ -84,6 +89,8 @@ def curate(
     out : str or path, optional
         A table with `keep` and `reason` for each image (.csv, .parquet or .jsonl), or the kept
         paths (.txt).
+    rejects : str or path, optional
+        The rows of `out` for the photos that were dropped, or their paths (.txt).
     drop_worst : float or str, optional
         Drop a count, or a share of the readable photos such as 0.1 or "10%", rounded down.
     keep_best : float or str, optional
@@ -140,22 +147,28 @@ def curate(
     needed = [*rules.flags, *(name for name in (*FLAGS, "flags") if name in (where or ""))]
     scorer = Scorer.of(chosen, thresholds=thresholds or None, needed=needed)
     table = output_table(out, source, storage_options, or_list=True)
+    dropped = output_table(rejects, source, storage_options, or_list=True, option="--rejects")
+    if dropped is not None and dropped == table:
+        raise PhotogradeError(f"--out and --rejects are both {table}. Give each a name of its own.")
     with open_run(source, store, reading, running) as run:
         target = (
             None if copy_to is None else place_beside(copy_to, run.source.location, storage_options)
         )
         if target is not None:
             check_target(target, run)
-        scoring = score_run(run, scorer, refresh)
+        scoring = score_run(run, scorer, refresh, columns)
         db = run.catalog.db
         decided, uncompared = apply_rules(run, scoring, rules, chosen.higher_is_better)
         scored = replace(scoring.summary, complete=scoring.summary.complete and not uncompared)
         reasons = f"SELECT split_part(reason, ':', 1), count(*) FROM {decided} GROUP BY ALL"
         counts = dict(db.execute(reasons).fetchall())
         if table is not None:
-            _write(run, decided, scoring.results, table)
+            _write(run, decided, scoring, table, "keep" if table.suffix == "txt" else "true")
+        if dropped is not None:
+            _write(run, decided, scoring, dropped, "NOT keep")
         summary = CurateSummary(
             **replace(scored, out=table.url if table else None).to_dict(),
+            rejects=dropped.url if dropped else None,
             kept=counts.get(None, 0),
             removed={reason: counts[reason] for reason in REASONS if reason in counts},
         )
@@ -174,13 +187,13 @@ def curate(
         return summary
 
 
-def _write(run: Run, decided: Decided, results: Results, table: Location) -> None:
-    db = run.catalog.db
-    columns = list(map(identifier, results.columns))
+def _write(run: Run, decided: Decided, scoring: Scoring, table: Location, only: str) -> None:
+    own = scoring.carried.columns[1:] if scoring.carried else []
+    columns = [identifier(name) for name in scoring.results.columns if name not in own]
     # The contract's seven columns lead.
     columns[7:7] = ["keep", "reason", "duplicate_of"]
-    only = "WHERE keep" if table.suffix == "txt" else ""
-    rows = db.sql(f"SELECT {', '.join(columns)} FROM {decided} {only} ORDER BY path")
+    ours = f"(SELECT {', '.join(columns)} FROM {decided} WHERE {only})"
+    rows = run.catalog.db.sql(f"{with_carried(ours, scoring.carried)} ORDER BY path")
     write_table(rows, table, run.scratch)
 
 

@@ -59,10 +59,16 @@ class Scored(Photos):
 
 
 class Results(Relation):
-    """The table that users get: these columns first, and then the rest of the scorer's."""
+    """The table that users get: these columns first, and then the scorer's and the source's."""
 
     COLUMNS = ("path", "status", "score", "width", "height", "flags", "detail", "direction")
     KIND = "VIEW"
+
+
+class Carried(Relation):
+    """The source's own columns follow `path`, under their names in the table. A path is in once."""
+
+    COLUMNS = ("path",)
 
 
 class Duplicates(Relation):

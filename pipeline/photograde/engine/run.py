@@ -84,7 +84,7 @@ def open_run(
     """A run over what a user named. It closes the cluster when it ends."""
     options = running.storage_options
     opened, only, pattern = open_source(
-        Location.parse(source, options), options, reading.path_column
+        Location.parse(source, options), options, reading.path_column, reading.image_column
     )
     if pattern is not None:
         if reading.include:

@@ -54,6 +54,7 @@ def write_report(
     sample: Amount | None = None,
     seed: int = 0,
     path_column: str | None = None,
+    image_column: str | None = None,
     max_pixels: int = DEFAULT_LIMITS.max_pixels,
     max_bytes: int = DEFAULT_LIMITS.max_bytes,
     max_unavailable: Amount = 0,
@@ -100,7 +101,7 @@ def write_report(
     with open_run(source, store, reading, running) as run:
         if not refresh and not thresholds:
             scorer = _within_store(run, scorer)
-        summary, scored, _ = score_run(run, scorer, refresh)
+        summary, scored, *_ = score_run(run, scorer, refresh)
         duplicates, uncompared = find_duplicates(run, scored)
         summary = replace(summary, complete=summary.complete and not uncompared)
         contents = gather(scored, duplicates, summary, chosen.higher_is_better)

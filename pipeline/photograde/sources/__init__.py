@@ -8,6 +8,8 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options
 from photograde.sources.base import Source
+from photograde.sources.containers.parquet_choice import WithImageColumn
+from photograde.sources.containers.parquet_role import holds_photos
 from photograde.sources.inventory import InventorySource
 from photograde.sources.kinds import Kind, is_shard, kind_of
 from photograde.sources.list_source import LIST_SUFFIXES, ListSource
@@ -21,12 +23,29 @@ class Opened(NamedTuple):
     pattern: str | None = None
 
 
-def open_source(location: Location, options: Options | None, column: str | None = None) -> Opened:
+def open_source(
+    location: Location,
+    options: Options | None,
+    column: str | None = None,
+    image_column: str | None = None,
+) -> Opened:
     """Tells from what a user named whether it is a folder, a list, an inventory or one file."""
+    opened = _opened(location, options, column, image_column)
+    if image_column is None:
+        return opened
+    source = WithImageColumn(opened.source.location, opened.source, image_column)
+    return opened._replace(source=source)
+
+
+def _opened(
+    location: Location, options: Options | None, column: str | None, image_column: str | None
+) -> Opened:
     if not _is_file(location):
         if _is_pattern(location):
             return Opened(folder_source(location.parent), pattern=location.name)
         return Opened(folder_source(location))
+    if location.suffix == "parquet" and column is None and holds_photos(location, image_column):
+        return Opened(folder_source(location.parent), only=location.name)
     if location.suffix in LIST_SUFFIXES:
         return Opened(ListSource(location, dict(options or {}), column))
     if location.suffix == "json":

@@ -52,6 +52,7 @@ def extract(
     sample: Amount | None = None,
     seed: int = 0,
     path_column: str | None = None,
+    image_column: str | None = None,
     max_pixels: int = DEFAULT_LIMITS.max_pixels,
     max_bytes: int = DEFAULT_LIMITS.max_bytes,
     max_unavailable: Amount = 0,

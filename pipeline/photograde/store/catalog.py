@@ -39,9 +39,11 @@ def parquet(*files: Path) -> str:
     return _read_parquet([_escaped(file) for file in files])
 
 
-def parquet_folder(folder: Path) -> str:
+def parquet_folder(folder: Path, by_name: bool = False) -> str:
     """Whichever Parquet files are in a folder when a query runs, as an SQL table."""
-    return _read_parquet([f"{_escaped(folder)}/*.parquet"])
+    return _read_parquet(
+        [f"{_escaped(folder)}/*.parquet"], ", union_by_name = true" if by_name else ""
+    )
 
 
 def _escaped(path: Path) -> str:
@@ -49,9 +51,9 @@ def _escaped(path: Path) -> str:
     return glob.escape(path.as_posix())
 
 
-def _read_parquet(globs: list[str]) -> str:
+def _read_parquet(globs: list[str], more: str = "") -> str:
     # A folder named "size=1" would otherwise replace that column.
-    return f"read_parquet([{', '.join(map(literal, globs))}], hive_partitioning = false)"
+    return f"read_parquet([{', '.join(map(literal, globs))}], hive_partitioning = false{more})"
 
 
 def identifier(name: str) -> str:

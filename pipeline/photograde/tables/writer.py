@@ -4,8 +4,10 @@ import csv
 import io
 import json
 import logging
+import math
 import os
 from collections.abc import Callable, Iterator
+from decimal import Decimal
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,12 +23,17 @@ from photograde.filesystems.names import STORED_BYTE, from_stored
 log = logging.getLogger("photograde")
 
 _BATCH_ROWS = 65_536
+_WIDE_BATCH_ROWS = 4096
 _NAME_COLUMNS = ("path", "duplicate_of")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def output_table(
-    out: Place | None, source: Place, options: Options | None, or_list: bool = False
+    out: Place | None,
+    source: Place,
+    options: Options | None,
+    or_list: bool = False,
+    option: str = "--out",
 ) -> Location | None:
     """Checked before the work, so that a typing mistake costs nothing."""
     if out is None:
@@ -40,20 +47,22 @@ def output_table(
         )
     if table == source_location:
         raise PhotogradeError(
-            f"--out would overwrite the source, {source_location}. Give another name."
+            f"{option} would overwrite the source, {source_location}. Give another name."
         )
-    check_writable(table)
+    check_writable(table, option)
     return table
 
 
-def check_writable(out: Location) -> None:
+def check_writable(out: Location, option: str = "--out") -> None:
     if not out.is_local:
         return
     if os.path.isdir(out.path):
-        raise PhotogradeError(f"{out} is a folder. Give --out the name of a file.")
+        raise PhotogradeError(f"{out} is a folder. Give {option} the name of a file.")
     folder = next(parent for parent in Path(out.path).parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise PhotogradeError(f"Cannot write {out}: {folder} is no writable folder. Change --out.")
+        raise PhotogradeError(
+            f"Cannot write {out}: {folder} is no writable folder. Change {option}."
+        )
 
 
 def write_table(rows: DuckDBPyRelation, out: Location, scratch: Path) -> None:
@@ -62,15 +71,56 @@ def write_table(rows: DuckDBPyRelation, out: Location, scratch: Path) -> None:
         _WRITERS[out.suffix](rows, file)
 
 
+def _batches(rows: DuckDBPyRelation) -> pa.RecordBatchReader:
+    # A user's own column may hold a long list in each row, such as an embedding.
+    is_wide = any(kind.id in ("list", "array", "struct", "map", "blob") for kind in rows.types)
+    return rows.to_arrow_reader(_WIDE_BATCH_ROWS if is_wide else _BATCH_ROWS)
+
+
 def _records(
-    rows: DuckDBPyRelation, name: Callable[[str], str], text: Callable[[str], str] = str
+    rows: DuckDBPyRelation,
+    name: Callable[[str], str],
+    text: Callable[[str], str] = str,
+    other: Callable[[Any], Any] = lambda value: value,
 ) -> Iterator[tuple[Any, ...]]:
-    for batch in rows.to_arrow_reader(_BATCH_ROWS):
-        columns = batch.to_pydict()
-        for column in (each.name for each in batch.schema if pa.types.is_string(each.type)):
+    """`other` takes what is neither text nor a number, in the types that JSON has."""
+
+    def cells(column: str, kind: str, values: pa.Array) -> list[Any]:
+        found: list[Any] = values.to_pylist()
+        if kind == "VARCHAR":
             change = name if column in _NAME_COLUMNS else text
-            columns[column] = [cell and change(cell) for cell in columns[column]]
-        yield from zip(*columns.values(), strict=True)
+            return [cell and change(cell) for cell in found]
+        if pa.types.is_integer(values.type) or kind == "BOOLEAN":
+            return found
+        if pa.types.is_floating(values.type):
+            return [cell if cell is None or math.isfinite(cell) else None for cell in found]
+        read = json.loads if kind == "JSON" else _plain
+        return [None if cell is None else other(read(cell)) for cell in found]
+
+    names, kinds = rows.columns, list(map(str, rows.types))
+    for batch in _batches(rows):
+        yield from zip(*map(cells, names, kinds, batch.columns), strict=True)
+
+
+def _plain(value: Any) -> Any:
+    match value:
+        case None | str() | int():
+            return value
+        case float():
+            return value if math.isfinite(value) else None
+        case Decimal():
+            return int(value) if value == int(value) else float(value)
+        case dict():
+            return {key: _plain(each) for key, each in value.items()}
+        case list() | tuple():
+            return list(map(_plain, value))
+        case bytes():
+            return value.hex()
+    return value.isoformat() if hasattr(value, "isoformat") else str(value)
+
+
+def _in_one_cell(value: Any) -> str:
+    return _defused(value) if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def _defused(text: str, prefix: str = "'") -> str:
@@ -81,8 +131,10 @@ def _defused(text: str, prefix: str = "'") -> str:
 def _write_csv(rows: DuckDBPyRelation, file: IO[bytes]) -> None:
     text = io.TextIOWrapper(file, "utf-8", "surrogateescape", newline="")
     writer = csv.writer(text)
-    writer.writerow(rows.columns)
-    writer.writerows(_records(rows, lambda name: _defused(from_stored(name), "./"), _defused))
+    writer.writerow(map(_defused, rows.columns))
+    writer.writerows(
+        _records(rows, lambda name: _defused(from_stored(name), "./"), _defused, _in_one_cell)
+    )
     text.detach()
 
 
@@ -95,7 +147,7 @@ def _write_jsonl(rows: DuckDBPyRelation, file: IO[bytes]) -> None:
 def _write_parquet(rows: DuckDBPyRelation, file: IO[bytes]) -> None:
     # Parquet's text must be UTF-8, so a name that is not also comes as bytes.
     odd = rows.filter(f"regexp_matches(path, '{STORED_BYTE}')").limit(1).fetchall()
-    batches = rows.to_arrow_reader(_BATCH_ROWS)
+    batches = _batches(rows)
     exact = pa.field("path_bytes", pa.binary())
     schema = batches.schema.append(exact) if odd else batches.schema
     with pq.ParquetWriter(file, schema, compression="zstd") as writer:

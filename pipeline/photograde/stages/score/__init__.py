@@ -13,10 +13,11 @@ from distributed import Client
 from photograde.amounts import Amount
 from photograde.docstrings import with_shared_parameters
 from photograde.engine.progress import Progress
-from photograde.engine.relations import Photos, Results, Scored
+from photograde.engine.relations import Carried, Photos, Results, Scored
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
 from photograde.engine.upgrades import stored_scorer
+from photograde.errors import PhotogradeError
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.location import Options, Place
@@ -27,9 +28,12 @@ from photograde.models.flags.thresholds import Thresholds
 from photograde.models.model import Model
 from photograde.models.predictors.grades import Graded, Penalised
 from photograde.models.scorer import Scorer
+from photograde.sources.containers.parquet_choice import COLUMN_MARK, WithImageColumn
 from photograde.sources.selection import Patterns
 from photograde.stages.extract import open_photos, plan_only
 from photograde.stages.score.cache import remembered
+from photograde.stages.score.column_names import Wish
+from photograde.stages.score.own_columns import carry, check_early
 from photograde.stages.summaries import ScoreSummary
 from photograde.store.catalog import Ids, StackReader, identifier, literal, parquet
 from photograde.tables.writer import output_table, write_table
@@ -50,6 +54,7 @@ class Scoring(NamedTuple):
     summary: ScoreSummary
     scored: Scored
     results: Results
+    carried: Carried | None = None
 
 
 @with_shared_parameters
@@ -62,12 +67,14 @@ def score_source(
     flags: bool = False,
     thresholds: Thresholds | None = None,
     distortion: bool = False,
+    columns: str | Sequence[str] = (),
     dry_run: bool = False,
     include: Patterns = (),
     exclude: Patterns = (),
     sample: Amount | None = None,
     seed: int = 0,
     path_column: str | None = None,
+    image_column: str | None = None,
     max_pixels: int = DEFAULT_LIMITS.max_pixels,
     max_bytes: int = DEFAULT_LIMITS.max_bytes,
     max_unavailable: Amount = 0,
@@ -122,15 +129,22 @@ def score_source(
         if dry_run:
             planned = plan_only(run, scorer.views).to_dict()
             return ScoreSummary(**planned, model=chosen.name, direction=chosen.direction)
-        summary, _, results = score_run(run, scorer)
+        summary, _, results, _ = score_run(run, scorer, columns=columns)
         if table is not None:
             write_table(run.catalog.db.sql(f"FROM {results} ORDER BY path"), table, run.scratch)
         return replace(summary, out=table.url if table else None)
 
 
-def score_run(run: Run, scorer: Scorer, refresh: bool = True) -> Scoring:
+def score_run(
+    run: Run, scorer: Scorer, refresh: bool = True, columns: str | Sequence[str] = ()
+) -> Scoring:
+    wish = Wish.of(columns)
+    if wish is not None:
+        check_early(run, wish)
     scorer = scorer if refresh else stored_scorer(run, scorer)
     extraction, photos = open_photos(run, scorer.views, refresh)
+    if not refresh:
+        _check_image_column(run, photos)
     readable = extraction.statuses.get("ok", 0)
     scored, results = _score_photos(run, photos, scorer, readable)
     flags = _flag_counts(scored, scorer)
@@ -143,7 +157,26 @@ def score_run(run: Run, scorer: Scorer, refresh: bool = True) -> Scoring:
         flags=flags,
         worst=_worst(scored, scorer.model),
     )
-    return Scoring(summary, scored, results)
+    if wish is None:
+        return Scoring(summary, scored, results)
+    carried = carry(run, photos, wish, results.columns)
+    ours = ", ".join(f"photo.{identifier(name)}" for name in results.columns)
+    query = with_carried(f"(SELECT {ours} FROM {scored} AS photo)", carried)
+    return Scoring(summary, scored, Results.create(photos.db, query), carried)
+
+
+def with_carried(rows: str, carried: Carried | None) -> str:
+    """A query for `rows`, followed by the source's own columns."""
+    return f"FROM {rows}" + ("" if carried is None else f" LEFT JOIN {carried} USING (path)")
+
+
+def _check_image_column(run: Run, photos: Photos) -> None:
+    if isinstance(source := run.source, WithImageColumn) and photos.count(
+        "shard ILIKE '%.parquet' AND NOT ends_with(version, ?)", COLUMN_MARK + source.column
+    ):
+        raise PhotogradeError(
+            f"The store was not filled with --image-column {source.column}. Leave out --no-refresh."
+        )
 
 
 def _caveats(scored: Scored, model: Model, readable: int, flags: dict[str, int]) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Scores and features as the objects that Python's data tools use."""
 
 import glob
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,6 +39,7 @@ def load_scores(
     store: Place | None = None,
     model: Place = "default",
     thresholds: Thresholds | None = None,
+    columns: str | Sequence[str] = (),
     dask: bool = False,
     refresh: bool = True,
     include: Patterns = (),
@@ -45,6 +47,7 @@ def load_scores(
     sample: Amount | None = None,
     seed: int = 0,
     path_column: str | None = None,
+    image_column: str | None = None,
     max_pixels: int = DEFAULT_LIMITS.max_pixels,
     max_bytes: int = DEFAULT_LIMITS.max_bytes,
     max_unavailable: Amount = 0,
@@ -88,15 +91,15 @@ def load_scores(
     reading, running = Reading.among(locals()), Running.among(locals())
     scorer = Scorer.of(open_model(model, storage_options), thresholds=thresholds or None)
     with open_run(source, store, reading, running) as run:
-        results = score_run(run, scorer, refresh).results
+        results = score_run(run, scorer, refresh, columns).results
         rows = run.catalog.db.sql(f"FROM {results} ORDER BY path")
         if dask:
             from dask.dataframe import read_parquet
 
-            name = (
-                f"{digest(run.store.location.url, str(model), thresholds, reading.given)}.parquet"
+            name = digest(
+                run.store.location.url, run.only, str(model), thresholds, reading.given, columns
             )
-            file = Location.parse(cache_folder() / "tables" / name)
+            file = Location.parse(cache_folder() / "tables" / f"{name}.parquet")
             write_table(rows, file, run.scratch)
             # Dask takes a path for a glob, and a folder named "a=1" for a column.
             only = glob.escape(file.path)
@@ -120,6 +123,7 @@ def load_features(
     sample: Amount | None = None,
     seed: int = 0,
     path_column: str | None = None,
+    image_column: str | None = None,
     max_pixels: int = DEFAULT_LIMITS.max_pixels,
     max_bytes: int = DEFAULT_LIMITS.max_bytes,
     max_unavailable: Amount = 0,
