@@ -47,6 +47,7 @@ nav:
   - Using it:
       - commands.md
       - api.md
+      - grade.md
       - curate.md
       - report.md
       - flags.md
@@ -66,6 +67,7 @@ nav:
       - models/default.md
       - models/deep.md
       - evaluate.md
+      - plugins.md
       - Methods:
           - methods/README.md
           - methods/photo.md

@@ -9,7 +9,10 @@ from photograde.version import __version__ as __version__
 if TYPE_CHECKING:
     from photograde.audit.stage import run_audit
     from photograde.curation.stage import curate
+    from photograde.features.base import FeatureSet
+    from photograde.images.picture import Picture
     from photograde.report.stage import write_report
+    from photograde.single.grades import grade
     from photograde.single.scores import measure, piqe_masks, score
     from photograde.stages.evaluate import evaluate
     from photograde.stages.extract import extract
@@ -18,12 +21,15 @@ if TYPE_CHECKING:
     from photograde.stages.train import train
 
 __all__ = [
+    "FeatureSet",
     "ImageError",
     "IncompleteError",
     "PhotogradeError",
+    "Picture",
     "curate",
     "evaluate",
     "extract",
+    "grade",
     "load_features",
     "load_scores",
     "measure",
@@ -37,6 +43,9 @@ __all__ = [
 
 # Loaded on first use, so that importing the package costs neither Dask nor numba.
 _HOMES = {
+    "FeatureSet": "features.base",
+    "Picture": "images.picture",
+    "grade": "single.grades",
     "curate": "curation.stage",
     "load_features": "stages.score.frames",
     "load_scores": "stages.score.frames",

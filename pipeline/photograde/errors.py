@@ -74,6 +74,14 @@ class IncompleteError(PhotogradeError):
     exit_code = 3
 
 
+class OwnFaultError(IncompleteError):
+    """A fault of this program, its libraries or its machine. It says nothing about the file."""
+
+    @classmethod
+    def of(cls, error: Exception) -> "OwnFaultError":
+        return cls(" ".join(f"{type(error).__name__}: {error}".split()).rstrip(":"))
+
+
 class ImageError(PhotogradeError):
     """One photo cannot be scored. A run over many gives it a row, and does not raise this.
 

@@ -42,6 +42,8 @@ def scheduler():
 )
 def test_a_page_can_be_followed(page, folder, request):
     code = "".join(block.code for block in blocks(page) if not block.why_not_run)
+    if "import datasets" in code:
+        pytest.importorskip("datasets")
     stand_ins = {}
     if "s3://photos" in code:
         bucket = request.getfixturevalue("bucket")

@@ -29,6 +29,11 @@ def parameter_lines(name, function):
 def python_lines():
     for name in photograde.__all__:
         item = getattr(photograde, name)
+        if dataclasses.is_dataclass(item):
+            lines = list(parameter_lines(f"class {name}", item))
+            # Of a picture, only `pixels`, `width` and `height` are public.
+            yield from lines[:3] if item is photograde.Picture else lines
+            continue
         if inspect.isclass(item):
             yield f"error {name}({item.__base__.__name__}) exits with {item.exit_code}"
             continue

@@ -142,10 +142,12 @@ class Dispatcher:
         run.store.create()
         warm_up(min(run.cluster.local_threads, -(-self._plan.wanted // _FIRST_BATCH_PHOTOS)))
         # An empty mount point would pass for the folder, so one photo is looked for too.
-        run.needs(run.source.folder / from_stored(first.path)).check_all(run.cluster)
+        photo = run.source.folder / from_stored(first.path)
+        run.needs(photo).using(self._views).check_all(run.cluster)
         self._threads = run.cluster.threads()
         self._started = self._last_commit = time.monotonic()
-        self._needs = run.needs()
+        self._needs = run.needs().using(self._views)
+        run.store.note_plugins({view.name: package for view, package in self._needs.plugins})
         return self._needs
 
     def _next_batch(self) -> list[Wanted]:

@@ -17,6 +17,7 @@ from photograde.engine.cluster import Cluster
 from photograde.engine.settings import Reading, Running
 from photograde.engine.worker_needs import Needs
 from photograde.errors import IncompleteError, PhotogradeError
+from photograde.features.plugins import MissingSetError, what_to_install
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Place, place_beside
 from photograde.filesystems.retries import Fault, classify
@@ -114,7 +115,11 @@ def run_over(
             f"The store and the source are both {store}. Give --store a folder of its own."
         )
     opened = Store.open(store, source.location.url)
-    with scratch_space() as scratch, closing(Catalog(opened, scratch)) as catalog:
+    with (
+        _naming_plugins(opened),
+        scratch_space() as scratch,
+        closing(Catalog(opened, scratch)) as catalog,
+    ):
         yield Run(
             source=source,
             only=only,
@@ -127,6 +132,19 @@ def run_over(
             progress=running.progress,
             max_unavailable=reading.accepted_unavailable,
         )
+
+
+@contextmanager
+def _naming_plugins(store: Store) -> Iterator[None]:
+    try:
+        yield
+    except MissingSetError as error:
+        if not (package := store.plugins().get(error.name)):
+            raise
+        raise PhotogradeError(
+            f"The store {store.location} holds the feature set {error.name!r}, which is a "
+            f"plugin's. {what_to_install(error.name, package)}."
+        ) from None
 
 
 def cache_folder() -> Path:

@@ -1,11 +1,15 @@
 """Checks that workers can do a run's work: at its start, and in each task for those that join."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from importlib import import_module
 
 from photograde.engine.cluster import Cluster
 from photograde.errors import PhotogradeError
+from photograde.features import feature_set, package_of
+from photograde.features.plugins import MissingSetError, what_to_install
+from photograde.features.view import View
 from photograde.filesystems.location import Location
 from photograde.version import __version__
 
@@ -15,17 +19,25 @@ class Needs:
     version: str
     # A worker that lacked a local path would take every photo for deleted.
     paths: tuple[str, ...]
+    # The views that other packages compute, each with its package's name.
+    plugins: tuple[tuple[View, str], ...] = ()
 
     @classmethod
     def of(cls, *places: Location) -> "Needs":
         local = (place.path for place in places if place.is_local)
         return cls(__version__, tuple(filter(os.path.exists, local)))
 
+    def using(self, views: Iterable[View]) -> "Needs":
+        added = ((view, package) for view in views if (package := package_of(view.name)))
+        return replace(self, plugins=tuple(added))
+
     def check(self) -> None:
         """On a worker."""
         self._compare("A worker", __version__)
         for path in self.paths:
             self._confirm("A worker", path, os.path.exists(path))
+        if lack := self._lacking_plugin():
+            raise PhotogradeError(f"A worker {lack}")
 
     def check_all(self, cluster: Cluster) -> None:
         """From the client, before any work."""
@@ -44,6 +56,22 @@ class Needs:
         for path in self.paths:
             for worker, exists in cluster.client.run(os.path.exists, path).items():
                 self._confirm(f"The worker {worker}", path, exists)
+        if self.plugins:
+            for worker, lack in cluster.client.run(self._lacking_plugin).items():
+                if lack:
+                    raise PhotogradeError(f"The worker {worker} {lack}")
+
+    def _lacking_plugin(self) -> str | None:
+        """On a worker: the rest of a sentence about it."""
+        for view, package in self.plugins:
+            cure = f"{what_to_install(view.name, package)} on every worker, as it is on the client."
+            try:
+                feature_set(view.name, view.version)
+            except MissingSetError:
+                return f"lacks the feature set {view.name!r}. {cure}"
+            except PhotogradeError as error:
+                return f"cannot compute {view.key}. {error} {cure}"
+        return None
 
     def _compare(self, worker: str, version: str | None) -> None:
         if version != self.version:

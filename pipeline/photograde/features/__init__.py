@@ -5,6 +5,7 @@ from importlib import import_module
 
 from photograde.errors import PhotogradeError
 from photograde.features.base import FeatureSet
+from photograde.features.plugins import load_plugin
 
 # A method is registered by adding its module's name here. Modules load on first use.
 NAMES = ("brisque", "piqe", "structure", "bws", "seer", "niqe", "niqe_pristine", "photo", "deep")
@@ -17,8 +18,8 @@ def feature_set(name: str, version: int | None = None) -> FeatureSet:
     known = versions_of(name)
     if version is not None and version not in known:
         raise PhotogradeError(
-            f"There is no version {version} of the {name} features. This photograde computes "
-            f"version {' and '.join(map(str, known))}."
+            f"There is no version {version} of the {name} features. This "
+            f"{package_of(name) or 'photograde'} computes version {' and '.join(map(str, known))}."
         )
     return known[max(known) if version is None else version]
 
@@ -26,7 +27,16 @@ def feature_set(name: str, version: int | None = None) -> FeatureSet:
 @cache
 def versions_of(name: str) -> dict[int, FeatureSet]:
     """A module keeps the versions that were released before its current one in `EARLIER`."""
-    if name not in NAMES and name != SKETCH_NAME:
-        raise PhotogradeError(f"There is no feature set {name!r}. Choose from: {', '.join(NAMES)}.")
+    if not _is_built_in(name):
+        return load_plugin(name, NAMES).versions
     module = import_module(f"{__name__}.{name}")
     return {each.version: each for each in (*getattr(module, "EARLIER", ()), module.FEATURE_SET)}
+
+
+def package_of(name: str) -> str | None:
+    """The package that adds a set, or None for a built-in one."""
+    return None if _is_built_in(name) else load_plugin(name, NAMES).package
+
+
+def _is_built_in(name: str) -> bool:
+    return name in NAMES or name == SKETCH_NAME

@@ -15,8 +15,39 @@ Stack = NDArray[np.float32]
 class FeatureSet:
     """A way to turn a picture into a (scale, feature) stack of finite numbers.
 
-    Raise `version` whenever `compute` or `for_learning` changes: stores and models are tied to it.
-    `compute` may raise `ImageError` for a picture that the method cannot measure.
+    Another package adds one through the entry point group ``photograde.features``.
+
+    Parameters
+    ----------
+    name : str
+        What ``--features`` calls it: small letters, digits and ``_``.
+    version : int
+        Raise it whenever `compute` or `for_learning` changes: stores and models are tied to it.
+    scales : int
+        The number of rows that `compute` gives.
+    feature_names : tuple of str
+        A name for each column.
+    compute : callable
+        From a `Picture` to the stack. It may raise `ImageError` for one that it cannot measure.
+    min_side : int, optional
+        A picture with a shorter side is ``too_small``.
+    size : int, optional
+        The short side at which photos are measured unless the user says otherwise. None is native.
+    for_learning : callable, optional
+        Maps (image, scale, feature) stacks to what a learner should see, such as their logarithms.
+    compute_many : callable, optional
+        Gives an (image, scale, feature) array, for a built-in method that is quicker on a batch.
+        A plugin's is not called.
+    unframed : bool, optional
+        Whether it is given the photo inside any plain border, in place of the whole picture.
+
+    Examples
+    --------
+    >>> import photograde
+    >>> def spread(picture):
+    ...     return [[picture.pixels.std()]]
+    >>> photograde.FeatureSet("contrast", 1, 1, ("spread",), spread).shape
+    (1, 1)
     """
 
     name: str
@@ -25,13 +56,9 @@ class FeatureSet:
     feature_names: tuple[str, ...]
     compute: Callable[[Picture], Stack]
     min_side: int = 32
-    # The short side at which the set is measured unless the user says otherwise; None is native.
     size: int | None = None
-    # Maps (image, scale, feature) stacks to what a learner should see, such as their logarithms.
     for_learning: Callable[[NDArray[np.float64]], NDArray[np.float64]] | None = None
-    # Gives an (image, scale, feature) array, for a method that is quicker on a batch.
     compute_many: Callable[[Sequence[Picture]], Stack] | None = None
-    # Whether it is given the photo inside any plain border, in place of the whole picture.
     unframed: bool = False
 
     @property

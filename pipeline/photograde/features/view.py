@@ -8,8 +8,9 @@ from typing import Literal
 import numpy as np
 
 from photograde.errors import ImageError, PhotogradeError, Status
-from photograde.features import SKETCH_NAME, feature_set
+from photograde.features import NAMES, SKETCH_NAME, feature_set, versions_of
 from photograde.features.base import FeatureSet, Stack
+from photograde.features.plugins import warn_of_clashes
 from photograde.images.picture import Picture
 
 # A short side in pixels, "native", or None for the size that the feature sets prefer.
@@ -41,6 +42,14 @@ class View:
     def features(self) -> FeatureSet:
         return feature_set(self.name, self.version)
 
+    @property
+    def is_known(self) -> bool:
+        """A store may hold another release's features, or those of a plugin that is not here."""
+        try:
+            return self.version in versions_of(self.name)
+        except PhotogradeError:
+            return False
+
     def part_of(self, picture: Picture) -> Picture:
         return picture.unframed() if self.features.unframed else picture
 
@@ -70,6 +79,7 @@ def split_names(names: str | Iterable[str]) -> list[str]:
 
 def choose_views(names: str | Sequence[str], size: SizeOption = None) -> tuple[View, ...]:
     """Views at one size, so that each photo is decoded once."""
+    warn_of_clashes((*NAMES, SKETCH_NAME))
     sets = list(map(_named, split_names(names) or [""]))
     if size is None:
         short_side = next((each.size for each in sets if each.size), None)

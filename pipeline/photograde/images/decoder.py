@@ -9,7 +9,7 @@ from dataclasses import replace
 from numba.core.errors import NumbaError
 from PIL import Image
 
-from photograde.errors import ImageError, IncompleteError, Status
+from photograde.errors import ImageError, OwnFaultError, Status
 from photograde.images.appearance import MIN_SIDE, to_picture
 from photograde.images.colour import flatten
 from photograde.images.formats import gif_and_bmp, heif, jpeg2000, png, tiff, webp
@@ -61,14 +61,6 @@ _FORMATS: dict[str | None, tuple[_SizeCheck, _Reader]] = {
     "JPEG 2000": (jpeg2000.check_jpeg2000_size, jpeg2000.read_jpeg2000),
     RAW: (check_raw_size, read_raw),
 }
-
-
-class OwnFaultError(IncompleteError):
-    """A fault of this program, its libraries or its machine. It says nothing about the file."""
-
-    @classmethod
-    def of(cls, error: Exception) -> "OwnFaultError":
-        return cls(" ".join(f"{type(error).__name__}: {error}".split()).rstrip(":"))
 
 
 def looks_like_image(head: bytes) -> bool:

@@ -1,6 +1,7 @@
 """The forms in which Python callers hand over one image."""
 
 import os
+import threading
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageFile
 
 from photograde.errors import PhotogradeError
-from photograde.images.decoder import DEFAULT_LIMITS, as_statuses, to_picture
+from photograde.images.decoder import DEFAULT_LIMITS, Limits, as_statuses, to_picture
 from photograde.images.depth import OVERSHOOT, rescale, to_bytes
 from photograde.images.formats.base import Stored
 from photograde.images.formats.tags import ORIENTATION, orientation_in
@@ -19,6 +20,8 @@ from photograde.images.proof import decode_proven
 ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
 _READ_AGAIN = ("JPEG", "MPO", "PNG", "TIFF", "BMP", "GIF", "JPEG2000")
 _CURE = "Pass uint8 (0 to 255), uint16 (0 to 65535) or floats from 0 to 1."
+# Threads may share a Pillow image that is not loaded yet, and so the position in its file.
+_moving_in_a_file = threading.Lock()
 
 
 class NamedBytes(NamedTuple):
@@ -28,13 +31,15 @@ class NamedBytes(NamedTuple):
     name: str
 
 
-def load(image: ImageLike | NamedBytes, size: int | None) -> Picture:
+def load(
+    image: ImageLike | NamedBytes, size: int | None, limits: Limits = DEFAULT_LIMITS
+) -> Picture:
     if isinstance(image, NamedBytes):
-        return decode_proven(image.data, size, name=image.name)
+        return decode_proven(image.data, size, limits, image.name)
     if isinstance(image, str | os.PathLike):
-        return decode_proven(_read(Path(image)), size, name=Path(image).name)
+        return decode_proven(_read(Path(image)), size, limits, Path(image).name)
     if isinstance(image, bytes | bytearray | memoryview):
-        return decode_proven(bytes(image), size)
+        return decode_proven(bytes(image), size, limits)
     if isinstance(image, np.ndarray):
         image = Image.fromarray(_from_array(image))
     if not isinstance(image, Image.Image):
@@ -43,9 +48,11 @@ def load(image: ImageLike | NamedBytes, size: int | None) -> Picture:
             "Pass a path, a URL, bytes, a Pillow image or a NumPy array."
         )
     with as_statuses():
-        if (data := _unread_file(image)) is not None:
-            return decode_proven(data, size)
-        image.load()
+        with _moving_in_a_file:
+            if (data := _unread_file(image)) is None:
+                image.load()
+        if data is not None:
+            return decode_proven(data, size, limits)
         profile = image.info.get("icc_profile")
         profile = profile if isinstance(profile, bytes) else None
         return to_picture(Stored(image, image.size, _orientation(image), profile), size)

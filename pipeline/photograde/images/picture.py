@@ -50,6 +50,14 @@ class Picture:
 
     `pixels` is C-contiguous, read-only, and (rows, columns) for grey or (rows, columns, 3) for
     colour. `width` and `height` are those of the photo as displayed, before any resizing.
+
+    Examples
+    --------
+    >>> import photograde
+    >>> from skimage import data
+    >>> picture = photograde.Picture.of(data.coffee())
+    >>> picture.pixels.shape, picture.width
+    ((400, 600, 3), 600)
     """
 
     pixels: Pixels

@@ -9,8 +9,8 @@ from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place, is_url, place_beside
 from photograde.images.decoder import looks_like_image
 from photograde.images.inputs import NamedBytes
-from photograde.images.limits import DEFAULT_LIMITS
-from photograde.sources.bounds import MAX_BYTES, drain, in_time
+from photograde.images.limits import DEFAULT_LIMITS, Limits
+from photograde.sources.bounds import drain, in_time
 from photograde.sources.registry import folder_source
 from photograde.sources.web.client import WebSource, is_on_the_web
 
@@ -20,28 +20,37 @@ _URL_WITH_ONE_SLASH = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/[^/]")
 
 def read_photo(place: Place, options: Options | None) -> NamedBytes:
     """Within a run's limits of bytes and time. No character of a key is a pattern."""
-    text, file = os.fspath(place), Location.parse(place, options)
+    file = Location.parse(place, options)
     with explained("read", file):
-        if file.is_local:
-            # As it was typed, since a pipe such as /dev/stdin has no real path.
-            path = file.path if is_url(text) else os.path.expanduser(text)
-            return NamedBytes(in_time(partial(_read_local, path)), os.path.basename(path))
-        if is_on_the_web(text):
-            fetched = WebSource(file).read(text)
-        elif "/" in file.path:
-            fetched = folder_source(file.parent).read(file.name)
-        else:
-            raise PhotogradeError(f"{file} names no file. Give the URL of one photo.")
-    if fetched.redirected_to and not looks_like_image(fetched.data):
+        photo, redirected_to = fetch_photo(place, options, DEFAULT_LIMITS)
+    if redirected_to and not looks_like_image(photo.data):
         # A page to log in says nothing about the photo, which must not be called corrupt.
         raise IncompleteError(
-            f"Cannot read {file}: it leads to {fetched.redirected_to}, which is no picture. "
+            f"Cannot read {file}: it leads to {redirected_to}, which is no picture. "
             "Check that the URL needs no login."
         )
-    return NamedBytes(fetched.data, file.url.rpartition("/")[2])
+    return photo
 
 
-def _read_local(path: str) -> bytes:
+def fetch_photo(
+    place: Place, options: Options | None, limits: Limits
+) -> tuple[NamedBytes, str | None]:
+    """The file, and where any redirect led. A file system's errors are raised as they are."""
+    text, file = os.fspath(place), Location.parse(place, options)
+    if file.is_local:
+        # As it was typed, since a pipe such as /dev/stdin has no real path.
+        path = file.path if is_url(text) else os.path.expanduser(text)
+        return NamedBytes(in_time(partial(_read_local, path, limits)), os.path.basename(path)), None
+    if is_on_the_web(text):
+        fetched = WebSource(file).read(text, limit=limits.max_bytes)
+    elif "/" in file.path:
+        fetched = folder_source(file.parent).read(file.name, limit=limits.max_bytes)
+    else:
+        raise PhotogradeError(f"{file} names no file. Give the URL of one photo.")
+    return NamedBytes(fetched.data, file.url.rpartition("/")[2]), fetched.redirected_to
+
+
+def _read_local(path: str, limits: Limits) -> bytes:
     if _URL_WITH_ONE_SLASH.match(path) and not os.path.lexists(path):
         raise PhotogradeError(
             "This URL has lost a slash after its colon. Give it as a string, and not as a Path."
@@ -52,8 +61,8 @@ def _read_local(path: str) -> bytes:
             "`score_source`) for a folder."
         )
     with open(path, "rb") as file:
-        DEFAULT_LIMITS.check_bytes(os.fstat(file.fileno()).st_size)
-        return drain(file, MAX_BYTES)
+        limits.check_bytes(os.fstat(file.fileno()).st_size)
+        return drain(file, limits.max_bytes)
 
 
 def output_for(photo: Location, out: Place, options: Options | None) -> Location:

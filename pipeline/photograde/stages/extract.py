@@ -95,8 +95,8 @@ def extract(
     1
     """
     reading, running = Reading.among(locals()), Running.among(locals())
-    views = views_for(features, size)
     with open_run(source, store, reading, running) as run:
+        views = views_for(features, size)
         return plan_only(run, views) if dry_run else update_store(run, views).summary
 
 

@@ -6,7 +6,7 @@ that writes a file whole will do.
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -122,6 +122,22 @@ class Store:
         with explained("write to the store", self.location):
             (self.location / HEADER).write(json.dumps(header, indent=1).encode())
         self.exists = True
+
+    def plugins(self) -> dict[str, object]:
+        """For each stored feature set that is not built in, the package that computed it."""
+        found = self._header().get("plugins") if self.exists else None
+        return found if isinstance(found, dict) else {}
+
+    def note_plugins(self, plugins: Mapping[str, str]) -> None:
+        """Only messages rest on this, so it does no harm if two runs at once lose a name."""
+        if plugins and (noted := self.plugins()) != {**noted, **plugins}:
+            header = self._header() | {"plugins": {**noted, **plugins}}
+            with explained("write to the store", self.location):
+                (self.location / HEADER).write(json.dumps(header, indent=1).encode())
+
+    def _header(self) -> dict[str, object]:
+        with explained("open the store", self.location):
+            return dict(json.loads((self.location / HEADER).read()))
 
     @property
     def stack_keys(self) -> list[str]:

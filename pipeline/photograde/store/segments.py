@@ -15,9 +15,8 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from photograde.errors import PhotogradeError
-from photograde.features import NAMES
 from photograde.features.base import Stack
-from photograde.features.view import SKETCH, View
+from photograde.features.view import View
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.store.manifest import Rows
@@ -65,7 +64,7 @@ def new_name(sequence: int) -> str:
 def row_bytes(keys: Iterable[str]) -> int:
     """About how much memory a row with these stacks takes."""
     # A stack of another release's features may be of a set that this one does not know.
-    known = [view for view in map(View.from_key, keys) if view.name in NAMES or view == SKETCH]
+    known = [view for view in map(View.from_key, keys) if view.is_known]
     return _ENTRY_BYTES + sum(4 * math.prod(view.features.shape) for view in known)
 
 

@@ -14,7 +14,8 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from photograde.errors import PhotogradeError
-from photograde.features import feature_set, versions_of
+from photograde.features import feature_set, package_of, versions_of
+from photograde.features.plugins import MissingSetError, what_to_install
 from photograde.features.view import View
 from photograde.models.files.soundness import check_model
 from photograde.models.model import Direct, Model, direction_name
@@ -55,6 +56,8 @@ def to_bytes(model: Model) -> bytes:
         "seen": _pack(model.seen, "seen", members),
         "predictor": _pack(model.predictor, "predictor", members),
     }
+    if plugins := {view.name: each for view in model.views if (each := package_of(view.name))}:
+        header["plugins"] = plugins
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, data in {_HEADER: json.dumps(header, indent=1).encode(), **members}.items():
@@ -81,7 +84,7 @@ def from_bytes(data: bytes, origin: str) -> Model:
             trained_on=header["trained_on"],
             seen=_unpack(header.get("seen"), members),
         )
-        _check_versions(model, origin)
+        _check_versions(model, origin, header.get("plugins", {}))
         check_model(model)
     return model
 
@@ -100,13 +103,22 @@ def _blaming_the_file(origin: str) -> Iterator[None]:
         ) from None
 
 
-def _check_versions(model: Model, origin: str) -> None:
+def _check_versions(model: Model, origin: str, plugins: dict[str, Any]) -> None:
     for view in model.views:
-        if view.version not in versions_of(view.name):
-            current = feature_set(view.name).version
+        try:
+            known = versions_of(view.name)
+        except MissingSetError:
+            if view.name not in plugins:
+                raise
+            raise PhotogradeError(
+                f"The model {origin} reads the feature set {view.name!r}, which is a plugin's. "
+                f"{what_to_install(view.name, plugins[view.name])}."
+            ) from None
+        if view.version not in known:
+            current, package = feature_set(view.name).version, package_of(view.name) or "photograde"
             raise PhotogradeError(
                 f"The model {origin} was trained on version {view.version} of the {view.name} "
-                f"features, and this photograde computes version {current}. Train it again."
+                f"features, and this {package} computes version {current}. Train it again."
             )
 
 

@@ -219,7 +219,7 @@ def _score_photos(run: Run, photos: Photos, scorer: Scorer, total: int) -> tuple
     schema = score_chunk(scorer, Chunk(run.catalog.reader(no_rows), no_rows)).schema
 
     def compute(file: Path) -> None:
-        run.needs().check_all(run.cluster)
+        run.needs().using(scorer.views).check_all(run.cluster)
         with (
             pq.ParquetWriter(file, schema) as writer,
             Progress("Scoring", "photo", run.progress and total > _MANY) as progress,

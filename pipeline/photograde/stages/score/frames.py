@@ -169,10 +169,10 @@ def load_features(
     from dask.delayed import delayed
 
     reading, running = Reading.among(locals()), Running.among(locals())
-    view, *others = choose_views(features, size)
-    if others:
-        raise PhotogradeError("load_features() takes one feature set. Call it once for each.")
     with open_run(source, store, reading, running) as run:
+        view, *others = choose_views(features, size)
+        if others:
+            raise PhotogradeError("load_features() takes one feature set. Call it once for each.")
         view = view if refresh else stored_view(run, view)
         shape = view.features.shape
         photos = open_photos(run, (view,), refresh).photos

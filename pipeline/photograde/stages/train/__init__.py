@@ -15,8 +15,8 @@ from photograde.engine.settings import Reading, Running
 from photograde.errors import PhotogradeError
 from photograde.evaluation.agreement import agreement
 from photograde.evaluation.labels import Layout
-from photograde.features import NAMES
-from photograde.features.view import SizeOption, View, split_names
+from photograde.features import versions_of
+from photograde.features.view import SKETCH, SizeOption, View, split_names
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import save_model
 from photograde.images.limits import DEFAULT_LIMITS
@@ -131,11 +131,8 @@ def prefer_stored(
 ) -> tuple[View, ...]:
     """The views asked for. What the user left open is settled by what the store holds."""
     usual = views_for(features, size)
-    stored = [
-        view
-        for view in map(View.from_key, stored_keys)
-        if view.name in NAMES and view == View.of(view.name, view.size)
-    ]
+    in_store = [view for view in map(View.from_key, stored_keys) if view.name != SKETCH.name]
+    stored = [view for view in in_store if view.is_known and view == View.of(view.name, view.size)]
     if set(usual) <= set(stored):
         return usual
     for stored_size in dict.fromkeys(view.size for view in stored):
@@ -145,6 +142,10 @@ def prefer_stored(
         names = list(held) if features is None else split_names(features)
         if held.keys() >= set(names):
             return tuple(held[name] for name in names)
+    if features is None:
+        # Raises if a plugin is missing, since other features would silently give another model.
+        for view in in_store:
+            versions_of(view.name)
     return usual
 
 

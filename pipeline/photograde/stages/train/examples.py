@@ -95,7 +95,7 @@ def load_rated(
                 agreeing(gone, "it", "them"),
             )
         ids = [found[f"id_{index}"].to_numpy() for index in range(len(views))]
-        run.needs().check_all(cluster)
+        run.needs().using(views).check_all(cluster)
         reader = run.catalog.reader(ids)
         jobs = [_Read(reader, view, each) for view, each in zip(views, ids, strict=True)]
         stacks = list(cluster.map(read_features, jobs))
