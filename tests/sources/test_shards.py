@@ -47,8 +47,8 @@ def test_shards_that_an_earlier_release_read_are_read_again(tmp_path, monkeypatc
     source = write_files(tmp_path / "in", {"whole.tar": whole, "cut.tar": cut})
     store = ("--store", tmp_path / "store")
     with monkeypatch.context() as earlier:
-        earlier.setattr("photograde.engine.shard_reads._own_name", lambda name, _: name)
-        earlier.setattr("photograde.engine.shard_reads.shard_rules", lambda to: to.decided_by(None))
+        earlier.setattr("photograde.sources.containers.tar.own_name", lambda name, _: name)
+        earlier.setattr("photograde.engine.shard_reads._UNPACKING_VERSION", 1)
         assert table(source, tmp_path, *store)["whole.tar/0.jpg"] == "ok"
     expected = {"cut.tar": "truncated"}
     for shard in ("whole.tar", "cut.tar"):

@@ -9,7 +9,14 @@ from typing import Any
 from photograde.engine.progress import Progress
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
-from photograde.engine.stored_photo import STORED_COLUMNS, Stored
+from photograde.engine.stored_photo import (
+    STORED_COLUMNS,
+    STORED_ORDER,
+    Read,
+    Stored,
+    in_batches,
+    read_many,
+)
 from photograde.errors import ImageError, PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, is_url
@@ -73,7 +80,7 @@ def _crowded(decided: Decided) -> set[str]:
 def copy_batch(job: _Copying) -> list[tuple[str, str]]:
     there = folder_source(job.target)
 
-    def copy(photo: Stored) -> str:
+    def look(photo: Stored) -> str | None:
         name = _name_in_target(job, photo.path)
         file = job.target / name
         with explained("write", file):
@@ -85,15 +92,20 @@ def copy_batch(job: _Copying) -> list[tuple[str, str]]:
                     == photo.sha256
                 )
                 return "present" if is_same else "conflicts"
-        with explained("read", job.source.folder / photo.path):
-            try:
-                data = photo.read(job.source)
-            except ImageError:
+        return None
+
+    def copy(read: Read) -> tuple[str, str]:
+        return read[0].path, write(*read)
+
+    def write(photo: Stored, data: bytes | Exception) -> str:
+        name = _name_in_target(job, photo.path)
+        file = job.target / name
+        if isinstance(data, Exception):
+            is_gone = isinstance(data, OSError) and classify(data) is Fault.MISSING
+            if is_gone or isinstance(data, ImageError):
                 return "changed"
-            except OSError as error:
-                if classify(error) is not Fault.MISSING:
-                    raise
-                return "changed"
+            with explained("read", job.source.folder / photo.path):
+                raise data
         if hashlib.sha256(data).digest() != photo.sha256:
             return "changed"
         with explained("write", file):
@@ -106,8 +118,10 @@ def copy_batch(job: _Copying) -> list[tuple[str, str]]:
                 )
         return "copied"
 
-    outcomes = ahead(copy, job.photos, 8)
-    return [(photo.path, outcome) for photo, outcome in zip(job.photos, outcomes, strict=True)]
+    found = dict(zip(job.photos, ahead(look, job.photos, 8), strict=True))
+    absent = [photo for photo, outcome in found.items() if outcome is None]
+    outcomes = [(photo.path, outcome) for photo, outcome in found.items() if outcome]
+    return [*outcomes, *ahead(copy, read_many(job.source, absent, 4), 6)]
 
 
 def copy_kept(run: Run, decided: Decided, target: Location, total: int) -> dict[str, Any]:
@@ -116,10 +130,11 @@ def copy_kept(run: Run, decided: Decided, target: Location, total: int) -> dict[
         is_local_list = run.source.lists_by_name and run.source.folder.is_local
         crowded = {path for path in _crowded(decided) if is_url(path) or not is_local_list}
         kept = run.catalog.db.sql(f"""
-            SELECT {STORED_COLUMNS} FROM {decided} WHERE keep AND status = 'ok' ORDER BY path
+            SELECT {STORED_COLUMNS} FROM {decided} WHERE keep AND status = 'ok'
+            ORDER BY {STORED_ORDER}
         """)
-        for batch in kept.to_arrow_reader(_BATCH_PHOTOS):
-            photos = [Stored(**row) for row in batch.to_pylist()]
+        rows = (row for batch in kept.to_arrow_reader(_BATCH_PHOTOS) for row in batch.to_pylist())
+        for photos in in_batches((Stored(**row) for row in rows), _BATCH_PHOTOS):
             yield _Copying(run.source, target, photos, crowded & {each.path for each in photos})
 
     if target.is_local:

@@ -11,21 +11,24 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from distributed import Future
 
 from photograde.engine.decoder_pool import warm_up
-from photograde.engine.extract_task import extract_batch
+from photograde.engine.extract_task import Extracted, extract_batch, extract_part, split_shard
 from photograde.engine.object_reads import Batch, Wanted
+from photograde.engine.open_shards import OpenShards, PartJob
 from photograde.engine.plan import Plan, read_block
 from photograde.engine.progress import Progress
 from photograde.engine.run import Run
+from photograde.engine.shard_reads import Split, listed_as
 from photograde.engine.worker_needs import Needs
 from photograde.features.view import SKETCH, View
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
-from photograde.sources.kinds import is_shard
+from photograde.sources.containers import container_of, is_container
+from photograde.store.entry import Entry
 from photograde.store.manifest import Rows
 from photograde.store.segments import SEGMENT_BYTES, Segment, row_bytes, write_segment
 
@@ -33,7 +36,8 @@ _TASK_SECONDS = 2.0
 _FIRST_BATCH_PHOTOS = 4
 _BATCH_PHOTOS = 256
 _BATCH_BYTES = 96 * 2**20
-_MEMBER_BYTES = 30_000
+# A larger shard is split even when there is other work, or a killed run would lose too much.
+_WHOLE_SHARD_BYTES = 2**30
 # Commits come quickly at first, so that a short run loses little, and then make fewer segments.
 _FIRST_COMMIT_SECONDS = 2.0
 _COMMIT_SECONDS = 30.0
@@ -41,8 +45,18 @@ _COMMIT_SECONDS = 30.0
 _COUNT_SECONDS = 2.0
 
 
-def write_rows(store: Location, sequence: int, *parts: Rows) -> Segment:
-    return write_segment(store, sequence, Rows.join(list(parts)))
+def write_rows(
+    store: Location, sequence: int, own: Rows, *results: Extracted
+) -> tuple[Segment, list[tuple[int, Entry | None]]]:
+    """Also gives each result's photos and fault, since the client never fetches the results."""
+    rows = Rows.join([*(result.rows for result in results), own])
+    return write_segment(store, sequence, rows), [(each.photos, each.fault) for each in results]
+
+
+class _Task(NamedTuple):
+    # For a part, this is a guess until it is committed.
+    photos: int
+    job: PartJob | None = None
 
 
 @dataclass(frozen=True)
@@ -63,12 +77,16 @@ class Dispatcher:
         self.written: list[str] = []
         self._listing = True
         self._blocks: deque[Iterator[Wanted]] = deque()
-        # For each task: its objects, and about how many rows they will make.
-        self._extracting: dict[Future[Any], tuple[int, int]] = {}
-        self._finished: dict[Future[Any], int] = {}
-        self._writing: set[Future[Any]] = set()
+        self._unopened: deque[Wanted] = deque()
+        self._shards = OpenShards()
+        self._splitting: dict[Future[Any], Batch] = {}
+        self._extracting: dict[Future[Any], _Task] = {}
+        self._finished: dict[Future[Any], _Task] = {}
+        self._writing: dict[Future[Any], list[_Task]] = {}
         self._sequence = run.store.last_sequence
-        self._threads = self._sent = self._done = 0
+        self._threads = self._sent = self._sent_bytes = self._done = 0
+        # The plan counts a container as one. These are the photos beyond that.
+        self._members = self._opened = 0
         self._batch_photos = _FIRST_BATCH_PHOTOS
         self._commit_after = _FIRST_COMMIT_SECONDS
         self._started = self._last_commit = self._counted = time.monotonic()
@@ -80,12 +98,16 @@ class Dispatcher:
         try:
             with Progress("Extracting", "photo", self._run.progress) as progress:
                 while self._step():
-                    progress.update(self._done, self._plan.wanted, not self._listing)
+                    progress.update(self._done, self._plan.wanted + self._members, self._is_counted)
         except BaseException:
             self._plan.stop.set()
             self._save_finished_work()
             lister.join(5)
             raise
+
+    @property
+    def _is_counted(self) -> bool:
+        return not self._listing and self._opened == self._plan.wanted_shards
 
     def _list(self) -> None:
         try:
@@ -99,11 +121,12 @@ class Dispatcher:
         with contextlib.suppress(queue.Empty):
             self._handle(self._events.get(timeout=0.25))
         self._submit_batches()
-        more_to_come = self._listing or bool(self._extracting)
+        more_to_come = self._listing or bool(self._extracting or self._splitting)
         if self._needs and time.monotonic() - self._counted > _COUNT_SECONDS:
             self._threads, self._counted = self._run.cluster.threads(), time.monotonic()
         overdue = time.monotonic() - self._last_commit >= self._commit_after
-        if overdue or not more_to_come or sum(self._finished.values()) >= self._segment_rows:
+        rows = sum(task.photos for task in self._finished.values())
+        if overdue or not more_to_come or rows >= self._segment_rows:
             self._submit_segment()
         return more_to_come or bool(self._writing)
 
@@ -116,31 +139,70 @@ class Dispatcher:
                 raise event.error
         elif event in self._writing:
             self._commit(event)
+        elif event in self._splitting:
+            self._open(self._splitting.pop(event), event.result())
         else:
-            photos, rows = self._extracting.pop(event)
+            task = self._extracting.pop(event)
             if event.status in ("error", "cancelled"):
                 event.result()
-            self._finished[event] = rows
-            self._done += photos
+            self._finished[event] = task
+            self._done += task.photos
+            if task.job:
+                self._shards.note_finished(task.job)
             per_thread = self._done / (time.monotonic() - self._started) / self._threads
             limit = min(_BATCH_PHOTOS, 2 * self._batch_photos)
             self._batch_photos = max(1, min(limit, round(per_thread * _TASK_SECONDS)))
 
     def _submit_batches(self) -> None:
-        run = self._run
-        while len(self._extracting) <= 2 * self._threads and (objects := self._next_batch()):
-            needs = self._needs or self._begin(objects[0])
-            batch = Batch(self._run_id, run.source, self._views, run.limits, objects)
-            future = run.cluster.submit(extract_batch, needs, batch)
-            rows = sum(1 + each.size // _MEMBER_BYTES * is_shard(each.path) for each in objects)
-            self._extracting[future] = len(objects), rows
-            self._sent += len(objects)
+        submit = self._run.cluster.submit
+        while len(self._extracting) + len(self._splitting) <= 2 * self._threads:
+            if self._shards.waiting:
+                job = self._shards.waiting.popleft()
+                future = submit(extract_part, self._needs_for(job.batch), job)
+                self._extracting[future] = _Task(job.part.photos, job)
+            elif self._unopened:
+                batch = self._batch([self._unopened.popleft()])
+                needs = self._needs_for(batch)
+                if unsplit := self._unsplit(batch.objects[0]):
+                    self._open(batch, unsplit)
+                    continue
+                future = submit(split_shard, needs, batch, priority=1)
+                self._splitting[future] = batch
+            elif objects := self._next_batch():
+                batch = self._batch(objects)
+                future = submit(extract_batch, self._needs_for(batch), batch)
+                self._extracting[future] = _Task(len(objects))
+            elif self._unopened:
+                continue
+            else:
+                return
             future.add_done_callback(self._events.put)
+
+    def _batch(self, objects: list[Wanted]) -> Batch:
+        self._sent += len(objects)
+        self._sent_bytes += sum(each.size for each in objects)
+        return Batch(self._run_id, self._run.source, self._views, self._run.limits, objects)
+
+    def _unsplit(self, shard: Wanted) -> Split | None:
+        """While there is plenty for every thread, a tar file is not worth a pass to split it."""
+        share = (self._plan.wanted_bytes - self._sent_bytes) // (2 * max(1, self._threads))
+        if shard.stored_parts or not 0 < shard.size <= min(share, _WHOLE_SHARD_BYTES):
+            return None
+        whole = container_of(shard.path).whole(listed_as(shard))
+        return None if whole is None else Split(shard, [whole])
+
+    def _open(self, batch: Batch, split: Split) -> None:
+        self._members += self._shards.add(batch, split) - 1
+        self._opened += 1
+
+    def _needs_for(self, batch: Batch) -> Needs:
+        return self._needs or self._begin(batch.objects[0])
 
     def _begin(self, first: Wanted) -> Needs:
         run = self._run
         run.store.create()
-        warm_up(min(run.cluster.local_threads, -(-self._plan.wanted // _FIRST_BATCH_PHOTOS)))
+        threads, batches = run.cluster.local_threads, -(-self._plan.wanted // _FIRST_BATCH_PHOTOS)
+        warm_up(threads if self._plan.wanted_bytes > _BATCH_BYTES else min(threads, batches))
         # An empty mount point would pass for the folder, so one photo is looked for too.
         photo = run.source.folder / from_stored(first.path)
         run.needs(photo).using(self._views).check_all(run.cluster)
@@ -159,36 +221,44 @@ class Dispatcher:
         while self._blocks and len(objects) < limit and size < _BATCH_BYTES:
             if (wanted := next(self._blocks[0], None)) is None:
                 self._blocks.popleft()
+            elif is_container(wanted.path):
+                self._unopened.append(wanted)
+                break
             else:
                 objects.append(wanted)
-                # A shard is a task of its own, however small.
-                size += _BATCH_BYTES if is_shard(wanted.path) else wanted.size
+                size += wanted.size
         return objects
 
     def _submit_segment(self) -> None:
-        if not self._finished:
+        if not self._finished and not self._shards.entries:
             return
         self._sequence += 1
+        own = Rows.of([(entry, {}) for entry in self._shards.entries.values()])
         future = self._run.cluster.submit(
-            write_rows, self._run.store.location, self._sequence, *self._finished, priority=1
+            write_rows, self._run.store.location, self._sequence, own, *self._finished, priority=1
         )
-        self._finished = {}
-        self._writing.add(future)
+        self._writing[future] = list(self._finished.values())
+        self._finished, self._shards.entries = {}, {}
         future.add_done_callback(self._events.put)
         self._last_commit = time.monotonic()
         self._commit_after = min(2 * self._commit_after, _COMMIT_SECONDS)
 
     def _commit(self, written: Future[Any], timeout: float | None = None) -> None:
-        self._writing.remove(written)
-        segment = written.result(timeout)
+        tasks = self._writing.pop(written)
+        segment, outcomes = written.result(timeout)
         self._run.store.commit(segment)
         self.written.append(segment.name)
+        for task, (photos, fault) in zip(tasks, outcomes, strict=True):
+            if task.job:
+                self._shards.note_committed(task.job, fault)
+                self._done += photos - task.photos
+                self._members += photos - task.photos
 
     def _save_finished_work(self) -> None:
         """Best effort: the cause of the failure may well stop this too."""
         with contextlib.suppress(Exception):
-            if self._extracting:
-                self._run.cluster.client.cancel(list(self._extracting))
+            if running := [*self._extracting, *self._splitting]:
+                self._run.cluster.client.cancel(running)
             self._submit_segment()
             for written in list(self._writing):
                 self._commit(written, timeout=10)

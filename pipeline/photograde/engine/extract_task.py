@@ -1,7 +1,7 @@
-"""The extract task: reads a batch of photos and measures them. Pixels never leave its worker."""
+"""The extract tasks: they read photos and measure them. Pixels never leave their worker."""
 
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 from distributed import get_worker
 
@@ -9,19 +9,54 @@ from photograde.engine.cluster import LOG_TOPIC
 from photograde.engine.decoder_pool import measure_in_pool
 from photograde.engine.measurement import Finding, Photo
 from photograde.engine.object_reads import Batch, fetch_all
-from photograde.engine.shard_reads import unpack_all
+from photograde.engine.open_shards import PartJob
+from photograde.engine.shard_reads import Split, Unpacking, read_part, read_whole, split
 from photograde.engine.worker_needs import Needs
+from photograde.store.entry import Entry
 from photograde.store.manifest import Rows
 
 _PICTURES_AT_ONCE = 16
 
 
-def extract_batch(needs: Needs, batch: Batch) -> Rows:
+@dataclass(frozen=True, eq=False, repr=False)
+class Extracted:
+    rows: Rows
+    photos: int
+    # Why a part was not read to its end.
+    fault: Entry | None = None
+
+
+def extract_batch(needs: Needs, batch: Batch) -> Extracted:
     needs.check()
+    return Extracted(_rows(_measure(fetch_all(batch))), len(batch.objects))
+
+
+def split_shard(needs: Needs, batch: Batch) -> Split:
+    needs.check()
+    return split(batch)
+
+
+def extract_part(needs: Needs, job: PartJob) -> Extracted:
+    needs.check()
+    unpacking = Unpacking(job.batch, job.part)
+    findings = _measure(unpacking)
+    photos = len(findings)
+    if job.is_only_part:
+        findings.append(Finding.of(unpacking.fault or read_whole(job.batch)))
+    elif unpacking.fault is None:
+        findings.append(Finding.of(read_part(job.batch, job.part)))
+    return Extracted(_rows(findings), photos, unpacking.fault)
+
+
+def _rows(findings: list[Finding]) -> Rows:
+    return Rows.of([(finding.entry, finding.stacks) for finding in findings])
+
+
+def _measure(read: Iterable[Photo | Entry]) -> list[Finding]:
     findings: list[Finding] = []
 
     def photos() -> Iterator[Photo]:
-        for fetched in chain(fetch_all(batch), unpack_all(batch)):
+        for fetched in read:
             if isinstance(fetched, Photo):
                 yield fetched
             else:
@@ -35,7 +70,7 @@ def extract_batch(needs: Needs, batch: Batch) -> Rows:
         if len(waiting) >= _PICTURES_AT_ONCE:
             _measure_together(waiting)
     _measure_together(waiting)
-    return Rows.of([(finding.entry, finding.stacks) for finding in findings])
+    return findings
 
 
 def _measure_together(waiting: list[Finding]) -> None:

@@ -15,14 +15,14 @@ from photograde.filesystems.read_ahead import ahead
 from photograde.filesystems.retries import Fault, cause_of, classify
 from photograde.images.decoder import Limits, check_header, looks_like_image
 from photograde.sources.base import Source
-from photograde.sources.kinds import Kind, is_shard, kind_of
+from photograde.sources.kinds import Kind, kind_of
 from photograde.sources.web.client import is_on_the_web
 from photograde.store.entry import DELETED, GONE, MISSING, NOT_AN_IMAGE, REDIRECTED, Entry
 
 _READS_AT_ONCE = 16
 HEAD_BYTES = 64 * 2**10
 # Below this, one request for the whole of a file is cheaper than looking at its head first.
-_LOOK_FIRST_ABOVE = 24 * 2**20
+LOOK_FIRST_ABOVE = 24 * 2**20
 _NO_FILE = (errno.ENOTDIR, errno.EISDIR, errno.ENAMETOOLONG)
 _STATUS_OF = {Fault.DENIED: Status.DENIED, Fault.ARCHIVED: Status.ARCHIVED}
 # This many failures in a row, each after all its retries, are an outage and no fault of the photos.
@@ -37,6 +37,8 @@ class Wanted(NamedTuple):
     size: int
     version: str
     missing: int
+    # Of a container that an earlier run left unfinished.
+    stored_parts: list[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,10 @@ class Batch:
 
 
 def fetch_all(batch: Batch) -> Iterator[Photo | Entry]:
-    """Each image's bytes, or the entry that says why there are none. Shards are left out."""
-    files = [wanted for wanted in batch.objects if not is_shard(wanted.path)]
+    """Each image's bytes, or the entry that says why there are none."""
     is_local = batch.source.location.is_local and not batch.source.lists_by_name
-    yield from ahead(lambda wanted: _fetch(batch, wanted), files, 0 if is_local else _READS_AT_ONCE)
+    threads = 0 if is_local else _READS_AT_ONCE
+    yield from ahead(lambda wanted: _fetch(batch, wanted), batch.objects, threads)
 
 
 def begin(batch: Batch, wanted: Wanted) -> tuple[Entry, tuple[View, ...]]:
@@ -70,7 +72,7 @@ def _fetch(batch: Batch, wanted: Wanted) -> Photo | Entry:
     path = from_stored(wanted.path)
     unknown = kind_of(path) is not Kind.IMAGE
     try:
-        if wanted.size > _LOOK_FIRST_ABOVE:
+        if wanted.size > LOOK_FIRST_ABOVE:
             head = batch.source.read(path, HEAD_BYTES)
             if not head.is_encoded:
                 if unknown and not looks_like_image(head.data):
@@ -82,7 +84,7 @@ def _fetch(batch: Batch, wanted: Wanted) -> Photo | Entry:
         return entry.failed(error, batch.limits)
     except Exception as error:  # Each file system has its own types of error.
         return unread(batch, entry, error)
-    _failures_in_a_row.pop(batch.run_id, None)
+    note_success(batch)
     if fetched.version != wanted.version:
         # What is stored for the listed version says nothing about one that has replaced it since.
         entry, views = begin(batch, Wanted(wanted.path, fetched.size, fetched.version, -1))
@@ -94,6 +96,10 @@ def _fetch(batch: Batch, wanted: Wanted) -> Photo | Entry:
     if unknown and not looks_like_image(fetched.data):
         return _no_image(batch, entry)
     return Photo(entry, views, batch.limits, fetched.data)
+
+
+def note_success(batch: Batch) -> None:
+    _failures_in_a_row.pop(batch.run_id, None)
 
 
 def unread(batch: Batch, entry: Entry, error: BaseException) -> Entry:

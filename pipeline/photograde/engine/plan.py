@@ -8,12 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from photograde.engine.object_reads import Wanted
 from photograde.engine.run import Run
-from photograde.engine.shard_reads import shard_rules
+from photograde.engine.stored_shards import IS_SHARD, by_todays_rules, stored_parts, whole_views
 from photograde.engine.upgrades import BEYOND_DOUBT, still_true
 from photograde.errors import PASSING_STATUSES, Status
 from photograde.features.view import View
@@ -21,8 +20,11 @@ from photograde.filesystems.faults import explained
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.filesystems.read_ahead import ahead
 from photograde.sources.base import Listed
+from photograde.sources.containers import is_container
+from photograde.sources.containers.closed import Doorkeeper
 from photograde.sources.containers.shard_ranges import with_absent_shards
-from photograde.sources.kinds import SHARD_ENDING, Kind, is_shard, kind_of
+from photograde.sources.kinds import Kind, kind_of
+from photograde.sources.selection import LEFT_OUT
 from photograde.store.catalog import literal, parquet, parquet_folder
 from photograde.store.entry import DELETED
 from photograde.store.log import belongs_to_a_store
@@ -59,7 +61,7 @@ class Plan:
         self._highest_draw = run.selection.highest_draw
         self.stop = threading.Event()
         self.candidates = self.skipped = self.wanted = self.wanted_bytes = 0
-        self.unseen_folders = 0
+        self.unseen_folders = self.wanted_shards = self.left_closed = 0
         run.catalog.db.execute(f"CREATE VIEW listing AS FROM {parquet_folder(self._folder)}")
 
     @property
@@ -128,13 +130,14 @@ class Plan:
         page: list[Listed] = []
         limit, deadline = _FIRST_PAGE_ROWS, time.monotonic() + _PAGE_SECONDS
         whole = self._run.only is None
+        doorkeeper = Doorkeeper(self._run.source, self._run.selection)
         with explained("list", self._run.source.location):
             for listed in self._objects():
                 if self.stop.is_set():
                     return
-                if belongs_to_a_store(listed.path):
+                if belongs_to_a_store(listed.path) or (whole and doorkeeper.holds_back(listed)):
                     continue
-                if whole and kind_of(listed.path) is Kind.OTHER and not is_shard(listed.path):
+                if whole and kind_of(listed.path) is Kind.OTHER and not is_container(listed.path):
                     self.skipped += 1
                     continue
                 page.append(listed)
@@ -144,6 +147,18 @@ class Plan:
                     deadline = time.monotonic() + _PAGE_SECONDS
         if page:
             yield self._as_table(page)
+        if doorkeeper.held:
+            yield self._held_back(doorkeeper)
+
+    def _held_back(self, doorkeeper: Doorkeeper) -> pa.Table:
+        """What stays closed is listed and not chosen, so the store keeps what it knows of it."""
+        opened = {each.path for each in doorkeeper.candidates()}
+        if opened and doorkeeper.saw_photos():
+            self.left_closed, opened = len(opened), set()
+        self.skipped += len(doorkeeper.held) - len(opened)
+        draw = self._run.selection.draw
+        draws = [draw(each.path) if each.path in opened else LEFT_OUT for each in doorkeeper.held]
+        return self._as_table(doorkeeper.held).set_column(3, "draw", pa.array(draws, pa.float64()))
 
     def _as_table(self, page: list[Listed]) -> pa.Table:
         paths, sizes, versions = zip(*page, strict=True)
@@ -156,16 +171,16 @@ class Plan:
         block = self._run.scratch / f"wanted-{pages[0].name}"
         limits = self._run.limits
         lasting = {limits.decided_by(each) for each in Status if each not in PASSING_STATUSES}
-        holds = f"""
-            CASE WHEN regexp_matches(path, {literal(SHARD_ENDING.pattern)})
-            THEN decided_by = {literal(shard_rules(limits))}
-            ELSE decided_by IN ({", ".join(map(literal, lasting))}) END
-        """
+        holds = f"decided_by IN ({', '.join(map(literal, lasting))})"
+        shard_holds = by_todays_rules("path", self._run.source, limits)
         bits = " + ".join(
             f"{1 << index} * list_contains(stacks, {literal(view.key)})::INTEGER"
             for index, view in enumerate(self._views)
         )
-        stored = still_true(bits, holds)
+        stored = f"""
+            CASE WHEN {IS_SHARD} THEN {whole_views(self._views, shard_holds)}
+            ELSE {still_true(bits, holds)} END
+        """
         listed = f"""(
             FROM {parquet(*pages)}
             WHERE draw <= {literal(self._highest_draw)}::DOUBLE
@@ -187,12 +202,18 @@ class Plan:
                 WHERE missing <> 0
             """) as wanted,
             catalog.step(f"SELECT DISTINCT * FROM {wanted}") as distinct,
+            stored_parts(self._run, distinct, bits) as parts,
         ):
-            catalog.write(f"FROM {distinct} ORDER BY path", block)
-        with pq.ParquetFile(block) as file:
-            self.wanted += file.metadata.num_rows
-            sizes = file.iter_batches(columns=["size"])
-            self.wanted_bytes += sum(pc.sum(batch["size"]).as_py() for batch in sizes)
+            query = f"FROM {distinct} LEFT JOIN {parts} AS parts USING (path) ORDER BY path"
+            catalog.write(query, block)
+        with catalog.cursor() as db:
+            [(count, size, shards)] = db.execute(f"""
+                SELECT count(*), coalesce(sum(size), 0), count(*) FILTER ({IS_SHARD})
+                FROM {parquet(block)}
+            """).fetchall()
+        self.wanted += count
+        self.wanted_bytes += size
+        self.wanted_shards += shards
         return block
 
     def deletions(self) -> Iterator[pa.Table]:

@@ -1,7 +1,6 @@
 """Small copies of chosen photos, to embed in a page."""
 
 import base64
-import hashlib
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,10 +11,15 @@ from PIL import Image
 from photograde.engine.progress import Progress
 from photograde.engine.relations import Photos
 from photograde.engine.run import Run
-from photograde.engine.stored_photo import STORED_COLUMNS, Stored
+from photograde.engine.stored_photo import (
+    STORED_COLUMNS,
+    STORED_ORDER,
+    Stored,
+    in_batches,
+    read_unchanged,
+)
 from photograde.errors import ImageError
 from photograde.filesystems.names import from_stored
-from photograde.filesystems.read_ahead import ahead
 from photograde.images.decoder import decode
 from photograde.images.limits import NO_LIMITS
 from photograde.sources.base import Source
@@ -41,11 +45,11 @@ def thumbnails(run: Run, photos: Photos, paths: Sequence[str], side: int) -> dic
     run.catalog.load("pictured", pa.table({"path": pa.array(paths, pa.string())}))
     rows = run.catalog.db.execute(f"""
         SELECT {STORED_COLUMNS} FROM {photos} SEMI JOIN pictured USING (path)
-        WHERE status = 'ok' ORDER BY path
+        WHERE status = 'ok' ORDER BY {STORED_ORDER}
     """).fetchall()
     batches = (
-        _Batch(run.source, side, [Stored(*row) for row in rows[start : start + _BATCH_PHOTOS]])
-        for start in range(0, len(rows), _BATCH_PHOTOS)
+        _Batch(run.source, side, batch)
+        for batch in in_batches(map(Stored._make, rows), _BATCH_PHOTOS)
     )
     found: dict[str, str | None] = {}
     with Progress("Thumbnails", "photo", run.progress) as progress:
@@ -56,17 +60,10 @@ def thumbnails(run: Run, photos: Photos, paths: Sequence[str], side: int) -> dic
 
 
 def thumbnail_batch(batch: _Batch) -> dict[str, str | None]:
-    def fetch(photo: Stored) -> bytes | None:
-        try:
-            data = photo.read(batch.source)
-        except Exception:  # Each file system has errors of its own.
-            return None
-        return data if hashlib.sha256(data).digest() == photo.sha256 else None
-
-    fetched = ahead(fetch, batch.photos, 0 if batch.source.folder.is_local else 4)
+    fetched = read_unchanged(batch.source, batch.photos, 0 if batch.source.folder.is_local else 4)
     return {
         photo.path: _data_uri(data, from_stored(photo.path), batch.side) if data else None
-        for photo, data in zip(batch.photos, fetched, strict=True)
+        for photo, data in fetched
     }
 
 

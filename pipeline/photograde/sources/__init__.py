@@ -8,10 +8,11 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options
 from photograde.sources.base import Source
+from photograde.sources.containers import is_container
 from photograde.sources.containers.parquet_choice import WithImageColumn
 from photograde.sources.containers.parquet_role import holds_photos
 from photograde.sources.inventory import InventorySource
-from photograde.sources.kinds import Kind, is_shard, kind_of
+from photograde.sources.kinds import Kind, kind_of
 from photograde.sources.list_source import LIST_SUFFIXES, ListSource
 from photograde.sources.registry import folder_source
 
@@ -50,7 +51,7 @@ def _opened(
         return Opened(ListSource(location, dict(options or {}), column))
     if location.suffix == "json":
         return Opened(InventorySource.open(location, options))
-    if kind_of(location.name) is Kind.OTHER and not is_shard(location.name):
+    if kind_of(location.name) is Kind.OTHER and not is_container(location.name):
         raise PhotogradeError(
             f"{location} holds no image. Give a folder, a URL, a list or a photo."
         )
@@ -67,6 +68,6 @@ def _is_file(location: Location) -> bool:
 
 
 def _is_pattern(location: Location) -> bool:
-    names_files = is_shard(location.name) or kind_of(location.name) is Kind.IMAGE
+    names_files = is_container(location.name) or kind_of(location.name) is Kind.IMAGE
     is_folder = location.is_local and os.path.isdir(location.path)
     return names_files and not is_folder and re.search(r"[*?{]", location.name) is not None

@@ -1,6 +1,5 @@
 """What a name says about a file. It decides whether to read the file, never how to decode it."""
 
-import re
 from enum import Enum, auto
 
 from photograde.images.formats.signatures import RAW_EXTENSIONS, UNSIGNED_EXTENSIONS
@@ -33,22 +32,21 @@ _OTHER_EXTENSIONS = _words(
 )
 _LITTER_NAMES = _words(".ds_store .gitignore .gitkeep .gitattributes .nomedia _success")
 _LITTER_FOLDERS = _words(".git __macosx @eadir .appledouble .ipynb_checkpoints")
-SHARD_ENDING = re.compile(r"(?i)\.(tar|tar\.gz|tgz)$")
 
 
-def kind_of(path: str) -> Kind:
+def is_litter(path: str) -> bool:
+    """What systems and tools leave lying about."""
     *folders, name = path.lower().split("/")
     is_placeholder = not name or name.endswith("_$folder$")
     if is_placeholder or name in _LITTER_NAMES or name.startswith(("._", ".photograde-")):
+        return True
+    return not _LITTER_FOLDERS.isdisjoint(folders)
+
+
+def kind_of(path: str) -> Kind:
+    if is_litter(path):
         return Kind.OTHER
-    if not _LITTER_FOLDERS.isdisjoint(folders):
-        return Kind.OTHER
-    _, dot, extension = name.rpartition(".")
+    _, dot, extension = path.rpartition("/")[2].lower().rpartition(".")
     if dot and (extension in _IMAGE_EXTENSIONS or extension in _UNSUPPORTED_EXTENSIONS):
         return Kind.IMAGE
     return Kind.OTHER if dot and extension in _OTHER_EXTENSIONS else Kind.UNKNOWN
-
-
-def is_shard(path: str) -> bool:
-    name = path.rpartition("/")[2]
-    return SHARD_ENDING.search(name) is not None and not name.startswith("._")

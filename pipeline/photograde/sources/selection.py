@@ -113,6 +113,11 @@ class Selection:
         include = self._filters[0]
         return (not include or include.match(path)) and not self.excludes(path)
 
+    def names(self, path: str, endings: tuple[str, ...]) -> bool:
+        """Whether `include` asks for such a file by its ending, and not just for what is near."""
+        include = self._filters[0]
+        return include is not None and any(g.endswith(endings) for g in include.matching(path))
+
     def draw(self, path: str) -> float:
         """It depends on the path and the seed alone, so a sample is stable as the source grows."""
         if not self.admits(path):

@@ -171,7 +171,7 @@ def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extr
     listed, unavailable = sum(totals.values()), outages.count_unavailable(photos)
     # The nudge keeps 10 % of 30 from rounding down to 2.
     accepted = run.max_unavailable * (listed if run.max_unavailable < 1 else 1) + 1e-9
-    advice = _advice(photos, totals)
+    advice = [*_advice(photos, totals), *_left_closed(plan)]
     if unavailable > accepted and run.source.lists_by_name:
         advice.append(
             f"{unavailable:,} of {listed:,} {agreeing(unavailable, 'is', 'are')} out of reach. "
@@ -208,9 +208,20 @@ def _planned(run: Run, views: tuple[View, ...], plan: Plan) -> ExtractSummary:
         store=run.store.location.url,
         features=[view.key for view in views],
         skipped=plan.skipped,
+        left_closed=plan.left_closed,
+        advice=_left_closed(plan),
         objects_to_read=plan.wanted,
         bytes_to_read=plan.wanted_bytes,
     )
+
+
+def _left_closed(plan: Plan) -> list[str]:
+    if not (count := plan.left_closed):
+        return []
+    return [
+        f"{counted(count, 'zip or Parquet file')} left closed. To read the photos in one, name "
+        "it as the source or in --include."
+    ]
 
 
 def _no_image(run: Run, skipped: int) -> PhotogradeError:

@@ -22,6 +22,8 @@ class ExtractSummary(Report):
     extracted: int = 0
     reused: int = 0
     skipped: int = 0
+    # Of the files skipped, the zip and Parquet files that lie beside photos.
+    left_closed: int = 0
     statuses: dict[str, int] = field(default_factory=dict)
     # What the store lacked. A dry run reads none of it.
     objects_to_read: int

@@ -164,7 +164,7 @@ def _jobs(run: Run, waiting: pa.Table) -> Iterator[Judging]:
         ]
         chains.append(Chain(members, sketches[start : start + len(members)].copy()))
         start += len(members)
-        size += sum(member.file.size for member in members)
+        size += sum(member.file.size for member in members if not member.file.is_sequential)
         if start - first >= _TASK_PHOTOS or size >= _TASK_BYTES:
             yield Judging(run.source, chains)
             chains, first, size = [], start, 0

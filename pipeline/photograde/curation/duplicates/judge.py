@@ -1,9 +1,10 @@
 """The task that fetches a chain of look-alikes, parts it into groups, and picks each one's best."""
 
-import hashlib
 from collections import OrderedDict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,9 @@ from photograde.curation.duplicates.files import Copy
 from photograde.curation.duplicates.generations import earlier
 from photograde.curation.duplicates.likeness import FINEST_SIDE, difference, look_alike
 from photograde.curation.duplicates.reasons import Why
-from photograde.engine.stored_photo import Stored
+from photograde.engine.stored_photo import Stored, read_unchanged
 from photograde.errors import ImageError
 from photograde.filesystems.names import from_stored
-from photograde.filesystems.read_ahead import ahead
 from photograde.images.decoder import decode, is_raw
 from photograde.images.limits import NO_LIMITS
 from photograde.sources.base import Source
@@ -58,7 +58,7 @@ def judge_chains(job: Judging) -> list[list[Verdict | None]]:
     threads = 0 if job.source.folder.is_local else _READS_AT_ONCE
     files = _Files(job.source)
     wanted = [member.file for chain in job.chains for member in chain.members]
-    fetched = zip(wanted, ahead(files.fetch, wanted, threads), strict=True)
+    fetched = _in_order(job.source, wanted, threads)
     verdicts = []
     for chain in job.chains:
         judge = _Judge(chain, files)
@@ -67,6 +67,18 @@ def judge_chains(job: Judging) -> list[list[Verdict | None]]:
             judge.admit(place)
         verdicts.append(judge.verdicts())
     return verdicts
+
+
+def _in_order(
+    source: Source, files: list[Stored], threads: int
+) -> Iterator[tuple[Stored, bytes | None]]:
+    """Members of containers are fetched many at a time, so that they share a pass over each."""
+    ends = accumulate(file.size if file.shard else 0 for file in files)
+    for _, run in groupby(zip(files, ends, strict=True), lambda each: each[1] // _HELD_BYTES):
+        window = [file for file, _ in run]
+        members = dict(read_unchanged(source, [file for file in window if file.shard]))
+        loose = read_unchanged(source, [file for file in window if not file.shard], threads)
+        yield from ((file, members[file]) if file.shard else next(loose) for file in window)
 
 
 class _OutOfReachError(Exception):
@@ -81,13 +93,6 @@ class _Files:
         self._held: OrderedDict[Stored, bytes | None] = OrderedDict()
         self._bytes = 0
 
-    def fetch(self, file: Stored) -> bytes | None:
-        try:
-            data = file.read(self._source)
-        except Exception:  # Each file system has errors of its own.
-            return None
-        return data if hashlib.sha256(data).digest() == file.sha256 else None
-
     def hold(self, file: Stored, data: bytes | None) -> None:
         self._held[file] = data
         self._bytes += len(data or b"")
@@ -96,7 +101,7 @@ class _Files:
 
     def read(self, file: Stored) -> bytes:
         if file not in self._held:
-            self.hold(file, self.fetch(file))
+            self.hold(*next(read_unchanged(self._source, [file])))
         self._held.move_to_end(file)
         if (data := self._held[file]) is None:
             raise _OutOfReachError

@@ -2,8 +2,12 @@
 
 from photograde.sources.containers.base import Container
 from photograde.sources.containers.tar import Tar
+from photograde.sources.containers.zip import Zip
 
-CONTAINERS: tuple[Container, ...] = (Tar(),)
+CONTAINERS: tuple[Container, ...] = (
+    Tar(),
+    Zip(),
+)
 
 
 def container_for(path: str) -> Container | None:
@@ -11,3 +15,14 @@ def container_for(path: str) -> Container | None:
     if name.startswith("._"):
         return None
     return next((each for each in CONTAINERS if name.endswith(each.endings)), None)
+
+
+def is_container(path: str) -> bool:
+    return container_for(path) is not None
+
+
+def container_of(path: str) -> Container:
+    """For a path that is known to name one."""
+    if (container := container_for(path)) is None:
+        raise LookupError(f"{path} is no container")
+    return container

@@ -1,6 +1,8 @@
 """What every kind of container offers."""
 
 import posixpath
+import tarfile
+import zlib
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -12,10 +14,17 @@ from photograde.sources.base import Listed, Source
 # A part ends at about this many photos or bytes: a few seconds' work, so that all workers get some.
 PART_PHOTOS = 64
 PART_BYTES = 32 * 2**20
+# What the decoders raise for a damaged file.
+DAMAGE = (EOFError, ValueError, OSError, zlib.error, tarfile.TarError)
 
 
 class ReadError(Exception):
     """The container could not be fetched, which says nothing about it. The cause is the reason."""
+
+
+class ReplacedError(ConnectionError):
+    def __str__(self) -> str:
+        return "it was replaced while it was being read"
 
 
 class Content(Protocol):
@@ -79,6 +88,10 @@ class Container(ABC):
         """All of a file as one part, if finding its parts would take a pass over it."""
         return None
 
+    def is_sequential(self, path: str) -> bool:
+        """Whether a member can be reached only by reading all that comes before it."""
+        return False
+
     @abstractmethod
     def split(self, source: Source, file: Listed) -> list[Part]:
         """Parts that tasks can read side by side. Each member is in exactly one."""
@@ -92,6 +105,11 @@ class Container(ABC):
         self, source: Source, file: Listed, spots: Sequence[Spot]
     ) -> Iterator[bytes | ImageError]:
         """Members again, one for each spot. The spots are distinct, and in rising order."""
+
+
+def is_full(photos: int, size: int) -> bool:
+    """Whether a part that holds so much should end."""
+    return photos >= PART_PHOTOS or size >= PART_BYTES
 
 
 def own_name(name: str, uses: Counter[str]) -> str:

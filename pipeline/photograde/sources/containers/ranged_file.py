@@ -1,10 +1,15 @@
 """One version of an object as a file that can seek, read in ranges."""
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
 from photograde.sources.base import Listed, Source
-from photograde.sources.containers.base import ReadError
+from photograde.sources.containers.base import ReadError, ReplacedError, Spot
+
+RANGE_BYTES = 8 * 2**20
+# Fetching so much in vain is cheaper than another request.
+_LARGEST_GAP = 2**18
 
 
 def read_range(source: Source, file: Listed, start: int, length: int) -> bytes:
@@ -14,12 +19,24 @@ def read_range(source: Source, file: Listed, start: int, length: int) -> bytes:
     try:
         fetched = source.read(file.path, length, start)
         if fetched.version != file.version:
-            raise ConnectionError("it was replaced while it was being read")
+            raise ReplacedError
         if len(fetched.data) != length:
             raise ConnectionError(f"{len(fetched.data):,} of {length:,} bytes came")
     except Exception as error:  # Each file system has its own types of error.
         raise ReadError from error
     return fetched.data
+
+
+def reaches(spots: Sequence[Spot]) -> list[int]:
+    """How much to ask for at each spot, so that one request serves its near neighbours too."""
+    found: list[int] = []
+    following = end = -1
+    for offset, size in reversed(spots):
+        if not offset <= following <= offset + size + _LARGEST_GAP:
+            end = offset + size
+        found.append(min(end - offset, RANGE_BYTES))
+        following = offset
+    return found[::-1]
 
 
 class RangedFile(io.RawIOBase):
@@ -53,7 +70,7 @@ class RangedFile(io.RawIOBase):
         start, lacking = self._position + len(data), size - len(data)
         if lacking and start < self._file.size:
             fetched = read_range(self._source, self._file, start, max(lacking, self.least))
-            self._held, self._held_from = fetched if lacking < self.least else b"", start
+            self._held, self._held_from = fetched if lacking < len(fetched) else b"", start
             data += fetched[:lacking]
         self._position += len(data)
         return data

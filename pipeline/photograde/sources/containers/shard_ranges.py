@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 
 from photograde.sources.base import Listed
-from photograde.sources.kinds import is_shard
+from photograde.sources.containers import is_container
 from photograde.sources.selection import Globs, Selection
 
 log = logging.getLogger("photograde")
@@ -15,14 +15,14 @@ _NAMED = 5
 
 def with_absent_shards(listing: Iterator[Listed], selection: Selection) -> Iterator[Listed]:
     """The listing, and then each absent shard with no version, so that it gets a row."""
-    absent = {name.lower(): name for name in selection.numbered if is_shard(name)}
+    absent = {name.lower(): name for name in selection.numbered if is_container(name)}
     if not absent:
         yield from listing
         return
     named, is_any_chosen = Globs(absent), False
     for listed in listing:
         is_any_chosen = is_any_chosen or selection.admits(listed.path)
-        if is_shard(listed.path):
+        if is_container(listed.path):
             for name in named.matching(listed.path):
                 absent.pop(name, None)
         yield listed

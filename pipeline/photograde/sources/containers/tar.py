@@ -1,17 +1,33 @@
-"""The photos inside a tar file, such as a WebDataset shard, read as a stream."""
+"""The photos inside a tar file, such as a WebDataset shard. A part is read as a stream."""
 
 import gzip
 import io
 import re
 import tarfile
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import IO, Any, cast
 
 from photograde.filesystems.read_ahead import ahead
 from photograde.sources.base import Listed, Source
-from photograde.sources.containers.base import Container, Member, Part, ReadError, Spot
+from photograde.sources.containers.base import (
+    DAMAGE,
+    Container,
+    Member,
+    Part,
+    Spot,
+    is_full,
+    own_name,
+)
+from photograde.sources.containers.ranged_file import RANGE_BYTES, RangedFile, reaches, read_range
+from photograde.sources.kinds import Kind, kind_of
 
-_RANGE_BYTES = 8 * 2**20
+_GZIP = b"\x1f\x8b"
+_HEADER_BYTES = 16 * 2**10
+# Between headers that lie closer than this, reading on is quicker than another request.
+_NEAR_ON_DISK, _NEAR_REMOTELY = 2**16, 2**21
+_TYPICAL_PHOTO_BYTES = 30_000
 # tarfile reads an extended header whole, and before Python 3.11.10 is quadratic in a run of digits.
 _LARGEST_HEADER = 2**20
 _ENDLESS_NUMBER = re.compile(rb"(?<!\d)\d{1000}")
@@ -20,14 +36,11 @@ _ENDLESS_NUMBER = re.compile(rb"(?<!\d)\d{1000}")
 class _Stream(io.RawIOBase):
     """One version of an object, in ranges: a broken connection then costs one range."""
 
-    def __init__(self, source: Source, shard: Listed) -> None:
+    def __init__(self, source: Source, shard: Listed, start: int = 0) -> None:
         def fetch(start: int) -> bytes:
-            fetched = source.read(shard.path, _RANGE_BYTES, start)
-            if fetched.version != shard.version:
-                raise ConnectionError("it was replaced while it was being read")
-            return fetched.data
+            return read_range(source, shard, start, RANGE_BYTES)
 
-        starts = range(0, shard.size, _RANGE_BYTES)
+        starts = range(start, shard.size, RANGE_BYTES)
         self._ranges = ahead(fetch, starts, 0 if source.location.is_local else 1)
         self._rest = memoryview(b"")
 
@@ -35,10 +48,7 @@ class _Stream(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        try:
-            self._rest = self._rest or memoryview(next(self._ranges, b""))
-        except Exception as error:
-            raise ReadError from error
+        self._rest = self._rest or memoryview(next(self._ranges, b""))
         count = min(len(buffer), len(self._rest))
         buffer[:count], self._rest = self._rest[:count], self._rest[count:]
         return count
@@ -46,7 +56,7 @@ class _Stream(io.RawIOBase):
 
 def _opened(source: Source, shard: Listed) -> "io.BufferedReader[_Stream] | gzip.GzipFile":
     stream = io.BufferedReader(_Stream(source, shard))
-    return gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream
+    return gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == _GZIP else stream
 
 
 class _Tape:
@@ -55,9 +65,9 @@ class _Tape:
     `tarfile` takes a damaged or missing header for the archive's end, and this tells them apart.
     """
 
-    def __init__(self, stream: "io.BufferedReader[_Stream] | gzip.GzipFile") -> None:
+    def __init__(self, stream: "io.BufferedReader[Any] | gzip.GzipFile", start: int = 0) -> None:
         self._stream = stream
-        self._position = 0
+        self._position = start
         self.last = b""
         self.ran_out = False
         self.is_at_header = False
@@ -72,7 +82,7 @@ class _Tape:
         # In pieces, since a damaged header may claim any size.
         if size < 0:
             raise ValueError("a header gives a negative size")
-        while size and (piece := self._stream.read(min(size, _RANGE_BYTES))):
+        while size and (piece := self._stream.read(min(size, RANGE_BYTES))):
             self._position += len(piece)
             size -= len(piece)
             yield piece
@@ -100,21 +110,30 @@ class _Tape:
         return False
 
 
-def _archive(tape: _Tape) -> Iterator[Member]:
+class _LeapingTape(_Tape):
+    """For a look at the headers alone, in a file that is not compressed."""
+
+    def seek(self, position: int) -> None:
+        self._position = self._stream.seek(max(position, self._position))
+
+
+def _archive(tape: _Tape) -> Iterator[tuple[Member, int]]:
     tape.is_at_header = True
     with tarfile.open(fileobj=cast(IO[bytes], tape), mode="r:") as archive:
-        for info in archive:
+        while info := archive.next():
+            # It would keep every header.
+            cast(Any, archive).members.clear()
             if info.isfile() and (content := archive.extractfile(info)):
                 tape.is_at_header = False
-                yield Member(info.name.removeprefix("./"), info.size, info.offset_data, content)
+                name = info.name.removeprefix("./")
+                yield Member(name, info.size, info.offset_data, content), archive.offset
                 tape.is_at_header = True
         if tape.last != bytes(tarfile.BLOCKSIZE):
             raise tarfile.ReadError(f"the header at byte {archive.offset:,} is damaged")
 
 
-def members(source: Source, shard: Listed) -> Iterator[Member]:
-    """Raises `ReadError`, or whatever a damaged archive makes its decoder raise."""
-    tape = _Tape(_opened(source, shard))
+def _walk(tape: _Tape) -> Iterator[tuple[Member, int]]:
+    """Each file under the name that its header gives, and where the next header starts."""
     try:
         yield from _archive(tape)
         # Zeros end an archive, but archives can be joined, and a header can be wiped.
@@ -126,13 +145,41 @@ def members(source: Source, shard: Listed) -> Iterator[Member]:
         raise ValueError(error) from None
 
 
-def read_member(source: Source, shard: str, offset: int, size: int) -> bytes:
-    head = source.read(shard, 2)
-    if head.data != b"\x1f\x8b":
-        return source.read(shard, size, offset).data
-    tape = _Tape(_opened(source, Listed(shard, head.size, head.version)))
-    tape.seek(offset)
-    return tape.read(size)
+def members(source: Source, shard: Listed) -> Iterator[Member]:
+    """Every file, under the name that its header gives."""
+    return (member for member, _ in _walk(_Tape(_opened(source, shard))))
+
+
+def _is_compressed(source: Source, shard: Listed) -> bool:
+    return read_range(source, shard, 0, len(_GZIP)) == _GZIP
+
+
+def _parts(source: Source, shard: Listed) -> Iterator[Part]:
+    """A part's notes are the new names of its repeated members, by offset."""
+    stream = RangedFile(source, shard, _HEADER_BYTES)
+    near = _NEAR_ON_DISK if source.location.is_local else _NEAR_REMOTELY
+    uses: Counter[str] = Counter()
+    renamed: dict[int, str] = {}
+    start = stop = photos = 0
+    # The last part meets the damage again, after the photos that come before it.
+    with suppress(*DAMAGE):
+        for member, end in _walk(_LeapingTape(io.BufferedReader(stream))):
+            if kind_of(member.name) is not Kind.OTHER:
+                if photos and is_full(photos, stop - start):
+                    yield Part(start, stop, photos, renamed)
+                    start, photos, renamed = stop, 0, {}
+                if (name := own_name(member.name, uses)) != member.name:
+                    renamed[member.offset] = name
+                photos += 1
+                stream.least = RANGE_BYTES if end < near * len(uses) else _HEADER_BYTES
+            stop = end
+    yield Part(start, shard.size, photos, renamed)
+
+
+def _named(member: Member, name: str) -> Member:
+    if name == member.name:
+        return member
+    return member._replace(name=name, detail=f"the shard has {member.name!r} again")
 
 
 class Tar(Container):
@@ -140,14 +187,36 @@ class Tar(Container):
     endings = (".tar", ".tar.gz", ".tgz")
     opens_unasked = True
 
+    def whole(self, file: Listed) -> Part:
+        return Part(0, file.size, 1 + file.size // _TYPICAL_PHOTO_BYTES)
+
+    def is_sequential(self, path: str) -> bool:
+        return path.lower().endswith("gz")
+
     def split(self, source: Source, file: Listed) -> list[Part]:
-        return [Part(0, file.size, 1)]
+        return [self.whole(file)] if _is_compressed(source, file) else list(_parts(source, file))
 
     def members(self, source: Source, file: Listed, part: Part) -> Iterator[Member]:
-        return members(source, file)
+        if part.notes is None:
+            uses: Counter[str] = Counter()
+            for member in members(source, file):
+                if kind_of(member.name) is not Kind.OTHER:
+                    yield _named(member, own_name(member.name, uses))
+            return
+        stream = io.BufferedReader(_Stream(source, file._replace(size=part.stop), part.start))
+        for member, end in _walk(_Tape(stream, part.start)):
+            yield _named(member, part.notes.get(member.offset, member.name))
+            if end == part.stop < file.size:
+                return
 
     def read(self, source: Source, file: Listed, spots: Sequence[Spot]) -> Iterator[bytes]:
-        tape = _Tape(_opened(source, file))
-        for spot in spots:
-            tape.seek(spot.offset)
-            yield tape.read(spot.size)
+        if _is_compressed(source, file):
+            tape = _Tape(_opened(source, file))
+            for spot in spots:
+                tape.seek(spot.offset)
+                yield tape.read(spot.size)
+            return
+        stream = RangedFile(source, file)
+        for spot, stream.least in zip(spots, reaches(spots), strict=True):
+            stream.seek(spot.offset)
+            yield stream.read(spot.size)

@@ -1,0 +1,124 @@
+"""A zip member's bytes. No more is ever unpacked than is asked for, whatever the archive claims."""
+
+import bz2
+import lzma
+import struct
+import zlib
+from typing import Protocol
+
+from photograde.errors import ImageError, Status
+from photograde.sources.containers.ranged_file import RangedFile
+from photograde.sources.containers.zip_directory import LOCAL_SIGNATURE
+
+_LOCAL = struct.Struct("<4s2xHH16xHH")
+_STORED, _DEFLATE, _BZIP2, _LZMA = 0, 8, 12, 14
+_OTHER_METHODS = {9: "Deflate64", 93: "Zstandard", 95: "XZ", 96: "JPEG", 98: "PPMd"}
+_ENCRYPTED_FLAG = 0x1
+_PIECE_BYTES = 2**20
+
+
+class _Unpacker(Protocol):
+    @property
+    def eof(self) -> bool: ...
+    @property
+    def needs_input(self) -> bool: ...
+    def decompress(self, data: bytes, max_length: int) -> bytes: ...
+
+
+class _Inflater:
+    """zlib, with the manners of bz2 and lzma."""
+
+    def __init__(self) -> None:
+        self._zlib = zlib.decompressobj(-zlib.MAX_WBITS)
+        self.eof, self.needs_input = False, True
+
+    def decompress(self, data: bytes, max_length: int) -> bytes:
+        unpacked = self._zlib.decompress(self._zlib.unconsumed_tail + data, max_length)
+        self.eof, self.needs_input = self._zlib.eof, len(unpacked) < max_length
+        return unpacked
+
+
+def damaged(cause: str) -> ImageError:
+    return ImageError(Status.CORRUPT, f"damaged in the zip file: {cause}")
+
+
+class ZipContent:
+    """A member that is read again comes without `packed_size` and `crc`: its digest is known."""
+
+    def __init__(
+        self,
+        stream: RangedFile,
+        offset: int,
+        size: int,
+        packed_size: int | None = None,
+        crc: int | None = None,
+    ) -> None:
+        self._stream, self._offset, self._left = stream, offset, size
+        self._packed_left = 2 * size + _PIECE_BYTES if packed_size is None else packed_size
+        self._expected_crc, self._crc = crc, 0
+        self._piece_bytes = min(size + 64, _PIECE_BYTES)
+        self._is_open = False
+        self._unpacker: _Unpacker | None = None
+
+    def read(self, count: int = -1, /) -> bytes:
+        count = self._left if count < 0 else min(count, self._left)
+        try:
+            if not self._is_open:
+                self._is_open, self._unpacker = True, self._open()
+            data = self._unpack(count)
+            self._left -= len(data)
+            if len(data) < count:
+                raise damaged("it is shorter than the directory says")
+            if self._expected_crc is not None:
+                self._crc = zlib.crc32(data, self._crc)
+                if not self._left and self._unpack(1):
+                    raise damaged("it is longer than the directory says")
+                if not self._left and self._crc != self._expected_crc:
+                    raise damaged("its CRC does not match")
+        except (zlib.error, lzma.LZMAError, struct.error, OSError) as error:
+            raise damaged(str(error)) from None
+        return data
+
+    def _open(self) -> _Unpacker | None:
+        self._stream.seek(self._offset)
+        header = self._stream.read(_LOCAL.size)
+        if len(header) < _LOCAL.size or not header.startswith(LOCAL_SIGNATURE):
+            raise damaged("its header is missing")
+        _, flags, method, name_length, extra_length = _LOCAL.unpack(header)
+        self._stream.seek(self._offset + _LOCAL.size + name_length + extra_length)
+        if flags & _ENCRYPTED_FLAG:
+            raise ImageError(Status.UNSUPPORTED, "encrypted in the zip file; unpack it first")
+        if method == _STORED:
+            return None
+        if method == _DEFLATE:
+            return _Inflater()
+        if method == _BZIP2:
+            return bz2.BZ2Decompressor()
+        if method == _LZMA:
+            return self._lzma()
+        name = _OTHER_METHODS.get(method, f"method {method}")
+        raise ImageError(Status.UNSUPPORTED, f"packed with {name} in the zip file; unpack it first")
+
+    def _lzma(self) -> _Unpacker:
+        bits, window = struct.unpack("<4xBI", self._packed(9))
+        settings = {"lc": bits % 9, "lp": bits // 9 % 5, "pb": bits // 45}
+        settings |= {"id": lzma.FILTER_LZMA1, "dict_size": min(window, self._left + 4096)}
+        return lzma.LZMADecompressor(lzma.FORMAT_RAW, filters=[settings])
+
+    def _packed(self, count: int) -> bytes:
+        data = self._stream.read(min(count, self._packed_left))
+        self._packed_left -= len(data)
+        return data
+
+    def _unpack(self, count: int) -> bytes:
+        if (unpacker := self._unpacker) is None:
+            return self._packed(count)
+        pieces = []
+        while count and not unpacker.eof:
+            is_hungry = unpacker.needs_input
+            packed = self._packed(self._piece_bytes) if is_hungry else b""
+            pieces.append(unpacker.decompress(packed, count))
+            if is_hungry and not packed and not pieces[-1]:
+                break
+            count -= len(pieces[-1])
+        return b"".join(pieces)
