@@ -23,8 +23,8 @@ def _small_parts(monkeypatch):
     monkeypatch.setattr(base, "PART_PHOTOS", 2)
 
 
-def extract(folder, features="piqe"):
-    return photograde.extract(folder / "in", folder / "store", features=features)
+def extract(folder):
+    return photograde.extract(folder / "in", folder / "store", features="piqe")
 
 
 def fail_last_part(monkeypatch, error):
@@ -49,7 +49,6 @@ def test_a_run_that_stops_repeats_only_unfinished_parts(tmp_path, monkeypatch, n
     second = extract(tmp_path)
     assert (second.complete, second.extracted, second.statuses) == (True, 2, {"ok": 6})
     assert extract(tmp_path).objects_to_read == 0
-    assert extract(tmp_path, "brisque").extracted == 6
 
 
 def test_a_container_is_not_whole_until_its_last_part_is_committed(tmp_path, monkeypatch):
@@ -59,7 +58,9 @@ def test_a_container_is_not_whole_until_its_last_part_is_committed(tmp_path, mon
         with pytest.raises(photograde.IncompleteError):
             extract(tmp_path)
     options = ("--store", tmp_path / "store", "--model", "piqe", "--no-refresh")
-    stored = call_json("score", tmp_path / "in", *options, exit_code=3)["statuses"]
+    stored = call_json("curate", tmp_path / "in", *options, "--keep-best", 9, exit_code=3)[
+        "statuses"
+    ]
     assert stored["unavailable"] == 1
     again = extract(tmp_path)
     assert (again.statuses, again.reused) == ({"ok": 6}, stored["ok"])

@@ -32,7 +32,7 @@ class Entry:
     height: int | None = None
     sha256: bytes | None = None
     phash: int | None = None
-    # For a photo inside a tar file: that file's path, and where the photo starts in it.
+    # For a photo inside a container: that file's path, and the member's offset in it.
     shard: str | None = None
     offset: int | None = None
 
