@@ -39,12 +39,14 @@ class _Copying:
     crowded: set[str] = field(repr=False)
 
 
-def check_target(target: Location, run: Run) -> None:
+def check_target(
+    target: Location, run: Run, option: str = "--copy-to", whole_source: bool = True
+) -> None:
+    """Without `whole_source`, only one file in the source's folder is read."""
     for role, place in (("source", run.source.location), ("store", run.store.location)):
-        if target == place or target.relative_to(place) is not None:
-            raise PhotogradeError(
-                f"--copy-to lies inside the {role}, {place}. Give another folder."
-            )
+        is_below = target.relative_to(place) is not None and (whole_source or role == "store")
+        if target == place or is_below:
+            raise PhotogradeError(f"{option} lies inside the {role}, {place}. Give another folder.")
 
 
 def safe_name(path: str, empty: str | None = None) -> str:

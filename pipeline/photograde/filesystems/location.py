@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,6 +25,8 @@ Options = Mapping[str, Any]
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://(.*)", re.DOTALL)
 _SECRETS_IN_URL = re.compile(r"(?<=://)[^/]*@|\?.*")
 _ALIASES = {"s3a": "s3", "local": "file"}
+# Unlike a bucket, these show a file while it is being written.
+_WRITTEN_IN_PLACE = ("sftp", "ssh", "ftp")
 _connections: dict[str, Any] = {}
 _connecting = threading.Lock()
 
@@ -153,7 +156,7 @@ class Location:
         """The size and modification time of every file below this folder, by relative path."""
         found = persist(lambda: self.fs.find(self.path, detail=True))
         return {
-            path[len(self.path) + 1 :]: (info["size"], _modified(info))
+            path[len(self.path) + 1 :]: (info["size"], modified_at(info))
             for path, info in found.items()
         }
 
@@ -162,15 +165,29 @@ class Location:
         with suppress(FileNotFoundError):
             persist(lambda: self.fs.rm_file(self.path))
 
-    def write(self, data: bytes) -> None:
-        """Write the whole file or nothing."""
+    def write(
+        self, data: bytes, times: tuple[int, int] | None = None, headers: Options | None = None
+    ) -> None:
+        """Write the whole file or nothing.
+
+        A local file takes `times`, as `os.utime` takes nanoseconds. An S3 object takes `headers`.
+        """
         if self.is_local:
-            with _replacing(Path(self.path)) as file:
+            with _replacing(Path(self.path), partial(_replace_dated, times)) as file:
                 file.write(data)
             return
+        extra = headers if headers and self.protocol == "s3" else {}
+        self._upload(lambda path: self.fs.pipe_file(path, data, **extra))
+
+    def _upload(self, send: Callable[[str], object]) -> None:
         if self.protocol != "s3":
             self.fs.makedirs(self.parent.path, exist_ok=True)
-        persist(lambda: self.fs.pipe_file(self.path, data))
+        if self.protocol not in _WRITTEN_IN_PLACE:
+            persist(partial(send, self.path))
+            return
+        unfinished = (self.parent / _partial_name()).path
+        persist(partial(send, unfinished))
+        persist(partial(self.fs.mv, unfinished, self.path))
 
     def create(self, data: bytes) -> None:
         """Like `write`, but raises `FileExistsError` if the file is there."""
@@ -196,12 +213,15 @@ class Location:
                 yield file
             return
         staged = scratch / f"upload-{secrets.token_hex(4)}"
-        with staged.open("wb") as file:
-            yield file
-        persist(lambda: self.fs.put_file(str(staged), self.path))
+        try:
+            with staged.open("wb") as file:
+                yield file
+            self._upload(partial(self.fs.put_file, str(staged)))
+        finally:
+            staged.unlink(missing_ok=True)
 
 
-def _modified(info: dict[str, Any]) -> float:
+def modified_at(info: dict[str, Any]) -> float:
     """A file whose age cannot be told counts as new."""
     for key in ("mtime", "LastModified", "last_modified", "updated"):
         if isinstance(value := info.get(key), datetime | float | int):
@@ -209,14 +229,26 @@ def _modified(info: dict[str, Any]) -> float:
     return time.time()
 
 
-def _link_new(partial: Path, path: Path) -> None:
+def _partial_name() -> str:
+    return f".photograde-{secrets.token_hex(6)}.tmp"
+
+
+def _replace_dated(times: tuple[int, int] | None, unfinished: Path, path: Path) -> None:
+    if times is not None:
+        # Some mounts of buckets and shares refuse it.
+        with suppress(PermissionError):
+            os.utime(unfinished, ns=times)
+    unfinished.replace(path)
+
+
+def _link_new(unfinished: Path, path: Path) -> None:
     try:
-        os.link(partial, path)
+        os.link(unfinished, path)
     except OSError:
         # Either it exists, or the file system has no links, as on a memory card.
         if os.path.lexists(path):
             raise FileExistsError(path) from None
-        partial.rename(path)
+        unfinished.rename(path)
 
 
 @contextmanager
@@ -224,15 +256,15 @@ def _replacing(
     path: Path, finish: Callable[[Path, Path], object] = Path.replace
 ) -> Iterator[IO[bytes]]:
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".photograde-{secrets.token_hex(6)}.tmp")
+    unfinished = path.with_name(_partial_name())
     try:
-        with partial.open("wb") as file:
+        with unfinished.open("wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        finish(partial, path)
+        finish(unfinished, path)
     finally:
-        partial.unlink(missing_ok=True)
+        unfinished.unlink(missing_ok=True)
 
 
 def place_beside(place: Place, source: Location, options: Options | None) -> Location:

@@ -80,7 +80,7 @@ def read_json(file: Location, lines: Iterator[str]) -> Table:
 
 
 def _records(file: Location, lines: Iterator[str]) -> Iterator[tuple[int, dict[str, Any]]]:
-    for number, value in _values(file, lines):
+    for number, value in json_values(file, lines):
         if not isinstance(value, dict | str):
             raise PhotogradeError(
                 f'{file}, row {number}: it is no JSON object. Write it like {{"path": "a.jpg"}}.'
@@ -89,7 +89,7 @@ def _records(file: Location, lines: Iterator[str]) -> Iterator[tuple[int, dict[s
         yield number, {name.strip().lower(): cell for name, cell in record.items()}
 
 
-def _values(file: Location, lines: Iterator[str]) -> Iterator[tuple[int, Any]]:
+def json_values(file: Location, lines: Iterator[str]) -> Iterator[tuple[int, Any]]:
     """JSON Lines are streamed and numbered by line. Other JSON is read whole."""
     lines = _without_comments(file, lines)
     filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip())

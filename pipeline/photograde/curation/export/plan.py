@@ -1,0 +1,168 @@
+"""Works out which files an export consists of, and what each is called."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from photograde.curation.copier import safe_name
+from photograde.curation.export.formats.lists import exported_name
+from photograde.curation.export.listing import load_listing
+from photograde.curation.export.sidecars import ANY_ENDING, EXTENSIONS, SIDECAR_ENDING, stems_of
+from photograde.engine.relations import Decided, Relation
+from photograde.engine.run import Run
+from photograde.errors import PhotogradeError
+from photograde.filesystems.faults import explained
+from photograde.filesystems.location import Location, is_url
+from photograde.filesystems.names import from_stored, to_stored
+from photograde.sources.base import Listed
+from photograde.sources.containers import CONTAINERS
+from photograde.sources.kinds import SHARD_ENDING, Kind, kind_of
+from photograde.sources.registry import folder_source
+from photograde.store.catalog import literal
+from photograde.store.entry import SHARD
+
+_PASSWORD = re.compile(r"(?<=://)[^/]*@")
+# A path that `safe_name` would change.
+_ODD_PATH = r"(^|/)\.{0,2}/"
+
+
+class Planned(Relation):
+    """A row for each file to write: a `kind` of "container", "loose" or "list".
+
+    `stamp` stands for its contents, and `origin` for the photo or container that it comes from.
+    """
+
+    COLUMNS = ("name", "kind", "path", "size", "version", "sha256", "origin", "stamp")
+
+
+class Unread(Relation):
+    """The containers that scoring could not read to their end."""
+
+    COLUMNS = ("path", "version", "status", "detail", "is_damaged")
+
+
+def find_unread(decided: Decided) -> Unread:
+    """Only such a container has a row of its own."""
+    endings = "|".join(re.escape(ending) for each in CONTAINERS for ending in each.endings)
+    query = f"""
+        SELECT path, version, status, detail,
+            NOT keep AND regexp_matches(path, {literal(SHARD_ENDING.pattern)}) AS is_damaged
+        FROM {decided}
+        WHERE shard IS NULL AND status <> 'ok' AND regexp_matches(path, '(?i)({endings})$')
+    """
+    return Unread.create(decided.db, query)
+
+
+def plan(run: Run, decided: Decided, unread: Unread, target: Location) -> Planned:
+    db, source = run.catalog.db, run.source
+    with explained("list", source.location):
+        load_listing(run.catalog, "beside", _files_beside(run))
+    # A damaged tar file is good up to the damage. Any other is written whole or not at all.
+    db.execute(f"""
+        CREATE TABLE export_files AS
+        SELECT 'container' AS kind, shard AS path, NULL::BIGINT AS size, min(version) AS version,
+            NULL::BLOB AS sha256, shard AS owner,
+            bit_xor(md5_number(concat("offset", keep)))::VARCHAR AS contents
+        FROM {decided} WHERE shard NOT IN (SELECT path FROM {unread} WHERE NOT is_damaged)
+            AND shard IS NOT NULL
+        GROUP BY shard
+    """)
+    if source.lists_by_name:
+        _add_list(run, decided)
+    else:
+        _add_loose(run, decided, unread)
+        _add_shards_without_images(run)
+    keeps_empty = source.folder.protocol == target.protocol == "s3" and not source.lists_by_name
+
+    def name_of(path: str) -> str:
+        if is_url(path) or source.lists_by_name:
+            return safe_name(_PASSWORD.sub("", path))
+        return safe_name(path, empty="" if keeps_empty and "/./" not in f"/{path}" else "_")
+
+    name_in_target: Any = name_of
+    db.create_function("name_in_target", name_in_target)
+    planned = Planned.create(
+        db,
+        f"""
+        SELECT CASE WHEN regexp_matches(path, '{_ODD_PATH}') THEN name_in_target(path) ELSE path END
+            AS name, kind, path, size, version, sha256, md5(owner) AS origin,
+            md5(concat_ws(' ', path, coalesce(hex(sha256), version), contents)) AS stamp
+        FROM export_files
+        """,
+    )
+    clashes = (
+        f"SELECT min(path), max(path) FROM {planned} GROUP BY name HAVING count(*) > 1 LIMIT 1"
+    )
+    for one, other in planned.rows(clashes):
+        raise PhotogradeError(
+            f"{from_stored(one)!r} and {from_stored(other)!r} would have the same name in "
+            f"{target}. Rename one of them, or --exclude it."
+        )
+    return planned
+
+
+def _files_beside(run: Run) -> Iterator[Listed]:
+    """What may be a sidecar or a shard. The store knows nothing of sidecars."""
+    source = run.source
+    if source.lists_by_name:
+        return
+    if run.only is None:
+        # Scoring has reported the folders that cannot be listed.
+        files = source.walk(lambda folder: None)
+        yield from (each for each in files if kind_of(each.path) is not Kind.IMAGE)
+        return
+    stems = (stem for path in run.only for stem in stems_of(path))
+    endings = (*EXTENSIONS, *map(str.upper, EXTENSIONS))
+    # Where letter case does not count, both spellings find one file.
+    found = filter(None, (source.stat(f"{stem}.{ending}") for stem in stems for ending in endings))
+    yield from {each.path.lower(): each for each in reversed(list(found))}.values()
+
+
+def _add_loose(run: Run, decided: Decided, unread: Unread) -> None:
+    run.catalog.db.execute(f"""
+        CREATE TABLE kept_loose AS SELECT path, size, version, sha256 FROM {decided}
+        WHERE keep AND shard IS NULL AND path NOT IN (SELECT path FROM {unread});
+        INSERT INTO export_files
+        SELECT 'loose', path, size, version, sha256, path, '' FROM kept_loose;
+        CREATE TABLE sidecars AS
+        SELECT beside.*, photo FROM beside JOIN (
+            SELECT path AS photo, unnest([path, regexp_replace(path, '{ANY_ENDING}', '')]) AS stem
+            FROM kept_loose
+        ) ON stem = regexp_replace(beside.path, '{SIDECAR_ENDING}', '')
+        WHERE regexp_matches(beside.path, '{SIDECAR_ENDING}')
+            AND beside.path NOT IN (SELECT path FROM {decided});
+        INSERT INTO export_files
+        SELECT 'loose', path, size, version, NULL, min(photo), '' FROM sidecars
+        GROUP BY path, size, version
+    """)
+
+
+def _add_shards_without_images(run: Run) -> None:
+    """They have no row, but a range of names such as `{000..099}` needs every shard."""
+    db, selection = run.catalog.db, run.selection
+    shards = f"""
+        SELECT path, version FROM beside
+        SEMI JOIN (FROM entries WHERE status = '{SHARD}') USING (path, version)
+        WHERE regexp_matches(path, {literal(SHARD_ENDING.pattern)})
+            AND path NOT IN (SELECT path FROM export_files)
+    """
+    if selection.count or not run.store.exists:
+        return
+    for path, version in db.execute(shards).fetchall():
+        if selection.draw(from_stored(path)) <= selection.highest_draw:
+            row = "'container', $1, NULL, $2, NULL, $1, ''"
+            db.execute(f"INSERT INTO export_files VALUES ({row})", [path, version])
+
+
+def _add_list(run: Run, decided: Decided) -> None:
+    file = run.source.location
+    with explained("read", file):
+        listed = folder_source(file.parent).stat(file.name)
+    run.catalog.db.execute(
+        f"""
+        INSERT INTO export_files
+        SELECT 'list', $1, NULL, $2, NULL, $3, bit_xor(md5_number(path))::VARCHAR
+        FROM {decided} WHERE keep
+        """,
+        [to_stored(exported_name(file)), listed and listed.version, to_stored(file.url)],
+    )

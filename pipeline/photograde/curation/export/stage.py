@@ -1,0 +1,174 @@
+"""Runs an export: plans it, claims the folder, and hands the missing files to the cluster."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from photograde.curation.export.destination import Destination
+from photograde.curation.export.formats.base import Cut, Verdict
+from photograde.curation.export.kept_rows import export_list
+from photograde.curation.export.plan import Planned, Unread, find_unread, plan
+from photograde.curation.export.tasks import (
+    CHANGED,
+    ContainerJob,
+    LooseFile,
+    LooseJob,
+    Outcome,
+    run_job,
+)
+from photograde.engine.progress import Progress
+from photograde.engine.relations import Decided
+from photograde.engine.run import Run
+from photograde.errors import IncompleteError
+from photograde.filesystems.location import Location
+from photograde.filesystems.names import from_stored
+from photograde.sources.base import Listed
+from photograde.sources.list_source import ListSource
+from photograde.wording import agreeing, counted
+
+_BATCH_FILES = 64
+_NAMED = 10
+# So many files in a row that cannot be fetched are an outage, and each costs its retries.
+_OUTAGE_FILES = 128
+
+
+@dataclass
+class Exported:
+    """Counts of files. A shard, a zip, a Parquet file or a list is one file."""
+
+    to: str
+    written: int = 0
+    present: int = 0
+    failed: int = 0
+    first_failures: list[dict[str, str]] = field(default_factory=list)
+
+    def fail(self, path: str, problem: str) -> None:
+        self.failed += 1
+        if len(self.first_failures) < _NAMED:
+            self.first_failures.append({"path": path, "problem": problem})
+
+
+def export_kept(
+    run: Run, decided: Decided, destination: Destination, is_scored_whole: bool
+) -> tuple[dict[str, Any], list[str]]:
+    """What became of the files, and advice."""
+    target = destination.folder
+    unread = find_unread(decided)
+    planned = plan(run, decided, unread, target)
+    destination.claim(run, decided, planned)
+    done = Exported(target.url, present=planned.count("name IN (FROM present)"))
+    _report_unread(unread, planned, done)
+    carried = _write_missing(run, decided, unread, planned, target, done)
+    lacks_list = planned.count("kind = 'list' AND name NOT IN (FROM present)")
+    if lacks_list and isinstance(run.source, ListSource):
+        # Last, since it may name the containers above.
+        if problem := export_list(run, run.source, decided, planned, target):
+            done.fail(run.source.location.url, problem)
+        done.written += not problem
+    if is_scored_whole and not done.failed:
+        destination.mark(is_complete=True)
+    return asdict(done), list(_advice(planned, done, carried))
+
+
+def _report_unread(unread: Unread, planned: Planned, done: Exported) -> None:
+    query = f"""
+        SELECT path, status, detail, path IN (SELECT path FROM {planned})
+        FROM {unread} ORDER BY path
+    """
+    for path, status, detail, is_planned in unread.rows(query):
+        extent = "only the samples before the damage are" if is_planned else "it is not"
+        done.fail(from_stored(path), f"{extent} exported, since it is {status} ({detail})")
+
+
+def _write_missing(
+    run: Run, decided: Decided, unread: Unread, planned: Planned, target: Location, done: Exported
+) -> int:
+    """Gives the number of dropped images that stayed with their samples."""
+    db = run.catalog.db
+    db.execute(f"""
+        CREATE TABLE missing AS FROM {planned} WHERE kind <> 'list' AND name NOT IN (FROM present)
+    """)
+    [(total,)] = db.execute("SELECT count(*) FROM missing").fetchall()
+    if not total:
+        return 0
+    run.needs(target).check_all(run.cluster)
+
+    def jobs() -> Iterator[ContainerJob | LooseJob]:
+        yield from _container_jobs(run, decided, unread, target)
+        yield from _loose_jobs(run, target)
+
+    outcomes: Iterator[Outcome] = (
+        outcome for batch in run.cluster.map(run_job, jobs()) for outcome in batch
+    )
+    carried = unfetched = 0
+    with Progress("Exporting", "file", run.progress) as progress:
+        for count, outcome in enumerate(outcomes, 1):
+            if outcome.problem:
+                done.fail(outcome.path, outcome.problem)
+            done.written += not outcome.problem
+            carried += outcome.carried
+            if (unfetched := unfetched + 1 if outcome.is_outage else 0) == _OUTAGE_FILES:
+                raise IncompleteError(
+                    f"The export stopped at {outcome.path!r}, since {outcome.problem}. Finished "
+                    "files stay: check the connection and run again."
+                )
+            progress.update(count, total)
+    return carried
+
+
+def _container_jobs(
+    run: Run, decided: Decided, unread: Unread, target: Location
+) -> Iterator[ContainerJob]:
+    db = run.catalog.db
+    # In order, so that each container's rows are found without a scan.
+    db.execute(f"""
+        CREATE TABLE verdicts AS SELECT shard, "offset", keep, path, sha256 FROM {decided}
+        WHERE shard IN (SELECT path FROM missing) ORDER BY shard
+    """)
+    containers = f"""
+        SELECT name, path, version, path IN (SELECT path FROM {unread})
+        FROM missing WHERE kind = 'container' ORDER BY path
+    """
+    for name, path, version, is_damaged in db.execute(containers).fetchall():
+        rows = db.execute("SELECT * EXCLUDE shard FROM verdicts WHERE shard = ?", [path]).fetchall()
+        verdicts = {
+            offset: Verdict(keep, from_stored(member[len(path) + 1 :]), sha256)
+            for offset, keep, member, sha256 in rows
+        }
+        cut = Cut(run.source, Listed(from_stored(path), 0, version), verdicts, is_damaged)
+        yield ContainerJob(target, from_stored(name), cut)
+
+
+def _loose_jobs(run: Run, target: Location) -> Iterator[LooseJob]:
+    files = run.catalog.db.sql("FROM missing WHERE kind = 'loose' ORDER BY path")
+    for batch in files.to_arrow_reader(_BATCH_FILES):
+        yield LooseJob(target, run.source, list(map(_loose_file, batch.to_pylist())))
+
+
+def _loose_file(row: dict[str, Any]) -> LooseFile:
+    listed = Listed(from_stored(row["path"]), row["size"], row["version"])
+    return LooseFile(from_stored(row["name"]), listed, row["sha256"])
+
+
+def _advice(planned: Planned, done: Exported, carried: int) -> Iterator[str]:
+    if done.failed:
+        problems = [each["problem"] for each in done.first_failures]
+        cure = "Run again" if set(problems) == {CHANGED} else "Mend or --exclude, and run again"
+        yield (
+            f"The export is not whole: {counted(done.failed, 'file')} failed, such as "
+            f"{done.first_failures[0]['path']!r}: {problems[0]}. {cure}."
+        )
+    if carried:
+        yield (
+            f"{counted(carried, 'dropped image is', 'dropped images are')} in the export, since "
+            f"a kept image is in the same {agreeing(carried, 'sample')}."
+        )
+    tables = r"(?i)(^|/)(readme\.md|[^/]*\.(csv|tsv|jsonl))$"
+    [(count, first)] = planned.rows(
+        f"SELECT count(*), min(path) FROM beside WHERE regexp_matches(path, '{tables}')"
+    )
+    if count:
+        yield (
+            f"The export leaves out {counted(count, 'file')} that may describe the whole corpus, "
+            f"such as {from_stored(first)!r}."
+        )
