@@ -49,6 +49,7 @@ nav:
       - api.md
       - grade.md
       - curate.md
+      - export.md
       - report.md
       - flags.md
       - audit.md

@@ -44,6 +44,10 @@ def curate(
     copy_to: Annotated[
         str | None, Option(metavar="URL", help="Copy the kept photos there, with their folders.")
     ] = None,
+    export: Annotated[
+        str | None,
+        Option(metavar="URL", help="Write what is kept there, in the form that it came in."),
+    ] = None,
     refresh: o.Refresh = True,
     as_json: o.Json = False,
     **shared: Any,
@@ -67,6 +71,7 @@ def curate(
             where=where,
             thresholds=o.parse_thresholds(thresholds),
             copy_to=copy_to,
+            export=export,
             refresh=refresh,
             **o.keywords(shared),
         )
@@ -104,6 +109,12 @@ def _describe(result: Result) -> Iterator[str]:
         changed = f"; {copy['changed']:,} changed since being scored" if copy["changed"] else ""
         present = counted(copy["present"], "was", "were")
         yield f"Copied {copy['copied']:,} to {copy['to']}; {present} there{changed}."
+    if done := result["export"]:
+        failed = f"; {done['failed']:,} failed" if done["failed"] else ""
+        present = counted(done["present"], "was", "were")
+        written = counted(done["written"], "file")
+        yield f"Exported {written} to {done['to']}; {present} there{failed}."
+        yield from (f"  {each['path']}: {each['problem']}" for each in done["first_failures"])
     if result["out"]:
         yield f"Table: {result['out']}"
     if result["rejects"]:

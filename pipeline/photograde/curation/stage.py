@@ -8,6 +8,8 @@ from distributed import Client
 
 from photograde.amounts import Amount, optional_amount
 from photograde.curation.copier import check_target, copy_kept
+from photograde.curation.export.destination import Destination
+from photograde.curation.export.stage import export_kept
 from photograde.curation.rules import REASONS, Rules, apply_rules
 from photograde.docstrings import with_shared_parameters
 from photograde.engine.relations import Decided
@@ -38,6 +40,7 @@ class CurateSummary(ScoreSummary):
     histogram: list[tuple[float, float, int]] = field(default_factory=list)
     suggestions: list[dict[str, Any]] = field(default_factory=list)
     copy: dict[str, Any] | None = None
+    export: dict[str, Any] | None = None
     rejects: str | None = None
 
 
@@ -60,6 +63,7 @@ def curate(
     where: str | None = None,
     thresholds: Thresholds | None = None,
     copy_to: Place | None = None,
+    export: Place | None = None,
     refresh: bool = True,
     include: Patterns = (),
     exclude: Patterns = (),
@@ -109,12 +113,16 @@ def curate(
         An SQL condition on the table's columns, which kept photos meet.
     copy_to : str or path, optional
         Copy the kept photos to this folder or URL, with their folders.
+    export : str or path, optional
+        Write the kept photos to this folder or URL in the form that they came in: shards, Parquet,
+        zips, a list, or files with their sidecars.
 
     Returns
     -------
     CurateSummary
         What `score_source` returns, and how many were `kept`, how many each rule `removed`, and
-        what became of the `copy`. With no rule, a `histogram` and `suggestions` for a cut.
+        what became of the `copy` and the `export`. With no rule, a `histogram` and `suggestions`
+        for a cut.
 
     Raises
     ------
@@ -156,6 +164,11 @@ def curate(
         )
         if target is not None:
             check_target(target, run)
+        destination = None
+        if export is not None:
+            folder = place_beside(export, run.source.location, storage_options)
+            cut = (replace(rules, drop_flag=sorted(rules.flags)), chosen.name, thresholds or None)
+            destination = Destination.open(folder, run, cut, table, dropped, target)
         scoring = score_run(run, scorer, refresh, columns)
         db = run.catalog.db
         decided, uncompared = apply_rules(run, scoring, rules, chosen.higher_is_better)
@@ -184,6 +197,14 @@ def curate(
         if target is not None:
             copy = copy_kept(run, decided, target, summary.kept - unseen)
             summary = replace(summary, copy=copy, complete=summary.complete and not copy["changed"])
+        if destination is not None:
+            done, advice = export_kept(run, decided, destination, summary.complete)
+            summary = replace(
+                summary,
+                export=done,
+                advice=[*summary.advice, *advice],
+                complete=summary.complete and not done["failed"],
+            )
         return summary
 
 

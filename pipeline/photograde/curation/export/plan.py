@@ -16,7 +16,9 @@ from photograde.filesystems.location import Location, is_url
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.sources.base import Listed
 from photograde.sources.containers import CONTAINERS
-from photograde.sources.kinds import SHARD_ENDING, Kind, kind_of
+from photograde.sources.containers.base import Container
+from photograde.sources.containers.tar import Tar
+from photograde.sources.kinds import Kind, kind_of
 from photograde.sources.registry import folder_source
 from photograde.store.catalog import literal
 from photograde.store.entry import SHARD
@@ -41,14 +43,18 @@ class Unread(Relation):
     COLUMNS = ("path", "version", "status", "detail", "is_damaged")
 
 
+def _ending_in(*kinds: Container) -> str:
+    endings = "|".join(re.escape(ending) for kind in kinds for ending in kind.endings)
+    return literal(f"(?i)({endings})$")
+
+
 def find_unread(decided: Decided) -> Unread:
     """Only such a container has a row of its own."""
-    endings = "|".join(re.escape(ending) for each in CONTAINERS for ending in each.endings)
     query = f"""
         SELECT path, version, status, detail,
-            NOT keep AND regexp_matches(path, {literal(SHARD_ENDING.pattern)}) AS is_damaged
+            NOT keep AND regexp_matches(path, {_ending_in(Tar())}) AS is_damaged
         FROM {decided}
-        WHERE shard IS NULL AND status <> 'ok' AND regexp_matches(path, '(?i)({endings})$')
+        WHERE shard IS NULL AND status <> 'ok' AND regexp_matches(path, {_ending_in(*CONTAINERS)})
     """
     return Unread.create(decided.db, query)
 
@@ -142,8 +148,8 @@ def _add_shards_without_images(run: Run) -> None:
     db, selection = run.catalog.db, run.selection
     shards = f"""
         SELECT path, version FROM beside
-        SEMI JOIN (FROM entries WHERE status = '{SHARD}') USING (path, version)
-        WHERE regexp_matches(path, {literal(SHARD_ENDING.pattern)})
+        SEMI JOIN (FROM entries WHERE status = '{SHARD}' AND shard IS NULL) USING (path, version)
+        WHERE regexp_matches(path, {_ending_in(Tar())})
             AND path NOT IN (SELECT path FROM export_files)
     """
     if selection.count or not run.store.exists:
