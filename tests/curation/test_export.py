@@ -17,10 +17,6 @@ from distributed import Client
 
 import photograde
 from photograde.curation.export.destination import MARKER
-from photograde.curation.export.formats.base import Cut, Verdict
-from photograde.curation.export.formats.zip import rewrite_zip
-from photograde.filesystems.location import Location
-from photograde.sources.registry import folder_source
 from tests.support.commands import COMMAND, call, wait_until
 from tests.support.photos import crop, encode, tar_of, write_files
 
@@ -256,14 +252,43 @@ def test_lists_in_parquet_and_workbooks(export, tmp_path):
     assert list(rows) == [("path", "note", "n"), (f"{source}/a.jpg", "=1+1", 2)]
 
 
-def test_a_zip_with_more_members_than_two_bytes_count(tmp_path):
-    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
-        for index in range(2**16 + 1):
-            archive.writestr(zipfile.ZipInfo(f"{index}"), b"")
-    source, out = folder_source(Location.parse(tmp_path)), io.BytesIO()
-    rewrite_zip(Cut(source, source.stat("a.zip"), {0: Verdict(False, "0", None)}), out)
-    with zipfile.ZipFile(out) as written:
-        assert (len(written.filelist), written.read("65536")) == (2**16, b"")
+@pytest.mark.parametrize("zip64_from", [2**31, 1])
+def test_a_zip_keeps_its_members_as_they_are_stored(export, tmp_path, monkeypatch, zip64_from):
+    kept = {"../é.jpg": GOOD[0], "../é.jpg.xmp": b"x" * 99, "README": b"r", "c.jpg": GOOD[1]}
+    stream = io.BytesIO()
+    with monkeypatch.context() as patch, zipfile.ZipFile(stream, "w") as archive:
+        patch.setattr(zipfile, "ZIP64_LIMIT", zip64_from)
+        archive.comment = b"by ann"
+        for name, data in ({"b.txt": b"t", "b.jpg": SMALL} | kept).items():
+            archive.writestr(name, data, zipfile.ZIP_DEFLATED, compresslevel=1)
+        archive.close()
+    source = write_files(tmp_path / "in", {"a.zip": b"a program" + stream.getvalue()})
+    export(source)
+    with zipfile.ZipFile(tmp_path / "out/a.zip") as written:
+        assert [(name, written.read(name)) for name in written.namelist()] == list(kept.items())
+        assert written.comment == b"by ann"
+        for each in written.filelist:
+            assert each.compress_size == archive.getinfo(each.filename).compress_size
+    assert export(tmp_path / "out", None).statuses == {"ok": 2}
+
+
+def test_parquet_loads_in_datasets_with_its_features(export, tmp_path, datasets):
+    features = datasets.Features(
+        image=datasets.Image(decode=False), label=datasets.ClassLabel(names=list("abcde"))
+    )
+    source, out = tmp_path / "in", tmp_path / "out"
+    (source / "data").mkdir(parents=True)
+    for part, images in enumerate(([GOOD[0], SMALL, SMALL, SMALL, GOOD[1]], [SMALL])):
+        rows = [{"image": {"bytes": data}, "label": n} for n, data in enumerate(images)]
+        table = pa.Table.from_pylist(rows, features.arrow_schema)
+        pq.write_table(table, source / f"data/train-{part}.parquet", 2, compression="zstd")
+    assert export(source, image_column="image").export["written"] == 2
+    loaded = datasets.load_dataset(str(out), split="train")
+    assert loaded.features == features
+    assert [(row["label"], row["image"]["bytes"]) for row in loaded] == [(0, GOOD[0]), (4, GOOD[1])]
+    footer = pq.read_metadata(out / "data/train-0.parquet")
+    assert (footer.num_row_groups, footer.row_group(0).column(0).compression) == (2, "ZSTD")
+    assert export(out, None).statuses == {"ok": 2}
 
 
 def test_it_resumes_after_a_kill(bucket, tmp_path):

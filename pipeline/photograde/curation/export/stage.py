@@ -23,6 +23,7 @@ from photograde.errors import IncompleteError
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
 from photograde.sources.base import Listed
+from photograde.sources.containers.parquet_choice import plain_source
 from photograde.sources.list_source import ListSource
 from photograde.wording import agreeing, counted
 
@@ -60,9 +61,9 @@ def export_kept(
     _report_unread(unread, planned, done)
     carried = _write_missing(run, decided, unread, planned, target, done)
     lacks_list = planned.count("kind = 'list' AND name NOT IN (FROM present)")
-    if lacks_list and isinstance(run.source, ListSource):
+    if lacks_list and isinstance(source := plain_source(run.source), ListSource):
         # Last, since it may name the containers above.
-        if problem := export_list(run, run.source, decided, planned, target):
+        if problem := export_list(run, source, decided, planned, target):
             done.fail(run.source.location.url, problem)
         done.written += not problem
     if is_scored_whole and not done.failed:

@@ -33,7 +33,16 @@ _REWRITES: dict[str, Rewrite] = {
     ".zip": rewrite_zip,
     ".parquet": rewrite_parquet,
 }
-_DAMAGE = (TarError, EOFError, ValueError, BadGzipFile, zlib.error, struct.error, pa.ArrowException)
+_DAMAGE = (
+    ImageError,
+    TarError,
+    EOFError,
+    ValueError,
+    BadGzipFile,
+    zlib.error,
+    struct.error,
+    pa.ArrowException,
+)
 _FILES_AT_ONCE = 8
 
 

@@ -12,8 +12,9 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from photograde.curation.export.formats.base import ChangedError, Cut
+from photograde.sources.containers.base import Spot
 from photograde.sources.containers.ranged_file import RangedFile
-from photograde.sources.containers.tar import read_member
+from photograde.sources.containers.tar import Tar
 from photograde.sources.kinds import Kind, kind_of
 
 _CHUNK_BYTES = 8 * 2**20
@@ -81,7 +82,7 @@ class _Writer:
                 self._dropped_keys.add(self._sample.key)
                 return
             # tar could not unpack a link to a file that is gone.
-            pieces = iter([read_member(self._cut.source, self._cut.file.path, *target)])
+            pieces = Tar().read(self._cut.source, self._cut.file, [Spot(*target)])
             info.type, info.linkname, info.size = tarfile.REGTYPE, "", target[1]
         elif content is None:
             info.size = 0
