@@ -57,6 +57,7 @@ nav:
       - glossary.md
   - What it reads:
       - sources.md
+      - parquet.md
       - formats.md
       - labels.md
   - Running it:

@@ -3,10 +3,9 @@
 import io
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
 from itertools import accumulate, pairwise
-from typing import Any
 
 from photograde.errors import ImageError, Status
 from photograde.images.formats.signatures import format_of
@@ -97,15 +96,17 @@ class _Unreadable:
 class _Long:
     """A value of which only the start is at hand."""
 
-    def __init__(self, start: bytes, fetch: "partial[Any]") -> None:
-        self._start, self._fetch, self._position = start, fetch, 0
+    def __init__(
+        self, start: bytes, fetch: Callable[[], Iterator[bytes | ImageError]] | None
+    ) -> None:
+        self._held, self._fetch, self._position = start, fetch, 0
 
     def read(self, count: int = -1, /) -> bytes:
-        is_at_hand = count >= 0 and self._position + count <= len(self._start)
-        data = self._start if is_at_hand else next(self._fetch())
-        if isinstance(data, ImageError):
-            raise data
-        data = data[self._position : None if count < 0 else self._position + count]
+        if self._fetch is not None and (count < 0 or self._position + count > len(self._held)):
+            if isinstance(whole := next(self._fetch()), ImageError):
+                raise whole
+            self._held, self._fetch = whole, None
+        data = self._held[self._position : None if count < 0 else self._position + count]
         self._position += len(data)
         return data
 
