@@ -103,7 +103,8 @@ def test_lists_stay_lists(tmp_path):
             FILES, "ok"
         )
     elsewhere = write(tmp_path / "a.parquet", {"path": ["gone.jpg"], "jpg": PHOTOS[:1]})
-    assert statuses(elsewhere) == {"a.parquet/000000.jpg": "ok"}
+    table = photograde.load_scores(elsewhere, **QUICK, columns="all")
+    assert [*table["path"], *table["source_path"]] == ["a.parquet/000000.jpg", "gone.jpg"]
 
 
 def test_damage_costs_only_what_it_touches(tmp_path):

@@ -38,7 +38,7 @@ class Wish:
                 place
             )
         if self.names is None:
-            return {name: place for name, place in places.items() if name != "path"}
+            return places
         folded = {name.lower(): name for name in reversed(places)}
         found = (name if name in places else folded.get(name.lower()) for name in self.names)
         return {name: places[name] for name in found if name is not None}
