@@ -140,6 +140,8 @@ def test_a_damaged_or_changed_shard_is_reported_until_it_is_mended(export, tmp_p
         assert (summary.complete, failed) == (False, {"cut.tar", "changed.tar", "no.tar"})
     [(name, data)] = contents(tmp_path / "out").items()
     assert (name, dict(members(data))) == ("cut.tar", samples(GOOD[0]))
+    export(source, refresh=False, exclude="cut.tar")
+    assert not contents(tmp_path / "out")
     (source / "no.tar").unlink()
     (source / "cut.tar").write_bytes(whole)
     assert export(source).complete
@@ -200,7 +202,7 @@ def test_what_would_mix_or_lose_files_is_refused(export, tmp_path):
     write_files(source, {"c.jpg": GOOD[2]})
     assert export(source).export["written"] == 1
     (source / "a.jpg").unlink()
-    refused("before the source changed", source)
+    refused("other photos, in which 'a.jpg'", source)
     assert contents(out) == {"a.jpg": GOOD[0], "b.jpg": GOOD[1], "c.jpg": GOOD[2]}
 
 

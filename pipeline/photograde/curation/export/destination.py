@@ -67,11 +67,7 @@ class Destination:
         if folder.is_local and os.path.isfile(folder.path):
             raise PhotogradeError(f"--export is {folder}, which is a file. Give a folder.")
         source = run.source.location / run.only[0] if run.only else run.source.location
-        chosen = run.selection
-        patterns = (chosen.include, chosen.exclude)
-        choice = [sorted([each] if isinstance(each, str) else each) for each in patterns]
-        choice.append([f"{chosen.sample or 0:g}", str(chosen.seed)])
-        digest = hashlib.sha256(ascii((cut, choice)).encode()).hexdigest()
+        digest = hashlib.sha256(ascii(cut).encode()).hexdigest()
         opened = cls(folder, source.url, digest)
         if opened._marker() is None:
             for file in opened._walk():
@@ -153,12 +149,15 @@ class Destination:
         if name := first_stale("origin IS NULL"):
             self._refuse(f"other files, such as {name}")
         # Once an export is whole, or an original is gone, it may hold the only copy.
+        is_narrowed = not run.selection.is_everything
         readable = f"""
             SELECT md5(coalesce(shard, path)) FROM {decided} WHERE status = 'ok'
             UNION ALL SELECT origin FROM {planned} WHERE kind = 'list'
+            UNION ALL SELECT md5(path) FROM beside
+            WHERE path NOT IN (SELECT coalesce(shard, path) FROM {decided}) AND {is_narrowed}
         """
         if name := first_stale("true" if was_complete else f"origin NOT IN ({readable})"):
-            self._refuse(f"an export from before the source changed, in which {name} differs")
+            self._refuse(f"an export of other photos, in which {name} differs")
         if was_complete and not planned.count("name NOT IN (FROM present)"):
             return
         self.mark(is_complete=False)

@@ -92,6 +92,12 @@ def _write_parquet(stream: IO[bytes], index: int, kept: Iterator[KeptRow], out: 
     copy_rows(open_parquet(stream), out, choose, batch_rows=1024)
 
 
+def _rows(table: Table, index: int, kept: Iterator[KeptRow]) -> Iterator[Sequence[object]]:
+    if table.has_header:
+        yield table.header
+    yield from (each.cells(index) for each in kept)
+
+
 def _write_workbook(table: Table, index: int, kept: Iterator[KeptRow], out: IO[bytes]) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
@@ -106,7 +112,7 @@ def _write_workbook(table: Table, index: int, kept: Iterator[KeptRow], out: IO[b
             cell.data_type = "s"
         return cell
 
-    for cells in chain([table.header] * table.has_header, (each.cells(index) for each in kept)):
+    for cells in _rows(table, index, kept):
         sheet.append(list(map(cell_of, cells)))
     book.save(out)
 
@@ -137,7 +143,7 @@ def _write_text(
     else:
         # A table of one column has no delimiter of its own.
         delimiter = table.delimiter if len(table.header) > 1 else ",\t"[file.suffix == "tsv"]
-        rows = chain([table.header] * table.has_header, (each.cells(index) for each in kept))
+        rows = _rows(table, index, kept)
         lines = (_delimited(cells, delimiter) for cells in rows)
     for line in lines:
         out.write((line + newline).encode(encoding, errors))
