@@ -17,6 +17,11 @@ from distributed import Client
 
 import photograde
 from photograde.curation.export.destination import MARKER
+from photograde.curation.export.formats import parquet_groups
+from photograde.curation.export.formats.base import Cut, Verdict
+from photograde.curation.export.formats.parquet import rewrite_parquet
+from photograde.filesystems.location import Location
+from photograde.sources.registry import folder_source
 from tests.support.commands import COMMAND, call, wait_until
 from tests.support.photos import crop, encode, tar_of, write_files
 
@@ -291,6 +296,25 @@ def test_parquet_loads_in_datasets_with_its_features(export, tmp_path, datasets)
     footer = pq.read_metadata(out / "data/train-0.parquet")
     assert (footer.num_row_groups, footer.row_group(0).column(0).compression) == (2, "ZSTD")
     assert export(out, None).statuses == {"ok": 2}
+
+
+@pytest.mark.parametrize("columns", [["image"], ["tags", "image", "pair"]])
+def test_large_parquet_columns_are_streamed_to_the_same_rows(tmp_path, monkeypatch, columns):
+    monkeypatch.setattr(parquet_groups, "LARGE_BYTES", 0)
+    images = [None if n % 7 == 0 else bytes([n % 50]) * (n % 50) for n in range(200)]
+    pairs = [{"path": f"{n}", "bytes": data} if n % 5 else None for n, data in enumerate(images)]
+    table = pa.table({"tags": [[n] for n in range(200)], "image": images, "pair": pairs})
+    table = table.select(columns).replace_schema_metadata({"by": "ann"})
+    pq.write_table(
+        table, tmp_path / "a.parquet", 90, dictionary_pagesize_limit=99, write_batch_size=9
+    )
+    keep = [n % 3 > 0 and not 90 <= n < 180 for n in range(200)]
+    verdicts = {n: Verdict(each, "", None) for n, each in enumerate(keep)}
+    source, out = folder_source(Location.parse(tmp_path)), io.BytesIO()
+    rewrite_parquet(Cut(source, source.stat("a.parquet"), verdicts), out)
+    written = pq.read_table(out)
+    assert written.equals(table.filter(keep))
+    assert written.schema.metadata == {b"by": b"ann"}
 
 
 def test_it_resumes_after_a_kill(bucket, tmp_path):

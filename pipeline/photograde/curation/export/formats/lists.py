@@ -89,7 +89,8 @@ def _write_parquet(stream: IO[bytes], index: int, kept: Iterator[KeptRow], out: 
         column = pa.array(paths, pa.string()).cast(field.type)
         return rows_of(batch, wanted).set_column(index, field, column)
 
-    copy_rows(open_parquet(stream), out, choose, batch_rows=1024)
+    parquet = open_parquet(stream)
+    copy_rows(parquet, out, choose, lambda group, _: parquet.iter_batches(row_groups=[group]))
 
 
 def _rows(table: Table, index: int, kept: Iterator[KeptRow]) -> Iterator[Sequence[object]]:

@@ -1,6 +1,6 @@
 """A Parquet file, with every column and the schema's metadata."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import IO, Any
 
@@ -8,16 +8,20 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from photograde.curation.export.formats.base import ChangedError, Cut
-from photograde.sources.containers.ranged_file import RangedFile
+from photograde.curation.export.formats.parquet_groups import large_columns, spooled_batches
+from photograde.sources.containers.ranged_file import RANGE_BYTES, RangedFile
 
 _BATCH_BYTES = 8 * 2**20
 _GROUP_BYTES = 64 * 2**20
-_MOST_BATCH_ROWS = 10_000
+# A group's stated size counts a repeated photo once.
+_MOST_BATCH_ROWS = 64
 # Arrow's names for writing, where they differ from those that it reports.
 _CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"}
 
 # Takes a batch and the number of its first row, and gives the rows to write.
 Choose = Callable[[pa.RecordBatch, int], pa.RecordBatch]
+# Takes a row group's index and the number of its first row, and gives all of its rows or none.
+Read = Callable[[int, int], Iterable[pa.RecordBatch]]
 
 
 def rows_of(batch: pa.RecordBatch, wanted: Sequence[bool]) -> pa.RecordBatch:
@@ -31,16 +35,13 @@ def rows_of(batch: pa.RecordBatch, wanted: Sequence[bool]) -> pa.RecordBatch:
     return pa.concat_batches(slices)
 
 
-def _groups(parquet: pq.ParquetFile, choose: Choose) -> Iterator[list[pa.RecordBatch]]:
+def _groups(parquet: pq.ParquetFile, choose: Choose, read: Read) -> Iterator[list[pa.RecordBatch]]:
     """The source's row groups, with large ones split."""
-    first = 0
+    end = 0
     for index in range(parquet.num_row_groups):
-        group = parquet.metadata.row_group(index)
-        rows = _BATCH_BYTES * group.num_rows // max(group.total_byte_size, 1)
+        first, end = end, end + parquet.metadata.row_group(index).num_rows
         held, size = [], 0
-        for batch in parquet.iter_batches(
-            min(max(rows, 1), _MOST_BATCH_ROWS), [index], use_threads=False
-        ):
+        for batch in read(index, first):
             if (chosen := choose(batch, first)).num_rows:
                 held.append(chosen)
                 size += chosen.nbytes
@@ -67,25 +68,40 @@ def open_parquet(stream: Any) -> pq.ParquetFile:
     return pq.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
 
 
-def copy_rows(parquet: pq.ParquetFile, out: IO[bytes], choose: Choose, batch_rows: int) -> None:
-    """A page can end only after each `batch_rows` values, and a reader holds a page whole."""
+def copy_rows(
+    parquet: pq.ParquetFile, out: IO[bytes], choose: Choose, read: Read, page_rows: int = 1024
+) -> None:
+    """A page can end only after each `page_rows` values, and most readers hold a page whole."""
     schema = parquet.schema_arrow
     with pq.ParquetWriter(
-        out, schema, compression=_compression(parquet.metadata), write_batch_size=batch_rows
+        out, schema, compression=_compression(parquet.metadata), write_batch_size=page_rows
     ) as writer:
-        for batches in _groups(parquet, choose):
+        for batches in _groups(parquet, choose, read):
             writer.write_table(pa.Table.from_batches(batches, schema))
             batches.clear()
 
 
 def rewrite_parquet(cut: Cut, out: IO[bytes]) -> set[int]:
     dropped = {row for row, verdict in cut.verdicts.items() if not verdict.keep}
+    parquet = open_parquet(RangedFile(cut.source, cut.file))
+    if max(cut.verdicts, default=-1) >= parquet.metadata.num_rows:
+        raise ChangedError
+
+    def read(index: int, first: int) -> Any:
+        group = parquet.metadata.row_group(index)
+        if dropped.issuperset(range(first, first + group.num_rows)):
+            # Unread, so that a damaged group, whose rows are all dropped, costs no others.
+            return []
+        fitting = _BATCH_BYTES * group.num_rows // max(group.total_byte_size, 1)
+        batch_rows = min(max(fitting, 1), _MOST_BATCH_ROWS)
+        if large_columns(parquet, index):
+            rows = [row for row in range(group.num_rows) if first + row not in dropped]
+            stream: Any = RangedFile(cut.source, cut.file, RANGE_BYTES)
+            return spooled_batches(parquet, stream, index, rows, batch_rows)
+        return parquet.iter_batches(batch_rows, [index], use_threads=False)
 
     def choose(batch: pa.RecordBatch, first: int) -> pa.RecordBatch:
         return rows_of(batch, [first + row not in dropped for row in range(batch.num_rows)])
 
-    parquet = open_parquet(RangedFile(cut.source, cut.file))
-    if max(cut.verdicts, default=-1) >= parquet.metadata.num_rows:
-        raise ChangedError
-    copy_rows(parquet, out, choose, batch_rows=8)
+    copy_rows(parquet, out, choose, read, page_rows=8)
     return cut.verdicts.keys() - dropped
