@@ -11,7 +11,7 @@ import pyarrow as pa
 
 import photograde
 from benchmarks.timing import PHOTOGRADE, cost
-from photograde.curation.duplicates.groups import chain_names
+from photograde.curation.duplicates.copy_groups import chain_names
 from photograde.curation.duplicates.reasons import Why
 from photograde.features.view import SKETCH
 from photograde.filesystems.location import Location

@@ -99,7 +99,11 @@ def test_the_earliest_generation_stays_and_the_table_says_why(tmp_path):
     for path, row in deduped(tmp_path, files)[1].items():
         folder, _, name = path.partition("/")
         assert (row["duplicate_of"] or path) == f"{folder}/original.jpg"
-        words = {"original": "kept over its copies", "z identical": "same bytes", "a": "kept photo"}
+        words = {
+            "original": "kept over its matches",
+            "z identical": "same bytes",
+            "a": "kept photo",
+        }
         stem = name.partition(".")[0]
         assert words.get(stem, stem) in row["detail"]
 

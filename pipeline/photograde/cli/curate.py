@@ -38,7 +38,18 @@ def curate(
     worse_than: Annotated[float | None, _rule("Drop what is worse.", metavar="SCORE")] = None,
     drop_flag: Annotated[list[str] | None, _rule("Such as blurry,dark.", metavar="A,B")] = None,
     min_side: Annotated[int | None, _rule("Drop smaller photos.", metavar="PIXELS")] = None,
-    dedupe: Annotated[bool, _rule("Keep one of each group of copies.", "--dedupe")] = False,
+    dedupe: Annotated[bool, _rule("Keep one of each group of matches.", "--dedupe")] = False,
+    match: Annotated[
+        str | None,
+        _rule(
+            "What matches: copies (the default), edits or shots. Alone, it implies --dedupe.",
+            metavar="LEVEL",
+        ),
+    ] = None,
+    against: Annotated[
+        str | None, _rule("Drop what matches a photo of this other source.", metavar="SOURCE")
+    ] = None,
+    against_store: Annotated[str | None, _rule("That source's store.", metavar="URL")] = None,
     where: Annotated[str | None, _rule("Keep only rows that meet this.", metavar="SQL")] = None,
     thresholds: o.Thresholds = None,
     copy_to: Annotated[
@@ -68,6 +79,9 @@ def curate(
             drop_flag=",".join(drop_flag or ()),
             min_side=min_side,
             dedupe=dedupe,
+            match=match,
+            against=against,
+            against_store=against_store,
             where=where,
             thresholds=o.parse_thresholds(thresholds),
             copy_to=copy_to,

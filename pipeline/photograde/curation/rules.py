@@ -7,6 +7,9 @@ from dataclasses import dataclass
 import duckdb
 
 from photograde.curation.duplicates import find_duplicates
+from photograde.curation.duplicates.corpus import Corpus
+from photograde.curation.duplicates.leaks import find_seen
+from photograde.curation.duplicates.levels import Level
 from photograde.curation.duplicates.reasons import explanations
 from photograde.engine.outages import IS_UNREACHED_SQL
 from photograde.engine.relations import Decided, Photos, Results
@@ -25,6 +28,7 @@ REASONS = (
     "where",
     "worse_than",
     "drop_worst",
+    "seen",
     "duplicate",
     "keep_best",
 )
@@ -40,6 +44,9 @@ class Rules:
     min_side: int | None = None
     dedupe: bool = False
     where: str | None = None
+    level: Level = Level.COPIES
+    # The other source's name, if there is one.
+    against: str | None = None
 
     def __post_init__(self) -> None:
         for name in self.flags:
@@ -61,7 +68,7 @@ class Rules:
 
 
 def apply_rules(
-    run: Run, scoring: Scoring, rules: Rules, higher_is_better: bool
+    run: Run, scoring: Scoring, rules: Rules, higher_is_better: bool, other: Corpus | None
 ) -> tuple[Decided, int]:
     """Also gives how many look-alikes could not be compared. Equal scores are ordered by path."""
     db, scored, results = run.catalog.db, scoring.scored, scoring.results
@@ -88,17 +95,25 @@ def apply_rules(
                 WHEN score {worse} {_number(rules.worse_than)} THEN 'worse_than'
                 WHEN row_number() OVER ({part} ORDER BY {worst}) <= {count} THEN 'drop_worst'
             END AS reason,
-            NULL::BIGINT AS original, NULL::VARCHAR AS explanation
+            NULL::BIGINT AS original, NULL::VARCHAR AS explanation, NULL::VARCHAR AS match,
+            NULL::VARCHAR AS seen_as
         FROM (SELECT *, hash({FOLDER_SQL}) AS folder FROM {scored} WHERE status = 'ok')
     """)
     uncompared = 0
+    left = "id_0 IN (SELECT id_0 FROM judged WHERE reason IS NULL)"
+    if other is not None:
+        seen, uncompared = find_seen(run, scored, left, other, rules.level)
+        db.execute(f"""
+            UPDATE judged SET reason = 'seen', seen_as = found.seen_as, match = found.match
+            FROM {seen} AS found WHERE judged.id_0 = found.id_0
+        """)
     if rules.dedupe:
         # Among what is left, so that the photo that a copy gives way to is one that stays.
-        left = "id_0 IN (SELECT id_0 FROM judged WHERE reason IS NULL)"
-        duplicates, uncompared = find_duplicates(run, scored, left)
+        duplicates, more = find_duplicates(run, scored, left, level=rules.level)
+        uncompared += more
         db.execute(f"""
-            UPDATE judged SET reason = 'duplicate', original = copy_group FROM {duplicates}
-            WHERE judged.id_0 = duplicates.id_0 AND judged.id_0 <> copy_group;
+            UPDATE judged SET reason = 'duplicate', original = copy_group, match = found.match
+            FROM {duplicates} AS found WHERE judged.id_0 = found.id_0 AND judged.id_0 <> copy_group;
             UPDATE judged SET explanation = found.explanation FROM {explanations(duplicates)} found
             WHERE judged.id_0 = found.id_0
         """)
@@ -117,7 +132,7 @@ def apply_rules(
         SELECT scored.* REPLACE (nullif(concat_ws('; ', scored.detail, explanation), '') AS detail),
             NOT is_unreadable AND reason IS NULL AS keep,
             CASE WHEN is_unreadable THEN 'unreadable' ELSE reason END AS reason,
-            best.path AS duplicate_of
+            coalesce(best.path, seen_as) AS duplicate_of, judged.match
         FROM (SELECT *, status <> 'ok' AND NOT {IS_UNREACHED_SQL} AS is_unreadable FROM {scored})
         AS scored LEFT JOIN judged USING (id_0)
         LEFT JOIN {Photos(db)} AS best ON best.id_0 = original

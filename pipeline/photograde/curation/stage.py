@@ -1,6 +1,7 @@
 """The curate stage: applies rules to a scored corpus."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,8 +9,10 @@ from distributed import Client
 
 from photograde.amounts import Amount, optional_amount
 from photograde.curation.copier import check_target, copy_kept
+from photograde.curation.duplicates.levels import Level
 from photograde.curation.export.destination import Destination
 from photograde.curation.export.stage import export_kept
+from photograde.curation.other_source import open_other
 from photograde.curation.rules import REASONS, Rules, apply_rules
 from photograde.docstrings import with_shared_parameters
 from photograde.engine.relations import Decided
@@ -60,6 +63,9 @@ def curate(
     drop_flag: str | Sequence[str] = (),
     min_side: int | None = None,
     dedupe: bool = False,
+    match: str | None = None,
+    against: Place | None = None,
+    against_store: Place | None = None,
     where: str | None = None,
     thresholds: Thresholds | None = None,
     copy_to: Place | None = None,
@@ -83,8 +89,8 @@ def curate(
     """Decide which photos to keep. The source is never changed.
 
     Unreadable photos are dropped, and those out of reach are kept. The rules then apply in this
-    order: `min_side`, `drop_flag`, `where`, `worse_than`, `drop_worst`, `dedupe`, `keep_best`. They
-    see only the photos that `include`, `exclude` and `sample` choose.
+    order: `min_side`, `drop_flag`, `where`, `worse_than`, `drop_worst`, `against`, `dedupe`,
+    `keep_best`. They see only the photos that `include`, `exclude` and `sample` choose.
 
     Parameters
     ----------
@@ -108,7 +114,14 @@ def curate(
     min_side : int, optional
         Drop photos whose short side has fewer pixels.
     dedupe : bool
-        Keep one of each group of copies.
+        Keep one of each group of matching photos.
+    match : {"copies", "edits", "shots"}, optional
+        What counts as a match, each including the one before. It is "copies" if left out. Without
+        `against`, giving it implies `dedupe`.
+    against : str or path, optional
+        Another source. Photos that match any of its own are dropped as "seen".
+    against_store : str or path, optional
+        That source's store, if it is not the one in the cache folder.
     where : str, optional
         An SQL condition on the table's columns, which kept photos meet.
     copy_to : str or path, optional
@@ -148,9 +161,13 @@ def curate(
         worse_than,
         drop_flag,
         min_side,
-        dedupe,
+        dedupe or (match is not None and against is None),
         where,
+        Level.named(match),
+        None if against is None else Location.parse(against, storage_options).url,
     )
+    if against is None and against_store is not None:
+        raise PhotogradeError("--against-store needs --against, which names that store's source.")
     chosen = open_model(model, storage_options)
     needed = [*rules.flags, *(name for name in (*FLAGS, "flags") if name in (where or ""))]
     scorer = Scorer.of(chosen, thresholds=thresholds or None, needed=needed)
@@ -158,7 +175,7 @@ def curate(
     dropped = output_table(rejects, source, storage_options, or_list=True, option="--rejects")
     if dropped is not None and dropped == table:
         raise PhotogradeError(f"--out and --rejects are both {table}. Give each a name of its own.")
-    with open_run(source, store, reading, running) as run:
+    with open_run(source, store, reading, running) as run, ExitStack() as beside:
         target = (
             None if copy_to is None else place_beside(copy_to, run.source.location, storage_options)
         )
@@ -169,10 +186,19 @@ def curate(
             folder = place_beside(export, run.source.location, storage_options)
             cut = (replace(rules, drop_flag=sorted(rules.flags)), chosen.name, thresholds or None)
             destination = Destination.open(folder, run, cut, table, dropped, target)
+        other, is_whole = None, True
+        if against is not None:
+            opened = open_other(against, against_store, reading, running, scorer.views, refresh)
+            other, is_whole = beside.enter_context(opened)
         scoring = score_run(run, scorer, refresh, columns)
         db = run.catalog.db
-        decided, uncompared = apply_rules(run, scoring, rules, chosen.higher_is_better)
+        decided, uncompared = apply_rules(run, scoring, rules, chosen.higher_is_better, other)
         scored = replace(scoring.summary, complete=scoring.summary.complete and not uncompared)
+        if not is_whole:
+            note = (
+                f"Some photos of {rules.against} were out of reach, and what matches them is kept."
+            )
+            scored = replace(scored, complete=False, advice=[*scored.advice, note])
         reasons = f"SELECT split_part(reason, ':', 1), count(*) FROM {decided} GROUP BY ALL"
         counts = dict(db.execute(reasons).fetchall())
         if table is not None:
@@ -213,6 +239,7 @@ def _write(run: Run, decided: Decided, scoring: Scoring, table: Location, only: 
     columns = [identifier(name) for name in scoring.results.columns if name not in own]
     # The contract's seven columns lead.
     columns[7:7] = ["keep", "reason", "duplicate_of"]
+    columns.append("match")
     ours = f"(SELECT {', '.join(columns)} FROM {decided} WHERE {only})"
     rows = run.catalog.db.sql(f"{with_carried(ours, scoring.carried)} ORDER BY path")
     write_table(rows, table, run.scratch)

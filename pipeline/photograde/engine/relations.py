@@ -74,17 +74,23 @@ class Carried(Relation):
 class Duplicates(Relation):
     """A row for each photo that has a copy.
 
-    `copy_group` is the `id_0` of the photo to keep. Every other member is a copy of that very
-    photo, and `why` is the name of the reason for which it gives way.
+    `copy_group` is the `id_0` of the photo to keep. Every other member is a copy, an edit or
+    another shot of that very photo, as `match` says, and `why` names the reason that it gives way.
     """
 
-    COLUMNS = ("id_0", "copy_group", "why")
+    COLUMNS = ("id_0", "copy_group", "why", "match")
+
+
+class Seen(Relation):
+    """A row for each photo that matches one in another source, whose whole name is `seen_as`."""
+
+    COLUMNS = ("id_0", "seen_as", "match")
 
 
 class Decided(Scored):
     """`Scored` after a cut. `reason` is null for a photo that is kept."""
 
-    COLUMNS = (*Scored.COLUMNS, "keep", "reason", "duplicate_of")
+    COLUMNS = (*Scored.COLUMNS, "keep", "reason", "duplicate_of", "match")
 
 
 class Ranked(Relation):

@@ -83,6 +83,15 @@ def open_run(
     source: Place, store: Place | None, reading: Reading, running: Running
 ) -> Iterator[Run]:
     """A run over what a user named. It closes the cluster when it ends."""
+    with running.cluster, open_beside(source, store, reading, running) as run:
+        yield run
+
+
+@contextmanager
+def open_beside(
+    source: Place, store: Place | None, reading: Reading, running: Running
+) -> Iterator[Run]:
+    """Like `open_run`, on a cluster that outlives it."""
     options = running.storage_options
     opened, only, pattern = open_source(
         Location.parse(source, options), options, reading.path_column, reading.image_column
@@ -93,7 +102,7 @@ def open_run(
         reading = replace(reading, include=pattern)
     beside = None if store is None else place_beside(store, opened.location, options)
     paths = None if only is None else (only,)
-    with running.cluster, run_over(opened, beside, reading, running, paths) as run:
+    with run_over(opened, beside, reading, running, paths) as run:
         yield run
 
 

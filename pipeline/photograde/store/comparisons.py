@@ -8,6 +8,7 @@ import logging
 import re
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -17,34 +18,44 @@ from photograde.store.segments import SEGMENT_NAME, new_name
 
 log = logging.getLogger("photograde")
 
-# Files are named by the first 8 bytes of their SHA-256, and a chain by a digest of its files.
+# Files are named by the first 8 bytes of their SHA-256, and the chain or pair that was compared by
+# a digest of its files.
 SCHEMA = pa.schema(
     {"chain": pa.uint64(), "file": pa.uint64(), "kept": pa.uint64(), "why": pa.string()}
 )
 _NAME = re.compile(rf"{SEGMENT_NAME}\.parquet")
 _MOST_FILES = 32
+# A long run saves its verdicts this often.
+SAVE_SECONDS = 60
 
 
 class Comparisons:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._folder = store.location / "comparisons"
-        self._files: list[Location] = []
 
     def read(self) -> pa.Table:
-        """Every row, with the number of the file that it came from as `part`."""
+        """Every verdict. Once there are many files, one takes their place."""
         try:
             names = sorted(filter(_NAME.fullmatch, self._folder.children()))
         except Exception as error:  # Each file system has errors of its own.
             log.debug("Cannot list %s: %s", self._folder, error)
             names = []
-        self._files = [self._folder / name for name in names]
+        files = [self._folder / name for name in names]
         with ThreadPoolExecutor(16) as pool:
-            tables = [SCHEMA.empty_table(), *pool.map(_read, self._files)]
-        return pa.concat_tables(
-            table.append_column("part", pa.repeat(pa.scalar(part, pa.int32()), len(table)))
-            for part, table in enumerate(tables)
-        )
+            tables = [SCHEMA.empty_table(), *pool.map(_read, files)]
+        rows = pa.concat_tables(tables)
+        # Two runs at once may each have judged a chain, and their verdicts must not be mixed.
+        parts = np.repeat(np.arange(len(tables)), list(map(len, tables)))
+        _, firsts, chains = np.unique(rows["chain"].to_numpy(), True, True)
+        rows = rows.filter(parts == parts[firsts][chains])
+        if len(files) > _MOST_FILES and self.add(rows):
+            for file in files:
+                try:
+                    file.remove()
+                except Exception as error:
+                    log.debug("Cannot remove %s: %s", file, error)
+        return rows
 
     def add(self, rows: pa.Table) -> bool:
         """Returns whether they were written."""
@@ -55,18 +66,7 @@ class Comparisons:
         except Exception as error:
             log.debug("Cannot write %s: %s", file, error)
             return False
-        self._files.append(file)
         return True
-
-    def tidy(self, in_use: pa.Table) -> None:
-        """Once there are many files, one with the rows in use takes their place."""
-        earlier = list(self._files)
-        if len(earlier) > _MOST_FILES and self.add(in_use):
-            for file in earlier:
-                try:
-                    file.remove()
-                except Exception as error:
-                    log.debug("Cannot remove %s: %s", file, error)
 
 
 def _read(file: Location) -> pa.Table:

@@ -50,7 +50,7 @@ def _by_steps(parts: dict[Copy, Image.Image], box: Box) -> tuple[Copy, Why] | No
     }
     for each in parts:
         if each.steps is not None:
-            later = _steps_on_the_blocks_of(each, other[each])
+            later = _steps_laid_as(each, other[each])
             if blocks.descends(*seen[each], each.steps, later):
                 return each, Why.SAVED_AGAIN
     steps = {each: found for each in parts if (found := _coarsest(each, seen[each][0])) is not None}
@@ -74,17 +74,16 @@ def _by_steps(parts: dict[Copy, Image.Image], box: Box) -> tuple[Copy, Why] | No
     if blocks.coarseness(steps[coarser]) > blocks.COARSER * blocks.coarseness(steps[finer]):
         return finer, Why.COMPRESSED
     ratio = blocks.detail(seen[second][0]) / blocks.detail(seen[first][0])
-    by_detail = second if ratio > 1 else first, Why.COMPRESSED
-    is_close = max(ratio, 1 / ratio) < _AS_DETAILED
-    return (_by_camera(first, second) if is_close else None) or by_detail
+    richer = second if ratio > 1 else first
+    if max(ratio, 1 / ratio) < _AS_DETAILED:
+        return _by_camera(first, second) or (richer, Why.AS_GOOD)
+    return richer, Why.COMPRESSED
 
 
-def _steps_on_the_blocks_of(jpeg: Copy, other: Copy) -> Floats | None:
-    """The other's steps, laid as the JPEG's are, if its blocks are the same ones."""
+def _steps_laid_as(jpeg: Copy, other: Copy) -> Floats | None:
+    """The other's steps, laid as the JPEG's are."""
     if other.steps is None or other.orientation == jpeg.orientation:
         return other.steps
-    if any(side % 8 for side in jpeg.grey.size):
-        return None
     return other.steps.T if (other.orientation >= 5) != (jpeg.orientation >= 5) else other.steps
 
 
@@ -105,7 +104,8 @@ def _by_sharpness(parts: dict[Copy, Image.Image]) -> tuple[Copy, Why]:
     if power[sharper] > margin * power[softer]:
         return sharper, Why.COMPRESSED
     lighter = max(parts, key=lambda each: (not each.is_lossy, each.size))
-    return _by_camera(*parts) or (lighter, Why.COMPRESSED)
+    why = Why.AS_GOOD if softer.is_lossy == sharper.is_lossy else Why.COMPRESSED
+    return _by_camera(*parts) or (lighter, why)
 
 
 def _fine_power(part: Image.Image) -> float:

@@ -1,31 +1,22 @@
 """The task that fetches a chain of look-alikes, parts it into groups, and picks each one's best."""
 
-from collections import OrderedDict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import accumulate, groupby
 from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
 from photograde.curation.duplicates.candidates import Sketches
-from photograde.curation.duplicates.files import Copy
+from photograde.curation.duplicates.fetcher import UNSEEN, Fetcher
 from photograde.curation.duplicates.generations import earlier
 from photograde.curation.duplicates.likeness import FINEST_SIDE, difference, look_alike
 from photograde.curation.duplicates.reasons import Why
-from photograde.engine.stored_photo import Stored, read_unchanged
-from photograde.errors import ImageError
-from photograde.filesystems.names import from_stored
-from photograde.images.decoder import decode, is_raw
-from photograde.images.limits import NO_LIMITS
+from photograde.engine.stored_photo import Stored
 from photograde.sources.base import Source
 
 # Of the kept photos whose sketches are like a photo's, so many of the nearest are tried.
 _TRIES = 8
-_HELD_BYTES = 2**27
-_READS_AT_ONCE = 4
 
 
 class Member(NamedTuple):
@@ -55,80 +46,34 @@ class Judging:
 
 def judge_chains(job: Judging) -> list[list[Verdict | None]]:
     """None stands for a photo that has changed or cannot be fetched."""
-    threads = 0 if job.source.folder.is_local else _READS_AT_ONCE
-    files = _Files(job.source)
-    wanted = [member.file for chain in job.chains for member in chain.members]
-    fetched = _in_order(job.source, wanted, threads)
+    files = Fetcher(job.source)
+    arrivals = files.ahead(member.file for chain in job.chains for member in chain.members)
     verdicts = []
     for chain in job.chains:
         judge = _Judge(chain, files)
         for place in range(len(chain.members)):
-            files.hold(*next(fetched))
+            next(arrivals)
             judge.admit(place)
         verdicts.append(judge.verdicts())
     return verdicts
 
 
-def _in_order(
-    source: Source, files: list[Stored], threads: int
-) -> Iterator[tuple[Stored, bytes | None]]:
-    """Members of containers are fetched many at a time, so that they share a pass over each."""
-    ends = accumulate(file.size if file.shard else 0 for file in files)
-    for _, run in groupby(zip(files, ends, strict=True), lambda each: each[1] // _HELD_BYTES):
-        window = [file for file, _ in run]
-        members = dict(read_unchanged(source, [file for file in window if file.shard]))
-        loose = read_unchanged(source, [file for file in window if not file.shard], threads)
-        yield from ((file, members[file]) if file.shard else next(loose) for file in window)
-
-
-class _OutOfReachError(Exception):
-    pass
-
-
-class _Files:
-    """Holds the last files that were used, and fetches again one that it has let go."""
-
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self._held: OrderedDict[Stored, bytes | None] = OrderedDict()
-        self._bytes = 0
-
-    def hold(self, file: Stored, data: bytes | None) -> None:
-        self._held[file] = data
-        self._bytes += len(data or b"")
-        while self._bytes > _HELD_BYTES and len(self._held) > 1:
-            self._bytes -= len(self._held.popitem(last=False)[1] or b"")
-
-    def read(self, file: Stored) -> bytes:
-        if file not in self._held:
-            self.hold(*next(read_unchanged(self._source, [file])))
-        self._held.move_to_end(file)
-        if (data := self._held[file]) is None:
-            raise _OutOfReachError
-        return data
-
-
-# This worker may lack a decoder that another had.
-_UNSEEN = (_OutOfReachError, ImageError)
-
-
 class _Judge:
-    def __init__(self, chain: Chain, files: _Files) -> None:
+    def __init__(self, chain: Chain, files: Fetcher) -> None:
         self._members, self._files = chain.members, files
         self._sketches = chain.sketches.astype(np.float32)
         # Each group's first photo, with the copies of it.
         self._groups: dict[int, list[int]] = {}
         self._unseen: set[int] = set()
         self._view = lru_cache(_TRIES + 2)(self._read_view)
-        self._copy = lru_cache(2)(self._read_copy)
+        self._copy = lru_cache(2)(lambda place: files.copy(self._members[place].file))
 
     def admit(self, place: int) -> None:
         try:
-            file = self._members[place].file
-            if is_raw(self._files.read(file), file.path):
-                return  # It holds more than any rendering shows, so it joins no group.
+            if self._files.is_raw(self._members[place].file):
+                return
             first = next((each for each in self._like(place) if self._match(each, place)), None)
-        except _UNSEEN:
+        except UNSEEN:
             self._unseen.add(place)
         else:
             self._groups.setdefault(place if first is None else first, []).append(place)
@@ -140,7 +85,7 @@ class _Judge:
         for group in self._groups.values():
             try:
                 decided = self._decide(group)
-            except _UNSEEN:
+            except UNSEEN:
                 for place in group:
                     found[place] = None
             else:
@@ -187,10 +132,4 @@ class _Judge:
 
     def _read_view(self, place: int) -> Image.Image:
         file, short_side, _ = self._members[place]
-        size = 2 * FINEST_SIDE if short_side > 2 * FINEST_SIDE else None
-        picture = decode(self._files.read(file), size, NO_LIMITS, from_stored(file.path))
-        return Image.fromarray(picture.pixels).convert("YCbCr")
-
-    def _read_copy(self, place: int) -> Copy:
-        file = self._members[place].file
-        return Copy.read(self._files.read(file), from_stored(file.path))
+        return self._files.view(file, short_side, 2 * FINEST_SIDE).convert("YCbCr")

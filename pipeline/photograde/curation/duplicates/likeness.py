@@ -11,7 +11,7 @@ Floats = NDArray[np.float32]
 # Pictures are compared at half the smaller one's size, where resampling and compression leave
 # little trace, and at a short side of no more than this.
 FINEST_SIDE = 512
-_WINDOW = 6
+WINDOW = 6
 # A window may differ by this share of its variance, since edges never line up exactly.
 _SHARE_OF_VARIANCE = 0.3
 # And by some levels besides: a multiple of what compression has done to most windows, in bounds.
@@ -40,7 +40,7 @@ def difference(left: Image.Image, right: Image.Image) -> float:
     """Of YCbCr pictures, where they differ most. Copies stay under 1."""
     width, height = np.minimum(left.size, right.size)
     zoom = min(0.5, FINEST_SIDE / min(width, height))
-    size = max(2 * _WINDOW, round(width * zoom)), max(2 * _WINDOW, round(height * zoom))
+    size = max(2 * WINDOW, round(width * zoom)), max(2 * WINDOW, round(height * zoom))
     one, other = (each.resize(size, Image.Resampling.HAMMING) for each in (left, right))
     worst = _worst_window(one.getchannel(0), other.getchannel(0), _GREY_LEVELS)
     # Files hold colour at half the size.
@@ -51,15 +51,21 @@ def difference(left: Image.Image, right: Image.Image) -> float:
 
 def _worst_window(left: Image.Image, right: Image.Image, bounds: tuple[float, float]) -> float:
     one, other = (np.asarray(each, np.float32) for each in (left, right))
+    return float(window_errors(one, other, bounds).max())
+
+
+def window_errors(one: Floats, other: Floats, bounds: tuple[float, float]) -> Floats:
+    """Each window's, where 1 is the most that copies may have."""
     gaps = one - other
     errors = _window_means((gaps - gaps.mean()) ** 2)
     variance = sum(_window_means(each**2) - _window_means(each) ** 2 for each in (one, other))
     levels = np.clip(_TIMES_USUAL * np.sqrt(np.percentile(errors, _USUAL_PERCENTILE)), *bounds)
-    return float((errors / (levels**2 + _SHARE_OF_VARIANCE * variance)).max())
+    relative: Floats = errors / (levels**2 + _SHARE_OF_VARIANCE * variance)
+    return relative
 
 
 def _window_means(plane: Floats) -> Floats:
     """Windows overlap by half."""
-    cells = np.asarray(Image.fromarray(plane).reduce(_WINDOW // 2))
+    cells = np.asarray(Image.fromarray(plane).reduce(WINDOW // 2))
     means: Floats = (cells[1:, 1:] + cells[1:, :-1] + cells[:-1, 1:] + cells[:-1, :-1]) / 4
     return means

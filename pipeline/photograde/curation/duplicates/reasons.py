@@ -15,7 +15,16 @@ class Why(Enum):
     ENLARGED = "an enlargement, with no more detail than the kept photo", "not enlarged"
     SAVED_AGAIN = "saved again from the kept photo", "the earlier generation"
     COMPRESSED = "more compressed than the kept photo", "less compressed"
+    AS_GOOD = "no more detailed than the kept photo", "as detailed as any"
     NO_CAMERA = "lacks the camera metadata of the kept photo", "has the camera metadata"
+    LETTERED = "the kept photo with a caption or a watermark", "has no added lettering"
+    PADDED = "the kept photo with padding", "not padded"
+    CROPPED = "a crop of the kept photo", "not cropped"
+    GREY = "the kept photo without its colours", "in full colour"
+    RECOLOURED = "the kept photo in other colours", "has the likelier colours"
+    BRIGHTENED = "the kept photo made brighter", "not brightened"
+    TURNED = "the kept photo, mirrored or turned", "the likelier way round"
+    OTHER_SHOT = "another shot of the kept photo's scene, with a worse score", "the best score"
     LATER = "arrived after the kept photo", "there first"
 
 
@@ -25,6 +34,6 @@ def explanations(duplicates: Duplicates) -> str:
     return f"""(
         WITH worded AS (FROM {duplicates} JOIN (VALUES {words}) words(why, lost, won) USING (why))
         SELECT id_0, lost AS explanation FROM worded UNION ALL
-        SELECT copy_group, 'kept over its copies: ' || array_to_string(list_sort(list(won)), ', ')
+        SELECT copy_group, 'kept over its matches: ' || array_to_string(list_sort(list(won)), ', ')
         FROM (SELECT DISTINCT copy_group, won FROM worded) GROUP BY copy_group
     )"""

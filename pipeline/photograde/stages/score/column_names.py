@@ -13,7 +13,7 @@ from photograde.sources.containers.parquet_layout import bytes_per_row
 
 PREFIX = "source_"
 # Ours in some runs only. A user's column has one name in all of them.
-_RESERVED = ("keep", "reason", "duplicate_of", "path_bytes", "distortion", *FLAGS)
+_RESERVED = ("keep", "reason", "duplicate_of", "match", "path_bytes", "distortion", *FLAGS)
 # Binary values longer than this on average are media, and no description of a photo.
 _MEDIA_BYTES = 1024
 

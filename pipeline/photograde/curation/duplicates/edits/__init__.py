@@ -1,0 +1,1 @@
+"""Recognises edited copies of a photo, and other shots of its scene."""

@@ -1,0 +1,79 @@
+"""The task that fetches doubtful pairs, and says of each whether it is a match."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+from photograde.curation.duplicates.edits.alignment import Layer
+from photograde.curation.duplicates.edits.comparison import edits_between
+from photograde.curation.duplicates.edits.originals import edited_one
+from photograde.curation.duplicates.edits.shots import is_same_scene
+from photograde.curation.duplicates.fetcher import UNSEEN, Fetcher
+from photograde.curation.duplicates.levels import Level
+from photograde.curation.duplicates.likeness import FINEST_SIDE, difference
+from photograde.curation.duplicates.reasons import Why
+from photograde.engine.stored_photo import Stored
+from photograde.sources.base import Source
+
+# The short side at which each level needs to see a photo.
+_SIDES = {Level.COPIES: 2 * FINEST_SIDE, Level.EDITS: 2 * FINEST_SIDE, Level.SHOTS: 320}
+_PICTURES_HELD = 8
+
+
+class Side(NamedTuple):
+    file: Stored
+    short_side: int
+
+
+class Outcome(NamedTuple):
+    is_match: bool
+    # For an edit: the side that gives way, unless both should stay, and why.
+    loser: int | None = None
+    why: Why | None = None
+
+
+@dataclass(frozen=True)
+class PairJob:
+    level: Level
+    # Where the first of each pair lies, and where the second does.
+    sources: tuple[Source, Source]
+    pairs: list[tuple[Side, Side]] = field(repr=False)
+
+
+def judge_pairs(job: PairJob) -> list[Outcome | None]:
+    """None stands for a pair of which one has changed or cannot be fetched."""
+    fetchers = {source: Fetcher(source) for source in job.sources}
+    for source, fetcher in fetchers.items():
+        sides = [side for side in (0, 1) if job.sources[side] == source]
+        files = dict.fromkeys(pair[side].file for pair in job.pairs for side in sides)
+        list(fetcher.ahead(files))
+
+    @lru_cache(_PICTURES_HELD)
+    def layer(source: Source, side: Side) -> Layer:
+        return Layer(fetchers[source].view(*side, _SIDES[job.level]))
+
+    def judge(pair: tuple[Side, Side]) -> Outcome:
+        first, second = map(layer, job.sources, pair)
+        if job.level is Level.COPIES:
+            return Outcome(
+                difference(*(each.image.convert("YCbCr") for each in (first, second))) < 1
+            )
+        has_raw = any(fetchers[at].is_raw(e.file) for at, e in zip(job.sources, pair, strict=True))
+        if job.level is Level.SHOTS:
+            return Outcome(not has_raw and is_same_scene(first, second))
+        if (edits := edits_between(first, second)) is None:
+            return Outcome(False)
+        if has_raw:
+            return Outcome(True)
+        found = edited_one(
+            edits, (first, second), lambda n: fetchers[job.sources[n]].copy(pair[n].file)
+        )
+        return Outcome(True, *found or ())
+
+    outcomes: list[Outcome | None] = []
+    for pair in job.pairs:
+        try:
+            outcomes.append(judge(pair))
+        except UNSEEN:
+            outcomes.append(None)
+    return outcomes
