@@ -63,7 +63,7 @@ def test_five_nights_and_a_recovery(bucket, config, hook):
     assert (bad["new"], outcomes(bad)) == (20, ["failed", "failed"])
     assert json.loads(result_file.read_text()) == bad
     assert gauge(config, "rule_failed") == [1, 1]
-    assert page.read_text().count("data:image/webp") == 24
+    assert page.read_text().count("data:image/webp") == 20
     for text in (page.read_text(), *hook.posts):
         assert "&lt;!channel&gt;/b0" in text
         assert "<!channel>" not in text

@@ -9,6 +9,7 @@ import pyarrow as pa
 from duckdb import DuckDBPyRelation
 
 from photograde.audit.backlog import Backlog
+from photograde.audit.decimals import score_decimals
 from photograde.audit.drift import largest_shift
 from photograde.audit.rules import (
     CountNew,
@@ -83,6 +84,8 @@ class Checker:
             CREATE TABLE blamed AS
             SELECT ''::VARCHAR AS rule, path, status, score, flags FROM {self._audited} LIMIT 0
         """)
+        [(median,)] = self._audited.rows(f"SELECT median(score) FROM {self._audited}")
+        self._score_format = f"z.{score_decimals(median)}f"
         self._sign = 1 if higher_is_better else -1
         self._worst_first = worst_first(higher_is_better)
         # For the rule in hand only: what is new differs from one to the next.
@@ -206,8 +209,8 @@ class Checker:
                 continue
             score = self._sign * goodness
             detail = (
-                f"the worst {rule.percentile:g}% of {_photos(rule, photos)} score {score:.4g} or "
-                f"worse; the limit is {rule.no_worse_than:g}"
+                f"the worst {rule.percentile:g}% of {_photos(rule, photos)} score "
+                f"{score:{self._score_format}} or worse; the limit is {rule.no_worse_than:g}"
             )
             outcome = _fails(goodness < self._sign * rule.no_worse_than)
             yield Finding(folder, photos, outcome, detail, round(score, 6), -goodness)
@@ -261,7 +264,8 @@ class Checker:
             chance = "" if shift.p_value < rule.significance else ", which may be chance"
             detail = (
                 f"{shift.share_now:.1%} of {_photos(rule, totals[folder])} are worse than "
-                f"{self._sign * shift.cut:.4g}, against {shift.share_before:.1%} before "
+                f"{self._sign * shift.cut:{self._score_format}}, "
+                f"against {shift.share_before:.1%} before "
                 f"(p = {shift.p_value:.2g}{chance}); the limit is {100 * rule.max:g} points more"
             )
             value = round(shift.excess, 6)

@@ -17,6 +17,11 @@ from photograde.sources.kinds import Kind, kind_of
 
 log = logging.getLogger("photograde")
 
+# Makes the page, given where it goes.
+Page = Callable[[Location], str]
+# Without it, a browser downloads a page in a bucket instead of showing it.
+_HEADERS = {"html": {"ContentType": "text/html; charset=utf-8"}}
+
 
 class Publisher:
     def __init__(
@@ -40,27 +45,27 @@ class Publisher:
             # Better to hear of a missing URL now than on the night of a failure.
             webhook.url_in(outputs.webhook_env)
 
-    def write(self, summary: AuditSummary, page: Callable[[], str] | None) -> None:
+    def write(self, summary: AuditSummary, page: Page | None) -> None:
         """Tries every file, and then raises the first failure."""
-        makers = {
+        makers: dict[str, Page | None] = {
             "html": page,
-            "json": lambda: json.dumps(summary.to_dict(), indent=1) + "\n",
-            "prometheus": lambda: metrics(summary),
+            "json": lambda _: json.dumps(summary.to_dict(), indent=1) + "\n",
+            "prometheus": lambda _: metrics(summary),
         }
         failures = []
         for key, out in self._files.items():
             if (make := makers[key]) is None:
                 continue
-            data = make().encode(errors="backslashreplace")
             try:
+                data = make(out).encode(errors="backslashreplace")
                 with explained("write", out):
-                    out.write(data)
+                    out.write(data, headers=_HEADERS.get(key))
             except PhotogradeError as error:
                 failures.append(error)
         if failures:
             raise failures[0]
 
-    def write_what_can_be(self, summary: AuditSummary, page: Callable[[], str] | None) -> None:
+    def write_what_can_be(self, summary: AuditSummary, page: Page | None) -> None:
         try:
             self.write(summary, page)
         except PhotogradeError as error:

@@ -1,17 +1,19 @@
 """An audit's page: its rules, the photos behind each failure, and trends."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
+from photograde.audit.decimals import Decimals
+from photograde.audit.evidence import Evidence, relative_link
 from photograde.audit.history import History, Record
 from photograde.audit.summary import AuditSummary, Outcome, verdict_of, when
-from photograde.engine.relations import Photos
-from photograde.engine.run import Run
-from photograde.filesystems.names import from_stored, to_stored
+from photograde.filesystems.location import Location
 from photograde.report.page import render
-from photograde.report.thumbnails import thumbnails
 
-_THUMBNAIL_SIDE = 320
+# The page has a place of its own for it.
+_LIMIT = re.compile(r"; the limit is [-+.e\d]+(%| points more)?(?=;|$)")
 _TONES = {"passed": "good", "failed": "bad", "incomplete": "warn", "nothing judged": "muted"}
 
 
@@ -34,48 +36,61 @@ class Chart:
     limit_y: float | None
 
 
-def shown(measure: str, value: float | None) -> str:
-    if value is None:
-        return "\u2013"
-    if measure == "drift":
-        return f"{100 * value:+.1f} points"
-    if measure.startswith("share_"):
-        return f"{value:.1%}"
-    return f"{value:,.0f}" if measure == "count_new" else f"{value:.4g}"
+@dataclass(frozen=True)
+class Tick:
+    x: float
+    label: str
 
 
-def example_thumbnails(summary: AuditSummary, run: Run, photos: Photos) -> dict[str, str]:
-    paths = {to_stored(each["path"]) for rule in summary.failures for each in rule["examples"]}
-    return thumbnails(run, photos, list(paths), _THUMBNAIL_SIDE) if paths else {}
-
-
-def audit_page(summary: AuditSummary, history: History | None, made: dict[str, str]) -> str:
-    """`made` holds the examples' thumbnails."""
+def audit_page(
+    summary: AuditSummary, history: History | None, page: Location, evidence: dict[str, Evidence]
+) -> str:
+    """`page` is where it will be written, which its links start from."""
     records = [*reversed(history.records), history.record_of(summary)] if history else []
+    decimals = Decimals.of(summary.median, summary.rules)
+    earlier_list = (summary.last_failure or {}).get("photos")
     return render(
         "audit.html",
         summary=summary,
-        thumbnails={from_stored(path): uri for path, uri in made.items()},
+        evidence=evidence,
+        last_failure_link=earlier_list and relative_link(earlier_list, page),
         audits=[(when(each.time), _verdict(each)) for each in records],
-        charts=[chart for chart in _charts(summary, records) if chart],
+        charts=[chart for chart in _charts(summary, records, decimals) if chart],
+        ticks=_ticks([each.time for each in records]),
         tones=_TONES,
-        shown=shown,
+        decimals=decimals,
+        without_limit=partial(_LIMIT.sub, ""),
         when=when,
     )
+
+
+def _across(index: int, count: int) -> float:
+    return round(100 * (index + 0.5) / count, 2)
+
+
+def _ticks(times: list[str]) -> list[Tick]:
+    """The first, middle and last audit, with the time of day where dates would not part them."""
+    count = len(times)
+    chosen = sorted({0, count // 2 if count > 4 else 0, count - 1}) if times else []
+    dates = [times[index][:10] for index in chosen]
+    if len(set(dates)) < len(dates):
+        return [Tick(_across(i, count), when(times[i]).removesuffix(" UTC")) for i in chosen]
+    return [Tick(_across(i, count), date) for i, date in zip(chosen, dates, strict=True)]
 
 
 def _verdict(record: Record) -> str:
     return verdict_of(record.complete, (rule.outcome for rule in record.rules))
 
 
-def _charts(summary: AuditSummary, records: list[Record]) -> list[Chart | None]:
+def _charts(summary: AuditSummary, records: list[Record], decimals: Decimals) -> list[Chart | None]:
     def same_model(record: Record) -> bool:
         return record.model_digest == records[-1].model_digest
 
+    chart = partial(_chart, decimals, records)
     medians = [(each.new_median if same_model(each) else None, False) for each in records]
     charts = [
-        _chart("New photos", "count_new", records, [(each.new, False) for each in records]),
-        _chart("Median score of new photos", "score", records, medians),
+        chart("New photos", "count_new", [(each.new, False) for each in records]),
+        chart("Median score of new photos", "score", medians),
     ]
     for rule in summary.rules:
         past = [
@@ -87,14 +102,15 @@ def _charts(summary: AuditSummary, records: list[Record]) -> list[Chart | None]:
         values = [
             (old.value, old.outcome == Outcome.FAILED) if old else (None, False) for old in past
         ]
-        charts.append(_chart(rule["name"], rule["measure"], records, values, rule["limit"]))
+        charts.append(chart(rule["name"], rule["measure"], values, rule["limit"]))
     return charts
 
 
 def _chart(
+    decimals: Decimals,
+    records: list[Record],
     title: str,
     measure: str,
-    records: list[Record],
     values: Sequence[tuple[float | None, bool]],
     limit: float | None = None,
 ) -> Chart | None:
@@ -102,6 +118,7 @@ def _chart(
     if not known:
         return None
     reach = [*known, *([] if limit is None else [limit]), *([] if "score" in measure else [0])]
+    shown = partial(decimals.shown, measure)
     low, high = min(reach), max(reach)
 
     def height(value: float) -> float:
@@ -109,13 +126,15 @@ def _chart(
 
     points = [
         Point(
-            round(100 * (index + 0.5) / len(records), 2),
+            _across(index, len(records)),
             height(value),
-            f"{when(record.time)}: {shown(measure, value)}",
+            f"{when(record.time)}: {shown(value)}",
             has_failed,
         )
         for index, (record, (value, has_failed)) in enumerate(zip(records, values, strict=True))
         if value is not None
     ]
     limit_y = None if limit is None else height(limit)
-    return Chart(title, points, shown(measure, low), shown(measure, high), limit_y)
+    # A long label would squeeze the dates together.
+    lowest, highest = (shown(each).replace(" points", " pt") for each in (low, high))
+    return Chart(title, points, lowest, highest, limit_y)

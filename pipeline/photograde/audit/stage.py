@@ -10,10 +10,11 @@ from distributed import Client
 
 from photograde.audit.backlog import Backlog
 from photograde.audit.config import ConfigFile, read_config
+from photograde.audit.evidence import gather
 from photograde.audit.history import History
 from photograde.audit.measures import Checker, unchecked
 from photograde.audit.outputs import Publisher
-from photograde.audit.page import audit_page, example_thumbnails
+from photograde.audit.page import audit_page
 from photograde.audit.rules import ShareFlagged
 from photograde.audit.snapshot import Snapshot, compare_with_history, save_snapshot
 from photograde.audit.summary import JUDGED, AuditSummary, Outcome
@@ -237,10 +238,13 @@ class _Audit:
         save_snapshot(run, snapshot, history)
         if summary.failures:
             write_table(checker.blamed(), history.evidence(history.next_id), run.scratch)
+
+        def page(out: Location) -> str:
+            evidence = gather(summary, checker.blamed(), run, photos, out)
+            return audit_page(summary, history, out, evidence)
+
         # Outputs come first: a result that nobody can see must not use up the new photos.
-        self._publisher.write(
-            summary, lambda: audit_page(summary, history, example_thumbnails(summary, run, photos))
-        )
+        self._publisher.write(summary, page)
         # A signal that comes now is too late: it would leave the record and the outputs at odds.
         with signals_held():
             history.add(summary)
@@ -256,7 +260,9 @@ class _Audit:
             return
         # A second signal must not leave yesterday's outputs.
         with signals_held():
-            self._publisher.write_what_can_be(summary, lambda: audit_page(summary, history, {}))
+            self._publisher.write_what_can_be(
+                summary, lambda out: audit_page(summary, history, out, {})
+            )
         # A wrong call must leave no trace in a store, and may not have made one.
         if history is not None and exit_code == IncompleteError.exit_code:
             try:
