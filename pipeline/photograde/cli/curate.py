@@ -12,6 +12,8 @@ from photograde.cli.output import Result, reporting, show
 from photograde.errors import PhotogradeError
 from photograde.wording import counted
 
+_DECISIONS_NAMED = 10
+
 
 def _rule(help: str, *names: str, metavar: str | None = None) -> Any:
     return Option(*names, metavar=metavar, help=help, rich_help_panel="Rules")
@@ -51,6 +53,9 @@ def curate(
     ] = None,
     against_store: Annotated[str | None, _rule("That source's store.", metavar="URL")] = None,
     where: Annotated[str | None, _rule("Keep only rows that meet this.", metavar="SQL")] = None,
+    decisions: Annotated[
+        str | None, _rule("Photos to keep or reject, above every rule.", metavar="FILE")
+    ] = None,
     thresholds: o.Thresholds = None,
     copy_to: Annotated[
         str | None, Option(metavar="URL", help="Copy the kept photos there, with their folders.")
@@ -83,6 +88,7 @@ def curate(
             against=against,
             against_store=against_store,
             where=where,
+            decisions=decisions,
             thresholds=o.parse_thresholds(thresholds),
             copy_to=copy_to,
             export=export,
@@ -119,6 +125,10 @@ def _describe(result: Result) -> Iterator[str]:
         yield ""
     yield f"Kept {result['kept']:,} of {result['listed']:,}."
     yield from text.aligned((f"  {count:,}", rule) for rule, count in result["removed"].items())
+    if made := result["decisions"]:
+        yield f"Decisions: {made['kept']:,} to keep and {made['rejected']:,} to reject applied."
+        for each in made["not_applied"][:_DECISIONS_NAMED]:
+            yield f"  row {each['row']}, not applied: {each['path']!r} is {each['problem']}"
     if copy := result["copy"]:
         changed = f"; {copy['changed']:,} changed since being scored" if copy["changed"] else ""
         present = counted(copy["present"], "was", "were")

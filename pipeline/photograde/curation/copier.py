@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from photograde.engine.outages import IS_UNREACHED_SQL
 from photograde.engine.progress import Progress
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
@@ -86,7 +87,8 @@ def copy_batch(job: _Copying) -> list[tuple[str, str]]:
         name = _name_in_target(job, photo.path)
         file = job.target / name
         with explained("write", file):
-            if found := there.stat(name):
+            # A person may keep a file that was never read whole, and so has no digest.
+            if photo.sha256 and (found := there.stat(name)):
                 is_same = found.size == photo.size and (
                     # Equal ETags are equal contents, which spares a download.
                     (file.protocol == "s3" and found.version == photo.version)
@@ -108,7 +110,7 @@ def copy_batch(job: _Copying) -> list[tuple[str, str]]:
                 return "changed"
             with explained("read", job.source.folder / photo.path):
                 raise data
-        if hashlib.sha256(data).digest() != photo.sha256:
+        if photo.sha256 and hashlib.sha256(data).digest() != photo.sha256:
             return "changed"
         with explained("write", file):
             try:
@@ -132,7 +134,7 @@ def copy_kept(run: Run, decided: Decided, target: Location, total: int) -> dict[
         is_local_list = run.source.lists_by_name and run.source.folder.is_local
         crowded = {path for path in _crowded(decided) if is_url(path) or not is_local_list}
         kept = run.catalog.db.sql(f"""
-            SELECT {STORED_COLUMNS} FROM {decided} WHERE keep AND status = 'ok'
+            SELECT {STORED_COLUMNS} FROM {decided} WHERE keep AND NOT {IS_UNREACHED_SQL}
             ORDER BY {STORED_ORDER}
         """)
         rows = (row for batch in kept.to_arrow_reader(_BATCH_PHOTOS) for row in batch.to_pylist())

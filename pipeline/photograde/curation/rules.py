@@ -12,7 +12,7 @@ from photograde.curation.duplicates.leaks import find_seen
 from photograde.curation.duplicates.levels import Level
 from photograde.curation.duplicates.reasons import explanations
 from photograde.engine.outages import IS_UNREACHED_SQL
-from photograde.engine.relations import Decided, Photos, Results
+from photograde.engine.relations import Decided, Overruled, Photos, Results
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.features.view import split_names
@@ -22,6 +22,7 @@ from photograde.store.catalog import literal
 
 # In the order in which they apply. A photo's reason is the first that drops it.
 REASONS = (
+    "decision",
     "unreadable",
     "min_side",
     "flag",
@@ -68,10 +69,16 @@ class Rules:
 
 
 def apply_rules(
-    run: Run, scoring: Scoring, rules: Rules, higher_is_better: bool, other: Corpus | None
+    run: Run,
+    scoring: Scoring,
+    rules: Rules,
+    higher_is_better: bool,
+    other: Corpus | None,
+    overruled: Overruled | None = None,
 ) -> tuple[Decided, int]:
     """Also gives how many look-alikes could not be compared. Equal scores are ordered by path."""
     db, scored, results = run.catalog.db, scoring.scored, scoring.results
+    people = overruled or Overruled.create(db, "SELECT '' AS path, true AS keep LIMIT 0")
     worst = worst_first(higher_is_better)
     part = "PARTITION BY folder" if rules.per_folder else ""
     flags = "".join(
@@ -89,6 +96,7 @@ def apply_rules(
         CREATE TABLE judged AS
         SELECT id_0, folder, row_number() OVER (ORDER BY {worst}) AS rank,
             CASE
+                WHEN path IN (SELECT path FROM {people} WHERE NOT keep) THEN 'decision'
                 WHEN least(width, height) < {int(rules.min_side or 0)} THEN 'min_side' {flags}
                 WHEN {rules.where is not None} AND path NOT IN (SELECT path FROM {matching})
                     THEN 'where'
@@ -128,13 +136,25 @@ def apply_rules(
                 QUALIFY row_number() OVER ({part} ORDER BY rank DESC) > most
             )
         """)
+    # A person's keep comes last, so that it never costs another photo its place.
+    db.execute(f"""
+        DELETE FROM judged WHERE reason IS NOT NULL AND id_0 IN (
+            SELECT id_0 FROM {Photos(db)} SEMI JOIN (FROM {people} WHERE keep) USING (path)
+        )
+    """)
     query = f"""
         SELECT scored.* REPLACE (nullif(concat_ws('; ', scored.detail, explanation), '') AS detail),
-            NOT is_unreadable AND reason IS NULL AS keep,
-            CASE WHEN is_unreadable THEN 'unreadable' ELSE reason END AS reason,
+            coalesce(person.keep, NOT is_unreadable AND reason IS NULL) AS keep,
+            CASE
+                WHEN person.keep THEN NULL
+                WHEN NOT person.keep THEN 'decision'
+                WHEN is_unreadable THEN 'unreadable'
+                ELSE reason
+            END AS reason,
             coalesce(best.path, seen_as) AS duplicate_of, judged.match
         FROM (SELECT *, status <> 'ok' AND NOT {IS_UNREACHED_SQL} AS is_unreadable FROM {scored})
         AS scored LEFT JOIN judged USING (id_0)
+        LEFT JOIN {people} AS person ON person.path = scored.path
         LEFT JOIN {Photos(db)} AS best ON best.id_0 = original
     """
     return Decided.create(db, query), uncompared

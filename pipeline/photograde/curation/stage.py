@@ -9,12 +9,15 @@ from distributed import Client
 
 from photograde.amounts import Amount, optional_amount
 from photograde.curation.copier import check_target, copy_kept
+from photograde.curation.decision_file import DecisionFile
+from photograde.curation.decisions import match_decisions
 from photograde.curation.duplicates.levels import Level
 from photograde.curation.export.destination import Destination
 from photograde.curation.export.stage import export_kept
 from photograde.curation.other_source import open_other
 from photograde.curation.rules import REASONS, Rules, apply_rules
 from photograde.docstrings import with_shared_parameters
+from photograde.engine.outages import IS_UNREACHED_SQL
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
@@ -45,6 +48,8 @@ class CurateSummary(ScoreSummary):
     copy: dict[str, Any] | None = None
     export: dict[str, Any] | None = None
     rejects: str | None = None
+    # How many decisions were applied, and which were not.
+    decisions: dict[str, Any] | None = None
 
 
 @with_shared_parameters
@@ -67,6 +72,7 @@ def curate(
     against: Place | None = None,
     against_store: Place | None = None,
     where: str | None = None,
+    decisions: Place | None = None,
     thresholds: Thresholds | None = None,
     copy_to: Place | None = None,
     export: Place | None = None,
@@ -124,6 +130,9 @@ def curate(
         That source's store, if it is not the one in the cache folder.
     where : str, optional
         An SQL condition on the table's columns, which kept photos meet.
+    decisions : str or path, optional
+        A table with `path`, `decision` ("keep" or "reject") and optionally `sha256`, which is
+        obeyed above every rule. A decision on a photo that has changed is reported, not applied.
     copy_to : str or path, optional
         Copy the kept photos to this folder or URL, with their folders.
     export : str or path, optional
@@ -134,8 +143,8 @@ def curate(
     -------
     CurateSummary
         What `score_source` returns, and how many were `kept`, how many each rule `removed`, and
-        what became of the `copy` and the `export`. With no rule, a `histogram` and `suggestions`
-        for a cut.
+        what became of the `decisions`, the `copy` and the `export`. With no rule, a `histogram` and
+        `suggestions` for a cut.
 
     Raises
     ------
@@ -175,6 +184,12 @@ def curate(
     dropped = output_table(rejects, source, storage_options, or_list=True, option="--rejects")
     if dropped is not None and dropped == table:
         raise PhotogradeError(f"--out and --rejects are both {table}. Give each a name of its own.")
+    given = None
+    if decisions is not None:
+        file = place_beside(decisions, Location.parse(source, storage_options), storage_options)
+        if file in (table, dropped):
+            raise PhotogradeError(f"An output would overwrite --decisions, {file}. Rename it.")
+        given = DecisionFile.read(file)
     with open_run(source, store, reading, running) as run, ExitStack() as beside:
         target = (
             None if copy_to is None else place_beside(copy_to, run.source.location, storage_options)
@@ -185,14 +200,20 @@ def curate(
         if export is not None:
             folder = place_beside(export, run.source.location, storage_options)
             cut = (replace(rules, drop_flag=sorted(rules.flags)), chosen.name, thresholds or None)
-            destination = Destination.open(folder, run, cut, table, dropped, target)
+            destination = Destination.open(
+                folder, run, (cut, given.digest) if given else cut, table, dropped, target
+            )
         other, is_whole = None, True
         if against is not None:
             opened = open_other(against, against_store, reading, running, scorer.views, refresh)
             other, is_whole = beside.enter_context(opened)
         scoring = score_run(run, scorer, refresh, columns)
         db = run.catalog.db
-        decided, uncompared = apply_rules(run, scoring, rules, chosen.higher_is_better, other)
+        matched = match_decisions(run, scoring.scored, given) if given else None
+        overruled = matched.overruled if matched else None
+        decided, uncompared = apply_rules(
+            run, scoring, rules, chosen.higher_is_better, other, overruled
+        )
         scored = replace(scoring.summary, complete=scoring.summary.complete and not uncompared)
         if not is_whole:
             note = (
@@ -211,12 +232,15 @@ def curate(
             kept=counts.get(None, 0),
             removed={reason: counts[reason] for reason in REASONS if reason in counts},
         )
-        unseen = decided.count("keep AND status <> 'ok'")
+        if matched:
+            advice = [*summary.advice, *matched.advice]
+            summary = replace(summary, decisions=matched.report, advice=advice)
+        unseen = decided.count(f"keep AND {IS_UNREACHED_SQL}")
         if unseen:
             them = agreeing(unseen, "it. It is", "them. They are")
             note = f"{unseen:,} could not be reached, so no rule judged {them} kept."
             summary = replace(summary, advice=[*summary.advice, note])
-        if rules.is_empty:
+        if rules.is_empty and not given:
             summary = replace(
                 summary, histogram=histogram(decided, 10), suggestions=_suggest(scored)
             )

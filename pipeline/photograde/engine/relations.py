@@ -87,6 +87,12 @@ class Seen(Relation):
     COLUMNS = ("id_0", "seen_as", "match")
 
 
+class Overruled(Relation):
+    """A row for each listed photo that a person keeps or rejects, whatever the rules say."""
+
+    COLUMNS = ("path", "keep")
+
+
 class Decided(Scored):
     """`Scored` after a cut. `reason` is null for a photo that is kept."""
 
