@@ -1,6 +1,6 @@
 """Photos in tar, zip and Parquet files beside the same photos as loose files, in one run.
 
-    PHOTOGRADE_DATA=... python -m benchmarks.containers [--small 5000] [--gigabytes 2]
+    PHOTOGRADE_DATA=... python -m benchmarks.containers [--small 5000] [--gigabytes 2] [--only zip]
 
 First the speed on small photos. Then one large file of each kind is scored and exported on worker
 processes, with the peak memory of the largest. Give 0 to leave either out.
@@ -61,16 +61,16 @@ def measured(*arguments: object) -> tuple[float, float, float]:
     return spent.seconds, sum(after[2:4]) - sum(before[2:4]), spent.child
 
 
-def packed(photos: Sequence[Path]) -> Iterator[Path]:
+def packed(photos: Sequence[Path], kinds: Sequence[str]) -> Iterator[Path]:
     """One file of each kind in turn, with a folder of its own around it."""
-    for kind, write in WRITERS.items():
+    for kind in kinds:
         with tempfile.TemporaryDirectory() as folder:
             (file := Path(folder, "in", f"photos.{kind}")).parent.mkdir()
-            write(file, photos)
+            WRITERS[kind](file, photos)
             yield file
 
 
-def speed(count: int) -> None:
+def speed(count: int, kinds: Sequence[str]) -> None:
     loose = jpegs(count, 500)
     with tempfile.TemporaryDirectory() as folder:
         # The first run compiles the kernels.
@@ -78,13 +78,13 @@ def speed(count: int) -> None:
         base, base_cpu, _ = measured("score", loose, "--store", Path(folder, "store"))
     print(f"| {count:,} photos | seconds | CPU seconds | speed over loose files | by CPU time |")
     print(f"|---|--:|--:|--:|--:|\n| loose | {base:.1f} | {base_cpu:.1f} | | |", flush=True)
-    for file in packed(sorted(loose.iterdir())):
+    for file in packed(sorted(loose.iterdir()), kinds):
         seconds, cpu, _ = measured("score", file, "--store", file.parent.with_name("store"))
         ratios = f"{base / seconds:.0%} | {base_cpu / cpu:.0%}"
         print(f"| {file.suffix} | {seconds:.1f} | {cpu:.1f} | {ratios} |", flush=True)
 
 
-def memory(gigabytes: float) -> None:
+def memory(gigabytes: float, kinds: Sequence[str]) -> None:
     photos, size = [], 0
     for photo in cycle(sorted(jpegs(_LARGE_PHOTOS, None).iterdir())):
         if size >= gigabytes * 1e9:
@@ -93,7 +93,7 @@ def memory(gigabytes: float) -> None:
         size += photo.stat().st_size
     print(f"\n| {len(photos):,} photos, {size / 1e9:.1f} GB | step | seconds | cores busy | MB |")
     print("|---|---|--:|--:|--:|")
-    for file in packed(photos):
+    for file in packed(photos, kinds):
         store = ("--store", file.parent.with_name("store"), "--workers", CPU_COUNT)
         export = ("--drop-worst", "10%", "--export", file.parent.with_name("out"))
         for step, options in (("score", store), ("curate", (*store, *export))):
@@ -106,11 +106,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--small", type=int, default=5000)
     parser.add_argument("--gigabytes", type=float, default=2)
+    parser.add_argument("--only", nargs="+", choices=WRITERS, default=list(WRITERS))
     options = parser.parse_args()
     if options.small:
-        speed(options.small)
+        speed(options.small, options.only)
     if options.gigabytes:
-        memory(options.gigabytes)
+        memory(options.gigabytes, options.only)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import gzip
 import io
 import tarfile
 import zipfile
+from unittest.mock import patch
 
 import numpy as np
 import openpyxl
@@ -76,6 +77,23 @@ def tar():
             end = archive.offset + 2 * tarfile.BLOCKSIZE
         shards.append(buffer.getvalue()[:end])
     return [*shards, gzip.compress(shards[0], mtime=0)]
+
+
+def zip_archive():
+    archives = []
+    for method in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as archive:
+            archive.comment = b"comment"
+            for name in ("a.jpg", "a.txt", "é/b.jpg"):
+                archive.writestr(zipfile.ZipInfo(name), b"photo" * 9, method)
+        archives.append(buffer.getvalue())
+    wide = io.BytesIO()
+    # With so low a limit, every Zip64 field and record is written.
+    with patch("zipfile.ZIP64_LIMIT", 1), zipfile.ZipFile(wide, "w") as archive:
+        for name in ("a.jpg", "b.jpg"):
+            archive.writestr(zipfile.ZipInfo(name), b"photo")
+    return [*archives, wide.getvalue(), b"#!/bin/sh\n" + archives[1]]
 
 
 def table():

@@ -17,11 +17,15 @@ import numpy as np
 
 import photograde
 from fuzz import seeds
+from photograde.curation.export.formats.base import Cut, Verdict
+from photograde.curation.export.formats.zip import rewrite_zip
 from photograde.errors import ImageError, PhotogradeError
 from photograde.filesystems.location import Location
 from photograde.images.decoder import Limits, OwnFaultError, check_header, decode, looks_like_image
 from photograde.models.files.archive import from_bytes
 from photograde.sources.containers import tar as shards
+from photograde.sources.containers.base import Spot
+from photograde.sources.containers.zip import Zip
 from photograde.sources.folder import FolderSource
 from photograde.tables.columns import Column, path_column
 from photograde.tables.numbers import read_numbers
@@ -79,6 +83,31 @@ def with_tar_checksums(data):
             block[_CHECKSUM] = b" " * 8
             block[_CHECKSUM] = b"%06o\0 " % sum(block)
     return b"".join(blocks)
+
+
+def zip_archive(data):
+    """Reads it as scoring does, reads its members again, and exports every other one."""
+    with tempfile.NamedTemporaryFile(suffix=".zip") as saved:
+        saved.write(data)
+        saved.flush()
+        path = Path(saved.name)
+        source = FolderSource(Location.parse(path.parent))
+        file, verdicts, read = source.stat(path.name), {}, {}
+        try:
+            for part in Zip().split(source, file):
+                for member in Zip().members(source, file, part):
+                    verdicts[member.offset] = Verdict(len(verdicts) % 2 == 1, member.name, None)
+                    with suppress(ImageError):
+                        head = member.content.read(4096)
+                        if member.size <= _LIMITS.max_bytes:
+                            read[Spot(member.offset, member.size)] = head + member.content.read()
+        except _SHARD_ERRORS:
+            return
+        spots = sorted(read)
+        assert list(Zip().read(source, file, spots)) == [read[spot] for spot in spots]
+        # What the export reports as a file that cannot be read whole.
+        with suppress(ValueError, struct.error):
+            rewrite_zip(Cut(source, file, verdicts), io.BytesIO())
 
 
 def table(data):
@@ -141,6 +170,7 @@ TARGETS = {
     "boxes": Target(picture, seeds.boxes),
     "sniffer": Target(picture, seeds.sniffer),
     "tar": Target(tar, seeds.tar, ("photograde.sources", "tarfile")),
+    "zip": Target(zip_archive, seeds.zip_archive, ("photograde.sources", "photograde.curation")),
     "table": Target(table, seeds.table, ("photograde.filesystems", "photograde.tables")),
     "model": Target(model, seeds.model, ("photograde.models",)),
 }

@@ -298,16 +298,20 @@ def test_parquet_loads_in_datasets_with_its_features(export, tmp_path, datasets)
     assert export(out, None).statuses == {"ok": 2}
 
 
-@pytest.mark.parametrize("columns", [["image"], ["tags", "image", "pair"]])
-def test_large_parquet_columns_are_streamed_to_the_same_rows(tmp_path, monkeypatch, columns):
+@pytest.mark.parametrize("columns", [["image"], ["lone"], ["a.tags", "image", "pair", "lone"]])
+@pytest.mark.parametrize("codec", ["snappy", "lz4"])
+def test_large_parquet_columns_are_streamed_to_the_same_rows(tmp_path, monkeypatch, columns, codec):
+    monkeypatch.setattr(parquet_groups, "BATCH_BYTES", 100)
     monkeypatch.setattr(parquet_groups, "LARGE_BYTES", 0)
     images = [None if n % 7 == 0 else bytes([n % 50]) * (n % 50) for n in range(200)]
     pairs = [{"path": f"{n}", "bytes": data} if n % 5 else None for n, data in enumerate(images)]
-    table = pa.table({"tags": [[n] for n in range(200)], "image": images, "pair": pairs})
+    lone = [pair and {"bytes": pair["bytes"]} for pair in pairs]
+    tags = [[n] for n in range(200)]
+    table = pa.table({"a.tags": tags, "image": images, "pair": pairs, "lone": lone})
     table = table.select(columns).replace_schema_metadata({"by": "ann"})
-    pq.write_table(
-        table, tmp_path / "a.parquet", 90, dictionary_pagesize_limit=99, write_batch_size=9
-    )
+    pages = {"dictionary_pagesize_limit": 99, "write_batch_size": 9, "compression": codec}
+    pq.write_table(table, tmp_path / "a.parquet", 90, **pages)
+    assert parquet_groups.large_columns(pq.ParquetFile(tmp_path / "a.parquet"), 0)
     keep = [n % 3 > 0 and not 90 <= n < 180 for n in range(200)]
     verdicts = {n: Verdict(each, "", None) for n, each in enumerate(keep)}
     source, out = folder_source(Location.parse(tmp_path)), io.BytesIO()

@@ -34,6 +34,8 @@ class Cell(NamedTuple):
     size: int
     # None for a null. A value past the limit is cut there.
     data: bytes | None
+    # Whether the outermost thing that can be null is: the struct, and not just its bytes.
+    is_absent: bool = False
 
 
 class _Page(NamedTuple):
@@ -80,9 +82,11 @@ def read_cells(
             raise ValueError("a page has more rows than its group")
         end = bisect_left(rows, first + count)
         if end > done:
-            is_set, encoding, values = _open_page(file, page, chunk.compression, count, depth)
+            levels, encoding, values = _open_page(file, page, chunk.compression, count, depth)
+            is_set = levels == depth
             places = np.cumsum(is_set) - 1
-            yield from (Cell(row, 0, None) for row in rows[done:end] if not is_set[row - first])
+            nulls = (row for row in rows[done:end] if not is_set[row - first])
+            yield from (Cell(row, 0, None, not levels[row - first]) for row in nulls)
             wanted = {int(places[r - first]): [r] for r in rows[done:end] if is_set[r - first]}
             if encoding == _PLAIN:
                 yield from _plain(values, wanted, limit)
@@ -116,8 +120,8 @@ def _pages(
 
 def _open_page(
     file: IO[bytes], page: _Page, codec: str, count: int, depth: int
-) -> tuple[NDArray[np.bool_], int, Span | Inflated]:
-    """Which rows have a value, how those are encoded, and a stream that stands at the first."""
+) -> tuple[NDArray[np.int64], int, Span | Inflated]:
+    """Each row's definition level, the values' encoding, and a stream that stands at the first."""
     span = Span(file, page.start, page.header[3])
     if page.header[1] == _DATA:
         values, encoding = inflated(span, codec, page.header[2]), page.header[5][2]
@@ -128,8 +132,9 @@ def _open_page(
         levels, encoding = exactly(span, own[5]), own[4]
         size = page.header[2] - own[5] - own[6]
         values = inflated(span, codec, size) if size and own.get(7, True) else span
-    found = _runs(io.BytesIO(levels), depth.bit_length(), count) if depth else np.zeros(count)
-    return found == depth, encoding, values
+    if not depth:
+        return np.zeros(count, np.int64), encoding, values
+    return _runs(io.BytesIO(levels), depth.bit_length(), count), encoding, values
 
 
 def _plain(values: Span | Inflated, wanted: dict[int, list[int]], limit: int) -> Iterator[Cell]:
@@ -191,4 +196,4 @@ def _by_arrow(file: IO[bytes], leaf: Leaf, group: int, rows: Sequence[int]) -> I
         if row in wanted:
             data = value.as_py()
             data = data["bytes"] if isinstance(data, dict) else data
-            yield Cell(row, len(data or b""), data)
+            yield Cell(row, len(data or b""), data, not value.is_valid)

@@ -8,10 +8,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from photograde.curation.export.formats.base import ChangedError, Cut
-from photograde.curation.export.formats.parquet_groups import large_columns, spooled_batches
+from photograde.curation.export.formats.parquet_groups import (
+    BATCH_BYTES,
+    large_columns,
+    spooled_batches,
+)
 from photograde.sources.containers.ranged_file import RANGE_BYTES, RangedFile
 
-_BATCH_BYTES = 8 * 2**20
 _GROUP_BYTES = 64 * 2**20
 # A group's stated size counts a repeated photo once.
 _MOST_BATCH_ROWS = 64
@@ -92,7 +95,7 @@ def rewrite_parquet(cut: Cut, out: IO[bytes]) -> set[int]:
         if dropped.issuperset(range(first, first + group.num_rows)):
             # Unread, so that a damaged group, whose rows are all dropped, costs no others.
             return []
-        fitting = _BATCH_BYTES * group.num_rows // max(group.total_byte_size, 1)
+        fitting = BATCH_BYTES * group.num_rows // max(group.total_byte_size, 1)
         batch_rows = min(max(fitting, 1), _MOST_BATCH_ROWS)
         if large_columns(parquet, index):
             rows = [row for row in range(group.num_rows) if first + row not in dropped]
