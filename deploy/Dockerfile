@@ -10,7 +10,7 @@ ENV NUMBA_CPU_NAME=${CPU} \
     PATH=/opt/photograde/bin:${PATH}
 
 FROM base AS build
-ARG EXTRAS=heif
+ARG EXTRAS=heif,raw
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/photograde \
