@@ -321,6 +321,51 @@ def test_large_parquet_columns_are_streamed_to_the_same_rows(tmp_path, monkeypat
     assert written.schema.metadata == {b"by": b"ann"}
 
 
+def zip_of(files):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("given", ["in", "in/list.txt"])
+def test_containers_with_no_images_are_said_to_be_left_out(export, tmp_path, given):
+    files = {"a.zip": zip_of(samples(GOOD[0])), "notes.zip": zip_of({"a.txt": b"", "NEWS": b"new"})}
+    write_files(tmp_path / "in", files | {"list.txt": b"a.zip\nnotes.zip\ncaptions.parquet\n"})
+    pq.write_table(pa.table({"caption": ["a cat"]}), tmp_path / "in/captions.parquet")
+    assert export(tmp_path / given).advice == [
+        "The export leaves out 2 archives or Parquet files with no images, such as "
+        "'captions.parquet'."
+    ]
+
+
+def test_one_zip_can_be_copied_to_a_folder_beside_it(export, tmp_path):
+    write_files(tmp_path, {"a.zip": zip_of(samples(GOOD[0], SMALL))})
+    export(tmp_path / "a.zip", None, copy_to=tmp_path / "kept")
+    assert contents(tmp_path / "kept") == {"a.zip/0.jpg": GOOD[0]}
+    with pytest.raises(photograde.PhotogradeError, match="inside the source"):
+        export(tmp_path / "a.zip", None, copy_to=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("option", "ending"),
+    [
+        ("--dedupe", "Some look-alikes could not be compared."),
+        ("--export=out", "Some files could not be exported whole."),
+        ("--copy-to=out", "Some photos had changed or gone"),
+    ],
+)
+def test_the_last_line_says_what_is_incomplete(export, tmp_path, monkeypatch, option, ending):
+    monkeypatch.chdir(tmp_path)
+    source = write_files(tmp_path / "in", {"a.jpg": GOOD[0], "b.png": encode(crop(0, 128), "PNG")})
+    export(source, None)
+    (source / "b.png").unlink()
+    stderr = call("curate", source, "--model=piqe", "--no-refresh", option, exit_code=3).stderr
+    assert stderr.splitlines()[-1].startswith(ending)
+    assert "unavailable" not in stderr
+
+
 def test_it_resumes_after_a_kill(bucket, tmp_path):
     bucket.put({f"{n}.tar": tar_of(samples(SMALL, GOOD[n])) for n in range(2)})
     out = tmp_path / "out"

@@ -72,7 +72,7 @@ def write_config(
     with open_run(source, store, reading, running) as run:
         scored, photos, *_ = score_run(run, scorer)
         if not scored.complete:
-            raise IncompleteError("Some photos were unavailable. Run it again to pick them up.")
+            raise IncompleteError("\n".join(scored.shortfalls))
         if not (readable := scored.statuses.get("ok", 0)):
             raise PhotogradeError(
                 f"No photo in {source_location} can be scored. `photograde score` says why."

@@ -75,5 +75,7 @@ def show(result: Result, as_json: bool, describe: Callable[[Result], Iterable[st
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     if result.get("complete") is False:
-        print("Some photos were unavailable. Run it again to pick them up.", file=sys.stderr)
+        # An audit gives its reason as an error.
+        for line in result.get("shortfalls") or [f"It is incomplete. {result['error']}"]:
+            print(printable(line), file=sys.stderr)
         raise typer.Exit(IncompleteError.exit_code)

@@ -40,10 +40,9 @@ class _Copying:
     crowded: set[str] = field(repr=False)
 
 
-def check_target(
-    target: Location, run: Run, option: str = "--copy-to", whole_source: bool = True
-) -> None:
-    """Without `whole_source`, only one file in the source's folder is read."""
+def check_target(target: Location, run: Run, option: str = "--copy-to") -> None:
+    """A source that is one file leaves room for a folder beside it."""
+    whole_source = run.only is None
     for role, place in (("source", run.source.location), ("store", run.store.location)):
         is_below = target.relative_to(place) is not None and (whole_source or role == "store")
         if target == place or is_below:

@@ -29,6 +29,7 @@ from photograde.models.flags.thresholds import FLAGS, Thresholds
 from photograde.models.scorer import Scorer
 from photograde.sources.selection import Patterns
 from photograde.stages.score import Scoring, histogram, score_run, with_carried
+from photograde.stages.shortfalls import Shortfall, short_of
 from photograde.stages.summaries import ScoreSummary
 from photograde.store.catalog import identifier
 from photograde.tables.writer import output_table, write_table
@@ -214,12 +215,12 @@ def curate(
         decided, uncompared = apply_rules(
             run, scoring, rules, chosen.higher_is_better, other, overruled
         )
-        scored = replace(scoring.summary, complete=scoring.summary.complete and not uncompared)
+        scored = short_of(scoring.summary, Shortfall.UNCOMPARED, uncompared)
         if not is_whole:
             note = (
                 f"Some photos of {rules.against} were out of reach, and what matches them is kept."
             )
-            scored = replace(scored, complete=False, advice=[*scored.advice, note])
+            scored = short_of(replace(scored, advice=[*scored.advice, note]), Shortfall.AGAINST, 1)
         reasons = f"SELECT split_part(reason, ':', 1), count(*) FROM {decided} GROUP BY ALL"
         counts = dict(db.execute(reasons).fetchall())
         if table is not None:
@@ -246,15 +247,11 @@ def curate(
             )
         if target is not None:
             copy = copy_kept(run, decided, target, summary.kept - unseen)
-            summary = replace(summary, copy=copy, complete=summary.complete and not copy["changed"])
+            summary = short_of(replace(summary, copy=copy), Shortfall.UNCOPIED, copy["changed"])
         if destination is not None:
             done, advice = export_kept(run, decided, destination, summary.complete)
-            summary = replace(
-                summary,
-                export=done,
-                advice=[*summary.advice, *advice],
-                complete=summary.complete and not done["failed"],
-            )
+            summary = replace(summary, export=done, advice=[*summary.advice, *advice])
+            summary = short_of(summary, Shortfall.UNEXPORTED, done["failed"])
         return summary
 
 

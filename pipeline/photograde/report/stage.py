@@ -24,6 +24,7 @@ from photograde.report.layout import lay_out, thumbnail_side
 from photograde.report.thumbnails import thumbnails
 from photograde.sources.selection import Patterns
 from photograde.stages.score import score_run
+from photograde.stages.shortfalls import Shortfall, short_of
 from photograde.stages.summaries import ScoreSummary
 from photograde.tables.writer import check_writable
 from photograde.wording import agreeing
@@ -103,7 +104,7 @@ def write_report(
             scorer = _within_store(run, scorer)
         summary, scored, *_ = score_run(run, scorer, refresh)
         duplicates, uncompared = find_duplicates(run, scored)
-        summary = replace(summary, complete=summary.complete and not uncompared)
+        summary = short_of(summary, Shortfall.UNCOMPARED, uncompared)
         contents = gather(scored, duplicates, summary, chosen.higher_is_better)
         paths = [photo.path for photo in contents.photos.values()]
         images = thumbnails(run, scored, paths, thumbnail_side(len(paths)))

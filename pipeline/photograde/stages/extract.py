@@ -26,6 +26,7 @@ from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.library import bundled_model
 from photograde.sources.containers.shard_ranges import ABSENT_SHARD
 from photograde.sources.selection import Patterns
+from photograde.stages.shortfalls import Shortfall, short_of
 from photograde.stages.summaries import ExtractSummary
 from photograde.store.compaction import tidy
 from photograde.store.entry import DELETED, MISSING, NOT_AN_IMAGE, SHARD
@@ -184,10 +185,10 @@ def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extr
         reused=sum(total - fresh for _, total, fresh in read),
         skipped=skipped,
         statuses={status.value: totals[status] for status in Status if status in totals},
-        complete=unavailable <= accepted and not plan.unseen_folders,
         advice=advice,
     )
-    return Extraction(summary, photos)
+    summary = short_of(summary, Shortfall.UNAVAILABLE, unavailable > accepted)
+    return Extraction(short_of(summary, Shortfall.UNLISTED, plan.unseen_folders), photos)
 
 
 def plan_only(run: Run, views: tuple[View, ...]) -> ExtractSummary:

@@ -29,8 +29,9 @@ class ExtractSummary(Report):
     objects_to_read: int
     bytes_to_read: int
     dry_run: bool = False
-    # False if more photos were unavailable than the user accepts. A rerun should pick them up.
+    # False if something was left undone that a rerun may do. `shortfalls` says what.
     complete: bool = True
+    shortfalls: list[str] = field(default_factory=list)
     # What the user could do about the statuses.
     advice: list[str] = field(default_factory=list)
 

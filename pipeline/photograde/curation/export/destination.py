@@ -57,7 +57,7 @@ class Destination:
         cls, folder: Location, run: Run, cut: object, *outputs: Location | None
     ) -> "Destination":
         """Refuses what it can before any photo is read. It writes nothing."""
-        check_target(folder, run, "--export", whole_source=run.only is None)
+        check_target(folder, run, "--export")
         for place in filter(None, (run.store.location, *outputs)):
             if place == folder or place.relative_to(folder) is not None:
                 raise PhotogradeError(

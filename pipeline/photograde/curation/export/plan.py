@@ -21,7 +21,7 @@ from photograde.sources.containers.tar import Tar
 from photograde.sources.kinds import Kind, kind_of
 from photograde.sources.registry import folder_source
 from photograde.store.catalog import literal
-from photograde.store.entry import SHARD
+from photograde.store.entry import NOT_AN_IMAGE, SHARD
 
 _PASSWORD = re.compile(r"(?<=://)[^/]*@")
 # A path that `safe_name` would change.
@@ -158,6 +158,23 @@ def _add_shards_without_images(run: Run) -> None:
         if selection.draw(from_stored(path)) <= selection.highest_draw:
             row = "'container', $1, NULL, $2, NULL, $1, ''"
             db.execute(f"INSERT INTO export_files VALUES ({row})", [path, version])
+
+
+def without_images(run: Run, planned: Planned) -> list[str]:
+    """The containers that were opened, gave no row, and are not exported."""
+    if not run.store.exists:
+        return []
+    rows = planned.rows(f"""
+        SELECT path FROM entries
+        WHERE status = '{SHARD}' AND shard IS NULL AND path NOT IN (SELECT path FROM {planned})
+            AND ({run.source.lists_by_name} OR path IN (SELECT path FROM beside))
+            AND path NOT IN (
+                SELECT shard FROM entries
+                WHERE shard IS NOT NULL AND status NOT IN ('{SHARD}', '{NOT_AN_IMAGE}')
+            )
+        ORDER BY path
+    """)
+    return list(filter(run.selection.admits, (from_stored(path) for (path,) in rows)))
 
 
 def _add_list(run: Run, decided: Decided) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from photograde.curation.export.destination import Destination
 from photograde.curation.export.formats.base import Cut, Verdict
 from photograde.curation.export.kept_rows import export_list
-from photograde.curation.export.plan import Planned, Unread, find_unread, plan
+from photograde.curation.export.plan import Planned, Unread, find_unread, plan, without_images
 from photograde.curation.export.tasks import (
     CHANGED,
     ContainerJob,
@@ -68,7 +68,7 @@ def export_kept(
         done.written += not problem
     if is_scored_whole and not done.failed:
         destination.mark(is_complete=True)
-    return asdict(done), list(_advice(planned, done, carried))
+    return asdict(done), list(_advice(run, planned, done, carried))
 
 
 def _report_unread(unread: Unread, planned: Planned, done: Exported) -> None:
@@ -151,7 +151,7 @@ def _loose_file(row: dict[str, Any]) -> LooseFile:
     return LooseFile(from_stored(row["name"]), listed, row["sha256"])
 
 
-def _advice(planned: Planned, done: Exported, carried: int) -> Iterator[str]:
+def _advice(run: Run, planned: Planned, done: Exported, carried: int) -> Iterator[str]:
     if done.failed:
         problems = [each["problem"] for each in done.first_failures]
         cure = "Run again" if set(problems) == {CHANGED} else "Mend or --exclude, and run again"
@@ -164,6 +164,9 @@ def _advice(planned: Planned, done: Exported, carried: int) -> Iterator[str]:
             f"{counted(carried, 'dropped image is', 'dropped images are')} in the export, since "
             f"a kept image is in the same {agreeing(carried, 'sample')}."
         )
+    if bare := without_images(run, planned):
+        files = counted(len(bare), "archive or Parquet file", "archives or Parquet files")
+        yield f"The export leaves out {files} with no images, such as {bare[0]!r}."
     tables = r"(?i)(^|/)(readme\.md|[^/]*\.(csv|tsv|jsonl))$"
     [(count, first)] = planned.rows(
         f"SELECT count(*), min(path) FROM beside WHERE regexp_matches(path, '{tables}')"
