@@ -366,6 +366,23 @@ def test_the_last_line_says_what_is_incomplete(export, tmp_path, monkeypatch, op
     assert "unavailable" not in stderr
 
 
+def test_the_last_line_names_a_folder_that_cannot_be_listed(tmp_path, monkeypatch):
+    source, scandir = (
+        write_files(tmp_path / "in", {"a.jpg": SMALL, "shut/b.jpg": SMALL}),
+        os.scandir,
+    )
+
+    def guarded(path):
+        if str(path).rstrip("/").endswith("shut"):
+            raise PermissionError(13, "Permission denied")
+        return scandir(path)
+
+    with monkeypatch.context() as patched:
+        patched.setattr(os, "scandir", guarded)
+        stderr = call("score", source, "--model=piqe", exit_code=3).stderr
+    assert stderr.splitlines()[-1].startswith("A folder could not be listed.")
+
+
 def test_it_resumes_after_a_kill(bucket, tmp_path):
     bucket.put({f"{n}.tar": tar_of(samples(SMALL, GOOD[n])) for n in range(2)})
     out = tmp_path / "out"
