@@ -44,6 +44,7 @@ nav:
       - guides/clean.md
       - guides/cluster.md
       - guides/audit.md
+      - guides/fiftyone.md
   - Using it:
       - commands.md
       - api.md
