@@ -50,6 +50,7 @@ nav:
       - api.md
       - grade.md
       - curate.md
+      - matches.md
       - export.md
       - report.md
       - flags.md

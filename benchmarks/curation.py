@@ -79,6 +79,7 @@ def main() -> None:
             for name, command in {
                 "first cut": ("curate", *corpus, folder / "t.parquet", *RULES),
                 "another cut": ("curate", *corpus, folder / "t.parquet", "--drop-worst", "5%"),
+                "edits": ("curate", *corpus, folder / "t.parquet", "--match", "edits"),
                 "report": ("report", *corpus, folder / "page.html"),
             }.items():
                 seconds, megabytes, *_ = cost(*PHOTOGRADE, *command)

@@ -104,7 +104,8 @@ def edits_between(first: Layer, second: Layer) -> Edits | None:
 
 
 def _aligned(first: Layer, second: Layer) -> Warp | None:
-    warp, fit = np.eye(3), 0.0
+    warp: Warp = np.eye(3)
+    fit = 0.0
     # Most edits leave the picture where it was, though a caption may hide that from a rough look.
     for guess in (*first_guesses(first, second, 3), np.eye(3)):
         found = refined(first, second, guess, _STEP_SIDES[0])
