@@ -57,7 +57,10 @@ def test_every_edit_gives_way_to_the_original_and_a_rerun_fetches_nothing(tmp_pa
     summary, rows = curated(tmp_path, match="edits", refresh=False)
     assert summary.complete
     assert dropped(rows) == expected
-    assert set(dropped(curated(tmp_path, dedupe=True, refresh=False)[1])) == {"grey.jpg", "small.jpg"}
+    assert set(dropped(curated(tmp_path, dedupe=True, refresh=False)[1])) == {
+        "grey.jpg",
+        "small.jpg",
+    }
 
 
 @pytest.mark.parametrize("level", ["edits", "shots"])

@@ -35,6 +35,10 @@ def edited_one(
         first, second = copies(0), copies(1)
         if why in _GUESSES and first.names_camera != second.names_camera:
             loser, why = int(first.names_camera), Why.RECOLOURED
+        elif why is Why.RECOLOURED and not edits.turn:
+            # New colours leave the greys, and with them the marks of the original's compression.
+            winner, cause = earlier(first, second)
+            loser = int(winner is first) if cause is Why.SAVED_AGAIN else loser
         finer = edits.scale * _reduction(layers[1], second) / _reduction(layers[0], first)
         is_thumbnail = (1 / finer if loser else finer) < _THUMBNAIL
         is_blurred = (1 / edits.sharpness if loser else edits.sharpness) < _BLURRED

@@ -71,7 +71,7 @@ def _squares(levels: Floats, aspects: Floats, bars: Floats, zoom: float) -> NDAr
     places = (margins[..., 0] + extents / 2)[..., None] + spans[..., None] * steps
     middles = np.arange(_CELLS, dtype=np.float32) + 0.5
     reach = np.maximum(spans / SIDE, 1.2)[..., None, None]
-    weights = np.exp(-2 * ((places[..., None] - middles) / reach) ** 2) + 1e-12
+    weights = np.exp(-2 * np.minimum(np.abs(places[..., None] - middles) / reach, 3.5) ** 2)
     inner = (middles > 2 * margins[..., :1] - bars[..., :1]) & (
         middles < _CELLS - 2 * margins[..., 1:] + bars[..., 1:]
     )
@@ -158,6 +158,8 @@ def _samplers(middles: Floats, spans: Floats, count: int, cells: int) -> Floats:
     """(photo, axis, sample, cell): weights for even samples, at places given as shares."""
     steps = (np.arange(count, dtype=np.float32) + 0.5) / count - 0.5
     places = cells * (middles[..., None] + spans[..., None] * steps)
-    weights = np.exp(-1.4 * (places[..., None] - np.arange(cells, dtype=np.float32) - 0.5) ** 2)
+    gaps = np.abs(places[..., None] - np.arange(cells, dtype=np.float32) - 0.5)
+    # Weights far smaller than this would be denormal, and slow.
+    weights = np.exp(-1.4 * np.minimum(gaps, 4) ** 2)
     found: Floats = weights / weights.sum(axis=3, keepdims=True)
     return found

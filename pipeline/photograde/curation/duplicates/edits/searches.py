@@ -35,7 +35,7 @@ _CORE = 0.56
 # that choice if it was this close, so those ways are asked for too.
 _CLOSE_CALL = 0.16
 # Of `misfit`. A crop or a caption can cause the larger, but changes the tones by little.
-_SAME_OUTLINE, _EDITED_OUTLINE, _SHOT_OUTLINE = 0.11, 0.36, 0.5
+_SAME_OUTLINE, _EDITED_OUTLINE, _SHOT_OUTLINE = 0.15, 0.36, 0.5
 _SAME_LIGHT, _SAME_TINT = 30, 7
 _MIDDLES = (Window(0.58), Window(0.7), Window(0.85))
 _PARTS = tuple(Window(0.7, *place) for place in product((-0.8, 0, 0.8), repeat=2))
@@ -99,7 +99,7 @@ def find_links(
         ]
     )
     index = Index(
-        ndim=held.vectors.shape[1], metric="l2sq", dtype="i8", expansion_add=48, expansion_search=32
+        ndim=held.vectors.shape[1], metric="l2sq", dtype="i8", expansion_add=32, expansion_search=16
     )
     # On one thread, since the order of adding decides what is found.
     index.add(np.arange(len(held.owners)), held.vectors, threads=1)
@@ -144,8 +144,9 @@ def _whole(photos: Sketched) -> Iterator[Keys]:
 
 def _turns(photos: Sketched, zoom: float, margin: float) -> Iterator[Keys]:
     owners, outlines = outlines_of(*photos, zoom)
-    slopes = np.stack([vectors(turned(outlines, turn))[:, :2] for turn in range(8)])
-    across, down = slopes[..., 0], slopes[..., 1]
+    x, y = vectors(outlines)[:, :2].T
+    mirrored = np.array([(x, y), (x, -y), (-x, y), (-x, -y)])
+    across, down = np.concatenate([mirrored, mirrored[:, ::-1]]).swapaxes(0, 1)
     faults = np.hypot(np.minimum(down, 0), np.minimum(across - down, 0) / np.sqrt(2))
     for turn in range(8):
         chosen = (faults[turn] < margin) | (faults.argmin(axis=0) == turn)
