@@ -1,8 +1,8 @@
-"""Small copies of chosen photos, to embed in a page."""
+"""Small copies of chosen photos, for a page or a site."""
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import pyarrow as pa
@@ -47,27 +47,34 @@ def thumbnails(run: Run, photos: Photos, paths: Sequence[str], side: int) -> dic
         SELECT {STORED_COLUMNS} FROM {photos} SEMI JOIN pictured USING (path)
         WHERE status = 'ok' ORDER BY {STORED_ORDER}
     """).fetchall()
-    batches = (
-        _Batch(run.source, side, batch)
-        for batch in in_batches(map(Stored._make, rows), _BATCH_PHOTOS)
-    )
-    found: dict[str, str | None] = {}
-    with Progress("Thumbnails", "photo", run.progress) as progress:
-        for made in run.cluster.map(thumbnail_batch, batches):
-            found |= made
-            progress.update(len(found), len(rows))
-    return {path: uri for path, uri in found.items() if uri}
-
-
-def thumbnail_batch(batch: _Batch) -> dict[str, str | None]:
-    fetched = read_unchanged(batch.source, batch.photos, 0 if batch.source.folder.is_local else 4)
     return {
-        photo.path: _data_uri(data, from_stored(photo.path), batch.side) if data else None
-        for photo, data in fetched
+        photo.path: "data:image/webp;base64," + base64.b64encode(file).decode()
+        for batch in make_thumbnails(run, list(map(Stored._make, rows)), side)
+        for photo, file in batch
     }
 
 
-def _data_uri(data: bytes, name: str, side: int) -> str | None:
+def make_thumbnails(
+    run: Run, photos: Sequence[Stored], side: int
+) -> Iterator[list[tuple[Stored, bytes]]]:
+    """WebP files, a batch at a time, of those photos that can be fetched as they were scored."""
+    batches = (_Batch(run.source, side, batch) for batch in in_batches(photos, _BATCH_PHOTOS))
+    done = 0
+    with Progress("Thumbnails", "photo", run.progress) as progress:
+        for made in run.cluster.map(thumbnail_batch, batches):
+            yield [(photo, file) for photo, file in made if file]
+            progress.update(done := done + len(made), len(photos))
+
+
+def thumbnail_batch(batch: _Batch) -> list[tuple[Stored, bytes | None]]:
+    fetched = read_unchanged(batch.source, batch.photos, 0 if batch.source.folder.is_local else 4)
+    return [
+        (photo, _webp(data, from_stored(photo.path), batch.side) if data else None)
+        for photo, data in fetched
+    ]
+
+
+def _webp(data: bytes, name: str, side: int) -> bytes | None:
     try:
         picture = decode(data, side, NO_LIMITS, name)
     except ImageError:  # This worker may lack a decoder that another had.
@@ -80,5 +87,5 @@ def _data_uri(data: bytes, name: str, side: int) -> str | None:
         # The quality stays, since artefacts of our own would pass for the photo's.
         image.save(file := io.BytesIO(), "WEBP", quality=72, method=2)
         if file.tell() <= most_bytes:
-            return "data:image/webp;base64," + base64.b64encode(file.getvalue()).decode()
+            return file.getvalue()
         side = max(1, int(side * 0.95 * (most_bytes / file.tell()) ** 0.5))

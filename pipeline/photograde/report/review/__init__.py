@@ -1,0 +1,1 @@
+"""The review site: a folder of static files in which a person overrules a cut."""

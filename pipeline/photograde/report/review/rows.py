@@ -1,0 +1,69 @@
+"""Which photos a site shows, and what it knows of each."""
+
+from typing import Any, ClassVar
+
+from photograde.curation.duplicates.reasons import explanations
+from photograde.engine.outages import IS_UNREACHED_SQL
+from photograde.engine.relations import Duplicates, Photos, Ranked, Scored
+from photograde.filesystems.names import from_stored
+
+MOST_PHOTOS = 100_000
+# Past the limit, so many of a group come along with any member. All of one might fill the site.
+_COMPANIONS = 12
+# Past the limit, one unreadable file is shown for so many photos near the cut.
+_FOR_EACH_UNREADABLE = 5
+
+
+class Shown(Photos):
+    """The site's photos, with `copy_group`, `group_size`, `match` and `explanation` if grouped."""
+
+    COLUMNS: ClassVar[tuple[str, ...]] = (*Scored.COLUMNS, "copy_group", "group_size")
+
+
+def choose_photos(scored: Scored, ranked: Ranked, duplicates: Duplicates, dropped: int) -> Shown:
+    """Takes turns between the photos nearest the cut, which drops so many, and a sample."""
+    db = scored.db
+    # The sample goes by path, so that a rerun shows the same photos and finds their thumbnails.
+    db.execute(f"""
+        CREATE TABLE drawn AS SELECT id_0, row_number() OVER (ORDER BY hash(path), id_0) AS turn
+        FROM {scored} WHERE status = 'ok';
+        CREATE TABLE turns AS SELECT id_0, least(turn, 2 * abs(rank - {dropped} - 0.5)) AS turn
+        FROM drawn JOIN {ranked} USING (id_0);
+        CREATE TABLE members AS
+        SELECT id_0, min(turn) OVER copies AS turn, count(*) OVER copies AS group_size,
+            row_number() OVER (copies ORDER BY id_0 <> copy_group, turn, id_0) AS place
+        FROM {duplicates} JOIN turns USING (id_0) WINDOW copies AS (PARTITION BY copy_group);
+        UPDATE turns SET turn = members.turn FROM members
+        WHERE turns.id_0 = members.id_0 AND place <= {_COMPANIONS};
+        CREATE TABLE chosen AS SELECT path FROM (
+            SELECT path, turn FROM {scored} JOIN turns USING (id_0) WHERE status = 'ok'
+            UNION ALL
+            SELECT path, {_FOR_EACH_UNREADABLE} * row_number() OVER (ORDER BY hash(path), path)
+            FROM {scored} WHERE status <> 'ok'
+        ) ORDER BY turn, path LIMIT {MOST_PHOTOS};
+        CREATE TABLE chosen_rows AS FROM {scored} SEMI JOIN chosen USING (path);
+        CREATE TABLE chosen_reasons AS FROM {explanations(duplicates)}
+        WHERE id_0 IN (SELECT id_0 FROM chosen_rows);
+    """)
+    query = f"""
+        SELECT chosen_rows.*, copy_group, group_size, "match", explanation FROM chosen_rows
+        LEFT JOIN {duplicates} USING (id_0) LEFT JOIN members USING (id_0)
+        LEFT JOIN chosen_reasons USING (id_0)
+    """
+    return Shown.create(db, query)
+
+
+def columns_of(shown: Shown) -> dict[str, list[Any]]:
+    """A list for each column, in the order of the paths, which are as a .jsonl table has them."""
+    table = shown.db.sql(f"""
+        SELECT path, lower(hex(sha256)) AS sha256, status, score::DOUBLE AS score, flags,
+            width, height, size, concat_ws('; ', detail, explanation) AS detail,
+            -- An id may be too large for JavaScript.
+            CASE WHEN copy_group IS NOT NULL THEN dense_rank() OVER (ORDER BY copy_group) END
+                AS "group",
+            group_size AS "groupSize", "match", coalesce(id_0 = copy_group, false)::INT AS wins,
+            coalesce({IS_UNREACHED_SQL}, false)::INT AS unreached
+        FROM {shown} ORDER BY path
+    """).to_arrow_table()
+    columns: dict[str, list[Any]] = table.to_pydict()
+    return columns | {name: list(map(from_stored, columns[name])) for name in ("path", "detail")}
