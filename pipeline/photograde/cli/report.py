@@ -14,15 +14,24 @@ from photograde.cli.output import Result, reporting, show
 @o.taking(o.READING, o.RUNNING)
 def report(
     source: o.Source,
-    out: Annotated[str, Option(metavar="FILE.html", help="The page to write.")],
+    out: Annotated[
+        str, Option(metavar="FILE.html|FOLDER/", help="One page, or a site to review every photo.")
+    ],
     store: o.Store = None,
     model: o.Model = "default",
     thresholds: o.Thresholds = None,
+    match: Annotated[
+        str | None,
+        Option(metavar="LEVEL", help="What matches: copies (the default), edits or shots."),
+    ] = None,
+    worse_than: Annotated[
+        float | None, Option(metavar="SCORE", help="The cut at which a site opens.")
+    ] = None,
     refresh: o.Refresh = True,
     as_json: o.Json = False,
     **shared: Any,
 ) -> None:
-    """Write a page that shows how good the photos are, and helps to choose a cut."""
+    """Write a page that shows how good the photos are, or a site in which to review a cut."""
     with reporting(as_json):
         summary = photograde.write_report(
             source,
@@ -30,6 +39,8 @@ def report(
             store=store,
             model=model,
             thresholds=o.parse_thresholds(thresholds),
+            match=match,
+            worse_than=worse_than,
             refresh=refresh,
             **o.keywords(shared),
         )

@@ -5,6 +5,7 @@ import re
 import shlex
 from typing import NamedTuple
 
+from photograde.curation.duplicates.levels import Level
 from photograde.engine.settings import EVERY_PHOTO, Reading, option_for
 from photograde.filesystems.location import Location, Options, Place
 from photograde.models.flags.thresholds import Thresholds
@@ -19,6 +20,13 @@ class Command(NamedTuple):
     text: str
     # The names of the storage options that the reader must add.
     withheld: list[str]
+    # The level of `--match`, unless it is the default.
+    match: Level | None = None
+
+    @property
+    def dedupe(self) -> str:
+        """The rule that drops the duplicates that the page shows."""
+        return f"--dedupe --match {self.match}" if self.match else "--dedupe"
 
 
 def curate_command(
@@ -29,6 +37,7 @@ def curate_command(
     refresh: bool,
     options: Options,
     reading: Reading = EVERY_PHOTO,
+    level: Level = Level.COPIES,
 ) -> Command:
     """All but the rule. Paths are absolute, so that it runs from any folder."""
     words = ["photograde", "curate", Location.parse(source).url]
@@ -50,7 +59,9 @@ def curate_command(
             words += ["--storage-option", f"{name}={value}"]
         else:
             withheld.append(name)
-    return Command(" ".join(map(_quoted, words)), withheld)
+    return Command(
+        " ".join(map(_quoted, words)), withheld, None if level is Level.COPIES else level
+    )
 
 
 def _quoted(word: str) -> str:

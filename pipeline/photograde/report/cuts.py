@@ -47,6 +47,12 @@ def find_stops(ranked: Ranked, higher_is_better: bool) -> list[Stop]:
     ]
 
 
+def starting_stop(stops: list[Stop]) -> int:
+    """The position of the one that is nearest to dropping a tenth."""
+    tenth = stops[-1].dropped / 10 if stops else 0
+    return min(range(len(stops)), key=lambda i: abs(stops[i].dropped - tenth), default=0)
+
+
 def _edges(worst: Decimal, low: Decimal, high: Decimal, best: Decimal) -> list[Decimal]:
     span = max(high - low, abs(high) / 10**6) if high > low else max(abs(high), Decimal(1))
     steps = (

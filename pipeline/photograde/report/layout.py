@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from photograde.report.command import Command
 from photograde.report.contents import BESIDE_CUT, Contents
-from photograde.report.cuts import Stop
+from photograde.report.cuts import Stop, starting_stop
 from photograde.report.page import readable, render
 from photograde.report.thumbnails import PIXELS_PER_BYTE
 from photograde.stages.summaries import ScoreSummary
@@ -48,8 +48,7 @@ def lay_out(
         missing=len(photos) - len(images),
         bars=[after.dropped - before.dropped for before, after in pairwise(stops)],
         ticks=_ticks(stops),
-        # The slider starts at the cut that is nearest to dropping a tenth.
-        start=min(range(len(stops)), key=lambda i: abs(stops[i].dropped - scored / 10), default=0),
+        start=starting_stop(stops),
         data={
             "photos": photos,
             "stops": [vars(stop) for stop in stops],

@@ -1,13 +1,17 @@
-"""The report stage: one page about a corpus."""
+"""The report stage: one page about a corpus, or a site in which to review it."""
 
 import logging
+import math
+import os
 from dataclasses import dataclass, replace
 
 from distributed import Client
 
 from photograde.amounts import Amount
 from photograde.curation.duplicates import find_duplicates
+from photograde.curation.duplicates.levels import Level
 from photograde.docstrings import with_shared_parameters
+from photograde.engine.relations import Duplicates, Scored
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
 from photograde.engine.upgrades import readable_photos, stored_scorer
@@ -18,9 +22,11 @@ from photograde.filesystems.model_files import open_model
 from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.flags.thresholds import Thresholds
 from photograde.models.scorer import Scorer
-from photograde.report.command import curate_command
+from photograde.report.command import Command, curate_command
 from photograde.report.contents import gather
 from photograde.report.layout import lay_out, thumbnail_side
+from photograde.report.review.folder import INDEX, SiteFolder
+from photograde.report.review.site import Written, write_site
 from photograde.report.thumbnails import thumbnails
 from photograde.sources.selection import Patterns
 from photograde.stages.score import score_run
@@ -39,6 +45,7 @@ class ReportSummary(ScoreSummary):
     shown: int
     not_fetched: int
     page_bytes: int
+    thumbnails_made: int
 
 
 @with_shared_parameters
@@ -49,6 +56,8 @@ def write_report(
     store: Place | None = None,
     model: Place = "default",
     thresholds: Thresholds | None = None,
+    match: str | None = None,
+    worse_than: float | None = None,
     refresh: bool = True,
     include: Patterns = (),
     exclude: Patterns = (),
@@ -65,20 +74,25 @@ def write_report(
     storage_options: Options | None = None,
     progress: bool = False,
 ) -> ReportSummary:
-    """Write one HTML file that shows a corpus's scores, faults and copies, and helps choose a cut.
+    """Write a page that shows a corpus's scores, faults and copies, or a site to review a cut.
 
     Parameters
     ----------
     source : str or path
         A folder, a URL such as `s3://bucket/prefix`, a list of photos, an inventory or tar shards.
     out : str or path
-        The page to write, ending in .html. It holds its own thumbnails.
+        One page that holds its own thumbnails, if it ends in .html. A folder gets a site that
+        shows every photo, in which a person can keep or reject each.
+    match : {"copies", "edits", "shots"}, optional
+        How alike the photos of a group are, as for `curate`. The default is "copies".
+    worse_than : float, optional
+        The cut at which a site opens. By default, a round score that drops about a tenth.
 
     Returns
     -------
     ReportSummary
         What `score_source` returns, and the number of `duplicate_groups`, of photos `shown` and
-        `not_fetched`, and the `page_bytes`.
+        `not_fetched`, of `thumbnails_made`, and the `page_bytes`. `out` is the page to open.
 
     Raises
     ------
@@ -98,44 +112,75 @@ def write_report(
     reading, running = Reading.among(locals()), Running.among(locals())
     chosen = open_model(model, storage_options)
     scorer = Scorer.of(chosen, thresholds=thresholds or {})
-    file = _output_page(out, source, storage_options)
+    level = Level.named(match)
+    target, is_site = _output(out, source, storage_options)
+    _check_cut(worse_than, is_site)
     with open_run(source, store, reading, running) as run:
+        folder = SiteFolder.open(target, run) if is_site else None
         if not refresh and not thresholds:
             scorer = _within_store(run, scorer)
         summary, scored, *_ = score_run(run, scorer, refresh)
-        duplicates, uncompared = find_duplicates(run, scored)
+        duplicates, uncompared = find_duplicates(run, scored, level=level)
         summary = short_of(summary, Shortfall.UNCOMPARED, uncompared)
-        contents = gather(scored, duplicates, summary, chosen.higher_is_better)
-        paths = [photo.path for photo in contents.photos.values()]
-        images = thumbnails(run, scored, paths, thumbnail_side(len(paths)))
-    if missing := len(paths) - len(images):
+        named_store, options = None if store is None else summary.store, storage_options or {}
+        command = curate_command(
+            source, named_store, model, thresholds or {}, refresh, options, reading, level
+        )
+        if folder:
+            written = write_site(run, folder, scored, duplicates, summary, command, worse_than)
+        else:
+            written = _write_page(run, target, scored, duplicates, summary, command)
+        groups = duplicates.count("id_0 = copy_group")
+    if missing := written.not_fetched:
         log.warning(
             "%s of the photos to show %s changed or cannot be fetched.",
             f"{missing:,}",
             agreeing(missing, "has", "have"),
         )
-    named_store = None if store is None else summary.store
-    command = curate_command(
-        source, named_store, model, thresholds or {}, refresh, storage_options or {}, reading
+    return ReportSummary(
+        **replace(summary, out=(target / INDEX if is_site else target).url).to_dict(),
+        duplicate_groups=groups,
+        **written._asdict(),
     )
+
+
+def _write_page(
+    run: Run,
+    file: Location,
+    scored: Scored,
+    duplicates: Duplicates,
+    summary: ScoreSummary,
+    command: Command,
+) -> Written:
+    contents = gather(scored, duplicates, summary, summary.direction == "higher_is_better")
+    paths = [photo.path for photo in contents.photos.values()]
+    images = thumbnails(run, scored, paths, thumbnail_side(len(paths)))
     page = lay_out(summary, contents, images, command).encode()
     with explained("write", file):
         file.write(page)
-    return ReportSummary(
-        **replace(summary, out=file.url).to_dict(),
-        duplicate_groups=contents.group_count,
-        shown=len(paths),
-        not_fetched=missing,
-        page_bytes=len(page),
+    return Written(len(paths), len(paths) - len(images), len(images), len(page))
+
+
+def _output(out: Place, source: Place, options: Options | None) -> tuple[Location, bool]:
+    """Also says whether it is a site's folder."""
+    target = place_beside(out, Location.parse(source, options), options)
+    if os.fspath(out).endswith(("/", os.sep)) or not target.suffix:
+        return target, True
+    if target.suffix in ("html", "htm"):
+        check_writable(target)
+        return target, False
+    if target.is_local and os.path.isdir(target.path):
+        return target, True
+    raise PhotogradeError(
+        f"A report is a web page, but --out is {target}. End it in .html, or in / for a site."
     )
 
 
-def _output_page(out: Place, source: Place, options: Options | None) -> Location:
-    file = place_beside(out, Location.parse(source, options), options)
-    if file.suffix not in ("html", "htm"):
-        raise PhotogradeError(f"A report is a web page, but --out is {file}. End it in .html.")
-    check_writable(file)
-    return file
+def _check_cut(worse_than: float | None, is_site: bool) -> None:
+    if worse_than is not None and not is_site:
+        raise PhotogradeError("--worse-than sets a site's cut. Leave it out, or end --out in /.")
+    if worse_than is not None and not math.isfinite(worse_than):
+        raise PhotogradeError(f"--worse-than is {worse_than}. Give a score.")
 
 
 def _within_store(run: Run, scorer: Scorer) -> Scorer:

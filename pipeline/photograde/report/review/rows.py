@@ -1,10 +1,10 @@
 """Which photos a site shows, and what it knows of each."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 from photograde.curation.duplicates.reasons import explanations
 from photograde.engine.outages import IS_UNREACHED_SQL
-from photograde.engine.relations import Duplicates, Photos, Ranked, Scored
+from photograde.engine.relations import Duplicates, Ranked, Scored
 from photograde.filesystems.names import from_stored
 
 MOST_PHOTOS = 100_000
@@ -14,10 +14,10 @@ _COMPANIONS = 12
 _FOR_EACH_UNREADABLE = 5
 
 
-class Shown(Photos):
-    """The site's photos, with `copy_group`, `group_size`, `match` and `explanation` if grouped."""
+class Shown(Scored):
+    """The site's photos, with their groups as in `Duplicates`."""
 
-    COLUMNS: ClassVar[tuple[str, ...]] = (*Scored.COLUMNS, "copy_group", "group_size")
+    COLUMNS = (*Scored.COLUMNS, "copy_group", "group_size", "match", "explanation")
 
 
 def choose_photos(scored: Scored, ranked: Ranked, duplicates: Duplicates, dropped: int) -> Shown:
