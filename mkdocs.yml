@@ -53,6 +53,7 @@ nav:
       - matches.md
       - export.md
       - report.md
+      - review.md
       - flags.md
       - audit.md
       - denoise.md

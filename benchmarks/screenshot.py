@@ -1,4 +1,4 @@
-"""Makes docs/report.webp from photos that may be published: `python -m benchmarks.screenshot`."""
+"""Makes the docs' screenshots from publishable photos: `python -m benchmarks.screenshot`."""
 
 import io
 import shutil
@@ -15,6 +15,7 @@ from tests.support.browser import chromium, visiting
 from training.data import data_folder
 
 _OUT = Path(__file__).parents[1] / "docs" / "report.webp"
+_REVIEW = _OUT.with_name("review.webp")
 _PHOTOS = 180
 # Each folder's damage, from none at 0 to severe at 1.
 _FOLDERS = {
@@ -45,6 +46,20 @@ def write_corpus(folder: Path) -> None:
             file.write_bytes(file.read_bytes()[:9000])
 
 
+def picture_review(folder: Path) -> None:
+    photograde.write_report(folder / "photos", folder / "review", store=folder / "store")
+    page = folder / "review" / "index.html"
+    page.write_text(page.read_text("utf-8").replace(str(folder), "/data"), "utf-8")
+    with chromium() as browser, visiting(browser, page, 1280, 850, beside="thumbnails") as tab:
+        tab.select_option("#sort", "cut")
+        tab.focus("#grid")
+        for key in ("k", "ArrowRight", "x"):
+            tab.keyboard.press(key)
+        tab.evaluate("scrollTo(0, 0)")
+        tab.wait_for_function("() => [...document.images].every(image => image.complete)")
+        Image.open(io.BytesIO(tab.screenshot())).save(_REVIEW, quality=75, method=6)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch).resolve()
@@ -57,7 +72,9 @@ def main() -> None:
             visiting(browser, page, 1280, 900, device_scale_factor=1.5) as tab,
         ):
             Image.open(io.BytesIO(tab.screenshot())).save(_OUT, quality=80, method=6)
-    print(f"{_OUT}: {_OUT.stat().st_size:,} bytes")
+        picture_review(folder)
+    for file in (_OUT, _REVIEW):
+        print(f"{file}: {file.stat().st_size:,} bytes")
 
 
 if __name__ == "__main__":

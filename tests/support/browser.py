@@ -27,14 +27,15 @@ def chromium():
 
 
 @contextmanager
-def visiting(browser, file, width=1280, height=800, **options):
-    """A page that must log no error, open no alert and make no request."""
+def visiting(browser, file, width=1280, height=800, beside=None, **options):
+    """A page that must log no error, open no alert and make no request but to a folder `beside`."""
     page = browser.new_page(viewport={"width": width, "height": height}, **options)
     url, faults = file.as_uri(), []
+    allowed = (url, "data:", *([f"{url.rpartition('/')[0]}/{beside}/"] if beside else []))
     page.on("console", lambda message: faults.append(message.text))
     page.on("pageerror", faults.append)
     page.on("dialog", lambda alert: (faults.append(alert.message), alert.dismiss()))
-    page.on("request", lambda r: r.url.startswith((url, "data:")) or faults.append(r.url))
+    page.on("request", lambda r: r.url.startswith(allowed) or faults.append(r.url))
     try:
         page.goto(url)
         yield page

@@ -20,8 +20,8 @@ from photograde.tables.writer import check_writable
 
 INDEX = "index.html"
 _MARKER = ".photograde-review"
-# They are WebP, under an ending that no listing takes for a photo's. Browsers go by the bytes.
-_THUMBNAIL = re.compile(r"thumbnails/([0-9a-f]{2})/(\1[0-9a-f]{62})\.thumb")
+# They are WebP, under the ending of cameras' thumbnails, which is skipped. Browsers go by the bytes.
+_THUMBNAIL = re.compile(r"thumbnails/([0-9a-f]{2})/(\1[0-9a-f]{62})\.thm")
 # What a file manager, a bucket's console or a killed run leaves.
 _LITTER = re.compile(r"(.*/)?(\.DS_Store|Thumbs\.db|desktop\.ini|\.photograde-[0-9a-f]+\.tmp|)")
 # The page's downloads, which are likely to be saved beside it.
@@ -80,7 +80,7 @@ class SiteFolder:
             index.write(page, headers=headers)
 
     def _thumbnail(self, digest: str) -> Location:
-        return self.location / f"thumbnails/{digest[:2]}/{digest}.thumb"
+        return self.location / f"thumbnails/{digest[:2]}/{digest}.thm"
 
 
 def _refuse(folder: Location, holding: str) -> NoReturn:

@@ -51,10 +51,10 @@ class Choices {
     return this.#hasFailed ? !this.byPath.size : !this.#writing;
   }
 
-  // A decision holds only for the content that was seen.
+  // A decision holds only for the content that was seen, if it names one.
   of(photo) {
     const choice = this.byPath.get(photo.path);
-    return choice && choice.sha256 === photo.sha256 ? choice.decision : null;
+    return choice && [null, photo.sha256].includes(choice.sha256) ? choice.decision : null;
   }
 
   isOutdated(photo) {
@@ -152,6 +152,7 @@ class Choices {
 
 const choices = new Choices();
 const rules = { cut: null, dedupe: false };
+const isCut = (photo) => rules.cut !== null && photo.merit < meritOf(rules.cut);
 
 // What the command does with a photo. `isOpen` if only the command can tell.
 function outcomeOf(photo) {
@@ -160,10 +161,11 @@ function outcomeOf(photo) {
   if (photo.status !== "ok") {
     return photo.unreached ? { stays: true, label: "Out of reach" } : { stays: false, label: "Unreadable" };
   }
-  if (rules.cut !== null && photo.merit < meritOf(rules.cut)) return { stays: false, label: "Cut" };
+  if (isCut(photo)) return { stays: false, label: "Cut" };
   if (rules.dedupe && photo.group !== null && !photo.wins) {
     const [winner] = groups.get(photo.group);
-    if (winner.wins && outcomeOf(winner).stays) return { stays: false, label: "Duplicate" };
+    const isLeft = winner.wins && !isCut(winner) && choices.of(winner) !== "reject";
+    if (isLeft) return { stays: false, label: "Duplicate" };
     // Without its winner, a group is judged again among those that are left.
     return { stays: true, isOpen: true, label: "May stay" };
   }

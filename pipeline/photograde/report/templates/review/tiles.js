@@ -9,8 +9,8 @@ function acting(action, made) {
 function picture(photo) {
   const absent = (text) => element("span", { className: "absent muted" }, text);
   if (!photo.pictured) return absent(photo.status === "ok" ? "No picture" : spaced(photo.status));
-  const src = `thumbnails/${photo.sha256.slice(0, 2)}/${photo.sha256}.thumb`;
-  const image = element("img", { src, alt: photo.name, decoding: "async", draggable: false });
+  const src = `thumbnails/${photo.sha256.slice(0, 2)}/${photo.sha256}.thm`;
+  const image = element("img", { src, alt: photo.name, draggable: false });
   image.onerror = () => image.replaceWith(absent("No picture"));
   return image;
 }
@@ -26,6 +26,7 @@ function frame(photo, ...more) {
 }
 
 const scoreOf = (photo) => (photo.score === null ? "" : photo.score.toFixed(2));
+const unbroken = (text) => text.replaceAll(" ", "\u00a0");
 const flagsOf = (photo) => photo.flags.map(spaced).join(", ");
 
 function tileOf(photo) {
@@ -37,7 +38,7 @@ function tileOf(photo) {
       photo,
       acting("select", element("input", { type: "checkbox", tabIndex: -1, ariaLabel: "Select" })),
       photo.group !== null &&
-        acting("compare", element("button", group, `${photo.wins ? "Best" : "1"} of ${thousands(photo.groupSize)}`)),
+        acting("compare", element("button", group, `${photo.wins ? "Winner" : "Group"} of ${thousands(photo.groupSize)}`)),
     ),
     element(
       "div",
@@ -71,7 +72,7 @@ function panelOf(photo) {
         "div",
         { className: "grow" },
         element("p", { className: "name path" }, photo.name),
-        element("p", { className: "muted" }, facts.filter(Boolean).join(" · ")),
+        element("p", { className: "muted" }, facts.filter(Boolean).map(unbroken).join(" · ")),
         element("p", { className: "warn" }, flagsOf(photo)),
         element("p", { className: "name why" }, role && element("b", {}, `${role} · `), readable(photo.detail)),
       ),
