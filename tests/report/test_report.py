@@ -1,4 +1,3 @@
-import base64
 import json
 import os
 import re
@@ -17,7 +16,7 @@ from photograde.report import contents
 from photograde.report.command import Command, curate_command
 from photograde.report.cuts import MOST_BARS, find_stops, rank_photos
 from photograde.report.layout import lay_out, thumbnail_side
-from photograde.report.thumbnails import PIXELS_PER_BYTE, _data_uri
+from photograde.report.thumbnails import PIXELS_PER_BYTE, _webp
 from photograde.stages.summaries import ScoreSummary
 from tests.support.commands import refusal
 from tests.support.photos import encode, photo_bytes
@@ -68,8 +67,8 @@ def test_the_fullest_page_of_a_million_rows_is_under_10_mb():
 
     side = thumbnail_side(len(found.photos))
     noise = np.random.default_rng(0).integers(256, size=(side, side, 3), dtype=np.uint8)
-    uri = _data_uri(encode(noise, "BMP"), "noise.bmp", side)
-    assert len(base64.b64decode(uri.partition(",")[2])) <= side**2 // PIXELS_PER_BYTE
+    file = _webp(encode(noise, "BMP"), "noise.bmp", side)
+    assert len(file) <= side**2 // PIXELS_PER_BYTE
     for rank, photo in found.photos.items():
         found.photos[rank] = photo._replace(path="\N{CAMERA}" * 1000 + photo.path)
     largest = "x" * (side**2 // PIXELS_PER_BYTE * 4 // 3 + 30)

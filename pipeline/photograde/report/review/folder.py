@@ -20,7 +20,7 @@ from photograde.tables.writer import check_writable
 
 INDEX = "index.html"
 _MARKER = ".photograde-review"
-# They are WebP, under the ending of cameras' thumbnails, which is skipped. Browsers go by the bytes.
+# They are WebP, but listings skip .thm, a camera's thumbnail. Browsers go by the bytes.
 _THUMBNAIL = re.compile(r"thumbnails/([0-9a-f]{2})/(\1[0-9a-f]{62})\.thm")
 # What a file manager, a bucket's console or a killed run leaves.
 _LITTER = re.compile(r"(.*/)?(\.DS_Store|Thumbs\.db|desktop\.ini|\.photograde-[0-9a-f]+\.tmp|)")

@@ -9,6 +9,8 @@ const grid = {
   anchor: 0,
   across: 1,
   rowHeight: 1,
+  // How much of the grid has scrolled past the top, in pixels.
+  above: 0,
   tiles: new Map(),
 
   // The selection goes, so that no key can decide on a photo that a filter hides.
@@ -28,8 +30,17 @@ const grid = {
     this.draw();
   },
 
-  draw() {
-    const above = -byId("grid").getBoundingClientRect().top;
+  // The photos at the top stay there, however many now fit in a row.
+  resize() {
+    const { across, rowHeight, above } = this;
+    this.measure();
+    if (above <= 0 || (across === this.across && rowHeight === this.rowHeight)) return;
+    scrollBy(0, ((above / rowHeight) * across * this.rowHeight) / this.across - this.above);
+    this.draw();
+  },
+
+  draw(hasOnlyScrolled = false) {
+    const above = (this.above = -byId("grid").getBoundingClientRect().top);
     const firstRow = Math.max(0, Math.floor(above / this.rowHeight) - 1);
     const lastRow = Math.max(0, Math.ceil((above + innerHeight) / this.rowHeight) + 1);
     const visible = this.photos.slice(firstRow * this.across, lastRow * this.across);
@@ -39,11 +50,13 @@ const grid = {
     const holder = byId("tiles");
     holder.style.top = `${firstRow * this.rowHeight}px`;
     [...tiles].forEach(([photo, tile], position) => {
+      if (hasOnlyScrolled && holder.children[position] === tile) return;
       if (holder.children[position] !== tile) holder.insertBefore(tile, holder.children[position] ?? null);
       paint(tile, photo === this.current);
       tile.classList.toggle("selected", this.selected.has(photo));
       tile.querySelector("input").checked = this.selected.has(photo);
     });
+    if (hasOnlyScrolled) return;
     byId("selected").textContent = this.selected.size ? `· ${thousands(this.selected.size)} selected` : "";
     byId("select-all").textContent = this.selected.size ? "Select none" : "Select all";
   },
@@ -103,5 +116,5 @@ byId("grid").onclick = (event) => {
   if (action === "select" || event.ctrlKey || event.metaKey) grid.toggle();
   else if (action === "open" || action === "compare") viewer.open(photo, action === "compare");
 };
-addEventListener("scroll", () => grid.draw(), { passive: true });
-addEventListener("resize", () => grid.measure());
+addEventListener("scroll", () => grid.draw(true), { passive: true });
+addEventListener("resize", () => grid.resize());
