@@ -39,7 +39,7 @@ class SiteFolder:
     @classmethod
     def open(cls, location: Location, run: Run) -> "SiteFolder":
         """Refuses a wrong folder before any photo is read. It writes nothing."""
-        check_target(location, run, "--out", whole_source=run.only is None)
+        check_target(location, run, "--out")
         if (store := run.store.location).relative_to(location) is not None:
             raise PhotogradeError(f"The store {store} lies inside --out. Put it elsewhere.")
         if location.is_local and os.path.isfile(location.path):
