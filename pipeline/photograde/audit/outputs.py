@@ -19,7 +19,7 @@ log = logging.getLogger("photograde")
 
 # Makes the page, given where it goes.
 Page = Callable[[Location], str]
-# Without it, a browser downloads a page in a bucket instead of showing it.
+# A page opens from a bucket, whatever its name ends in.
 _HEADERS = {"html": {"ContentType": "text/html; charset=utf-8"}}
 
 

@@ -17,6 +17,7 @@ from typing import IO, Any
 import fsspec
 
 from photograde.errors import PhotogradeError
+from photograde.filesystems.content_types import upload_keywords
 from photograde.filesystems.retries import persist
 
 Place = str | os.PathLike[str]
@@ -146,6 +147,8 @@ class Location:
         try:
             if self.is_local:
                 return os.listdir(self.path)
+            if self.protocol == "s3":
+                return list(persist(lambda: self.fs.names_in(self.path)))
             paths = persist(lambda: self.fs.ls(self.path, detail=False))
         except FileNotFoundError:
             return []
@@ -170,14 +173,20 @@ class Location:
     ) -> None:
         """Write the whole file or nothing.
 
-        A local file takes `times`, as `os.utime` takes nanoseconds. An S3 object takes `headers`.
+        A local file takes `times`, as `os.utime` takes nanoseconds. An S3 object takes `headers`,
+        and one in any bucket their `ContentType`, which is otherwise that of its name.
         """
         if self.is_local:
             with _replacing(Path(self.path), partial(_replace_dated, times)) as file:
                 file.write(data)
             return
-        extra = headers if headers and self.protocol == "s3" else {}
-        self._upload(lambda path: self.fs.pipe_file(path, data, **extra))
+        self._upload(lambda path: self.fs.pipe_file(path, data, **self._described(headers)))
+
+    def _described(self, headers: Options | None = None) -> dict[str, Any]:
+        # A type among the storage options is the user's choice.
+        chosen = self.options.get("s3_additional_kwargs") or {}
+        usual = {"ContentType": chosen.get("ContentType")}
+        return upload_keywords(self.protocol, self.suffix, {**usual, **(headers or {})})
 
     def _upload(self, send: Callable[[str], object]) -> None:
         if self.protocol != "s3":
@@ -198,7 +207,7 @@ class Location:
         if self.protocol != "s3":
             self.fs.makedirs(self.parent.path, exist_ok=True)
         try:
-            persist(lambda: self.fs.pipe_file(self.path, data, mode="create"))
+            persist(lambda: self.fs.pipe_file(self.path, data, mode="create", **self._described()))
         except OSError as error:
             # s3fs knows only AWS's wording of this answer.
             if "PreconditionFailed" in str(error.__cause__):
@@ -216,7 +225,7 @@ class Location:
         try:
             with staged.open("wb") as file:
                 yield file
-            self._upload(partial(self.fs.put_file, str(staged)))
+            self._upload(partial(self.fs.put_file, str(staged), **self._described()))
         finally:
             staged.unlink(missing_ok=True)
 

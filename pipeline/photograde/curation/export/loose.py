@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from photograde.curation.export.formats.base import ChangedError
+from photograde.filesystems.content_types import stated_type
 from photograde.filesystems.location import Location, modified_at
 from photograde.filesystems.retries import persist
 from photograde.sources.base import Listed, Source
@@ -49,7 +50,7 @@ def _attributes(file: Location) -> tuple[tuple[int, int] | None, dict[str, Any]]
         info = persist(partial(file.fs.info, file.path))
         changed = int(modified_at(info) * 1e9)
         times = (changed, changed)
-    kind = info.get("contentType") or info.get("mimetype") or mimetypes.guess_type(file.name)[0]
+    kind = stated_type(info) or mimetypes.guess_type(file.name)[0]
     # A bucket sets an object's time itself. rclone keeps the file's under this name.
     metadata = {"mtime": f"{times[1] // 10**9}.{times[1] % 10**9:09d}"}
     return times, {"Metadata": metadata} | ({"ContentType": kind} if kind else {})
