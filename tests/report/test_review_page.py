@@ -149,6 +149,8 @@ def test_the_file_names_photos_as_a_table_does_and_loads_again(browser, site, tm
         page.set_input_files("#file", tmp_path / "bad.jsonl")
         page.wait_for_selector("#message:has-text('line 2 says neither')")
         assert "0 decisions" in page.inner_text("#tally")
+        assert page.is_disabled("#download")
+        assert "--decisions" not in page.inner_text("#command")
         page.set_input_files("#file", tmp_path / "decisions.jsonl")
         page.wait_for_selector("#message:has-text('Loaded 12 decisions')")
         assert len(names(page, "[data-decision=reject]")) == 12

@@ -93,7 +93,9 @@ function update() {
   byId("changed").hidden = !outdated;
   byId("changed").textContent = `${counted(outdated, "photo has", "photos have")} changed since you decided. Such a decision is not applied: show “Changed since decided”, and decide again.`;
   const words = [rules.cut !== null && `--worse-than ${rules.cut}`, rules.dedupe && dedupe];
-  byId("rules").textContent = [...words.filter(Boolean), "--decisions decisions.jsonl"].join(" ");
+  // `curate` refuses an empty file.
+  byId("rules").textContent = [...words, decided && "--decisions decisions.jsonl"].filter(Boolean).join(" ");
+  byId("download").disabled = !decided;
   byId("copy").textContent = "Copy";
   byId("undo").disabled = byId("viewer-undo").disabled = !choices.done.length;
   byId("redo").disabled = !choices.undone.length;
