@@ -21,6 +21,8 @@ def metrics(summary: AuditSummary) -> str:
     failed_at = datetime.fromisoformat(failure["time"]).timestamp() if failure else None
     statuses: _Samples = [({"status": name}, n) for name, n in summary.statuses.items()]
     medians: _Samples = [({"scope": "all"}, summary.median), ({"scope": "new"}, summary.new_median)]
+    is_rising = summary.direction == "higher_is_better" if summary.direction else None
+    # node_exporter drops a gauge whose help differs between two files, so each text is fixed.
     gauges: list[tuple[str, str, _Samples]] = [
         ("passed", "1 if the audit finished and no rule failed.", [({}, summary.passed)]),
         ("complete", "1 if the audit finished.", [({}, summary.complete)]),
@@ -35,7 +37,8 @@ def metrics(summary: AuditSummary) -> str:
         ),
         ("photos", "Photos in the source.", statuses),
         ("new_photos", "Photos new or changed since the last finished audit.", [({}, summary.new)]),
-        ("median_score", f"The median score ({summary.direction}).", medians),
+        ("median_score", "The median score.", medians),
+        ("higher_is_better", "1 if a higher score is better, 0 if a lower.", [({}, is_rising)]),
         ("rule_failed", "1 if the rule failed.", with_outcome(Outcome.FAILED)),
         ("rule_judged", "1 if it passed or failed.", with_outcome(Outcome.FAILED, Outcome.PASSED)),
         ("rule_waiting", "Photos carried over to the next audit.", each_rule("waiting")),

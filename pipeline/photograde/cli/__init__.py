@@ -70,7 +70,8 @@ def main() -> None:
     # Imports make a million objects that stay, and each full collection walks them all.
     gc.set_threshold(100_000)
     try:
-        app(prog_name="photograde")
+        # A pattern is for photograde to match, and on Windows Click would expand even a quoted one.
+        app(prog_name="photograde", windows_expand_args=False)
     except SystemExit as stop:
         # Typer and Rich exit with 1 on a closed pipe, and with 130 on a signal outside a command.
         is_verdict = stop.code == 1 and isinstance(stop.__context__, typer.Exit)
