@@ -7,6 +7,7 @@ The environment, the photos, the store and the working folder must be the same o
 
 import argparse
 import json
+import os
 import tempfile
 
 from dask_jobqueue import SLURMCluster
@@ -33,6 +34,8 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=4, help="how many jobs to submit")
     parser.add_argument("--interface", required=True, help="the private network, such as ib0")
     given = parser.parse_args()
+    # Jobs may stand in the queue for hours.
+    os.environ.setdefault("PHOTOGRADE_WAIT_SECONDS", str(24 * 3600))
     with (
         # Other users can reach the ports, so workers need a key. Only its owner can open this.
         tempfile.TemporaryDirectory(prefix=".photograde-keys-", dir=".") as keys,

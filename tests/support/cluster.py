@@ -29,10 +29,11 @@ def started(command, env=None, **options):
 
 
 @contextmanager
-def scheduler():
+def scheduler(env=None):
     port = free_port()
     command = ["scheduler", "--host", "127.0.0.1", "--port", port, "--no-dashboard"]
-    with started([sys.executable, "-m", "dask", *command, "--dashboard-address", "127.0.0.1:0"]):
+    loopback = ["--dashboard-address", "127.0.0.1:0"]
+    with started([sys.executable, "-m", "dask", *command, *loopback], env):
         wait_until(lambda: is_listening(port))
         yield f"tcp://127.0.0.1:{port}"
 

@@ -30,8 +30,8 @@ _IDENTITIES = [
 class Seaweed:
     """It takes the tests' usual credentials. Buckets are filled without, which is much faster."""
 
-    def __init__(self, port):
-        self.url = f"http://127.0.0.1:{port}"
+    def __init__(self, host, port):
+        self.url = f"http://{host}:{port}"
         self._opener = build_opener(ProxyHandler({}))
 
     def _put(self, path, data=b""):
@@ -65,14 +65,14 @@ def _quiet_ports():
 
 
 @contextmanager
-def seaweed():
+def seaweed(host="127.0.0.1"):
     if not shutil.which("weed"):
         pytest.skip("SeaweedFS is not installed: conda-forge has it as seaweedfs")
     ports = dict(zip(_PORTS, _quiet_ports(), strict=False))
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "s3.json").write_text(json.dumps({"identities": _IDENTITIES}))
         command = [
-            *("weed", "server", "-s3", "-ip=127.0.0.1", "-ip.bind=127.0.0.1"),
+            *("weed", "server", "-s3", f"-ip={host}", f"-ip.bind={host}"),
             *("-master.telemetry=false", f"-dir={folder}", "-s3.port.iceberg=0"),
             "-s3.config=s3.json",
             *("-master.volumeSizeLimitMB=1024", "-volume.max=64", "-volume.minFreeSpace=0"),
@@ -89,7 +89,7 @@ def seaweed():
             subprocess.Popen(command, cwd=folder, env=bare, stdout=out, stderr=out) as process,
         ):
             try:
-                server = Seaweed(ports["s3.port"])
+                server = Seaweed(host, ports["s3.port"])
                 wait_until(lambda: process.poll() is not None or server.answers(server.url))
                 assert process.poll() is None, log.read_text()[-2000:]
                 yield server

@@ -7,18 +7,21 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from typing import Any, TypeVar
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed import Client, Future, KilledWorker, LocalCluster, get_worker
 from distributed.client import ClosedClientError
 from distributed.comm.core import CommClosedError
 from threadpoolctl import threadpool_limits
 
+from photograde.engine.versions import require_version, version_question
+from photograde.engine.worker_watch import COUNT_SECONDS, WorkerWatch
 from photograde.errors import IncompleteError, PhotogradeError
+from photograde.version import __version__
 
 Job = TypeVar("Job")
 Shared = TypeVar("Shared")
@@ -29,6 +32,10 @@ log = logging.getLogger("photograde")
 # Workers' messages for the user.
 LOG_TOPIC = "photograde"
 _LOST = (KilledWorker, CancelledError, CommClosedError, ClosedClientError)
+# An adaptive cluster grows only while it sees more than five seconds of work for each thread.
+_FOREIGN_TASKS_PER_THREAD = 4
+_LOCAL_TASKS_PER_THREAD = 2
+_FETCH_SECONDS = 10.0
 _LOCAL_SETTINGS = {
     # s3fs hangs after a fork.
     "distributed.worker.multiprocessing-method": "spawn",
@@ -85,6 +92,8 @@ class Cluster:
     @cached_property
     def client(self) -> Client:
         client = self._connect()
+        if self.is_foreign:
+            _check_scheduler(client)
         heard: set[str] = set()
 
         def relay(event: tuple[float, str]) -> None:
@@ -93,10 +102,11 @@ class Cluster:
                 log.info("%s", event[1])
 
         client.subscribe_topic(LOG_TOPIC, relay)
-        if self.is_foreign and not client.nthreads():
-            log.warning("The cluster has no workers yet. Waiting for one.")
-            client.wait_for_workers(1)
         return client
+
+    @cached_property
+    def watch(self) -> WorkerWatch:
+        return WorkerWatch(self.client)
 
     def _connect(self) -> Client:
         if self._given is not None:
@@ -136,7 +146,45 @@ class Cluster:
         return cluster
 
     def threads(self) -> int:
-        return max(1, sum(self.client.nthreads().values()))
+        return max(1, self.watch.threads())
+
+    def window(self) -> int:
+        """How many tasks to keep in flight, for the workers that there are now."""
+        each = _FOREIGN_TASKS_PER_THREAD if self.is_foreign else _LOCAL_TASKS_PER_THREAD
+        return each * self.threads() + 1
+
+    def ask_workers(self, question: Callable[[], Result]) -> dict[str, Result]:
+        """Each worker's answer, by its address. It waits for a worker if there is none."""
+        answers = {}
+        for worker, answer in self.client.run(question, on_error="return").items():
+            if not isinstance(answer, Exception):
+                answers[worker] = answer
+            # That one has just left.
+            elif not isinstance(answer, OSError):
+                raise answer
+
+        def ask_first_worker() -> dict[str, Result]:
+            return {get_worker().address: question()}
+
+        # Only a task makes an adaptive cluster start a worker.
+        return answers or self.result(self.submit(ask_first_worker))
+
+    def result(self, future: Future[Result]) -> Result:
+        """Like `future.result`, but it does not wait for ever on a cluster with no workers."""
+        if not self.is_foreign:
+            return future.result()
+        fetch_seconds = _FETCH_SECONDS
+        while True:
+            while not _ends_soon(future):
+                self.watch.check()
+            self.watch.reset()
+            if future.status in ("error", "cancelled"):
+                return future.result()
+            # Its worker may leave before the result is fetched. Or the result is just large.
+            try:
+                return future.result(fetch_seconds)
+            except TimeoutError:
+                fetch_seconds *= 2
 
     def submit(self, task: Callable[..., Any], *arguments: Any, priority: int = 0) -> Future[Any]:
         # An impure task is named at random, so no path or secret reaches its name.
@@ -159,14 +207,30 @@ class Cluster:
 
     def _in_order(self, futures: Iterator[Future[Any]]) -> Iterator[Any]:
         in_flight: deque[Future[Any]] = deque()
-        window = 0
         for future in futures:
-            window = window or 2 * self.threads() + 1
             in_flight.append(future)
-            if len(in_flight) >= window:
-                yield in_flight.popleft().result()
+            while len(in_flight) >= self.window():
+                yield self.result(in_flight.popleft())
         while in_flight:
-            yield in_flight.popleft().result()
+            yield self.result(in_flight.popleft())
+
+
+def _ends_soon(future: Future[Any]) -> bool:
+    with suppress(TimeoutError):
+        # This waits without fetching, and returns a task's own TimeoutError.
+        future.exception(COUNT_SECONDS)
+        return True
+    return False
+
+
+def _check_scheduler(client: Client) -> None:
+    """It unpickles every task, so it needs photograde as the workers do."""
+    try:
+        found = client.run_on_scheduler(version_question())
+    except ValueError:
+        # Its owner forbids such calls, with `blocked-handlers`.
+        return
+    require_version(__version__, f"The scheduler {client.scheduler_info()['address']}", found)
 
 
 def share(value: Shared) -> Shared:

@@ -8,7 +8,7 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -41,8 +41,6 @@ _WHOLE_SHARD_BYTES = 2**30
 # Commits come quickly at first, so that a short run loses little, and then make fewer segments.
 _FIRST_COMMIT_SECONDS = 2.0
 _COMMIT_SECONDS = 30.0
-# Workers come and go.
-_COUNT_SECONDS = 2.0
 
 
 def write_rows(
@@ -84,12 +82,13 @@ class Dispatcher:
         self._finished: dict[Future[Any], _Task] = {}
         self._writing: dict[Future[Any], list[_Task]] = {}
         self._sequence = run.store.last_sequence
-        self._threads = self._sent = self._sent_bytes = self._done = 0
+        self._threads = self._window = self._sent = self._sent_bytes = self._done = 0
         # The plan counts a container as one. These are the photos beyond that.
         self._members = self._opened = 0
         self._batch_photos = _FIRST_BATCH_PHOTOS
         self._commit_after = _FIRST_COMMIT_SECONDS
-        self._started = self._last_commit = self._counted = time.monotonic()
+        self._last_commit = self._counted = time.monotonic()
+        self._thread_seconds = 0.0
         self._segment_rows = SEGMENT_BYTES // row_bytes(view.key for view in (*views, SKETCH))
 
     def drain(self) -> None:
@@ -118,17 +117,30 @@ class Dispatcher:
             self._events.put(_ListingEnded(None))
 
     def _step(self) -> bool:
+        event = None
         with contextlib.suppress(queue.Empty):
-            self._handle(self._events.get(timeout=0.25))
+            event = self._events.get(timeout=0.25)
+        self._count_threads()
+        if event is not None:
+            self._handle(event)
         self._submit_batches()
         more_to_come = self._listing or bool(self._extracting or self._splitting)
-        if self._needs and time.monotonic() - self._counted > _COUNT_SECONDS:
-            self._threads, self._counted = self._run.cluster.threads(), time.monotonic()
         overdue = time.monotonic() - self._last_commit >= self._commit_after
         rows = sum(task.photos for task in self._finished.values())
         if overdue or not more_to_come or rows >= self._segment_rows:
             self._submit_segment()
         return more_to_come or bool(self._writing)
+
+    def _count_threads(self) -> None:
+        if not self._needs:
+            return
+        cluster, now = self._run.cluster, time.monotonic()
+        if self._extracting or self._splitting or self._writing:
+            cluster.watch.check()
+            self._thread_seconds += cluster.watch.threads() * (now - self._counted)
+        else:
+            cluster.watch.reset()
+        self._threads, self._window, self._counted = cluster.threads(), cluster.window(), now
 
     def _handle(self, event: Path | Future[Any] | _ListingEnded) -> None:
         if isinstance(event, Path):
@@ -138,9 +150,9 @@ class Dispatcher:
             if event.error is not None:
                 raise event.error
         elif event in self._writing:
-            self._commit(event)
+            self._commit(event, self._run.cluster.result)
         elif event in self._splitting:
-            self._open(self._splitting.pop(event), event.result())
+            self._open(self._splitting.pop(event), self._run.cluster.result(event))
         else:
             task = self._extracting.pop(event)
             if event.status in ("error", "cancelled"):
@@ -149,13 +161,13 @@ class Dispatcher:
             self._done += task.photos
             if task.job:
                 self._shards.note_finished(task.job)
-            per_thread = self._done / (time.monotonic() - self._started) / self._threads
+            per_thread = self._done / max(self._thread_seconds, 1e-3)
             limit = min(_BATCH_PHOTOS, 2 * self._batch_photos)
             self._batch_photos = max(1, min(limit, round(per_thread * _TASK_SECONDS)))
 
     def _submit_batches(self) -> None:
         submit = self._run.cluster.submit
-        while len(self._extracting) + len(self._splitting) <= 2 * self._threads:
+        while len(self._extracting) + len(self._splitting) < max(1, self._window):
             if self._shards.waiting:
                 job = self._shards.waiting.popleft()
                 future = submit(extract_part, self._needs_for(job.batch), job)
@@ -206,8 +218,8 @@ class Dispatcher:
         # An empty mount point would pass for the folder, so one photo is looked for too.
         photo = run.source.folder / from_stored(first.path)
         run.needs(photo).using(self._views).check_all(run.cluster)
-        self._threads = run.cluster.threads()
-        self._started = self._last_commit = time.monotonic()
+        self._threads, self._window = run.cluster.threads(), run.cluster.window()
+        self._counted = self._last_commit = time.monotonic()
         self._needs = run.needs().using(self._views)
         run.store.note_plugins({view.name: package for view, package in self._needs.plugins})
         return self._needs
@@ -243,9 +255,9 @@ class Dispatcher:
         self._last_commit = time.monotonic()
         self._commit_after = min(2 * self._commit_after, _COMMIT_SECONDS)
 
-    def _commit(self, written: Future[Any], timeout: float | None = None) -> None:
+    def _commit(self, written: Future[Any], fetch: Callable[[Future[Any]], Any]) -> None:
         tasks = self._writing.pop(written)
-        segment, outcomes = written.result(timeout)
+        segment, outcomes = fetch(written)
         self._run.store.commit(segment)
         self.written.append(segment.name)
         for task, (photos, fault) in zip(tasks, outcomes, strict=True):
@@ -259,6 +271,9 @@ class Dispatcher:
         with contextlib.suppress(Exception):
             if running := [*self._extracting, *self._splitting]:
                 self._run.cluster.client.cancel(running)
+            # Results live on workers, and left with them.
+            if not self._needs or not self._run.cluster.watch.threads():
+                return
             self._submit_segment()
             for written in list(self._writing):
-                self._commit(written, timeout=10)
+                self._commit(written, lambda future: future.result(timeout=10))

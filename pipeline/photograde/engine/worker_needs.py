@@ -3,9 +3,10 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from importlib import import_module
+from functools import partial
 
 from photograde.engine.cluster import Cluster
+from photograde.engine.versions import require_version, version_question
 from photograde.errors import PhotogradeError
 from photograde.features import feature_set, package_of
 from photograde.features.plugins import MissingSetError, what_to_install
@@ -33,7 +34,7 @@ class Needs:
 
     def check(self) -> None:
         """On a worker."""
-        self._compare("A worker", __version__)
+        require_version(self.version, "A worker", __version__)
         for path in self.paths:
             self._confirm("A worker", path, os.path.exists(path))
         if lack := self._lacking_plugin():
@@ -43,21 +44,13 @@ class Needs:
         """From the client, before any work."""
         if not cluster.is_foreign:
             return
-
-        # A local function is sent whole, so it also runs on a worker that has no photograde.
-        def version_there() -> str | None:
-            try:
-                return str(import_module("photograde").__version__)
-            except ImportError:
-                return None
-
-        for worker, version in cluster.client.run(version_there).items():
-            self._compare(f"The worker {worker}", version)
+        for worker, version in cluster.ask_workers(version_question()).items():
+            require_version(self.version, f"The worker {worker}", version)
         for path in self.paths:
-            for worker, exists in cluster.client.run(os.path.exists, path).items():
+            for worker, exists in cluster.ask_workers(partial(os.path.exists, path)).items():
                 self._confirm(f"The worker {worker}", path, exists)
         if self.plugins:
-            for worker, lack in cluster.client.run(self._lacking_plugin).items():
+            for worker, lack in cluster.ask_workers(self._lacking_plugin).items():
                 if lack:
                     raise PhotogradeError(f"The worker {worker} {lack}")
 
@@ -72,14 +65,6 @@ class Needs:
             except PhotogradeError as error:
                 return f"cannot compute {view.key}. {error} {cure}"
         return None
-
-    def _compare(self, worker: str, version: str | None) -> None:
-        if version != self.version:
-            has = f"photograde {version}" if version else "no photograde"
-            raise PhotogradeError(
-                f"{worker} has {has}, and this is version {self.version}. Install the same "
-                "version on the scheduler and on every worker."
-            )
 
     def _confirm(self, worker: str, path: str, exists: bool) -> None:
         if not exists:
