@@ -20,7 +20,7 @@ class Request:
     headers: dict
 
 
-class _Handler(BaseHTTPRequestHandler):
+class Relay(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
 
@@ -73,7 +73,7 @@ class Proxy(ThreadingHTTPServer):
     request_queue_size = 256
 
     def __init__(self, moto_port):
-        super().__init__(("127.0.0.1", 0), _Handler)
+        super().__init__(("127.0.0.1", 0), Relay)
         self.moto_port = moto_port
         self.requests = []
         self.fault = lambda request: None

@@ -18,6 +18,7 @@ from photograde.engine.settings import Reading, Running
 from photograde.engine.worker_needs import Needs
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.features.plugins import MissingSetError, what_to_install
+from photograde.filesystems.clouds import server_of
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Place, place_beside
 from photograde.filesystems.retries import Fault, classify
@@ -166,6 +167,7 @@ def cached_store(source: Location, cache: Path | None = None) -> Location:
     # Two S3 servers may each have a bucket of one name.
     server = source.options.get("endpoint_url") or os.environ.get("AWS_ENDPOINT_URL", "")
     identity = source.url + (server if source.protocol == "s3" else "")
+    identity += server_of(source.protocol, source.options, os.environ)
     digest = hashlib.sha256(identity.encode(errors="surrogateescape")).hexdigest()[:12]
     label = re.sub(r"[^A-Za-z0-9]+", "-", source.name).strip("-")[:40] or "source"
     return Location.parse(cache / "stores" / f"{label}-{digest}")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from photograde.errors import IncompleteError, PhotogradeError
+from photograde.filesystems.clouds import AZURE, GOOGLE
 from photograde.filesystems.location import Location
 from photograde.filesystems.retries import Fault, cause_of, classify
 
@@ -20,6 +21,26 @@ _CURES = {
     Fault.CLOCK: "this machine's clock is too far from the server's. Set it and run again",
     Fault.FULL: "the disk is full. Free some space and run again",
 }
+_GOOGLE_CURES = {
+    Fault.NO_BUCKET: "the bucket does not exist. Check its name",
+    Fault.DENIED: (
+        "access is denied. Check the permissions, and that there are credentials: from `gcloud "
+        "auth application-default login`, or in GOOGLE_APPLICATION_CREDENTIALS"
+    ),
+    Fault.CREDENTIALS: (
+        "the credentials are missing or wrong. Run `gcloud auth application-default login`, or set "
+        "GOOGLE_APPLICATION_CREDENTIALS; for a public bucket give --storage-option anon=true"
+    ),
+}
+_AZURE_CURES = {
+    Fault.NO_BUCKET: "the container does not exist. Check its name, and the account's",
+    Fault.CREDENTIALS: (
+        "the credentials are missing or wrong. Set AZURE_STORAGE_CONNECTION_STRING, or set "
+        "AZURE_STORAGE_ACCOUNT_NAME and run `az login`; for a public container give "
+        "--storage-option anon=true"
+    ),
+}
+_OWN_CURES = dict.fromkeys(GOOGLE, _GOOGLE_CURES) | dict.fromkeys(AZURE, _AZURE_CURES)
 
 
 def explain(error: BaseException, action: str, location: Location) -> PhotogradeError:
@@ -32,7 +53,8 @@ def explain(error: BaseException, action: str, location: Location) -> Photograde
     elif fault is Fault.WRONG_CALL:
         cure = f"{first_line}. Check the path and any --storage-option"
     else:
-        cure = _CURES.get(fault, f"{first_line}. Check the connection and run again")
+        cures = _CURES | _OWN_CURES.get(location.protocol, {})
+        cure = cures.get(fault, f"{first_line}. Check the connection and run again")
     passing = fault in (Fault.UNAVAILABLE, Fault.EXPIRED, Fault.CLOCK, Fault.FULL)
     return (IncompleteError if passing else PhotogradeError)(f"Cannot {action} {location}: {cure}.")
 

@@ -17,6 +17,7 @@ from typing import IO, Any
 import fsspec
 
 from photograde.errors import PhotogradeError
+from photograde.filesystems.clouds import cloud_class
 from photograde.filesystems.content_types import upload_keywords
 from photograde.filesystems.retries import persist
 
@@ -58,7 +59,7 @@ class Location:
         if protocol == "s3":
             return cls("s3", rest.strip("/"), options=dict(options or {}))
         try:
-            kind = fsspec.get_filesystem_class(protocol)
+            kind = cloud_class(protocol) or fsspec.get_filesystem_class(protocol)
         except (ImportError, ValueError) as error:
             raise PhotogradeError(f"Cannot open {protocol}:// URLs. {error}") from None
         from_url = kind._get_kwargs_from_urls(text)
@@ -134,6 +135,8 @@ class Location:
             fs = LiteralS3(skip_instance_cache=True, **options)
             fs.retries = 1
             return fs
+        if kind := cloud_class(self.protocol):
+            return kind(skip_instance_cache=True, **options)
         return fsspec.filesystem(self.protocol, skip_instance_cache=True, **options)
 
     def read(self) -> bytes:

@@ -7,10 +7,11 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import UTC
 from email.utils import parsedate_to_datetime
-from enum import Enum, auto
 from typing import TypeVar
 
 from photograde.errors import PhotogradeError
+from photograde.filesystems.cloud_errors import azure_words, cloud_fault, is_from_azure
+from photograde.filesystems.fault_kinds import Fault as Fault
 
 Result = TypeVar("Result")
 
@@ -48,19 +49,6 @@ class WebError(OSError):
         return self.status == 429 or self.pause > 0
 
 
-class Fault(Enum):
-    MISSING = auto()
-    NO_BUCKET = auto()
-    DENIED = auto()
-    ARCHIVED = auto()
-    CREDENTIALS = auto()
-    EXPIRED = auto()
-    CLOCK = auto()
-    FULL = auto()
-    WRONG_CALL = auto()
-    UNAVAILABLE = auto()
-
-
 _BY_CODE = {
     "NoSuchBucket": Fault.NO_BUCKET,
     "InvalidObjectState": Fault.ARCHIVED,
@@ -96,6 +84,10 @@ _BY_STATUS: dict[object, Fault] = {
 def classify(error: BaseException) -> Fault:
     if isinstance(error, WebError):
         return _BY_STATUS.get(error.status, Fault.UNAVAILABLE)
+    if not isinstance(error, FileExistsError) and (
+        fault := cloud_fault(error) or cloud_fault(error.__cause__)
+    ):
+        return fault
     # s3fs raises a built-in error, and keeps botocore's with the S3 code as its cause.
     for each in (error, error.__cause__):
         response = getattr(each, "response", None)
@@ -143,6 +135,8 @@ def cause_of(error: BaseException) -> str:
         return str(error)
     if isinstance(error, FileNotFoundError) and error.__cause__:
         error = error.__cause__
+    if is_from_azure(error):
+        return azure_words(error)
     if type(error).__name__ == "TooManyRedirects":
         return "its redirects do not end"
     if status := getattr(error, "status", None):
@@ -184,7 +178,9 @@ def persist(call: Callable[[], Result]) -> Result:
             is_late = attempts >= _LEAST_ATTEMPTS and time.monotonic() > deadline
             if is_late or classify(error) is not Fault.UNAVAILABLE:
                 raise
-            asked = asked_pause(getattr(error.__cause__ or error, "headers", None) or {})
+            cause = error.__cause__ or error
+            answer = getattr(error, "response", None) if is_from_azure(error) else cause
+            asked = asked_pause(getattr(answer, "headers", None) or {})
             if asked > _LONGEST_ASKED_SECONDS:
                 raise
         time.sleep(asked + pause_after(attempts))

@@ -1,9 +1,12 @@
 """The source for a folder, whichever file system it is on."""
 
+from photograde.filesystems.clouds import AZURE, GOOGLE
 from photograde.filesystems.location import Location
+from photograde.sources.azure import AzureSource
 from photograde.sources.base import Source
 from photograde.sources.folder import FolderSource
 from photograde.sources.fsspec_folder import RemoteSource
+from photograde.sources.gcs import GoogleSource
 from photograde.sources.s3 import S3Source
 from photograde.sources.web.client import WebSource
 
@@ -13,4 +16,8 @@ def folder_source(location: Location) -> Source:
         return FolderSource(location)
     if location.protocol in ("http", "https"):
         return WebSource(location)
+    if location.protocol in GOOGLE:
+        return GoogleSource(location)
+    if location.protocol in AZURE:
+        return AzureSource(location)
     return S3Source(location) if location.protocol == "s3" else RemoteSource(location)

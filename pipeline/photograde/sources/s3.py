@@ -13,8 +13,9 @@ from fsspec.asyn import sync
 
 from photograde.filesystems.read_ahead import interleaved
 from photograde.filesystems.retries import Fault, classify, persist
-from photograde.sources.base import Fetched, Listed, Source
+from photograde.sources.base import Fetched, Listed
 from photograde.sources.bounds import MAX_BYTES, check_size, read_seconds, receive
+from photograde.sources.bucket import BucketSource
 from photograde.sources.encodings import codecs_in, decoded
 
 # Parsing the answers keeps one core busy at about this many listings.
@@ -29,16 +30,7 @@ def _version(answer: dict[str, Any]) -> str:
     return str(answer["ETag"]).strip('"')
 
 
-class S3Source(Source):
-    @property
-    def _bucket(self) -> str:
-        return self.location.path.partition("/")[0]
-
-    @property
-    def _prefix(self) -> str:
-        _, slash, key = self.location.path.partition("/")
-        return key + slash
-
+class S3Source(BucketSource):
     def _call(self, method: str, **arguments: Any) -> dict[str, Any]:
         fs = self.location.fs
         answer: dict[str, Any] = fs.call_s3(
