@@ -24,7 +24,8 @@ class GoogleSource(BucketSource):
     def _get(self, path: str, *parts: str, **query: Any) -> dict[str, Any]:
         call = self.location.fs.call
         get = partial(call, "GET", path, self._bucket, *parts, json_out=True, **query)
-        return persist(partial(in_time, get))
+        answer: dict[str, Any] = persist(partial(in_time, get))
+        return answer
 
     def _list(self, **query: Any) -> dict[str, Any]:
         return self._get("b/{}/o", fields=f"nextPageToken,items({_FIELDS})", **query)
