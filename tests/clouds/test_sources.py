@@ -66,6 +66,24 @@ def test_a_file_is_created_once(cloud):
     assert cloud.get("once") == b"first"
 
 
+def test_a_folders_children_leave_out_its_siblings(cloud):
+    cloud.put(dict.fromkeys(["store/a", "store/b/c", "store2/d", "store.txt"], b"x"), prefix="")
+    folder = Location.parse(cloud.store, cloud.options)
+    assert sorted(folder.children()) == ["a", "b"]
+    assert sorted(folder.files()) == ["a", "b/c"]
+    assert Location.parse(f"{cloud.url}/sto", cloud.options).children() == []
+
+
+def test_a_written_page_has_its_type(cloud, tmp_path):
+    folder = Location.parse(cloud.url, cloud.options)
+    (folder / "a.html").write(b"page")
+    with (folder / "b.html").writing(tmp_path) as file:
+        file.write(b"page")
+    for name in ("a.html", "b.html"):
+        assert cloud.get(name) == b"page"
+        assert "text/html" in str(folder.fs.info((folder / name).path))
+
+
 def test_parts_limits_and_encodings(cloud):
     packed = gzip.compress(bytes(5000))
     cloud.put({"digits": b"0123456789"})
