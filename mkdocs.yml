@@ -67,6 +67,7 @@ nav:
       - scale.md
       - store.md
       - deploy.md
+      - platforms.md
       - flows.md
   - Models and methods:
       - models/default.md
