@@ -1,13 +1,14 @@
 """The extract tasks: they read photos and measure them. Pixels never leave their worker."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from distributed import get_worker
 
 from photograde.engine.cluster import LOG_TOPIC
 from photograde.engine.decoder_pool import measure_in_pool
 from photograde.engine.measurement import Finding, Photo
+from photograde.engine.memory_limits import limits_here
 from photograde.engine.object_reads import Batch, fetch_all
 from photograde.engine.open_shards import PartJob
 from photograde.engine.shard_reads import Split, Unpacking, read_part, read_whole, split
@@ -22,7 +23,7 @@ _PICTURES_AT_ONCE = 16
 class Extracted:
     rows: Rows
     photos: int
-    # Why a part was not read to its end.
+    # Why a part was not read to its end, or is to be read again.
     fault: Entry | None = None
 
 
@@ -41,11 +42,15 @@ def extract_part(needs: Needs, job: PartJob) -> Extracted:
     unpacking = Unpacking(job.batch, job.part)
     findings = _measure(unpacking)
     photos = len(findings)
+    fault = unpacking.fault
+    if any(finding.entry.decided_by is None for finding in findings):
+        # A photo is to be tried again, which takes reading its part again.
+        fault = replace(fault or read_whole(job.batch), decided_by=None)
     if job.is_only_part:
-        findings.append(Finding.of(unpacking.fault or read_whole(job.batch)))
-    elif unpacking.fault is None:
+        findings.append(Finding.of(fault or read_whole(job.batch)))
+    elif fault is None:
         findings.append(Finding.of(read_part(job.batch, job.part)))
-    return Extracted(_rows(findings), photos, unpacking.fault)
+    return Extracted(_rows(findings), photos, fault)
 
 
 def _rows(findings: list[Finding]) -> Rows:
@@ -54,11 +59,12 @@ def _rows(findings: list[Finding]) -> Rows:
 
 def _measure(read: Iterable[Photo | Entry]) -> list[Finding]:
     findings: list[Finding] = []
+    memory = limits_here()
 
     def photos() -> Iterator[Photo]:
         for fetched in read:
             if isinstance(fetched, Photo):
-                yield fetched
+                yield replace(fetched, memory=memory)
             else:
                 findings.append(Finding.of(fetched))
 

@@ -7,10 +7,13 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from photograde.engine.memory_budget import ORDINARY_BYTES, OverBudgetError, give_back, reserved
+from photograde.engine.memory_limits import MemoryLimit
 from photograde.errors import ImageError, IncompleteError, PhotogradeError, Status
 from photograde.features.base import Stack
 from photograde.features.sketch import fingerprints
 from photograde.features.view import SKETCH, View
+from photograde.images.borders import border_widths
 from photograde.images.decoder import (
     DEFAULT_LIMITS,
     NO_MEMORY,
@@ -18,6 +21,7 @@ from photograde.images.decoder import (
     OwnFaultError,
     format_to_read,
 )
+from photograde.images.decoding_memory import decoding_need
 from photograde.images.picture import Picture
 from photograde.images.proof import BrokenDecoderError, decode_proven, known_file, prove
 from photograde.store.entry import Entry
@@ -25,7 +29,13 @@ from photograde.store.entry import Entry
 # How the detail starts if the fault is not the file's.
 NOT_MEASURED = "not measured, through no fault of the file: "
 MEMORY_CURE = "Give the workers more memory, or lower --max-pixels"
+# Bytes for each pixel at viewing size, beyond the picture itself. A plugin is taken for the usual.
+_FEATURE_BYTES = {"seer": 40}
+_USUAL_FEATURE_BYTES = 4
+# For what does not grow with the picture.
+_WORKING_BYTES = 24 * 10**6
 _Watch = Callable[[], AbstractContextManager[None]]
+_Use = Callable[[Picture, list[View]], None]
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,7 @@ class Photo:
     views: tuple[View, ...]
     limits: Limits
     data: bytes = field(repr=False)
+    memory: tuple[MemoryLimit, ...] = ()
 
     def stand_in(self) -> "Photo":
         """A good file of the same format. What fails on that too is not this photo's doing."""
@@ -98,31 +109,61 @@ def _check_own_code(photo: Photo, watched: _Watch) -> None:
         raise broken(cause) from None
 
 
+def memory_needs(photo: Photo, views: list[View]) -> tuple[int, int]:
+    """For views of one size: the bytes to measure it, without a border and with one."""
+    need = decoding_need(photo.data, views[0].size, photo.limits, photo.entry.path)
+    each_pixel = max(_FEATURE_BYTES.get(view.name, _USUAL_FEATURE_BYTES) for view in views)
+    features = _WORKING_BYTES + each_pixel * need.viewed_pixels
+    unframes = any(view.features.unframed for view in views)
+    return need.plain + features, (need.framed if unframes else need.plain) + features
+
+
+def _within_budget(photo: Photo, views: list[View], watched: _Watch, use: _Use) -> None:
+    """Calls `use` with the picture. A wait for memory is not watched, so it is never a hang."""
+    with watched():
+        plain, framed = memory_needs(photo, views)
+
+    def attempt(need: int) -> bool:
+        with watched():
+            picture = decode_proven(photo.data, views[0].size, photo.limits, photo.entry.path)
+        needs_more = framed > max(need, ORDINARY_BYTES) and any(border_widths(picture.pixels))
+        if needs_more and photo.memory:
+            return False
+        use(picture, views)
+        if needs_more:
+            give_back()
+        return True
+
+    # Few photos have a border, and claiming room for one would hold up or refuse all the others.
+    for need in (plain, framed):
+        with reserved(need, photo.memory):
+            if attempt(need):
+                return
+
+
 def _measure(photo: Photo, watched: _Watch) -> list[Finding]:
     entry = replace(photo.entry, sha256=hashlib.sha256(photo.data).digest())
     stacks: dict[str, Stack] = {}
     deferred: dict[View, Picture] = {}
+    sketches: list[Stack] = []
     findings = []
     notes = [entry.detail]
 
     def fail(error: ImageError, views: list[View]) -> None:
         failed = replace(entry, stacks=tuple(view.key for view in views))
-        findings.append(Finding.of(failed.failed(error, photo.limits)))
+        failed = failed.failed(error, photo.limits)
+        if isinstance(error, OverBudgetError):
+            # The next run may have more memory, so it looks again.
+            failed = replace(failed, decided_by=None)
+        findings.append(Finding.of(failed))
 
-    for size in dict.fromkeys(view.size for view in photo.views):
-        alike = [view for view in photo.views if view.size == size]
-        try:
-            with watched():
-                picture = decode_proven(photo.data, size, photo.limits, entry.path)
-        except ImageError as error:
-            if error.detail == NO_MEMORY:
-                raise MemoryError from None
-            fail(error, alike)
-            continue
+    def use(picture: Picture, views: list[View]) -> None:
+        nonlocal entry
         notes.append(picture.note)
         phash, sketch = fingerprints(picture)
+        sketches.append(sketch)
         entry = replace(entry, width=picture.width, height=picture.height, phash=phash)
-        for view in alike:
+        for view in views:
             try:
                 if view.features.compute_many:
                     # Only the pixels go to the worker, and not the file behind them.
@@ -131,8 +172,17 @@ def _measure(photo: Photo, watched: _Watch) -> list[Finding]:
                     stacks[view.key] = view.measure(picture)
             except ImageError as error:
                 fail(error, [view])
+
+    for size in dict.fromkeys(view.size for view in photo.views):
+        alike = [view for view in photo.views if view.size == size]
+        try:
+            _within_budget(photo, alike, watched, use)
+        except ImageError as error:
+            if error.detail == NO_MEMORY:
+                raise MemoryError from None
+            fail(error, alike)
     if keys := (*stacks, *(view.key for view in deferred)):
-        stacks[SKETCH.key] = sketch
+        stacks[SKETCH.key] = sketches[-1]
         rules = photo.limits.decided_by(Status.OK)
         detail = "; ".join(filter(None, dict.fromkeys(notes))) or None
         entry = replace(entry, stacks=keys, detail=detail, decided_by=rules)

@@ -34,6 +34,7 @@ __all__ = [
     "OwnFaultError",
     "as_statuses",
     "check_header",
+    "check_size",
     "decode",
     "format_to_read",
     "is_raw",
@@ -82,6 +83,12 @@ def is_raw(data: bytes, name: str) -> bool:
 
 def _extension(name: str) -> str:
     return name.rpartition(".")[2].lower() if "." in name else ""
+
+
+def check_size(data: bytes, format: str | None, limits: Limits) -> None:
+    """Shows `limits` the dimensions in the header. Raises whatever a damaged one causes."""
+    if format in _FORMATS:
+        _FORMATS[format][0](data, limits)
 
 
 def check_header(head: bytes, limits: Limits) -> None:

@@ -3,11 +3,12 @@
 import base64
 import io
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 from PIL import Image
 
+from photograde.engine.memory_budget import room_to_decode
 from photograde.engine.progress import Progress
 from photograde.engine.relations import Photos
 from photograde.engine.run import Run
@@ -76,8 +77,9 @@ def thumbnail_batch(batch: _Batch) -> list[tuple[Stored, bytes | None]]:
 
 def _webp(data: bytes, name: str, side: int) -> bytes | None:
     try:
-        picture = decode(data, side, NO_LIMITS, name)
-    except ImageError:  # This worker may lack a decoder that another had.
+        with room_to_decode(data, side, name):
+            picture = replace(decode(data, side, NO_LIMITS, name), original=None)
+    except ImageError:  # This worker may lack a decoder, or the memory, that another had.
         return None
     image = Image.fromarray(picture.pixels)
     most_bytes = max(_FEWEST_BYTES, side * side // PIXELS_PER_BYTE)

@@ -13,6 +13,7 @@ from photograde.docstrings import with_shared_parameters
 from photograde.engine import outages
 from photograde.engine.dispatcher import Dispatcher
 from photograde.engine.measurement import NOT_MEASURED
+from photograde.engine.memory_budget import OVER_BUDGET
 from photograde.engine.plan import Plan
 from photograde.engine.relations import Photos
 from photograde.engine.run import Run, open_run
@@ -260,7 +261,12 @@ def _advice(photos: Photos, totals: dict[str, int]) -> list[str]:
             f"{count:,} of the shards {agreeing(count, 'does', 'do')} not exist. "
             f"Narrow the range, or --exclude {agreeing(count, 'it', 'them')}."
         )
-    if count := totals.get(Status.TOO_LARGE, 0):
+    if starved := _with_detail(photos, OVER_BUDGET):
+        advice.append(
+            f"{starved:,} too_large for the memory limit: give the workers more memory or fewer "
+            "threads, and run again."
+        )
+    if (count := totals.get(Status.TOO_LARGE, 0) - starved) > 0:
         advice.append(
             f"{count:,} too_large: raise --max-pixels or --max-bytes to score "
             f"{agreeing(count, 'it', 'them')}."

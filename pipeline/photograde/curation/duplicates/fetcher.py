@@ -7,6 +7,7 @@ from itertools import accumulate, groupby
 from PIL import Image
 
 from photograde.curation.duplicates.files import Copy
+from photograde.engine.memory_budget import room_to_decode
 from photograde.engine.stored_photo import Stored, read_unchanged
 from photograde.errors import ImageError
 from photograde.filesystems.names import from_stored
@@ -22,7 +23,7 @@ class _OutOfReachError(Exception):
     pass
 
 
-# For a photo that has changed or cannot be fetched. A worker may also lack a decoder.
+# For a photo that has changed or cannot be fetched. A worker may also lack a decoder, or memory.
 UNSEEN = (_OutOfReachError, ImageError)
 
 
@@ -68,8 +69,11 @@ class Fetcher:
     def view(self, file: Stored, short_side: int, most: int) -> Image.Image:
         """In RGB, reduced to a short side of `most` if it is larger."""
         size = most if short_side > most else None
-        picture = decode(self._read(file), size, NO_LIMITS, from_stored(file.path))
-        return Image.fromarray(picture.pixels).convert("RGB")
+        data, name = self._read(file), from_stored(file.path)
+        with room_to_decode(data, size, name):
+            return Image.fromarray(decode(data, size, NO_LIMITS, name).pixels).convert("RGB")
 
     def copy(self, file: Stored) -> Copy:
-        return Copy.read(self._read(file), from_stored(file.path))
+        data, name = self._read(file), from_stored(file.path)
+        with room_to_decode(data, None, name):
+            return Copy.read(data, name)

@@ -17,7 +17,7 @@ from photograde.images.formats.base import (
 )
 from photograde.images.formats.tags import ORIENTATION, Directory, all_directories, orientation_in
 from photograde.images.formats.tiff_pieces import hides_a_gap, runs_out
-from photograde.images.limits import Limits
+from photograde.images.limits import NO_LIMITS, Limits
 
 _KIND, _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _PHOTOMETRIC = 254, 256, 257, 258, 259, 262
 _SAMPLES, _PLANAR, _EXTRA, _FORMAT = 277, 284, 338, 339
@@ -32,6 +32,12 @@ _NATIVE_MODES = {"F;32BF": "F;32NF", "I;32BS": "I;32NS", "I;16BS": "I;16NS"}
 
 def check_tiff_size(data: bytes, limits: Limits) -> None:
     _first_page(data, limits)
+
+
+def stored_pixel_bytes(data: bytes) -> float:
+    page = _first_page(data, NO_LIMITS)
+    # No more than this is decoded, whatever a damaged tag says.
+    return min(page.number(_SAMPLES, 1), 6) * min(page.number(_BITS, 1), 64) / 8
 
 
 def read_tiff(data: bytes, size: int | None, limits: Limits) -> Stored:
