@@ -29,9 +29,8 @@ from photograde.store.entry import Entry
 # How the detail starts if the fault is not the file's.
 NOT_MEASURED = "not measured, through no fault of the file: "
 MEMORY_CURE = "Give the workers more memory, or lower --max-pixels"
-# Bytes for each pixel at viewing size, beyond the picture itself. A plugin is taken for the usual.
-_FEATURE_BYTES = {"seer": 40}
-_USUAL_FEATURE_BYTES = 4
+# For each pixel at viewing size, beyond the picture itself.
+_FEATURE_BYTES = 4
 # For what does not grow with the picture.
 _WORKING_BYTES = 24 * 10**6
 _Watch = Callable[[], AbstractContextManager[None]]
@@ -112,8 +111,7 @@ def _check_own_code(photo: Photo, watched: _Watch) -> None:
 def memory_needs(photo: Photo, views: list[View]) -> tuple[int, int]:
     """For views of one size: the bytes to measure it, without a border and with one."""
     need = decoding_need(photo.data, views[0].size, photo.limits, photo.entry.path)
-    each_pixel = max(_FEATURE_BYTES.get(view.name, _USUAL_FEATURE_BYTES) for view in views)
-    features = _WORKING_BYTES + each_pixel * need.viewed_pixels
+    features = _WORKING_BYTES + _FEATURE_BYTES * need.viewed_pixels
     unframes = any(view.features.unframed for view in views)
     return need.plain + features, (need.framed if unframes else need.plain) + features
 
