@@ -115,7 +115,9 @@ class Plan:
         source, only = self._run.source, self._run.only
         if only is None:
             return with_absent_shards(source.walk(self._note_unlisted), self._run.selection)
-        return filter(None, ahead(source.stat, only, 0 if source.location.is_local else 16))
+        found = filter(None, ahead(source.stat, only, 0 if source.location.is_local else 16))
+        is_range = only == tuple(self._run.selection.numbered)
+        return with_absent_shards(found, self._run.selection) if is_range else found
 
     def _note_unlisted(self, folder: str) -> None:
         self._unlisted.append(to_stored(folder))

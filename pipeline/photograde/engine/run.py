@@ -19,6 +19,7 @@ from photograde.engine.worker_needs import Needs
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.features.plugins import MissingSetError, what_to_install
 from photograde.filesystems.clouds import server_of
+from photograde.filesystems.connections import start_afresh
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Place, place_beside
 from photograde.filesystems.retries import Fault, classify
@@ -27,6 +28,7 @@ from photograde.sources import open_source
 from photograde.sources.base import Source
 from photograde.sources.bounds import read_seconds
 from photograde.sources.selection import Selection
+from photograde.sources.web.client import is_on_the_web
 from photograde.store.catalog import MEMORY_VARIABLE, Catalog
 from photograde.store.log import HEADER, Store
 from photograde.tables.text import has_raw_bytes
@@ -93,6 +95,7 @@ def open_beside(
     source: Place, store: Place | None, reading: Reading, running: Running
 ) -> Iterator[Run]:
     """Like `open_run`, on a cluster that outlives it."""
+    start_afresh()
     options = running.storage_options
     opened, only, pattern = open_source(
         Location.parse(source, options), options, reading.path_column, reading.image_column
@@ -102,9 +105,29 @@ def open_beside(
             raise PhotogradeError("Give a pattern in the source or in --include, not in both.")
         reading = replace(reading, include=pattern)
     beside = None if store is None else place_beside(store, opened.location, options)
-    paths = None if only is None else (only,)
-    with run_over(opened, beside, reading, running, paths) as run:
+    paths: tuple[str, ...] | None = None if only is None else (only,)
+    if pattern is not None and is_on_the_web(opened.location.url):
+        paths = _spelt_out(opened, pattern, reading.selection)
+    with _run_over(opened, beside, reading, running, paths) as run:
         yield run
+
+
+def _spelt_out(folder: Source, pattern: str, selection: Selection) -> tuple[str, ...] | None:
+    """The names in a range, which a web server is asked for one by one."""
+    if "*" not in pattern and Selection(pattern).numbered:
+        return tuple(selection.numbered)
+    try:
+        with explained("list", folder.location):
+            if next(folder.walk(lambda _: None), None):
+                return None
+    except IncompleteError:
+        raise
+    except PhotogradeError:
+        pass
+    raise PhotogradeError(
+        f"{folder.location} has no page that lists its files, so {pattern} cannot be matched. "
+        "Give a range such as train-{000..099}.tar, or a list of URLs."
+    )
 
 
 @contextmanager
@@ -116,6 +139,19 @@ def run_over(
     only: tuple[str, ...] | None = None,
 ) -> Iterator[Run]:
     """A run over a source that is open already. The cluster outlives it."""
+    start_afresh()
+    with _run_over(source, store, reading, running, only) as run:
+        yield run
+
+
+@contextmanager
+def _run_over(
+    source: Source,
+    store: Location | None,
+    reading: Reading,
+    running: Running,
+    only: tuple[str, ...] | None,
+) -> Iterator[Run]:
     # A wrong setting must stop the run here, and not fail each read.
     read_seconds()
     if store is None:
@@ -126,6 +162,7 @@ def run_over(
         )
     opened = Store.open(store, source.location.url)
     with (
+        _leaving_nothing_cached(),
         _naming_plugins(opened),
         scratch_space() as scratch,
         closing(Catalog(opened, scratch)) as catalog,
@@ -142,6 +179,14 @@ def run_over(
             progress=running.progress,
             max_unavailable=reading.accepted_unavailable,
         )
+
+
+@contextmanager
+def _leaving_nothing_cached() -> Iterator[None]:
+    try:
+        yield
+    finally:
+        start_afresh()
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from photograde.engine.run import cached_store, scratch_space
 from photograde.engine.settings import Running
 from photograde.engine.worker_needs import Needs
 from photograde.errors import PhotogradeError
+from photograde.filesystems.connections import start_afresh
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.store.catalog import Catalog
@@ -19,6 +20,7 @@ from photograde.store.verification import verify
 
 def _find(place: Place, options: Options | None) -> Store:
     """A store by its URL, or a source's store in the cache. Its log is not yet read."""
+    start_afresh()
     given = Location.parse(place, options)
     for location in (given, cached_store(given)):
         if (source := stored_source(location)) is not None:

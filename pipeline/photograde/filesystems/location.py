@@ -1,10 +1,8 @@
 """A place on a file system, with the options that reach it and a name that is safe to show."""
 
-import json
 import os
 import re
 import secrets
-import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -18,6 +16,7 @@ import fsspec
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.clouds import cloud_class
+from photograde.filesystems.connections import LASTING, connection, current_run, join_run
 from photograde.filesystems.content_types import upload_keywords
 from photograde.filesystems.retries import persist
 
@@ -28,9 +27,7 @@ _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://(.*)", re.DOTALL)
 _SECRETS_IN_URL = re.compile(r"(?<=://)[^/]*@|\?.*")
 _ALIASES = {"s3a": "s3", "local": "file"}
 # Unlike a bucket, these show a file while it is being written.
-_WRITTEN_IN_PLACE = ("sftp", "ssh", "ftp")
-_connections: dict[str, Any] = {}
-_connecting = threading.Lock()
+_WRITTEN_IN_PLACE = ("ftp",)
 
 
 def is_url(text: str) -> bool:
@@ -58,6 +55,9 @@ class Location:
             return cls("file", Path(os.path.realpath(os.path.expanduser(rest))).as_posix())
         if protocol == "s3":
             return cls("s3", rest.strip("/"), options=dict(options or {}))
+        if protocol in ("sftp", "ssh"):
+            # fsspec's client trusts any host key, and cannot be shared among threads.
+            raise unusable(protocol, "for reading or writing")
         try:
             kind = cloud_class(protocol) or fsspec.get_filesystem_class(protocol)
         except (ImportError, ValueError) as error:
@@ -107,16 +107,18 @@ class Location:
 
     @property
     def fs(self) -> Any:
-        # fsspec's own cache would go on using a connection after the AWS variables change.
-        environment = sorted(item for item in os.environ.items() if item[0].startswith("AWS_"))
-        key = json.dumps([os.getpid(), self.protocol, self.options, environment], default=repr)
-        with _connecting:
-            if key not in _connections:
-                _connections[key] = self._connect()
-            return _connections[key]
+        if self.protocol == "ftp":
+            # Its one connection cannot be shared: a thread could get another's file.
+            return self._connect()
+        return connection(self.protocol, self.options, self._connect)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _received, (current_run(), self.protocol, self.path, self.host, self.options)
 
     def _connect(self) -> Any:
         options = {"use_listings_cache": False, **self.options}
+        if self.protocol in LASTING:
+            options["use_listings_cache"] = False
         if self.protocol == "s3":
             # Above 1, s3fs sends a HEAD before each GET, and a failed HEAD does not say why.
             options.setdefault("max_concurrency", 1)
@@ -231,6 +233,19 @@ class Location:
             self._upload(partial(self.fs.put_file, str(staged), **self._described()))
         finally:
             staged.unlink(missing_ok=True)
+
+
+def _received(run: str, protocol: str, path: str, host: str, options: Options) -> Location:
+    join_run(run)
+    return Location(protocol, path, host, options)
+
+
+def unusable(protocol: str, use: str) -> PhotogradeError:
+    mount = "rclone mount" if protocol == "ftp" else "sshfs or rclone mount"
+    return PhotogradeError(
+        f"{protocol}:// is not supported {use}. Mount the server as a folder, with {mount}, or "
+        "copy the files to a folder or a bucket, and give that."
+    )
 
 
 def modified_at(info: dict[str, Any]) -> float:

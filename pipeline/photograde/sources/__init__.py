@@ -15,6 +15,7 @@ from photograde.sources.inventory import InventorySource
 from photograde.sources.kinds import Kind, kind_of
 from photograde.sources.list_source import LIST_SUFFIXES, ListSource
 from photograde.sources.registry import folder_source
+from photograde.sources.web.client import is_on_the_web
 
 
 class Opened(NamedTuple):
@@ -62,6 +63,9 @@ def _is_file(location: Location) -> bool:
     if location.is_local:
         return os.path.isfile(location.path)
     if not location.suffix or "/" not in location.path:
+        return False
+    if is_on_the_web(location.url) and "{" in location.name and _is_pattern(location):
+        # A URL spells a real brace as %7B. Asked for this name, a server may answer anything.
         return False
     with explained("open", location):
         return folder_source(location.parent).stat(location.name) is not None

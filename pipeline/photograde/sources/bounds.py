@@ -40,7 +40,7 @@ def read_seconds() -> float:
     return seconds
 
 
-def _overdue() -> TooSlowError:
+def overdue() -> TooSlowError:
     seconds = read_seconds()
     return TooSlowError(
         f"it took over {seconds:g} {agreeing(seconds, 'second')}; {SECONDS_VARIABLE} allows more"
@@ -74,7 +74,7 @@ def in_time(call: Callable[[], Result]) -> Result:
 
     threading.Thread(target=run, name="photograde-read", daemon=True).start()
     if not wait([outcome], read_seconds()).done:
-        raise _overdue()
+        raise overdue()
     return outcome.result()
 
 
@@ -93,7 +93,7 @@ async def receive(
                 chunk = await read(min(_CHUNK_BYTES, end - count))
         except TimeoutError:
             if (elapsed := time.monotonic() - started) >= longest:
-                raise _overdue() from None
+                raise overdue() from None
             raise TooSlowError(
                 f"only {counted(count, 'byte')} arrived in {counted(round(elapsed), 'second')}"
             ) from None

@@ -5,6 +5,7 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
+from photograde.filesystems.location import unusable
 from photograde.filesystems.retries import Fault, classify, persist
 from photograde.sources.base import Fetched, Listed, Source
 from photograde.sources.bounds import MAX_BYTES, check_size, drain, in_time
@@ -33,6 +34,9 @@ def listed_from(path: str, info: dict[str, Any]) -> Listed:
 
 class RemoteSource(Source):
     def walk(self, on_unlisted: Callable[[str], None]) -> Iterator[Listed]:
+        if self.location.protocol == "ftp":
+            # fsspec's client gives a folder that it may not list as an empty one.
+            raise unusable("ftp", "for a folder of photos")
         pending = [""]
         while pending:
             prefix = pending.pop()

@@ -13,7 +13,7 @@ from datetime import UTC, datetime
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location
+from photograde.filesystems.location import Location, unusable
 from photograde.store.segments import SEGMENT_NAME, DamagedStoreError, Segment, new_name
 
 FORMAT = "photograde-store"
@@ -79,6 +79,9 @@ class Store:
     @classmethod
     def open(cls, location: Location, source: str) -> "Store":
         """Opens the store of a source. Nothing is written before `create`."""
+        if location.protocol == "ftp":
+            # fsspec's client reports every failed read as a missing file.
+            raise unusable("ftp", "for a store")
         made_from = stored_source(location)
         if made_from is None:
             _refuse_other_files(location)

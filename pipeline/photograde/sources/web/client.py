@@ -21,8 +21,11 @@ from photograde.filesystems import retries
 from photograde.filesystems.retries import Fault, WebError, classify
 from photograde.sources import bounds
 from photograde.sources.base import Fetched, Listed
+from photograde.sources.containers import is_container
+from photograde.sources.containers.ranged_file import RANGE_BYTES
 from photograde.sources.encodings import codecs_in, decoded
 from photograde.sources.fsspec_folder import RemoteSource, listed_from
+from photograde.sources.web.copies import Copy, copy_of
 from photograde.sources.web.faults import named, refusal
 from photograde.sources.web.hosts import Host, host_named
 from photograde.wording import agreeing
@@ -41,15 +44,22 @@ def is_on_the_web(path: str) -> bool:
 class WebSource(RemoteSource):
     """A path may also be a whole URL, which is then taken as it is written."""
 
+    def _url(self, path: str) -> str:
+        return path if is_on_the_web(path) else (self.location / path).path
+
     def _visit(self, path: str, action: "Callable[[_Visit], Awaitable[Result]]") -> Result:
-        url = path if is_on_the_web(path) else (self.location / path).path
         fs = self.location.fs
-        result: Result = sync(fs.loop, _Visit(fs, url).persist, action)
+        result: Result = sync(fs.loop, _Visit(fs, self._url(path)).persist, action)
         return result
 
     def stat(self, path: str) -> Listed | None:
         try:
-            return self._visit(path, _Visit.look)._replace(path=path)
+            listed = self._visit(path, _Visit.look)._replace(path=path)
+            if listed.size or not is_container(path):
+                return listed
+            # The server does not say, and a container cannot be read without its size.
+            _, size, version, *_ = self._container_part(path, 1, 0)
+            return Listed(path, size, version)
         except WebError as error:
             if classify(error) is not Fault.MISSING:
                 raise
@@ -58,11 +68,10 @@ class WebSource(RemoteSource):
     def read(
         self, path: str, length: int | None = None, start: int = 0, limit: int = bounds.MAX_BYTES
     ) -> Fetched:
-        get = partial(_Visit.get, length=length, start=start, limit=limit)
         if length:
-            # An answer with a part may not describe the whole as the listing did.
-            listed = self._visit(path, _Visit.look)
-            return self._visit(path, get)[0]._replace(size=listed.size, version=listed.version)
+            read_part = self._container_part if is_container(path) else self._part
+            return read_part(path, length, start)
+        get = partial(_Visit.get, length=None, start=0, limit=limit)
         fetched, encoding, is_surely_whole = self._visit(path, get)
         try:
             return fetched._replace(data=decoded(fetched.data, encoding, limit))
@@ -70,6 +79,28 @@ class WebSource(RemoteSource):
             if is_surely_whole or error.status is not Status.CORRUPT:
                 raise
             raise WebError(error.detail) from None
+
+    def _part(self, path: str, length: int, start: int, copy: Copy | None = None) -> Fetched:
+        # An answer with a part may not describe the whole as the listing did.
+        listed = self._visit(path, _Visit.look)
+        get = partial(_Visit.get, length=length, start=start, limit=length, copy=copy)
+        fetched = self._visit(path, get)[0]
+        if listed.size or not is_container(path):
+            return fetched._replace(size=listed.size, version=listed.version)
+        return fetched._replace(version=f"{listed.version}+{fetched.size}")
+
+    def _container_part(self, path: str, length: int, start: int) -> Fetched:
+        """The first request shows whether the server gives ranges, and the others wait for it."""
+        copy = copy_of((self.location.fs, self._url(path)))
+        with copy.lock:
+            if copy.whole:
+                return copy.whole._replace(data=copy.read(start, length))
+            if not copy.has_ranges:
+                fetched = self._part(path, length, start, copy)
+                copy.has_ranges = not copy.size
+                copy.whole = fetched._replace(data=b"") if copy.size else None
+                return fetched
+        return self._part(path, length, start)
 
 
 class _Visit:
@@ -112,15 +143,27 @@ class _Visit:
         async with self._request("GET") as answer:
             return _listed(answer)
 
-    async def get(self, length: int | None, start: int, limit: int) -> tuple[Fetched, str, bool]:
-        """The bytes as they were sent, their encoding, and whether a cut would have shown."""
+    async def get(
+        self, length: int | None, start: int, limit: int, copy: Copy | None = None
+    ) -> tuple[Fetched, str, bool]:
+        """The bytes as they were sent, their encoding, and whether a cut would have shown.
+
+        `copy` takes the whole file, if that is the answer to a request for a part.
+        """
         part = {"Range": f"bytes={start}-{start + length - 1}"} if length else {}
+        if copy:
+            # An earlier try may have been cut.
+            copy.size = 0
         async with self._request("GET", part) as answer:
             listed = _listed(answer)
             if not length:
                 bounds.check_size(listed.size, limit)
-            skip = 0 if answer.status == 206 else start
-            data = await bounds.receive(answer.content.read, limit, length, skip)
+            if copy and length and answer.status != 206:
+                await _download(answer, copy, is_sized=bool(listed.size))
+                data, listed = copy.read(start, length), listed._replace(size=copy.size)
+            else:
+                skip = 0 if answer.status == 206 else start
+                data = await bounds.receive(answer.content.read, limit, length, skip)
         if not length and len(data) < listed.size:
             raise WebError("the server sent only a part of it", may_pass=True)
         encoding = ",".join(answer.headers.getall("Content-Encoding", ()))
@@ -181,6 +224,15 @@ class _Visit:
         elif answer.status >= 400 or answer.status in _HAS_BODY:
             host.answered()
         return answer
+
+
+async def _download(answer: aiohttp.ClientResponse, copy: Copy, is_sized: bool) -> None:
+    """Each range's worth has the time of one read. A body of no stated length may never end."""
+    deadline = time.monotonic() + bounds.read_seconds()
+    while data := await bounds.receive(answer.content.read, RANGE_BYTES, RANGE_BYTES):
+        await asyncio.to_thread(copy.write, data, copy.size)
+        if not is_sized and time.monotonic() > deadline:
+            raise bounds.overdue()
 
 
 def _size(answer: aiohttp.ClientResponse) -> int | None:
