@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from photograde.filesystems.content_types import AZURE, GOOGLE
+from photograde.filesystems.clouds import AZURE, GOOGLE
 
 # These can be told to cache no listing, and are slow to open, so they serve run after run.
 LASTING = ("s3", "http", "https", *GOOGLE, *AZURE)

@@ -4,8 +4,8 @@ import mimetypes
 from collections.abc import Mapping
 from typing import Any
 
-GOOGLE = ("gs", "gcs")
-AZURE = ("az", "abfs", "abfss")
+from photograde.filesystems.clouds import AZURE, GOOGLE
+
 # Python's own table, and not the machine's: Windows may call a script plain text.
 _TYPES = mimetypes.MimeTypes().types_map[True] | {
     ".css": "text/css; charset=utf-8",
