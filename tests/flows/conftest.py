@@ -21,15 +21,21 @@ _QUIET = {
 }
 
 
+@pytest.fixture(scope="session")
+def port_and_home(tmp_path_factory):
+    """Prefect reads these once, though a worker of pytest may leave this package and come back."""
+    return free_port(), tmp_path_factory.mktemp("prefect")
+
+
 @pytest.fixture(scope="package")
-def settings(tmp_path_factory):
+def settings(port_and_home):
     if find_spec("prefect") is None:
         pytest.skip("the flows extra is not installed")
-    port = free_port()
+    port, home = port_and_home
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith("PREFECT_")]:
             patch.delenv(name)
-        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
+        patch.setenv("PREFECT_HOME", str(home))
         patch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{port}/api")
         for name, value in _QUIET.items():
             patch.setenv(name, value)
