@@ -1,4 +1,4 @@
-"""The kernels of the `photo` features, in plain NumPy."""
+"""The passes over pixels and blocks under the `photo` features, in plain NumPy."""
 
 import numpy as np
 from scipy import ndimage
@@ -16,8 +16,8 @@ def block_measures(plane, block, grid):
     dx, dy, bend_x, bend_y = east - west, south - north, west + east - 2 * x, north + south - 2 * x
     main, anti = p[:-2, :-2] + p[2:, 2:] - 2 * x, p[:-2, 2:] + p[2:, :-2] - 2 * x
     grain = ndimage.convolve(p, np.outer([1, -2, 1], [1, -2, 1]))[1:-1, 1:-1]
-    means = [x, x**2, dx**2, dy**2, dx * dy, bend_x**2, bend_y**2, main**2, anti**2, abs(grain)]
-    maps = np.array([*means, np.hypot(dx, dy), dx**2 + dy**2, (bend_x + bend_y) ** 2])
+    means = [x, x**2, abs(grain), np.hypot(dx, dy), dx**2, dy**2, dx * dy, bend_x**2, bend_y**2]
+    maps = np.array([*means, main**2, anti**2, dx**2 + dy**2, (bend_x + bend_y) ** 2])
     top, left = ((side - block * count) // 2 for side, count in zip(x.shape, grid, strict=True))
     cut = maps[:, top : top + block * grid[0], left : left + block * grid[1]]
     blocks = cut.reshape(len(maps), grid[0], block, grid[1], block)
@@ -69,6 +69,16 @@ def cell_extremes(plane):
         for each in (inner, bends)
     )
     return np.array([levels.max(axis=(1, 3)), levels.min(axis=(1, 3)), bends.max(axis=(1, 3))])
+
+
+def sample(pixels):
+    def lines_of(rgb):
+        half = ((np.arange(16) + 0.5) * len(rgb) / 32).astype(int)
+        half += np.arange(16) * 3 % 8 * len(rgb) // 512
+        return rgb[[*half, *(len(rgb) - 1 - half)]]
+
+    rgb = np.broadcast_to(np.atleast_3d(pixels), (*pixels.shape[:2], 3))
+    return lines_of(rgb), lines_of(rgb.swapaxes(0, 1))
 
 
 def _step_classes(plane, edges, stride=1):
@@ -135,13 +145,13 @@ def count_colours(sampled):
 
 
 def by_direction(measures):
-    xx, yy, xy = measures[2:5]
+    xx, yy, xy = measures[4:7]
     slopes = np.array([xx, yy, (xx + yy) / 2 + xy, (xx + yy) / 2 - xy]).clip(0)
-    return slopes, measures[5:9] / np.array([1, 1, 2, 2])[:, None, None]
+    return slopes, measures[7:11] / np.array([1, 1, 2, 2])[:, None, None]
 
 
 def ratios_of(measures):
-    _, _, xx, yy, xy, across, down, _, _, grain, length, peak_slope, peak_bend = measures
+    _, _, grain, length, xx, yy, xy, across, down, _, _, peak_slope, peak_bend = measures
     slope, bend, (slopes, bends) = xx + yy, across + down, by_direction(measures)
     gain = (slope[[0, 1, 2, 0]] + 20) / (slope[[1, 2, 3, 3]] + np.array([[80], [80], [80], [300]]))
     maps = [slope + 2, bend + 3, (bend + 2) / (slope + 8), (bend + 0.5) / (slope + 150), grain + 1]

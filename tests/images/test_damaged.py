@@ -114,4 +114,4 @@ def test_the_end_of_a_scan_is_where_a_plain_search_finds_it(seed):
     data = np.frombuffer(bytes(seed) + pairs.astype(">u2").tobytes() + b"\xff\xff", np.uint8)
     codes = np.where(data[:-1] == 0xFF, data[1:], 0)
     end = min(np.flatnonzero(codes == 0xD9), default=len(data))
-    assert _end_of_scan(data, 0) == (end, np.count_nonzero(codes[:end] == 0xD3))
+    assert _end_of_scan(data.tobytes(), 0) == (end, np.count_nonzero(codes[:end] == 0xD3))

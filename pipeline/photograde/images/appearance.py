@@ -1,6 +1,7 @@
 """Pixels as a file holds them, to the picture that a person sees."""
 
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from PIL import Image
@@ -9,6 +10,7 @@ from photograde.errors import ImageError, Status
 from photograde.images.borders import border_widths, is_gap
 from photograde.images.colour import conversion, flatten
 from photograde.images.formats.base import FullSize, Stored
+from photograde.images.forms import Raster, as_image, mode_of, size_of
 from photograde.images.picture import NO_FRAME, STRIP_PLACES, Frame, Picture, Pixels, strip_tops
 from photograde.images.sizes import to_size
 
@@ -29,6 +31,16 @@ def upright(image: Image.Image, orientation: int) -> Image.Image:
     return image.transpose(_TURNS[orientation]) if orientation in _TURNS else image
 
 
+def _upright_pixels(image: Raster, orientation: int) -> Pixels:
+    return np.asarray(upright(as_image(image), orientation) if orientation in _TURNS else image)
+
+
+def _is_blank(pixels: Pixels) -> bool:
+    """The middle row spares nearly every photo the full comparison, padded or not."""
+    flat_row = pixels[0, 0].tobytes() * pixels.shape[1]
+    return all(row.tobytes() == flat_row for row in chain([pixels[len(pixels) // 2]], pixels))
+
+
 def to_picture(stored: Stored, size: int | None) -> Picture:
     whole = stored.stands_for or stored.native
     width, height = whole[::-1] if stored.orientation in (5, 6, 7, 8) else whole
@@ -36,15 +48,14 @@ def to_picture(stored: Stored, size: int | None) -> Picture:
         detail = f"{width} x {height} pixels; each side needs {MIN_SIDE}"
         raise ImageError(Status.TOO_SMALL, detail, (width, height))
     image = flat = flatten(stored.image)
-    to_srgb = conversion(image.mode, stored.profile)
+    to_srgb = conversion(mode_of(image), stored.profile)
     if to_srgb and not to_srgb.can_wait:
-        image = to_srgb.apply(image)
+        image = to_srgb.apply(as_image(image))
     image = to_size(image, stored.native, size)
     if to_srgb and to_srgb.can_wait:
-        image = to_srgb.apply(image)
-    pixels = np.asarray(upright(image, stored.orientation))
-    # Looking at two pixels first spares nearly every photo the full comparison.
-    if (pixels[0, 0] == pixels[-1, -1]).all() and (pixels == pixels[0, 0]).all():
+        image = to_srgb.apply(as_image(image))
+    pixels = _upright_pixels(image, stored.orientation)
+    if _is_blank(pixels):
         raise ImageError(Status.BLANK, "one flat colour", (width, height))
     original = _Original(replace(stored, image=flat), size)
     return Picture(pixels, width, height, original=original, note=stored.note)
@@ -54,7 +65,7 @@ def _unclipped_strip(file: FullSize, place: float, rows: int) -> Pixels:
     """A strip's levels can be so far off as to clip. Its neighbour's are off otherwise."""
     tried: dict[float, Pixels] = {}
     for step in range(_STRIP_TRIES):
-        strip = np.asarray(file.strip(place + step * _STRIP_STEP, rows))
+        strip = file.strip(place + step * _STRIP_STEP, rows)
         sample = strip[::8, ::8]
         tried[np.count_nonzero((sample == 0) | (sample == 255)) / sample.size] = strip
         if min(tried) < _MOST_CLIPPED:
@@ -80,17 +91,19 @@ class _Original:
     def _cut_out(self) -> Picture | None:
         stored = self.stored
         image = stored.full_size.whole() if stored.full_size else stored.image
-        image = upright(image, stored.orientation)
-        pixels = np.asarray(image)
+        pixels = _upright_pixels(image, stored.orientation)
         left, top, right, bottom = widths = border_widths(pixels)
         if not any(widths):
             return None
-        inner = image.crop((left, top, image.width - right, image.height - bottom))
+        width, height = size_of(pixels)
+        inner: Raster = np.ascontiguousarray(pixels[top : height - bottom, left : width - right])
+        if mode_of(image) == "CMYK":
+            inner = Image.frombytes("CMYK", size_of(inner), inner.tobytes())
         try:
-            picture = to_picture(Stored(inner, inner.size, profile=stored.profile), self.size)
+            picture = to_picture(Stored(inner, size_of(inner), profile=stored.profile), self.size)
         except ImageError:  # One plain colour inside another.
             return None
-        left, top, right, bottom = np.divide(widths, 2 * image.size).tolist()
+        left, top, right, bottom = np.divide(widths, 2 * (width, height)).tolist()
         return replace(picture, frame=Frame(left, top, right, bottom, is_gap(pixels, widths)))
 
     def strips(self, rows: int) -> list[Pixels]:
@@ -98,6 +111,11 @@ class _Original:
         stored = self.stored
         if stored.full_size:
             return [_unclipped_strip(stored.full_size, place, rows) for place in STRIP_PLACES]
-        width, height = stored.image.size
-        boxes = ((0, top, width, min(top + rows, height)) for top in strip_tops(height, rows))
-        return [np.asarray(stored.image.crop(box).convert("L")) for box in boxes]
+        image, (width, height) = stored.image, size_of(stored.image)
+        strips = (
+            as_image(image[top : top + rows])
+            if isinstance(image, np.ndarray)
+            else image.crop((0, top, width, min(top + rows, height)))
+            for top in strip_tops(height, rows)
+        )
+        return [np.asarray(strip.convert("L")) for strip in strips]

@@ -8,6 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from photograde.images.picture import Pixels
+from photograde.jit.tracing import Total, Variable, span, traced, where
+from photograde.jit.tracing.kernels import Bytes3, Whole
+from photograde.jit.tracing.maths import maximum, minimum
 
 # Left, top, right and bottom, in pixels.
 Widths = tuple[int, int, int, int]
@@ -16,6 +19,8 @@ _SAMPLES = 128
 _BRIGHTNESS_AND_COLOUR = np.array([[0.3, 0.59, 0.11], [0.2, -0.2, 0], [0, -0.2, 0.2]], "f4").T
 # Mean distances from the bar's colour, in levels: of the outermost line, and of any in a clean bar.
 _MOST_UNEVEN, _PLAIN = 3.0, 0.7
+# In levels: the most that one channel of the outermost line may span.
+_WIDEST_RANGE = 36
 # Compression spreads an edge this many lines into the bar.
 _RINGING = 17
 # Lines further in, by which a rounded subject has grown wider and a photo has not.
@@ -50,6 +55,8 @@ class _Side(NamedTuple):
 def border_widths(pixels: Pixels) -> Widths:
     """All zero if there is no border, or too little inside it."""
     pixels = np.atleast_3d(pixels)
+    if not _may_have_an_even_side(np.ascontiguousarray(pixels)):
+        return 0, 0, 0, 0
     widths = np.zeros(4, int)
     for _ in range(_MOST_LAYERS):
         layer = _outer_layer(pixels)
@@ -60,6 +67,24 @@ def border_widths(pixels: Pixels) -> Widths:
         widths += layer
     left, top, right, bottom = widths.tolist()
     return left, top, right, bottom
+
+
+@traced
+def _may_have_an_even_side(pixels: Bytes3) -> Whole:
+    """Rules out most photos at once, by the first test that `_look_in` makes of each side."""
+    rows, columns, channels = pixels.shape
+    found = Variable(0)
+    for side in span(4):
+        is_column, is_far = side % 2 > 0, side > 1
+        length = where(is_column, rows, columns)
+        highest, lowest = Total(maximum), Total(minimum, 255)
+        for place in span(length, step=maximum(1, length // _SAMPLES)):
+            row = where(is_column, place, is_far * (rows - 1))
+            column = where(is_column, is_far * (columns - 1), place)
+            highest.add(pixels[row, column, channels // 2])
+            lowest.add(pixels[row, column, channels // 2])
+        found.value += highest.value - lowest.value <= _WIDEST_RANGE
+    return found.value
 
 
 def is_gap(pixels: Pixels, widths: Widths) -> bool:
@@ -115,9 +140,8 @@ def _facing(near: _Side | None, far: _Side | None, span: slice) -> tuple[int, in
 
 def _look_in(lines: Pixels) -> _Side | None:
     lines = lines[:, :: _sampling(lines.shape[1])]
-    # One channel of one line rules out nearly every photo.
     outermost = lines[0, :, lines.shape[2] // 2]
-    if int(outermost.max()) - int(outermost.min()) > 12 * _MOST_UNEVEN:
+    if int(outermost.max()) - int(outermost.min()) > _WIDEST_RANGE:
         return None
     colour = np.sort(lines[0], axis=0)[lines.shape[1] // 2].astype(np.int16)
     unevenness = float(_distances(lines[:1], colour).mean())

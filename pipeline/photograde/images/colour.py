@@ -9,6 +9,7 @@ import numpy as np
 from PIL import Image, ImageCms
 
 from photograde.images.depth import to_bytes
+from photograde.images.forms import Raster
 
 # The many editions of the sRGB profile differ by this many levels.
 _SAME_AS_SRGB = 3
@@ -24,8 +25,10 @@ class Conversion:
     can_wait: bool = False
 
 
-def flatten(image: Image.Image) -> Image.Image:
+def flatten(image: Raster) -> Raster:
     """An L, RGB or CMYK image, with whatever was transparent laid on white."""
+    if isinstance(image, np.ndarray):
+        return image
     if image.mode[0] in "IF":
         samples = np.asarray(image)
         grey = to_bytes(samples)

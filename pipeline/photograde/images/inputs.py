@@ -14,6 +14,7 @@ from photograde.images.decoder import DEFAULT_LIMITS, Limits, as_statuses, to_pi
 from photograde.images.depth import OVERSHOOT, rescale, to_bytes
 from photograde.images.formats.base import Stored
 from photograde.images.formats.tags import ORIENTATION, orientation_in
+from photograde.images.forms import size_of
 from photograde.images.picture import Picture, Pixels
 from photograde.images.proof import decode_proven
 
@@ -41,7 +42,11 @@ def load(
     if isinstance(image, bytes | bytearray | memoryview):
         return decode_proven(bytes(image), size, limits)
     if isinstance(image, np.ndarray):
-        image = Image.fromarray(_from_array(image))
+        pixels = _from_array(image)
+        if pixels.shape[2:] in ((), (3,)):
+            with as_statuses():
+                return to_picture(Stored(np.ascontiguousarray(pixels), size_of(pixels)), size)
+        image = Image.fromarray(pixels)
     if not isinstance(image, Image.Image):
         raise PhotogradeError(
             f"Cannot read an image from {type(image).__name__}. "

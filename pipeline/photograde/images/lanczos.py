@@ -1,25 +1,27 @@
-"""Pillow's Lanczos resampling, across and then down, bit for bit and in under half its time.
+"""Pillow's Lanczos resampling, across and then down, bit for bit and in a fraction of its time.
 
 Pillow filters one pixel at a time. Here each pass blends whole rows, which SIMD does well, and
 the pass along the rows works on strips turned on their side.
 """
 
+import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 
-from photograde.jit import kernel
+from photograde.images.picture import Pixels
+from photograde.jit.tracing import Array, Number, Run, Value, Variable, cast, cover, span, traced
+from photograde.jit.tracing.kernels import Bytes2, Ints1, Ints2, Whole
+from photograde.jit.tracing.maths import clip, minimum, woven
 
-Bytes = NDArray[np.uint8]
 Integers = NDArray[np.int32]
-Cells = NDArray[np.unsignedinteger[Any]]
 
 _LOBES = 3
 _BITS = 22
-_STRIP_BYTES = 256
+# Bytes are turned in squares of this side, and blended this many at a time.
+_SQUARE, _STRIP = 16, 32
 
 
 class _Filter(NamedTuple):
@@ -29,27 +31,20 @@ class _Filter(NamedTuple):
     weights: Integers
 
 
-def resample(image: Image.Image, size: tuple[int, int], extent: tuple[float, float]) -> Image.Image:
-    """An L or RGB image's top left `extent`, which may end inside its last pixel, at `size`."""
-    # Pillow keeps RGB in four bytes, so that one pixel can be moved as one number.
-    layout, cell = ("L", np.uint8) if image.mode == "L" else ("RGBX", np.uint32)
-    packed: Cells = np.frombuffer(image.tobytes("raw", layout), cell)
-    pixels = packed.reshape(image.height, image.width)
-    across, down = map(_filter, image.size, extent, size)
-    narrow = np.empty((image.height, size[0]), cell)
-    strip = _STRIP_BYTES // narrow.itemsize
-    turned, blended = np.zeros((image.width, strip), cell), np.empty((size[0], strip), cell)
-    sums = np.empty(max(_STRIP_BYTES, narrow[0].nbytes), np.int32)
-    for top in range(0, image.height, strip):
-        _turn_in(pixels[top : top + strip], turned)
-        _blend_rows(turned.view(np.uint8), *across, sums, blended.view(np.uint8))
-        _turn_out(blended, narrow[top : top + strip])
-    result = np.empty(size[::-1], cell)
-    _blend_rows(narrow.view(np.uint8), *down, sums, result.view(np.uint8))
-    # `Image.frombytes` would first fill it with black, which takes as long as both passes.
-    resized = Image.new(image.mode, size, None)
-    resized.frombytes(result.data, "raw", layout)
-    return resized
+def resample(pixels: Pixels, size: tuple[int, int], extent: tuple[float, float]) -> Pixels:
+    """The top left `extent`, which may end inside the last pixel, at this width and height."""
+    height, width, *channels = pixels.shape
+    rows, length = pixels.reshape(height, -1), size[0] * math.prod(channels)
+    if rows.shape[1] < _SQUARE:
+        rows = np.pad(rows, ((0, 0), (0, _SQUARE)))
+    # Rows are padded, so that the narrowest still fill a vector.
+    narrow = np.empty((height, max(length, _STRIP)), np.uint8)
+    turned, blended = (np.empty((each.shape[1], _STRIP), np.uint8) for each in (rows, narrow))
+    across = _filter(width, extent[0], size[0])
+    _blend_across(rows, length // size[0], *across, turned, blended, narrow)
+    result = np.empty((size[1], narrow.shape[1]), np.uint8)
+    _blend_down(narrow, *_filter(height, extent[1], size[1]), result)
+    return result[:, :length].reshape(size[1], size[0], *channels)
 
 
 @lru_cache(32)
@@ -60,7 +55,7 @@ def _filter(inputs: int, extent: float, outputs: int) -> _Filter:
     centres = (np.arange(outputs) + 0.5) * step
     firsts = (centres - _LOBES * stretch + 0.5).astype(np.int32).clip(0)
     counts = (centres + _LOBES * stretch + 0.5).astype(np.int32).clip(max=inputs) - firsts
-    taps = np.arange(counts.max() + 2)
+    taps = np.arange(counts.max())
     distances = (firsts[:, None] + taps - centres[:, None] + 0.5) / stretch
     weights = np.sinc(distances) * np.sinc(distances / _LOBES)
     weights *= (taps < counts[:, None]) & (np.abs(distances) < _LOBES)
@@ -68,35 +63,57 @@ def _filter(inputs: int, extent: float, outputs: int) -> _Filter:
     return _Filter(firsts, counts, (weights + np.copysign(0.5, weights)).astype(np.int32))
 
 
-@kernel
-def _turn_in(rows: Cells, turned: Cells) -> None:
-    for c in range(rows.shape[1]):
-        for r in range(rows.shape[0]):
-            turned[c, r] = rows[r, c]
-
-
-@kernel
-def _turn_out(turned: Cells, rows: Cells) -> None:
-    for r in range(rows.shape[0]):
-        for c in range(rows.shape[1]):
-            rows[r, c] = turned[c, r]
-
-
-@kernel
-def _blend_rows(
-    rows: Bytes, firsts: Integers, counts: Integers, weights: Integers, sums: Integers, out: Bytes
+@traced
+def _blend_across(
+    rows: Bytes2,
+    channels: Whole,
+    firsts: Ints1,
+    counts: Ints1,
+    weights: Ints2,
+    turned: Bytes2,
+    blended: Bytes2,
+    narrow: Bytes2,
 ) -> None:
-    length = out.shape[1]
-    for r in range(len(out)):
-        for c in range(length):
-            sums[c] = 1 << (_BITS - 1)
-        # Three taps at a time, which saves trips to the sums. Those past the last weigh nothing.
-        for tap in range(0, counts[r], 3):
-            at, last = firsts[r] + tap, len(rows) - 1
-            one, two, three = rows[at], rows[min(at + 1, last)], rows[min(at + 2, last)]
-            u, v, w = weights[r, tap], weights[r, tap + 1], weights[r, tap + 2]
-            for c in range(length):
-                sums[c] += u * np.int32(one[c]) + v * np.int32(two[c]) + w * np.int32(three[c])
-        result = out[r]
-        for c in range(length):
-            result[c] = min(max(np.int32(sums[c] >> _BITS), np.int32(0)), np.int32(255))
+    last = rows.shape[0] - 1
+    turned, blended = (each.shaped(each.shape[0], _STRIP) for each in (turned, blended))
+    for top in span(last + 1, step=_STRIP):
+        # Past the last row, that row is worked on again.
+        for offset in span(_STRIP, step=_SQUARE):
+            lines = [rows.at(minimum(top + offset + r, last)) for r in range(_SQUARE)]
+            for run in cover(rows.length, _SQUARE):
+                for c, column in enumerate(_transposed([line[run] for line in lines])):
+                    turned[run.start + c, Run(offset, _SQUARE)] = column
+        for x in span(firsts.length):
+            for channel in span(channels):
+                first = firsts[x] * channels + channel
+                blended[x * channels + channel, Run(0, _STRIP)] = _blend(
+                    turned, first, channels, Run(0, _STRIP), weights.at(x).part(0, counts[x])
+                )
+        for offset in span(_STRIP, step=_SQUARE):
+            lines = [narrow.at(minimum(top + offset + r, last)) for r in range(_SQUARE)]
+            for run in cover(narrow.length, _SQUARE):
+                columns = [each[Run(offset, _SQUARE)] for each in blended.each(_SQUARE, run.start)]
+                for line, row in zip(lines, _transposed(columns), strict=True):
+                    line[run] = row
+
+
+@traced
+def _blend_down(rows: Bytes2, firsts: Ints1, counts: Ints1, weights: Ints2, out: Bytes2) -> None:
+    for y in span(firsts.length):
+        for run in cover(out.length, _STRIP):
+            out[y, run] = _blend(rows, firsts[y], 1, run, weights.at(y).part(0, counts[y]))
+
+
+def _blend(rows: Array, first: Value, step: Number, run: Run, weights: Array) -> Value:
+    total = Variable(cast(1 << (_BITS - 1), np.int32, run.lanes))
+    for tap in span(weights.length):
+        total.value += weights[tap] * rows[first + tap * step, run]
+    return clip(total.value >> _BITS, 0, 255)
+
+
+def _transposed(vectors: list[Value]) -> list[Value]:
+    half = len(vectors) // 2
+    for _ in range(half.bit_length()):
+        pairs = (woven(vectors[n], vectors[n + half]) for n in range(half))
+        vectors = [pair.pick(range(at, at + 2 * half)) for pair in pairs for at in (0, 2 * half)]
+    return vectors

@@ -24,7 +24,7 @@ FILES = {
     "JPEG 2000": "squares.jp2",
     RAW: "squares.dng",
 }
-_LIBRARIES: dict[str | None, str] = {"HEIC": "pillow-heif", RAW: "rawpy"}
+_LIBRARIES: dict[str | None, str] = {"JPEG": "simplejpeg", "HEIC": "pillow-heif", RAW: "rawpy"}
 _COLOURS = [[(200, 60, 40), (50, 170, 70)], [(40, 70, 190), (220, 210, 180)]]
 _SQUARE_SIDE = 32
 # In levels, on average. Lossy formats are off by up to a third of this.
@@ -49,6 +49,13 @@ def known_file(format: str | None) -> bytes:
 
 def prove(format: str | None) -> None:
     data = known_file(format)
+    _prove_on(data)
+    if format_to_read(data) == "JPEG":
+        # Without its end marker it goes to the second decoder, which judges the doubtful files.
+        _prove_on(data[:-2], "Pillow")
+
+
+def _prove_on(data: bytes, library: str | None = None) -> None:
     try:
         pixels, wanted = decode(data, None).pixels, known_pixels()
     except (ImageError, OwnFaultError) as error:
@@ -61,7 +68,7 @@ def prove(format: str | None) -> None:
             return
         cause = "the pixels are wrong"
     proved = format_to_read(data)
-    library = _LIBRARIES.get(proved, "Pillow")
+    library = library or _LIBRARIES.get(proved, "Pillow")
     raise BrokenDecoderError(
         f"The {proved} decoder fails on a picture that is known to be good ({cause}). "
         f"Reinstall {library}, or the library that this names."

@@ -1,7 +1,8 @@
 """The viewing size: a photo as a person sees it on a screen."""
 
-from PIL import Image
+import numpy as np
 
+from photograde.images.forms import Raster, as_image, size_of
 from photograde.images.lanczos import resample
 
 VIEWING_SIZE = 512
@@ -30,7 +31,7 @@ def reduction(width: int, height: int, size: int | None) -> int:
     return next((factor for factor in (8, 4, 2) if min(width, height) >= size * factor), 1)
 
 
-def to_size(image: Image.Image, native: tuple[int, int], size: int | None) -> Image.Image:
+def to_size(image: Raster, native: tuple[int, int], size: int | None) -> Raster:
     """Resize an image that is `native` in size, or that its decoder has already reduced.
 
     Every format takes the two steps that a JPEG does, averaging by a power of two and then
@@ -38,8 +39,8 @@ def to_size(image: Image.Image, native: tuple[int, int], size: int | None) -> Im
     """
     target = viewed_size(*native, size)
     factor = reduction(*native, size)
-    if factor > 1 and image.size == native:
-        image = image.reduce(factor)
-    if image.size == target:
+    if factor > 1 and size_of(image) == native:
+        image = as_image(image).reduce(factor)
+    if size_of(image) == target:
         return image
-    return resample(image, target, (native[0] / factor, native[1] / factor))
+    return resample(np.asarray(image), target, (native[0] / factor, native[1] / factor))

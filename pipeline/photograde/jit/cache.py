@@ -16,12 +16,12 @@ import sys
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import llvmlite  # type: ignore[import-untyped, unused-ignore]
+import llvmlite
 import numba
 import numpy as np
 import platformdirs
@@ -75,9 +75,29 @@ class KernelCache(NullCache):
         # A full disk costs the next run some time, and is no reason to fail this one.
         with suppress(OSError):
             _write(folder / self._file_name(sig, cres.codegen), dumps(cres._reduce()))
-            for path in folder.glob(f"{self._name}-*.kernel"):
+            for path in folder.glob(f"{self._name}-*.kernel*"):
                 if not path.name.startswith(f"{self._name}-{self._sources}-"):
                     path.unlink()
+
+    @contextmanager
+    def claim(self, signature: Any, codegen: Any) -> Iterator[bool]:
+        """Whether the kernel is yet to be compiled, and no other process has set about it.
+
+        Nobody waits for a claim, so one that a killed process left behind does no harm.
+        """
+        name = self._file_name(signature, codegen)
+        is_cached = any(os.path.exists(folder / name) for folder in _folders(self._package))
+        folder = None if is_cached else _writable_folder(self._package)
+        mark = None
+        if folder:
+            with suppress(OSError):
+                (folder / f"{name}.claim").touch(exist_ok=False)
+                mark = folder / f"{name}.claim"
+        try:
+            yield mark is not None
+        finally:
+            if mark:
+                mark.unlink(missing_ok=True)
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         versions = (sys.version, np.__version__, numba.__version__, llvmlite.__version__)
@@ -104,19 +124,25 @@ def _digest(*parts: object) -> str:
 
 @cache
 def _sources_digest(source: Path) -> str:
-    """Of a module, all that it imports from its own folder, and the compiler's options.
+    """Of a module, all that it imports from its own folder, and this package.
 
     Contents and not times, which installers and image builds reset.
     """
     contents: dict[Path, bytes] = {}
-    pending = [source, Path(__file__).with_name("__init__.py")]
+    pending = [source]
     while pending:
         if (file := pending.pop()) in contents or not file.is_file():
             continue
         contents[file] = file.read_bytes()
         names = re.findall(r"\w+", " ".join(_IMPORT.findall(contents[file].decode())))
         pending += [file.with_name(f"{name}.py") for name in names]
-    return _digest(*sorted(hashlib.sha256(data).digest() for data in contents.values()))
+    digests = sorted(hashlib.sha256(data).digest() for data in contents.values())
+    return _digest(_compiler_digest(), *digests)
+
+
+@cache
+def _compiler_digest() -> str:
+    return _digest(*(file.read_bytes() for file in sorted(Path(__file__).parent.rglob("*.py"))))
 
 
 def _folders(package: Path) -> Iterator[Path]:

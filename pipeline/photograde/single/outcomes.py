@@ -154,8 +154,9 @@ def _measure(
         outcome.width, outcome.height = picture.width, picture.height
         for view in (view for view in views if view.size == size):
             if view.features.compute_many:
-                # Only the pixels wait, and not the file behind them.
-                outcome.deferred[view] = replace(view.part_of(picture), original=None)
+                # Only the pixels wait: not the file, nor an array that the caller may fill again.
+                part = view.part_of(picture)
+                outcome.deferred[view] = replace(part, pixels=part.pixels.copy(), original=None)
             else:
                 outcome.stacks[view] = view.measure(picture)
     outcome.detail = "; ".join(filter(None, dict.fromkeys(notes))) or None

@@ -15,6 +15,7 @@ from photograde.images.colour import flatten
 from photograde.images.decoder import read_stored
 from photograde.images.formats.signatures import format_of
 from photograde.images.formats.tags import Directory
+from photograde.images.forms import as_image
 from photograde.images.limits import NO_LIMITS
 
 # The side of the part of a picture that is looked at.
@@ -44,7 +45,7 @@ class Copy:
             format == "WebP" and re.search(rb"VP8 .{7}\x9d\x01\x2a", data, re.DOTALL) is not None
         )
         return cls(
-            upright(flatten(stored.image).convert("L"), stored.orientation),
+            upright(as_image(flatten(stored.image)).convert("L"), stored.orientation),
             stored.orientation,
             format,
             is_lossy,

@@ -7,13 +7,18 @@ from numpy.typing import NDArray
 
 from photograde.images.picture import Picture, Pixels
 from photograde.jit import kernel
+from photograde.jit.tracing import Array, Number, Value, span, sweep, traced, where
+from photograde.jit.tracing.kernels import Bytes1, Bytes2, Floats1, Floats2
 
 Floats = NDArray[np.float32]
 # Grey levels on the 0..255 scale, as (rows, columns).
 Plane = Pixels | Floats
 
-# The antialiased bicubic filter for halving, from its centre outwards; it is symmetric.
-_TAP0, _TAP1, _TAP2, _TAP3 = (np.float32(tap / 256) for tap in (111, 29, -9, -3))
+# The antialiased bicubic filter for halving, from its ends inwards; it is symmetric. With the
+# negative taps first no partial sum overshoots, so that from 8-bit levels every result below 256
+# is exact and a ramp stays a ramp.
+_TAPS = tuple(tap / 256 for tap in (-3, -9, 29, 111))
+_MARGIN = len(_TAPS) - 1
 
 _greys: WeakKeyDictionary[Picture, Pixels] = WeakKeyDictionary()
 
@@ -38,21 +43,21 @@ def half_scale(plane: Plane) -> Floats:
     """Shrink n samples to ceil(n / 2) along each axis, with no rounding or clipping."""
     rows, columns = plane.shape
     half = np.empty(((rows + 1) // 2, (columns + 1) // 2), np.float32)
-    _halve(plane, half, np.empty(2 * half.shape[1] + 6, np.float32))
+    line = np.empty(2 * (half.shape[1] + _MARGIN), np.float32)
+    if plane.dtype == np.uint8:
+        _halve_bytes(np.ascontiguousarray(plane), half, line)
+    else:
+        _halve_floats(np.ascontiguousarray(plane, np.float32), half, line)
     return half
 
 
-@kernel
-def _weigh_channels(rgb: Pixels, levels: Pixels) -> None:
-    # Whole millionths round exactly, and the casts keep the SIMD lanes 32 bits wide.
-    for i in range(levels.size):
-        red, green, blue = (
-            np.uint32(rgb[3 * i]),
-            np.uint32(rgb[3 * i + 1]),
-            np.uint32(rgb[3 * i + 2]),
-        )
-        millionths = np.uint32(298_936 * red + 587_043 * green + 114_021 * blue + 500_000)
-        levels[i] = millionths // np.uint32(1_000_000)
+@traced
+def _weigh_channels(rgb: Bytes1, levels: Bytes1) -> None:
+    for run in sweep(levels.length, 32):
+        red, green, blue = (each.to(np.int32) for each in rgb[run.times(3)].deal(3))
+        millionths = 298_936 * red + 587_043 * green + 114_021 * blue + 500_000
+        # A million is 64 x 15,625. In two steps, float32 divides by it exactly.
+        levels[run] = ((millionths >> 6) + 0.5) * (1 / 15_625)
 
 
 @kernel
@@ -61,33 +66,39 @@ def mirrored(index: int, length: int) -> int:
     return index if index < length else 2 * length - 1 - index
 
 
-@kernel
-def _halve(plane: Plane, half: Floats, line: Floats) -> None:
-    """`line` holds one row halved vertically, from column -3 on."""
+def _mirrored(index: Value, length: Number) -> Value:
+    index = (index + 4 * length) % (2 * length)
+    return where(index < length, index, 2 * length - 1 - index)
+
+
+@traced
+def _halve_bytes(plane: Bytes2, half: Floats2, line: Floats1) -> None:
+    _halve(plane, half, line)
+
+
+@traced
+def _halve_floats(plane: Floats2, half: Floats2, line: Floats1) -> None:
+    _halve(plane, half, line)
+
+
+def _halve(plane: Array, half: Array, line: Array) -> None:
+    """`line` holds one row halved vertically, between margins."""
     rows, columns = plane.shape
-    for row in range(half.shape[0]):
-        up0, down0 = plane[2 * row], plane[mirrored(2 * row + 1, rows)]
-        up1, down1 = plane[mirrored(2 * row - 1, rows)], plane[mirrored(2 * row + 2, rows)]
-        up2, down2 = plane[mirrored(2 * row - 2, rows)], plane[mirrored(2 * row + 3, rows)]
-        up3, down3 = plane[mirrored(2 * row - 3, rows)], plane[mirrored(2 * row + 4, rows)]
-        for c in range(columns):
-            line[c + 3] = (
-                _TAP3 * (np.float32(up3[c]) + np.float32(down3[c]))
-                + _TAP2 * (np.float32(up2[c]) + np.float32(down2[c]))
-                + _TAP1 * (np.float32(up1[c]) + np.float32(down1[c]))
-                + _TAP0 * (np.float32(up0[c]) + np.float32(down0[c]))
-            )
-        for c in range(-3, 0):
-            line[c + 3] = line[mirrored(c, columns) + 3]
-        for c in range(columns, line.size - 3):
-            line[c + 3] = line[mirrored(c, columns) + 3]
-        # With the negative taps first no partial sum overshoots, so that from 8-bit levels every
-        # result below 256 is exact and a ramp stays a ramp.
-        out = half[row]
-        for c in range(out.size):
-            out[c] = (
-                _TAP3 * (line[2 * c] + line[2 * c + 7])
-                + _TAP2 * (line[2 * c + 1] + line[2 * c + 6])
-                + _TAP1 * (line[2 * c + 2] + line[2 * c + 5])
-                + _TAP0 * (line[2 * c + 3] + line[2 * c + 4])
-            )
+    window = range(2 * len(_TAPS))
+    for row in span(half.shape[0]):
+        lines = [plane.at(_mirrored(2 * row + tap - _MARGIN, rows)) for tap in window]
+        for run in sweep(columns, 16):
+            line[run + _MARGIN] = _filtered([each[run].signed() for each in lines])
+        for start, stop in ((0, _MARGIN), (columns + _MARGIN, line.length)):
+            for place in span(stop, start):
+                line[place] = line[_mirrored(place - _MARGIN, columns) + _MARGIN]
+        for run in sweep(half.length):
+            pairs = (line[run.times(2) + tap].deal(2) for tap in window[::2])
+            half[row, run] = _filtered([each for pair in pairs for each in pair])
+
+
+def _filtered(samples: list[Value]) -> Value:
+    total = _TAPS[0] * (samples[0] + samples[-1])
+    for index, tap in enumerate(_TAPS[1:], 1):
+        total += tap * (samples[index] + samples[-1 - index])
+    return total

@@ -3,12 +3,16 @@
 docs/methods/photo.md describes them. None depends on which way up the photo is.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from photograde.features.base import FeatureSet, Stack
 from photograde.features.photo import basics, close_ups, layers, lines, palette
-from photograde.features.photo.basics import BLOCK, SCALES, Survey
+from photograde.features.photo.blocks import BLOCK, SCALES
+from photograde.features.photo.sample import Sample
+from photograde.features.photo.survey import Survey
 from photograde.images.picture import Picture
 from photograde.images.sizes import VIEWING_SIZE
 
@@ -30,9 +34,9 @@ _MIN_SIDE = BLOCK + 2**SCALES
 
 def _compute(picture: Picture) -> Stack:
     survey = Survey.of(picture)
-    sampled = lines.sample(picture.pixels)
+    sampled = Sample.of(survey.rgb)
     # In octaves: a small photo is enlarged for viewing.
-    enlargement = max(0.0, float(np.log2(len(picture.pixels) / picture.height)))
+    enlargement = max(0.0, math.log2(len(picture.pixels) / picture.height))
     frame = picture.frame
     parts = (
         basics.basics(picture, survey),

@@ -4,22 +4,42 @@ An enlargement has nothing above its source's finest detail, not even noise, and
 where a lens's is round. Interpolation also leaves a ripple at the spacing of the source's pixels.
 """
 
-import math
-
 import numpy as np
-from PIL import Image
-from scipy import fft
 
-from photograde.features.kernels.grey import Floats, grey
-from photograde.images.picture import Picture, Pixels, strip_tops
-from photograde.jit import summing_kernel
+from photograde.features.kernels.grey import Floats
+from photograde.features.photo.patches import PATCHES, SIDE, busiest_patches
+from photograde.images.picture import Picture
+from photograde.jit.tracing import (
+    Array,
+    Output,
+    Total,
+    Value,
+    Variable,
+    cast,
+    cover,
+    scratch,
+    span,
+    sweep,
+    table,
+    traced,
+    when,
+    where,
+    zeros,
+)
+from photograde.jit.tracing.kernels import Floats1, Floats3
+from photograde.jit.tracing.maths import (
+    added,
+    clip,
+    log,
+    maximum,
+    mean_of,
+    minimum,
+    multiply,
+    sqrt,
+    square,
+    sum_of,
+)
 
-# In pixels.
-_SIDE = 80
-_PATCHES = 3
-# A larger photo is looked at as if it had this many pixels. What then seems enlarged three times
-# had under a megapixel, and a good camera file that is merely soft does not.
-_MOST_PIXELS = 9e6
 # In cycles for each patch; the last is the finest that pixels can hold.
 _BAND_EDGES = (1.5, 3, 4.5, 6, 8, 10, 12, 14.5, 18, 23, 30, 41)
 _SECTORS = ("axis", "diagonal")
@@ -32,93 +52,150 @@ NAMES = (
 _DIAGONAL_SHARE = 0.45
 # Added before a logarithm or a division, so that a flat patch reads as having no detail.
 _POWER_FLOOR, _RIPPLE_FLOOR = 0.003, 0.1
-# A tile's detail is judged from the middle pixel of each square of this side.
-_GLANCE = 5
-# Clipping makes edges of its own, so a tile counts by its unclipped share to this power.
-_CLIPPING_PENALTY = 4
-
-
-def _band_weights() -> Floats:
-    down, across = np.meshgrid(
-        np.abs(fft.fftfreq(_SIDE, 1 / _SIDE)), fft.rfftfreq(_SIDE, 1 / _SIDE), indexing="ij"
-    )
-    longer = np.maximum(down, across).ravel()
-    is_diagonal = np.minimum(down, across).ravel() > _DIAGONAL_SHARE * longer
-    bands = np.digitize(longer, _BAND_EDGES)[:, None] == np.arange(1, len(_BAND_EDGES))
-    weights = np.hstack([bands & ~is_diagonal[:, None], bands & is_diagonal[:, None]])
-    shares: Floats = (weights / weights.sum(axis=0)).astype(np.float32)
-    return shares
-
-
-_BANDS = _band_weights()
-_TAPER = np.hanning(_SIDE + 2)[1:-1].astype(np.float32)
-_WINDOW = np.outer(_TAPER, _TAPER) / _SIDE
 # Periods from 2.5 to 20 pixels.
 _FREQUENCIES = np.linspace(0.05, 0.4, 71)
-_WAVES = np.exp(2j * np.pi * np.outer(np.arange(_SIDE - 2), _FREQUENCIES)).astype(np.complex64)
+# The waves of a patch run from 0 cycles to the finest. Rows are padded to whole vectors.
+_WAVES = SIDE // 2 + 1
+_PADDED_WAVES, _PADDED_FREQUENCIES = 88, 72
+# The places of a profile.
+_PLACES = SIDE - 2
 
 
 def close_ups(picture: Picture) -> Floats:
-    patches = _busiest_patches(picture)
-    centred = patches - patches.mean(axis=(1, 2), keepdims=True)
-    waves = fft.rfft2(centred * _WINDOW).reshape(len(patches), -1)
-    power = waves.real**2 + waves.imag**2
-    # The middle one, since a patch may hold a caption or the seam of a strip.
-    spectrum = np.sort(np.log(power @ _BANDS + _POWER_FLOOR), axis=0)[len(patches) // 2]
-
-    profiles, still = step_profiles(patches)
-    means = profiles.mean(axis=-1, keepdims=True)
-    ripples = np.abs((profiles - means) / (means + _RIPPLE_FLOOR) @ _WAVES).mean(axis=1)
-    peaks = np.log((ripples.max(axis=1) + _RIPPLE_FLOOR) / (ripples.mean(axis=1) + _RIPPLE_FLOOR))
-    periods = -np.log(_FREQUENCIES[ripples.argmax(axis=1)])
-    return np.concatenate([spectrum, np.stack([peaks, periods], 1), still], None, dtype=np.float32)
+    found = np.empty(len(NAMES), np.float32)
+    _describe(busiest_patches(picture), np.zeros((3, 2 * _WAVES, _PADDED_WAVES), "f4"), found)
+    return found
 
 
-def step_profiles(patches: Floats) -> tuple[Floats, float]:
-    """The root of the mean step, and of the mean bend, at each place down and across each patch;
-    and the share of steps under one level."""
-    both_ways = np.concatenate([patches, patches.swapaxes(1, 2)])
-    profiles = np.empty((2, len(both_ways), _SIDE - 2), np.float32)
-    return profiles, _profile(both_ways, profiles) / (profiles[0].size * _SIDE)
+@traced
+def _describe(patches: Floats3, spare: Floats3, found: Floats1) -> None:
+    out, bands = Output(found), zeros(np.float32, PATCHES, len(NAMES) - len(_RIPPLES))
+    # Steps and bends, down and across each patch.
+    profiles, still = scratch(np.float32, 2, 2 * PATCHES, _PLACES), Total()
+    for index in span(PATCHES):
+        # A photo may be too narrow to give them all.
+        patch = patches.at(minimum(index, patches.shape[0] - 1)).shaped(SIDE, SIDE)
+        _add_bands(patch, spare, bands.at(index))
+        with when(index < patches.shape[0]):
+            down, across = (
+                [each.at(2 * index + way) for each in profiles.each(2)] for way in (0, 1)
+            )
+            _profile(patch, down, across, still)
+    # The middle one counts, since a patch may hold a caption or the seam of a strip.
+    for band in span(bands.length):
+        first, second, third = (each[band] for each in bands.each(PATCHES))
+        middle = clip(third, minimum(first, second), maximum(first, second))
+        out.add(
+            log(
+                where(cast(patches.shape[0], np.int64).equals(2), maximum(first, second), middle)
+                + _POWER_FLOOR
+            )
+        )
+    count = 2 * patches.shape[0]
+    for kind in span(2):
+        _ripples(out, profiles.at(kind).shaped(count, _PLACES))
+    out.add(still.value / (count * _PLACES * SIDE))
 
 
-@summing_kernel
-def _profile(patches: Floats, profiles: Floats) -> float:
-    still = np.float32(0)
-    for n in range(len(patches)):
-        for r in range(_SIDE - 2):
-            first, second, third = patches[n, r], patches[n, r + 1], patches[n, r + 2]
-            steps = bends = np.float32(0)
-            for c in range(_SIDE):
-                step = third[c] - second[c]
-                steps += abs(step)
-                bends += abs(step - second[c] + first[c])
-                still += np.float32(abs(step) < 1)
-            profiles[0, n, r], profiles[1, n, r] = np.sqrt(steps / _SIDE), np.sqrt(bends / _SIDE)
-    return float(still)
+def _band_table() -> tuple[np.ndarray, np.ndarray]:
+    """For each wave down and across: its band, and its share of that band's mean."""
+    down, across = np.indices((_WAVES, _WAVES))
+    longer = np.maximum(down, across)
+    is_diagonal = np.minimum(down, across) > _DIAGONAL_SHARE * longer
+    ring = np.digitize(longer, _BAND_EDGES) - 1
+    bands = ring.clip(0) + is_diagonal * (len(_BAND_EDGES) - 1)
+    # All but the first and the last wave down stand for a pair.
+    weights = (ring >= 0) * np.where(down % (_WAVES - 1), 2, 1)
+    return bands, weights / np.bincount(bands.ravel(), weights.ravel())[bands]
 
 
-def _busiest_patches(picture: Picture) -> Floats:
-    zoom = max(1.0, math.sqrt(picture.width * picture.height / _MOST_PIXELS))
-    side = round(_SIDE * zoom)
-    if picture.original and picture.pixels.shape[:2] != (picture.height, picture.width):
-        strips = picture.original.strips(side)
-    else:
-        strips = [grey(picture)[top:][:side] for top in strip_tops(len(picture.pixels), side)]
-    tiles = np.concatenate([_tiles(strip, side) for strip in strips])
-    coarse = tiles[:, _GLANCE // 2 :: _GLANCE, _GLANCE // 2 :: _GLANCE].astype(np.int16)
-    busy = np.abs(coarse[:, 1:, 1:] - coarse[:, :-1, :-1]).sum(axis=(1, 2))
-    busy = busy * ((coarse > 0) & (coarse < 255)).mean(axis=(1, 2)) ** _CLIPPING_PENALTY
-    chosen = tiles[np.argsort(-busy, kind="stable")[:_PATCHES]].astype(np.float32)
-    if side == _SIDE:
-        return chosen
-    lanczos = Image.Resampling.LANCZOS
-    resized = (Image.fromarray(tile).resize((_SIDE, _SIDE), lanczos) for tile in chosen)
-    return np.stack([np.asarray(tile) for tile in resized])
+def _add_bands(patch: Array, spare: Array, bands: Array) -> None:
+    plane, folded, waves = spare.each(3)
+    taper = np.hanning(SIDE + 2)[1:-1]
+    down, across = table(taper), table(taper / SIDE)
+    mean = mean_of(patch.flat)
+    tapered, once = plane.shaped(SIDE, SIDE), waves.shaped(2 * _WAVES, SIDE)
+    for r in span(SIDE):
+        for run in sweep(SIDE):
+            tapered[r, run] = (patch[r, run] - mean) * (down[r] * across[run])
+    _transform_down(tapered, folded, once)
+    turned, twice = plane.shaped(SIDE, _PADDED_WAVES), waves.shaped(2 * _WAVES, _PADDED_WAVES)
+    for r in span(2 * _WAVES):
+        for c in span(SIDE):
+            turned[c, r] = once[r, c]
+    _transform_down(turned, folded, twice)
+    numbers, shares = _band_table()
+    band_of, share_of = table(numbers.T, np.uint8), table(shares.T)
+    for r in span(_WAVES):
+        for c in span(_WAVES):
+            parts = (twice[r + dr, c + dc] for dr in (0, _WAVES) for dc in (0, _WAVES))
+            bands[band_of[r, c]] += added(*map(square, parts)) * share_of[r, c]
 
 
-def _tiles(strip: Pixels, side: int) -> Pixels:
-    if min(strip.shape) < side:
-        strip = np.pad(strip, [(0, max(0, side - length)) for length in strip.shape], "symmetric")
-    count, spare = divmod(strip.shape[1], side)
-    return strip[:, spare // 2 :][:, : count * side].reshape(side, count, side).swapaxes(0, 1)
+def _transform_down(plane: Array, spare: Array, waves: Array) -> None:
+    """The sums with each cosine, and then with each sine. Folding the rows halves the work."""
+    angles = 2 * np.pi / SIDE * np.outer(np.arange(_WAVES), np.arange(_WAVES))
+    # The first row and the middle one are folded onto themselves.
+    halves = np.where(np.arange(_WAVES) % (_WAVES - 1), 1, 0.5)
+    bases = table(np.round([np.cos(angles) * halves, np.sin(angles)], 12))
+    folded = spare.shaped(2, _WAVES, plane.length)
+    for r in span(_WAVES):
+        for run in sweep(plane.length):
+            own, mirror = plane[r, run], plane[(SIDE - r) % SIDE, run]
+            folded[0, r, run], folded[1, r, run] = own + mirror, own - mirror
+    for part in span(2):
+        multiply(bases.at(part), folded.at(part), waves.shaped(*folded.shape).at(part))
+
+
+def _differences(first: Value, second: Value, third: Value) -> tuple[Value, Value, Value]:
+    """The size of the step, that of the bend, and whether the step is under one level."""
+    step = third - second
+    return abs(step), abs(step - second + first), (abs(step) < 1).to(np.float32)
+
+
+def _profile(patch: Array, down: list[Array], across: list[Array], still: Total) -> None:
+    """The root of the mean step, and of the mean bend, at each place."""
+    for r in span(_PLACES):
+        totals = Total(), Total(), still
+        for run in sweep(SIDE):
+            terms = _differences(*(line[run] for line in patch.each(3, r)))
+            for total, term in zip(totals, terms, strict=True):
+                total.add(term)
+        for profile, total in zip(down, totals, strict=False):
+            profile[r] = sqrt(total.value / SIDE)
+    stills = scratch(np.float32, _PLACES)
+    for run in cover(_PLACES):
+        sums = [Variable(cast(0, np.float32, run.lanes)) for _ in range(3)]
+        for r in span(SIDE):
+            terms = _differences(*(patch[r, run + c] for c in range(3)))
+            for held, term in zip(sums, terms, strict=True):
+                held.value += term
+        for profile, held in zip(across, sums, strict=False):
+            profile[run] = sqrt(held.value / SIDE)
+        stills[run] = sums[2].value
+    still.add(sum_of(stills))
+
+
+def _ripples(out: Output, profiles: Array) -> None:
+    """How far the strongest period stands out, and that period."""
+    count = profiles.shape[0]
+    for index in span(count):
+        profile = profiles.at(index)
+        mean = mean_of(profile)
+        for run in sweep(_PLACES):
+            profile[run] = (profile[run] - mean) / (mean + _RIPPLE_FLOOR)
+    angles = 2 * np.pi * np.outer(np.arange(_PLACES), np.resize(_FREQUENCIES, _PADDED_FREQUENCIES))
+    bases = table([np.cos(angles), np.sin(angles)])
+    parts = scratch(np.float32, 2, 2 * PATCHES, _PADDED_FREQUENCIES)
+    for part in span(2):
+        multiply(profiles, bases.at(part), parts.at(part))
+    total, peak, strongest = Total(), Variable(-1.0), Variable(0)
+    for wave in span(len(_FREQUENCIES)):
+        sizes = Total()
+        for index in span(count):
+            sizes.add(sqrt(square(parts[0, index, wave]) + square(parts[1, index, wave])) / count)
+        total.add(sizes.value / len(_FREQUENCIES))
+        with when(sizes.value > peak.value):
+            peak.value, strongest.value = sizes.value, wave
+    out.add(log((peak.value + _RIPPLE_FLOOR) / (total.value + _RIPPLE_FLOOR)))
+    out.add(table(-np.log(_FREQUENCIES))[strongest.value])

@@ -1,24 +1,23 @@
 """Whether anything in a photo is in focus. One sharp subject is enough."""
 
+import math
+
 import numpy as np
 
 from photograde.features.kernels.grey import Floats
 from photograde.features.photo.blocks import Measure
-from photograde.features.photo.percentiles import percentiles_of
-from photograde.features.photo.ratios import WAYS
-from photograde.jit import kernel
+from photograde.features.photo.maps import WAYS, by_way
+from photograde.features.photo.percentiles import in_ordered, percentiles_of
+from photograde.jit.tracing import span, sweep, traced
+from photograde.jit.tracing.kernels import Floats2, Floats3, Whole
+from photograde.jit.tracing.maths import clip, maximum, minimum, peak_over, sqrt, square
 
 # The percentiles of blocks that stand for the sharpest part of a photo.
 CRISPEST = (95, 99)
 # Crispness is judged at this many scales in a row.
 _STEPS = 2
 # The percentile of blocks whose bend is taken to be all noise.
-_SMOOTHEST = (15,)
-_XX, _YY = int(Measure.SLOPE_X_SQUARED), int(Measure.SLOPE_Y_SQUARED)
-_XY, _PEAK = int(Measure.SLOPE_XY), int(Measure.PEAK_SLOPE_SQUARED)
-_BEND_X, _BEND_Y = int(Measure.BEND_X_SQUARED), int(Measure.BEND_Y_SQUARED)
-_BEND_MAIN, _BEND_ANTI = int(Measure.BEND_MAIN_SQUARED), int(Measure.BEND_ANTI_SQUARED)
-_LEVEL = int(Measure.LEVEL)
+_SMOOTHEST = 15
 # The squared slope that counts as an edge, in a photo whose contrast is this many levels or more.
 _EDGE, _FULL_CONTRAST = 80, 300
 # As a share of full contrast: in a fainter photo, noise would pass for edges.
@@ -27,14 +26,13 @@ _LEAST_CONTRAST = 0.2
 _BEND_OVER_NOISE = 1.5
 # In squared grey levels. It keeps the logarithm of a flat block finite.
 _BEND_FLOOR = 0.3
-_HALF = np.float32(0.5)
 
 
 def focus(measures: Floats, scale: int = 0) -> float:
     """How crisp the crispest few blocks are, in their weakest direction, at two scales."""
-    crispest = np.log(percentiles_of(crispness(measures, scale), CRISPEST)).tolist()
-    weakest = (min(sum(way[step]) for way in crispest) for step in range(_STEPS))
-    return float(sum(weakest) / (_STEPS * len(CRISPEST)))
+    crispest = percentiles_of(crispness(measures, scale), CRISPEST).tolist()
+    weakest = (min(map(math.prod, ways)) for ways in zip(*crispest, strict=True))
+    return math.log(math.prod(weakest)) / (_STEPS * len(CRISPEST))
 
 
 def crispness(measures: Floats, scale: int = 0) -> Floats:
@@ -43,39 +41,32 @@ def crispness(measures: Floats, scale: int = 0) -> Floats:
     Noise is taken off first, and what counts as an edge follows the photo's own contrast, so that
     neither grain nor darkness sways it.
     """
-    measures = np.ascontiguousarray(measures)
     found = np.empty((WAYS, _STEPS, measures.shape[2]), np.float32)
     least = np.empty(found.shape[1:], np.float32)
     _least_bends(measures, scale, least)
-    _divide(measures, scale, percentiles_of(least, _SMOOTHEST), found)
+    least.sort()
+    _divide(measures, scale, least, found)
     return found
 
 
-@kernel
-def _least_bends(measures: Floats, scale: int, least: Floats) -> None:
-    for step in range(_STEPS):
-        for block in range(least.shape[1]):
-            here = measures[:, scale + step, block]
-            diagonal = _HALF * min(here[_BEND_MAIN], here[_BEND_ANTI])
-            least[step, block] = min(here[_BEND_X], here[_BEND_Y], diagonal)
+@traced
+def _least_bends(measures: Floats3, scale: Whole, least: Floats2) -> None:
+    for step in span(_STEPS):
+        for run in sweep(least.length):
+            least[step, run] = minimum(*by_way(measures, scale + step, run)[1])
 
 
-@kernel
-def _divide(measures: Floats, scale: int, noise: Floats, found: Floats) -> None:
-    highest, lowest, peak = 0.0, 255.0, 0.0
-    for block in range(found.shape[2]):
-        level = measures[_LEVEL, 0, block]
-        highest, lowest = max(highest, level), min(lowest, level)
-        peak = max(peak, measures[_PEAK, 1, block])
-    contrast = (highest - lowest + np.sqrt(peak)) / _FULL_CONTRAST
-    edge = _EDGE * min(max(contrast, _LEAST_CONTRAST), 1.0) ** 2
-    for step in range(_STEPS):
-        for block in range(found.shape[2]):
-            here = measures[:, scale + step, block]
-            mean = _HALF * (here[_XX] + here[_YY])
-            slopes = (here[_XX], here[_YY], mean + here[_XY], mean - here[_XY])
-            for way in range(WAYS):
-                bend = here[_BEND_X + way] / (1 + way // 2)
-                clean = bend - min(noise[step, 0], bend / _BEND_OVER_NOISE)
-                slope = max(slopes[way], 0.0) + edge
-                found[way, step, block] = (max(clean, 0.0) + _BEND_FLOOR) / slope
+@traced
+def _divide(measures: Floats3, scale: Whole, least: Floats2, found: Floats3) -> None:
+    levels, peaks = measures.at(Measure.LEVEL, 0), measures.at(Measure.PEAK_SLOPE_SQUARED, 1)
+    highest = peak_over(levels.length, lambda run: levels[run])
+    lowest = -peak_over(levels.length, lambda run: -levels[run])
+    contrast = highest - lowest + sqrt(peak_over(peaks.length, lambda run: peaks[run]))
+    edge = _EDGE * square(clip(contrast / _FULL_CONTRAST, _LEAST_CONTRAST, 1))
+    for step in span(_STEPS):
+        noise = in_ordered(least.at(step), _SMOOTHEST / 100)
+        for run in sweep(found.length):
+            slopes, bends = by_way(measures, scale + step, run)
+            for way, (slope, bend) in enumerate(zip(slopes, bends, strict=True)):
+                clean = bend - minimum(noise, bend / _BEND_OVER_NOISE)
+                found[way, step, run] = (maximum(clean, 0) + _BEND_FLOOR) / (slope + edge)

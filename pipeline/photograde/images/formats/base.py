@@ -8,6 +8,8 @@ from typing import Any, Protocol
 from PIL import Image, ImageFile
 
 from photograde.errors import ImageError, Status
+from photograde.images.forms import Raster
+from photograde.images.picture import Pixels
 
 _OUT_OF_MEMORY = -9
 
@@ -15,9 +17,9 @@ _OUT_OF_MEMORY = -9
 class FullSize(Protocol):
     """Decodes again, without reducing."""
 
-    def whole(self) -> Image.Image: ...
+    def whole(self) -> Raster: ...
 
-    def strip(self, place: float, rows: int) -> Image.Image:
+    def strip(self, place: float, rows: int) -> Pixels:
         """Grey rows from about this share of the way down, fit only for judging their texture."""
 
 
@@ -28,7 +30,7 @@ class Stored:
     `native` is the full size, which is larger than `image` if the decoder has reduced it.
     """
 
-    image: Image.Image
+    image: Raster
     native: tuple[int, int]
     orientation: int = 1
     profile: bytes | None = None

@@ -13,6 +13,7 @@ from photograde.images.formats.base import Stored, blaming_a_cut, truncated, uns
 from photograde.images.formats.boxes import span_of
 from photograde.images.formats.heif_items import AV1, HEVC, Codec, extents, lengthened, overruns
 from photograde.images.formats.tags import orientation_in
+from photograde.images.forms import as_image
 from photograde.images.limits import Limits, has_avif, has_heif
 
 HEIF_MISSING = f"HEIC needs the heif extra. {install_hint('heif')}"
@@ -85,7 +86,7 @@ def read_heic(data: bytes, size: int | None, limits: Limits) -> Stored:
         _check_extents(data)
         stored = _decode_heic(data, limits)
     # libde265 makes up what a slice lacks, and says nothing.
-    image = stored.image
+    image = as_image(stored.image)
     if image.width * image.height <= _SMALL or _shows_unwritten_blocks(image):
         with suppress(ValueError, RuntimeError, EOFError, SyntaxError):
             if _decode_heic(lengthened(data, HEVC), limits).image.tobytes() != image.tobytes():

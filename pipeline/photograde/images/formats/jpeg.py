@@ -1,23 +1,30 @@
 """Decodes a JPEG, and proves on the way that none of it is missing.
 
 libjpeg fills in the rest of a picture once it meets an end marker, and Pillow hides its warning.
-So the marker is held back: a decoder that still wants data without it has not had all of it.
+simplejpeg is quicker, and fails on any warning, so what it decodes is whole. Many whole files
+draw a warning too. Those go to Pillow with the marker held back: a decoder that still wants data
+without it has not had all of it.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import simplejpeg
 from PIL import Image
 
 from photograde.images.formats.base import Stored, check_decoded, corrupt, truncated
 from photograde.images.formats.jpeg_layout import LOSSLESS, Layout, read_layout
 from photograde.images.formats.tags import orientation_in
+from photograde.images.forms import Raster
 from photograde.images.limits import Limits
+from photograde.images.picture import Pixels
 from photograde.images.sizes import reduction
 
 _MODES = {1: ("L", "L"), 3: ("RGB", "RGB"), 4: ("CMYK", "CMYK;I")}
-_ARITHMETIC = (0xC9, 0xCA)
+_HUFFMAN, _ARITHMETIC = (0xC0, 0xC1, 0xC2), (0xC9, 0xCA)
 _END, _SCAN, _LAST_RESTART = b"\xff\xd9", b"\xff\xda", b"\xff\xd7"
 # For a strip: rows thrown away while the decoder falls into step, how many times its share of the
 # data it is given, and the part of a progressive picture that it comes from.
@@ -44,13 +51,13 @@ def read_jpeg(data: bytes, size: int | None, limits: Limits) -> Stored:
 class _FullSize:
     layout: Layout
 
-    def whole(self) -> Image.Image:
+    def whole(self) -> Raster:
         image = _decode_unpadded(self.layout, 1)
         if image is None:
             raise truncated()
         return image
 
-    def strip(self, place: float, rows: int) -> Image.Image:
+    def strip(self, place: float, rows: int) -> Pixels:
         """Decodes as if the picture were only a strip, which costs a few percent of the whole.
 
         A Huffman decoder that starts in the middle of a scan falls into step within a few blocks,
@@ -74,18 +81,42 @@ class _FullSize:
             bytes(part[:5]) + needed.to_bytes(2) + part[7:] if part[:2] == frame else part
             for part in layout.parts
         ]
+        stream, top = b"".join([*parts, scan, _END]), max(0, needed - rows)
+        if _is_usual(layout):
+            with suppress(ValueError):
+                blank = np.zeros((needed, width), np.uint8)
+                simplejpeg.decode_jpeg(stream, "GRAY", buffer=blank, strict=False)
+                return blank[top:]
         mode, raw_mode = _MODES[4 if len(layout.components) == 4 else 1]
         image = Image.new(mode, (width, needed))
         decoder: Any = Image._getdecoder(mode, "jpeg", (raw_mode, ""), (1, 0))
         try:
             decoder.setimage(image.im, (0, 0, width, needed))
-            decoder.decode(b"".join([*parts, scan, _END]))
+            decoder.decode(stream)
         finally:
             decoder.cleanup()
-        return image.crop((0, max(0, needed - rows), width, needed)).convert("L")
+        return np.asarray(image.crop((0, top, width, needed)).convert("L"))
 
 
-def _decode_unpadded(layout: Layout, factor: int) -> Image.Image | None:
+def _is_usual(layout: Layout) -> bool:
+    return layout.frame in _HUFFMAN and len(layout.components) < 4
+
+
+def _decode_quickly(layout: Layout, factor: int) -> Pixels | None:
+    """None if it is unusual, or libjpeg has any complaint."""
+    if not _is_usual(layout) or layout.closed_by != _END[1]:
+        return None
+    width, height = (-(-side // factor) for side in layout.size)
+    mode = "GRAY" if len(layout.components) == 1 else "RGB"
+    stream = b"".join([*layout.parts, layout.last_scan, _END])
+    try:
+        pixels: Pixels = simplejpeg.decode_jpeg(stream, mode, min_height=height, min_width=width)
+    except ValueError:
+        return None
+    return pixels[..., 0] if mode == "GRAY" else pixels
+
+
+def _decode_unpadded(layout: Layout, factor: int) -> Raster | None:
     """Zeros are valid data, and are also what fills the rest of an unfinished download."""
     scan = layout.last_scan
     if scan[-2 * _AHEAD :] == bytes(2 * _AHEAD):
@@ -95,6 +126,8 @@ def _decode_unpadded(layout: Layout, factor: int) -> Image.Image | None:
         # Real zeros, from a flat area, are needed to the last. Padding has some to spare.
         if _decode(layout, scan[:-_AHEAD], factor) is not None:
             return None
+    elif (pixels := _decode_quickly(layout, factor)) is not None:
+        return pixels
     return _decode(layout, scan, factor)
 
 

@@ -7,11 +7,23 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from photograde.images.formats.base import corrupt, truncated, unsupported
 from photograde.images.limits import Limits
-from photograde.jit import kernel
+from photograde.jit.tracing import (
+    Run,
+    Total,
+    Value,
+    Variable,
+    span,
+    span_while,
+    sweep,
+    traced,
+    when,
+    where,
+)
+from photograde.jit.tracing.kernels import Bytes1, Whole, Wholes1
+from photograde.jit.tracing.maths import count_true, minimum
 from photograde.wording import counted
 
 _START, _END, _SCAN, _COMMENT = 0xD8, 0xD9, 0xDA, 0xFE
@@ -28,7 +40,8 @@ _LANDMARK = re.compile(
     rb"|\xc4[\0\x01].[\0\x01\x10\x11]|\xdd\0\x04|\xe1..(Exif|http)|\xe2..ICC_|\xee..Adobe)",
     re.DOTALL,
 )
-_SEARCH_BLOCK = 1024
+# Bytes that are searched together. Most such blocks hold no marker, and SIMD can tell.
+_AT_ONCE = 256
 # Encoders write a dozen or so. Each costs a pass over the whole picture, however short it is.
 _MOST_SCANS = 500
 # Segments of a wrong length. Each can cost a pass over the whole file.
@@ -168,7 +181,7 @@ def _segments(data: bytes) -> Iterator[_Segment]:
         elif at > len(data):
             return
         elif marker == _SCAN:
-            end, restarts = _end_of_scan(np.frombuffer(data, np.uint8), at)
+            end, restarts = _end_of_scan(data, at)
             after = data[end + 1] if end < len(data) else None
             yield _Segment(marker, data[start:at], memoryview(data)[at:end], after, restarts)
             at = end
@@ -176,20 +189,29 @@ def _segments(data: bytes) -> Iterator[_Segment]:
             yield _Segment(marker, data[start:at])
 
 
-@kernel
-def _end_of_scan(data: NDArray[np.uint8], start: int) -> tuple[int, int]:
+def _end_of_scan(data: bytes, start: int) -> tuple[int, int]:
     """Where the next marker is, and how many restart markers come before it."""
-    restarts = 0
-    for at in range(start, len(data), _SEARCH_BLOCK):
-        block = data[at : at + _SEARCH_BLOCK + 1]
-        # Zero after 0xFF is an escape. Most blocks hold nothing else, and SIMD can tell.
-        marks = np.uint8(0)
-        for i in range(block.size - 1):
-            marks = max(marks, np.uint8(block[i + 1] * (block[i] == 0xFF)))
-        for i in range(block.size - 1 if marks else 0):
-            # A second 0xFF is padding, and restart markers belong to the scan.
-            if block[i] == 0xFF and 0 < block[i + 1] < 0xFF:
-                if block[i + 1] & 0xF8 != 0xD0:
-                    return at + i, restarts
-                restarts += 1
-    return len(data), restarts
+    found = np.empty(2, np.int64)
+    _find_marker(np.frombuffer(data, np.uint8), start, found)
+    end, restarts = found.tolist()
+    return end, restarts
+
+
+@traced
+def _find_marker(data: Bytes1, start: Whole, found: Wholes1) -> None:
+    def is_marker(run: Run) -> Value:
+        # Zero after 0xFF is an escape, and a second 0xFF is padding.
+        return data[run].equals(0xFF) & (data[run + 1] > 0) & (data[run + 1] < 0xFF)
+
+    end, restarts = Variable(data.length), Variable(0)
+    for first in span_while(lambda at: (at < data.length - 1) & (at < end.value), start, _AT_ONCE):
+        length = minimum(_AT_ONCE, data.length - 1 - first)
+        marks = Total()
+        for run in sweep(length, 32):
+            marks.add(count_true(is_marker(run + first)))
+        for at in span(first + where(marks.value > 0, length, 0), first):
+            with when(is_marker(Run(at, 1)) & (at < end.value)):
+                is_restart = (data[at + 1] & 0xF8).equals(0xD0)
+                restarts.value += is_restart
+                end.value = where(is_restart, end.value, at)
+    found[0], found[1] = end.value, restarts.value

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from photograde.features.base import Stack
 from photograde.features.photo import layers
-from photograde.features.photo.basics import Survey
 from photograde.features.photo.blocks import Measure
+from photograde.features.photo.cells import Cells
 from photograde.features.photo.focus import CRISPEST, crispness
+from photograde.features.photo.maps import GRAIN_FLOOR
 from photograde.features.photo.percentiles import percentiles_of
-from photograde.features.photo.ratios import GRAIN_FLOOR
+from photograde.features.photo.survey import Survey
 from photograde.images.picture import Picture
 from photograde.models.flags.rules import DIM, GRAIN, SOFT_FOCUS, USUAL_THRESHOLD, hidden_blur
 from photograde.models.flags.thresholds import FLAGS_VIEW
@@ -35,10 +36,11 @@ def evidence(picture: Picture, stack: Stack, raised: Collection[str]) -> Evidenc
     """`stack` is the picture's own, with an axis for the image in front."""
     survey = Survey.of(picture)
     features = dict(zip(FLAGS_VIEW.features.feature_names, stack[0, 0], strict=True))
-    high, _, bend = layers.cell_extremes(survey.pyramid[0])
+    cells = Cells.of(survey)
+    high = cells.extremes[0]
     is_lettered = hidden_blur(FLAGS_VIEW, stack)[0] > USUAL_THRESHOLD
-    ignored = layers.crisp_cells(bend) & is_lettered
-    counted = ~layers.overlaid_blocks(survey, layers.grown(ignored))
+    ignored = cells.crisp & is_lettered
+    counted = ~(cells.overlaid & is_lettered)
 
     own_scale = min(int(features["enlargement"]), layers.COARSEST_FOCUS)
     by_direction = np.log(crispness(survey.measures, own_scale)).mean(axis=1)

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from photograde.features.base import Stack
 from photograde.features.view import View
-from photograde.jit import kernel
+from photograde.jit.tracing import sweep, traced
+from photograde.jit.tracing.kernels import Doubles1
+from photograde.jit.tracing.maths import maximum, rint
 
 Floats = NDArray[np.float64]
 # The kernel block stays in the processor's cache at this many entries.
@@ -84,16 +86,16 @@ class Svr:
         return scores + self.intercept
 
 
-@kernel
-def _exponentiate(values: Floats) -> None:
+@traced
+def _exponentiate(values: Doubles1) -> None:
     """exp in place, for values up to 700. Without AVX-512, NumPy's takes ten times as long."""
-    for i in range(values.size):
-        value = max(values[i], -700.0)
-        twos = np.rint(value * (1 / _LN2))
+    for run in sweep(values.length, 16):
+        value = maximum(-700, values[run])
+        twos = rint(value * (1 / _LN2))
         rest = value - twos * _LN2
-        total = 0.0
-        for factor in _SERIES:
+        total = _SERIES[0] * rest + _SERIES[1]
+        for factor in _SERIES[2:]:
             total = total * rest + factor
         # Beside 2^52 a whole number fills the lowest bits, from where it moves into the exponent.
-        bits = np.float64(twos + (2.0**52 + 1023)).view(np.int64) << 52
-        values[i] = total * np.int64(bits).view(np.float64)
+        bits = (twos + (2.0**52 + 1023)).bits_as(np.int64) << 52
+        values[run] = total * bits.bits_as(np.float64)

@@ -1,0 +1,136 @@
+"""The arrays of a traced kernel: its arguments, its constant tables, and its scratch space."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core.cgutils import add_global_variable
+from numpy.typing import ArrayLike, DTypeLike
+
+from photograde.jit.tracing.flow import Run, Variable, sweep, when
+from photograde.jit.tracing.values import (
+    Number,
+    Value,
+    as_value,
+    builder,
+    cast,
+    llvm_type,
+    on_the_stack,
+)
+
+Index = Number | Run
+# Writes the code that raises an IndexError. Only set under NUMBA_BOUNDSCHECK.
+out_of_bounds: ContextVar[Callable[[], None] | None] = ContextVar("out_of_bounds", default=None)
+_CACHE_LINE = 64
+
+
+@dataclass(frozen=True)
+class Array:
+    """In C order. An index never counts from the end."""
+
+    pointer: Any
+    dtype: np.dtype[Any]
+    shape: tuple[Number, ...]
+
+    @property
+    def length(self) -> Number:
+        return self.shape[-1]
+
+    @property
+    def flat(self) -> Array:
+        return self.shaped(_product(self.shape))
+
+    def shaped(self, *shape: Number) -> Array:
+        return replace(self, shape=shape)
+
+    def at(self, *leading: Number) -> Array:
+        """A row, or a plane."""
+        return Array(self._place(leading), self.dtype, self.shape[len(leading) :])
+
+    def each(self, count: int, first: Number = 0) -> list[Array]:
+        return [self.at(first + index) for index in range(count)]
+
+    def part(self, start: Number, length: Number) -> Array:
+        """Of a row."""
+        return Array(self._place((Run(start, 0),), length), self.dtype, (length,))
+
+    def __getitem__(self, index: Index | tuple[Index, ...]) -> Value:
+        pointer, _ = self._vector(index)
+        return Value(builder().load(pointer, align=self.dtype.itemsize), self.dtype)
+
+    def __setitem__(self, index: Index | tuple[Index, ...], number: Number) -> None:
+        pointer, lanes = self._vector(index)
+        builder().store(cast(number, self.dtype, lanes).code, pointer, align=self.dtype.itemsize)
+
+    def __iter__(self) -> Iterator[Value]:
+        raise TypeError("Loop over an array with `span` or `sweep`.")
+
+    def fill(self, number: Number) -> None:
+        for run in sweep(self.flat.length):
+            self.flat[run] = number
+
+    def _vector(self, index: Index | tuple[Index, ...]) -> tuple[Any, int]:
+        indices = index if isinstance(index, tuple) else (index,)
+        assert len(indices) == len(self.shape), "an index for each dimension"
+        lanes = indices[-1].lanes if isinstance(indices[-1], Run) else 1
+        kind = llvm_type(self.dtype, lanes).as_pointer()
+        return builder().bitcast(self._place(indices, lanes), kind), lanes
+
+    def _place(self, indices: tuple[Index, ...], reach: Number = 1) -> Any:
+        offset: Number = 0
+        for index, side in zip(indices, self.shape, strict=False):
+            start = cast(index.start if isinstance(index, Run) else index, np.int64)
+            if fail := out_of_bounds.get():
+                with when((start < 0) | (start + (reach if isinstance(index, Run) else 1) > side)):
+                    fail()
+            offset = offset * side + start if isinstance(offset, Value) else start
+        if rest := self.shape[len(indices) :]:
+            offset *= _product(rest)
+        return builder().gep(self.pointer, [as_value(offset).code], inbounds=True)
+
+
+def _product(sides: tuple[Number, ...]) -> Number:
+    return sides[0] * _product(sides[1:]) if sides[1:] else sides[0]
+
+
+def scratch(dtype: DTypeLike, *shape: int) -> Array:
+    """On the stack, so a few kilobytes at most. It starts out undefined."""
+    kind = np.dtype(dtype)
+    pointer = on_the_stack(ir.ArrayType(llvm_type(kind), math.prod(shape)))
+    pointer.align = _CACHE_LINE
+    return Array(builder().bitcast(pointer, llvm_type(kind).as_pointer()), kind, shape)
+
+
+def zeros(dtype: DTypeLike, *shape: int) -> Array:
+    array = scratch(dtype, *shape)
+    array.fill(0)
+    return array
+
+
+def table(values: ArrayLike, dtype: DTypeLike = np.float32) -> Array:
+    """Constants, compiled into the kernel."""
+    array, module = np.ascontiguousarray(values, dtype), builder().module
+    data = ir.Constant(ir.ArrayType(ir.IntType(8), array.nbytes), bytearray(array.tobytes()))
+    variable = add_global_variable(module, data.type, "table")
+    variable.initializer, variable.global_constant = data, True
+    variable.linkage, variable.align = "private", _CACHE_LINE
+    pointer = builder().bitcast(variable, llvm_type(array.dtype).as_pointer())
+    return Array(pointer, array.dtype, array.shape)
+
+
+class Output:
+    """Fills a row from its start, in the order in which the kernel comes to each number."""
+
+    def __init__(self, row: Array) -> None:
+        self._row, self._filled = row, Variable(0)
+
+    def add(self, *numbers: Number) -> None:
+        for number in numbers:
+            self._row[self._filled.value] = number
+            self._filled.value += 1
