@@ -18,7 +18,9 @@ from typing import IO, cast
 
 from photograde.engine.measurement import MEMORY_CURE, Finding, Photo, broken, not_measured
 from photograde.errors import ImageError, IncompleteError, PhotogradeError, Status
+from photograde.features.view import View
 
+_MODULE = "photograde.engine.decoder_process"
 _PATIENCE_VARIABLE = "PHOTOGRADE_DECODE_SECONDS"
 _DECODE_SECONDS = 20.0
 _SECONDS_FOR_EACH_BYTE = 2e-6
@@ -48,11 +50,11 @@ class _DiedError(Exception):
 
 
 class _Process:
-    def __init__(self) -> None:
+    def __init__(self, views: Iterable[View] = ()) -> None:
         self._stderr = tempfile.TemporaryFile()  # noqa: SIM115
         paths = os.pathsep.join(filter(None, sys.path))
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "photograde.engine.decoder_process"],
+            [sys.executable, "-P", "-m", _MODULE, *(view.key for view in views)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._stderr,
@@ -134,9 +136,9 @@ class _Process:
                 file.close()
 
 
-def warm_up(count: int) -> None:
-    """Starts processes now, so that they load while the cluster starts."""
-    _idle.extend(_Process() for _ in range(count - len(_idle)))
+def warm_up(count: int, views: tuple[View, ...]) -> None:
+    """Starts processes now, so that they load and compile while the cluster starts."""
+    _idle.extend(_Process(views) for _ in range(count - len(_idle)))
 
 
 @atexit.register

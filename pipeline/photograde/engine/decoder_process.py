@@ -6,17 +6,21 @@ For a list of one, it also says with True and False when a decoder starts and en
 """
 
 import faulthandler
+import gc
 import logging
 import os
 import pickle
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
+from importlib import import_module
 
 from photograde.engine.measurement import measure
 from photograde.errors import PhotogradeError
+from photograde.features.view import View
+from photograde.jit.tracing.kernels import compile_ahead
 
 _IDLE_SECONDS = 60
 
@@ -35,6 +39,20 @@ def _ending_after(seconds: float) -> Iterator[None]:
             faulthandler.cancel_dump_traceback_later()
         else:
             signal.setitimer(signal.ITIMER_REAL, 0)
+
+
+def _get_ready(keys: list[str]) -> None:
+    """Compiles what these views need, if any are named, while the cluster starts."""
+    # Imports and compiling make objects that stay, and each full collection would walk them all.
+    gc.set_threshold(100_000)
+    # A fault will show again on a photo, where it is dealt with.
+    with suppress(Exception):
+        if [View.from_key(key).features for key in keys]:
+            # Scoring comes later, and in another process, but has a kernel too.
+            import_module("photograde.models.predictors.svr")
+            compile_ahead()
+    gc.freeze()
+    gc.set_threshold(700)
 
 
 def serve() -> None:
@@ -67,6 +85,7 @@ def serve() -> None:
     log.handlers, log.propagate = [Forwarding()], False
     log.setLevel(logging.INFO)
     answer([])
+    _get_ready(sys.argv[1:])
     while True:
         try:
             with _ending_after(_IDLE_SECONDS):

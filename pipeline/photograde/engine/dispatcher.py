@@ -214,7 +214,8 @@ class Dispatcher:
         run = self._run
         run.store.create()
         threads, batches = run.cluster.local_threads, -(-self._plan.wanted // _FIRST_BATCH_PHOTOS)
-        warm_up(threads if self._plan.wanted_bytes > _BATCH_BYTES else min(threads, batches))
+        is_large = self._plan.wanted_bytes > _BATCH_BYTES
+        warm_up(threads if is_large else min(threads, batches), self._views)
         # An empty mount point would pass for the folder, so one photo is looked for too.
         photo = run.source.folder / from_stored(first.path)
         run.needs(photo).using(self._views).check_all(run.cluster)

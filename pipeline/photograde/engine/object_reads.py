@@ -3,6 +3,7 @@
 import errno
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -15,11 +16,13 @@ from photograde.filesystems.read_ahead import ahead
 from photograde.filesystems.retries import Fault, cause_of, classify
 from photograde.images.decoder import Limits, check_header, looks_like_image
 from photograde.sources.base import Source
+from photograde.sources.bounds import TooSlowError, in_time
 from photograde.sources.kinds import Kind, kind_of
 from photograde.sources.web.client import is_on_the_web
 from photograde.store.entry import DELETED, GONE, MISSING, NOT_AN_IMAGE, REDIRECTED, Entry
 
 _READS_AT_ONCE = 16
+_GROUP_BYTES = 2**21
 HEAD_BYTES = 64 * 2**10
 # Below this, one request for the whole of a file is cheaper than looking at its head first.
 LOOK_FIRST_ABOVE = 24 * 2**20
@@ -52,9 +55,32 @@ class Batch:
 
 def fetch_all(batch: Batch) -> Iterator[Photo | Entry]:
     """Each image's bytes, or the entry that says why there are none."""
-    is_local = batch.source.location.is_local and not batch.source.lists_by_name
-    threads = 0 if is_local else _READS_AT_ONCE
-    yield from ahead(lambda wanted: _fetch(batch, wanted), batch.objects, threads)
+    if batch.source.location.is_local and not batch.source.lists_by_name:
+        for group in _small_groups(batch.objects):
+            yield from _fetch_together(batch, group)
+    else:
+        yield from ahead(lambda wanted: _fetch(batch, wanted), batch.objects, _READS_AT_ONCE)
+
+
+def _small_groups(objects: list[Wanted]) -> Iterator[list[Wanted]]:
+    start = size = 0
+    for end, wanted in enumerate(objects, 1):
+        size += wanted.size
+        if size >= _GROUP_BYTES or end == len(objects):
+            yield objects[start:end]
+            start, size = end, 0
+
+
+def _fetch_together(batch: Batch, group: list[Wanted]) -> list[Photo | Entry]:
+    """Starting a thread to time each small file would cost more than reading it."""
+
+    def fetch_each() -> list[Photo | Entry]:
+        return [_fetch(batch, wanted) for wanted in group]
+
+    if len(group) > 1:
+        with suppress(TooSlowError):
+            return in_time(fetch_each)
+    return fetch_each()
 
 
 def begin(batch: Batch, wanted: Wanted) -> tuple[Entry, tuple[View, ...]]:

@@ -22,6 +22,7 @@ _SECONDS = 300
 SILENT_SECONDS = 30.0
 _SLOWEST_BYTES_A_SECOND = 5_000
 _CHUNK_BYTES = 4 * 2**20
+_THREAD_NAME = "photograde-read"
 
 
 class TooSlowError(OSError):
@@ -52,10 +53,13 @@ def check_size(count: int, limit: int) -> None:
         raise ImageError(Status.TOO_LARGE, f"more than the limit of {counted(limit, 'byte')}")
 
 
-def drain(file: IO[bytes], limit: int) -> bytes:
-    """The rest of a stream, whatever size it claims to have."""
+def drain(file: IO[bytes], limit: int, expected: int = 0) -> bytes:
+    """The rest of a stream, whatever size it claims to have. Room is made for what is expected."""
     chunks, count = [], 0
-    while chunk := file.read(min(_CHUNK_BYTES, limit + 1 - count)):
+    while True:
+        wanted = max(1, expected - count) if 0 < expected >= count else _CHUNK_BYTES
+        if not (chunk := file.read(min(wanted, limit + 1 - count))):
+            break
         chunks.append(chunk)
         count += len(chunk)
         check_size(count, limit)
@@ -63,7 +67,12 @@ def drain(file: IO[bytes], limit: int) -> bytes:
 
 
 def in_time(call: Callable[[], Result]) -> Result:
-    """A blocking call cannot be stopped, so one that is late is left behind on its thread."""
+    """A blocking call cannot be stopped, so one that is late is left behind on its thread.
+
+    Calls within it share its thread and its time.
+    """
+    if threading.current_thread().name == _THREAD_NAME:
+        return call()
     outcome: Future[Result] = Future()
 
     def run() -> None:
@@ -72,7 +81,7 @@ def in_time(call: Callable[[], Result]) -> Result:
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=run, name="photograde-read", daemon=True).start()
+    threading.Thread(target=run, name=_THREAD_NAME, daemon=True).start()
     if not wait([outcome], read_seconds()).done:
         raise overdue()
     return outcome.result()

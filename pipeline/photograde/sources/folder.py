@@ -73,8 +73,9 @@ class FolderSource(Source):
                 raise FileNotFoundError(name)
             with open(name, "rb") as file:
                 info = os.fstat(file.fileno())
-                file.seek(start)
-                data = drain(file, limit) if length is None else file.read(length)
+                if start:
+                    file.seek(start)
+                data = drain(file, limit, info.st_size - start) if length is None else file.read(length)
                 return Fetched(data, info.st_size, _version(info))
 
         return in_time(get)

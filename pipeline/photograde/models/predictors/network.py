@@ -14,6 +14,8 @@ from photograde.models.predictors.svr import Floats
 
 # In deviations. One wild feature must not outvote the rest.
 FURTHEST = 6
+# So many rows stay in the processor's cache.
+_BLOCK_ROWS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,10 @@ class Network:
 
     def apply(self, stack: Stack) -> Floats:
         """(image, output)."""
+        starts = range(0, len(stack) or 1, _BLOCK_ROWS)
+        return np.concatenate([self._apply(stack[at : at + _BLOCK_ROWS]) for at in starts])
+
+    def _apply(self, stack: Stack) -> Floats:
         values = ((stack[:, 0, self.columns] - self.offset) / self.scale).clip(-FURTHEST, FURTHEST)
         for layer, (weights, bias) in enumerate(zip(self._wide_weights, self.biases, strict=True)):
             values = (np.maximum(values, 0) if layer else values) @ weights + bias
