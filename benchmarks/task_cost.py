@@ -50,7 +50,7 @@ class Synthetic(FolderSource):
 
 
 async def serve_workers(address: str) -> None:
-    def all_blank(entries: Iterable[Entry]) -> list[Finding]:
+    def all_blank(entries: Iterable[Entry], _: object) -> list[Finding]:
         return [Finding.of(replace(entry, status=Status.BLANK.value)) for entry in entries]
 
     extract_task.fetch_all = lambda batch: (begin(batch, wanted)[0] for wanted in batch.objects)

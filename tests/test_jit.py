@@ -46,7 +46,7 @@ for size in itertools.product([*range(1, 10), 32, 33, 67], repeat=2):
     assert np.isfinite(compute(Picture.of(random.integers(256, size=(*size, 3), dtype="u1")))).all()
 print("scipy.linalg" in sys.modules)
 """
-COMPILING = "Compiling for this machine, up to half a minute. Later runs skip this."
+COMPILING = "Compiling for this machine. Later runs skip this."
 
 
 class Install:

@@ -8,6 +8,7 @@ import photograde
 from photograde.cli import options as o
 from photograde.cli import text
 from photograde.cli.output import reporting, show
+from photograde.engine.decoder_launch import launch_early
 
 
 @o.taking(o.READING, o.RUNNING)
@@ -31,6 +32,8 @@ def score(
     **shared: Any,
 ) -> None:
     """Score every photo, reading only those that are new or changed."""
+    if model == "default" and not (dry_run or shared["workers"] or shared["scheduler"]):
+        launch_early(["photo"])
     with reporting(as_json):
         summary = photograde.score_source(
             source,

@@ -8,19 +8,17 @@ import contextlib
 import os
 import pickle
 import signal
-import subprocess
 import sys
-import tempfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO, cast
 
+from photograde.engine.decoder_launch import launch
 from photograde.engine.measurement import MEMORY_CURE, Finding, Photo, broken, not_measured
 from photograde.errors import ImageError, IncompleteError, PhotogradeError, Status
 from photograde.features.view import View
 
-_MODULE = "photograde.engine.decoder_process"
 _PATIENCE_VARIABLE = "PHOTOGRADE_DECODE_SECONDS"
 _DECODE_SECONDS = 20.0
 _SECONDS_FOR_EACH_BYTE = 2e-6
@@ -30,11 +28,6 @@ _GROUP_BYTES = 2**19
 # Groups in flight, so that the process never waits for its next.
 _AHEAD = 3
 _PIPE_BYTES = 2**20
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-# glibc would hand each photo's buffers back to the system, and fault them in again for the next.
-# This overrides what Dask sets for its workers, which asks for just that.
-_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 _HUNG = "hung"
 # What a decoder brings on itself. Any other signal comes from outside, or from the machine.
@@ -51,17 +44,7 @@ class _DiedError(Exception):
 
 class _Process:
     def __init__(self, views: Iterable[View] = ()) -> None:
-        self._stderr = tempfile.TemporaryFile()  # noqa: SIM115
-        paths = os.pathsep.join(filter(None, sys.path))
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", _MODULE, *(view.key for view in views)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._stderr,
-            env=dict(os.environ) | _KEEP_MEMORY | _ONE_THREAD | {"PYTHONPATH": paths},
-            # Ctrl-C is for the command. This ends when its input does.
-            start_new_session=True,
-        )
+        self._process, self._stderr = launch(view.name for view in views)
         self._requests = cast(IO[bytes], self._process.stdin)
         self._answers = cast(IO[bytes], self._process.stdout)
         if sys.platform == "linux":
@@ -147,12 +130,12 @@ def _close_idle() -> None:
         _idle.pop().close()
 
 
-def _take_process() -> _Process:
+def _take_process(views: Iterable[View]) -> _Process:
     with contextlib.suppress(IndexError):
         while not (process := _idle.pop()).is_alive:
             process.close()
         return process
-    return _Process()
+    return _Process(views)
 
 
 def _patience(photo: Photo) -> float:
@@ -173,9 +156,11 @@ def _groups(photos: Iterable[Photo]) -> Iterator[list[Photo]]:
         yield group
 
 
-def measure_in_pool(photos: Iterable[Photo], on_log: Callable[[str], None]) -> Iterator[Finding]:
+def measure_in_pool(
+    photos: Iterable[Photo], views: Iterable[View], on_log: Callable[[str], None]
+) -> Iterator[Finding]:
     """A file is blamed only if it also ends a process alone, and a good file does not."""
-    process = _take_process()
+    process = _take_process(views)
     sent: deque[list[Photo]] = deque()
 
     def restart() -> None:

@@ -19,7 +19,7 @@ from importlib import import_module
 
 from photograde.engine.measurement import measure
 from photograde.errors import PhotogradeError
-from photograde.features.view import View
+from photograde.features import feature_set
 from photograde.jit.tracing.kernels import compile_ahead
 
 _IDLE_SECONDS = 60
@@ -41,13 +41,13 @@ def _ending_after(seconds: float) -> Iterator[None]:
             signal.setitimer(signal.ITIMER_REAL, 0)
 
 
-def _get_ready(keys: list[str]) -> None:
-    """Compiles what these views need, if any are named, while the cluster starts."""
+def _get_ready(names: list[str]) -> None:
+    """Compiles what these feature sets need, if any are named, while the cluster starts."""
     # Imports and compiling make objects that stay, and each full collection would walk them all.
     gc.set_threshold(100_000)
     # A fault will show again on a photo, where it is dealt with.
     with suppress(Exception):
-        if [View.from_key(key).features for key in keys]:
+        if [feature_set(name) for name in names]:
             # Scoring comes later, and in another process, but has a kernel too.
             import_module("photograde.models.predictors.svr")
             compile_ahead()

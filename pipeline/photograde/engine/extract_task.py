@@ -13,6 +13,7 @@ from photograde.engine.object_reads import Batch, fetch_all
 from photograde.engine.open_shards import PartJob
 from photograde.engine.shard_reads import Split, Unpacking, read_part, read_whole, split
 from photograde.engine.worker_needs import Needs
+from photograde.features.view import View
 from photograde.store.entry import Entry
 from photograde.store.manifest import Rows
 
@@ -29,7 +30,7 @@ class Extracted:
 
 def extract_batch(needs: Needs, batch: Batch) -> Extracted:
     needs.check()
-    return Extracted(_rows(_measure(fetch_all(batch))), len(batch.objects))
+    return Extracted(_rows(_measure(fetch_all(batch), batch.views)), len(batch.objects))
 
 
 def split_shard(needs: Needs, batch: Batch) -> Split:
@@ -40,7 +41,7 @@ def split_shard(needs: Needs, batch: Batch) -> Split:
 def extract_part(needs: Needs, job: PartJob) -> Extracted:
     needs.check()
     unpacking = Unpacking(job.batch, job.part)
-    findings = _measure(unpacking)
+    findings = _measure(unpacking, job.batch.views)
     photos = len(findings)
     fault = unpacking.fault
     if any(finding.entry.decided_by is None for finding in findings):
@@ -57,7 +58,7 @@ def _rows(findings: list[Finding]) -> Rows:
     return Rows.of([(finding.entry, finding.stacks) for finding in findings])
 
 
-def _measure(read: Iterable[Photo | Entry]) -> list[Finding]:
+def _measure(read: Iterable[Photo | Entry], views: tuple[View, ...]) -> list[Finding]:
     findings: list[Finding] = []
     memory = limits_here()
 
@@ -68,8 +69,11 @@ def _measure(read: Iterable[Photo | Entry]) -> list[Finding]:
             else:
                 findings.append(Finding.of(fetched))
 
+    def tell(text: str) -> None:
+        get_worker().log_event(LOG_TOPIC, text)
+
     waiting: list[Finding] = []
-    for finding in measure_in_pool(photos(), lambda text: get_worker().log_event(LOG_TOPIC, text)):
+    for finding in measure_in_pool(photos(), views, tell):
         findings.append(finding)
         if finding.deferred:
             waiting.append(finding)

@@ -11,6 +11,7 @@ from photograde.engine.measurement import Photo
 from photograde.errors import ImageError, IncompleteError, Status
 from photograde.features.view import View
 from photograde.filesystems.faults import explain
+from photograde.filesystems.location import is_on_the_web
 from photograde.filesystems.names import from_stored
 from photograde.filesystems.read_ahead import ahead
 from photograde.filesystems.retries import Fault, cause_of, classify
@@ -18,7 +19,6 @@ from photograde.images.decoder import Limits, check_header, looks_like_image
 from photograde.sources.base import Source
 from photograde.sources.bounds import TooSlowError, in_time
 from photograde.sources.kinds import Kind, kind_of
-from photograde.sources.web.client import is_on_the_web
 from photograde.store.entry import DELETED, GONE, MISSING, NOT_AN_IMAGE, REDIRECTED, Entry
 
 _READS_AT_ONCE = 16

@@ -21,14 +21,13 @@ from photograde.features.plugins import MissingSetError, what_to_install
 from photograde.filesystems.clouds import server_of
 from photograde.filesystems.connections import start_afresh
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, Place, place_beside
+from photograde.filesystems.location import Location, Place, is_on_the_web, place_beside
 from photograde.filesystems.retries import Fault, classify
 from photograde.images.decoder import Limits
 from photograde.sources import open_source
 from photograde.sources.base import Source
 from photograde.sources.bounds import read_seconds
 from photograde.sources.selection import Selection
-from photograde.sources.web.client import is_on_the_web
 from photograde.store.catalog import MEMORY_VARIABLE, Catalog
 from photograde.store.log import HEADER, Store
 from photograde.tables.text import has_raw_bytes

@@ -30,6 +30,11 @@ _ALIASES = {"s3a": "s3", "local": "file"}
 _WRITTEN_IN_PLACE = ("ftp",)
 
 
+def is_on_the_web(path: str) -> bool:
+    """Such paths have many hosts, so that some failing is no outage."""
+    return path.lower().startswith(("http://", "https://"))
+
+
 def is_url(text: str) -> bool:
     return _URL.match(text) is not None
 

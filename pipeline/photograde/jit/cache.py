@@ -110,10 +110,10 @@ class KernelCache(NullCache):
             return
         KernelCache._announced = True
         if _writable_folder(self._package):
-            logger.info("Compiling for this machine, up to half a minute. Later runs skip this.")
+            logger.info("Compiling for this machine. Later runs skip this.")
         else:
             logger.info(
-                "Compiling for this machine, up to half a minute. "
+                "Compiling for this machine. "
                 "Set NUMBA_CACHE_DIR to a writable folder so that later runs skip this."
             )
 

@@ -6,13 +6,20 @@ from functools import partial
 
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, Options, Place, is_url, place_beside
+from photograde.filesystems.location import (
+    Location,
+    Options,
+    Place,
+    is_on_the_web,
+    is_url,
+    place_beside,
+)
 from photograde.images.decoder import looks_like_image
 from photograde.images.inputs import NamedBytes
 from photograde.images.limits import DEFAULT_LIMITS, Limits
 from photograde.sources.bounds import drain, in_time
 from photograde.sources.registry import folder_source
-from photograde.sources.web.client import WebSource, is_on_the_web
+from photograde.sources.web.client import WebSource
 
 # What `pathlib` makes of a URL.
 _URL_WITH_ONE_SLASH = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/[^/]")

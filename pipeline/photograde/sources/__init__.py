@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, Options
+from photograde.filesystems.location import Location, Options, is_on_the_web
 from photograde.sources.base import Source
 from photograde.sources.containers import is_container
 from photograde.sources.containers.parquet_choice import WithImageColumn
@@ -15,7 +15,6 @@ from photograde.sources.inventory import InventorySource
 from photograde.sources.kinds import Kind, kind_of
 from photograde.sources.list_source import LIST_SUFFIXES, ListSource
 from photograde.sources.registry import folder_source
-from photograde.sources.web.client import is_on_the_web
 
 
 class Opened(NamedTuple):

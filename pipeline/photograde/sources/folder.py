@@ -75,7 +75,11 @@ class FolderSource(Source):
                 info = os.fstat(file.fileno())
                 if start:
                     file.seek(start)
-                data = drain(file, limit, info.st_size - start) if length is None else file.read(length)
+                data = (
+                    drain(file, limit, info.st_size - start)
+                    if length is None
+                    else file.read(length)
+                )
                 return Fetched(data, info.st_size, _version(info))
 
         return in_time(get)

@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
-from photograde.filesystems.location import Location, Options, is_url
+from photograde.filesystems.location import Location, Options, is_on_the_web, is_url
 from photograde.filesystems.read_ahead import ahead
 from photograde.filesystems.retries import Fault, classify
 from photograde.sources.base import Fetched, Listed, Source
 from photograde.sources.bounds import MAX_BYTES
 from photograde.sources.path_list import read_path_list
-from photograde.sources.registry import folder_source
-from photograde.sources.web.client import WebSource, is_on_the_web
+from photograde.sources.registry import folder_source, web_source
 
 LIST_SUFFIXES = ("txt", "csv", "tsv", "parquet", "xlsx", "xls", "ods", "jsonl")
 _LOOKUPS_AT_ONCE = 32
@@ -35,7 +34,7 @@ class ListSource(Source):
 
     def _locate(self, path: str) -> tuple[Source, str]:
         if is_on_the_web(path):
-            return WebSource(Location.parse(path, self.options)), path
+            return web_source(Location.parse(path, self.options)), path
         if is_url(path):
             file = Location.parse(path, self.options)
             return folder_source(file.parent), file.name

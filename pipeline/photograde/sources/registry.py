@@ -8,14 +8,20 @@ from photograde.sources.folder import FolderSource
 from photograde.sources.fsspec_folder import RemoteSource
 from photograde.sources.gcs import GoogleSource
 from photograde.sources.s3 import S3Source
-from photograde.sources.web.client import WebSource
+
+
+def web_source(location: Location) -> Source:
+    # Its library takes longer to import than twenty photos take to score.
+    from photograde.sources.web.client import WebSource
+
+    return WebSource(location)
 
 
 def folder_source(location: Location) -> Source:
     if location.is_local:
         return FolderSource(location)
     if location.protocol in ("http", "https"):
-        return WebSource(location)
+        return web_source(location)
     if location.protocol in GOOGLE:
         return GoogleSource(location)
     if location.protocol in AZURE:

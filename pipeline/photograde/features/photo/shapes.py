@@ -6,16 +6,16 @@ import numpy as np
 
 from photograde.features.kernels.grey import Floats, Plane
 from photograde.features.photo.blocks import SCALES
-from photograde.jit.tracing import LANES, Array, Run, Total, Value, span, sweep, traced
+from photograde.jit.tracing import LANES, Array, Run, Total, Value, cover, span, sweep, traced
 from photograde.jit.tracing.kernels import Bytes1, Bytes2, Floats2
-from photograde.jit.tracing.maths import added, count_true, floor, minimum, sqrt, square
+from photograde.jit.tracing.maths import added, count_true, floor, maximum, minimum, sqrt, square
 
 _BINS = 4
 NAMES = tuple(f"shape_{code}_s{s}" for s in range(SCALES - 1) for code in range(_BINS**2))
 # Slope and bend are divided by their energy in cells of this side.
 _CELL = 6
 # Counting is the slow part, and these two rows of each cell tell as much as all.
-_COUNTED_ROWS = range(1, _CELL, 3)
+_COUNTED_ROWS = (1, 4)
 # These undo the gains of Sobel's filter and of the Laplacian, squared.
 _PER_SOBEL, _PER_LAPLACIAN = 1 / 64, 1 / 16
 # In levels. It keeps rounding in a flat cell from passing for shape.
@@ -23,7 +23,7 @@ _ENERGY_FLOOR = 0.5
 # The unit is the root of the cell's mean energy.
 _SLOPE_BINS_PER_UNIT, _BEND_BINS_PER_UNIT = 2.5, 10 / 3
 # The rows of the scratch space.
-_SLOPES, _BENDS, _ENERGIES, _GAINS = 0, _CELL, 2 * _CELL, 2 * _CELL + 1
+_SLOPES, _BENDS, _ENERGIES, _GAINS = 0, 2, 4, 5
 
 
 def shapes(pyramid: Sequence[Plane]) -> Floats:
@@ -58,21 +58,21 @@ def _count_shapes(
 
 def _code_band(plane: Array, top: Value, lines: Array, codes: Array) -> None:
     energies, gains, width = lines.at(_ENERGIES), lines.at(_GAINS), codes.length
-    energies.fill(0)
-    for r in span(_CELL):
-        for run in sweep(width, LANES if plane.dtype == np.float32 else 2 * LANES):
-            slope, bend = _squared_shape(plane.each(3, top + r), run)
-            lines[_SLOPES + r, run], lines[_BENDS + r, run] = slope, bend
-            energies[run] += slope + bend
+    # The narrowest plane has room for one vector.
+    covered = maximum(width, LANES)
+    for run in cover(covered, LANES if plane.dtype == np.float32 else 2 * LANES):
+        rows = [_squared_shape(plane.each(3, top + r), run) for r in range(_CELL)]
+        energies[run] = added(*(slope + bend for slope, bend in rows))
+        for index, r in enumerate(_COUNTED_ROWS):
+            lines[_SLOPES + index, run], lines[_BENDS + index, run] = rows[r]
     for first in span(width, step=_CELL):
         energy = added(*(energies[first + c] for c in range(_CELL)))
         # It spills into the next cell, which is written after it.
         gains[Run(first, LANES)] = 1 / (sqrt(energy) * (1 / _CELL) + _ENERGY_FLOOR)
     for index in span(len(_COUNTED_ROWS)):
-        r = _COUNTED_ROWS.start + _COUNTED_ROWS.step * index
         for run in sweep(width):
             steep, bent = (
-                minimum(floor(sqrt(lines[first + r, run]) * gains[run] * bins), _BINS - 1)
+                minimum(floor(sqrt(lines[first + index, run]) * gains[run] * bins), _BINS - 1)
                 for first, bins in ((_SLOPES, _SLOPE_BINS_PER_UNIT), (_BENDS, _BEND_BINS_PER_UNIT))
             )
             codes[index, run] = steep * _BINS + bent

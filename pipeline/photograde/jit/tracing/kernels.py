@@ -97,6 +97,10 @@ class TracedKernel:
         codes, dtypes = cgutils.unpack_tuple(builder, packed[0]), (t for t, _ in self._parameters)
         fail = partial(context.call_conv.return_user_exc, builder, IndexError, ("out of bounds",))
         out_of_bounds.set(fail if getattr(config, "BOUNDSCHECK", None) else None)
+        # Inlined into its wrapper it would be compiled twice, and would lose the aligned stack
+        # without which a spilled vector may straddle two cache lines.
+        builder.function.attributes.add("noinline")
+        builder.function.attributes.alignstack = 32
         with writing_with(builder):
             result = self._write(*map(given, signature.args[0], codes, dtypes))
             if result is None:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, is_url
+from photograde.filesystems.location import Location, is_on_the_web, is_url
 from photograde.sources.base import Source
 from photograde.sources.containers.base import ReadError
 from photograde.sources.containers.parquet_layout import (
@@ -18,7 +18,6 @@ from photograde.sources.containers.parquet_layout import (
 )
 from photograde.sources.path_list import read_path_list
 from photograde.sources.registry import folder_source
-from photograde.sources.web.client import is_on_the_web
 from photograde.tables.columns import path_column
 from photograde.tables.spelling import Speller
 

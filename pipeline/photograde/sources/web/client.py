@@ -18,6 +18,7 @@ from fsspec.asyn import sync
 
 from photograde.errors import ImageError, Status
 from photograde.filesystems import retries
+from photograde.filesystems.location import is_on_the_web
 from photograde.filesystems.retries import Fault, WebError, classify
 from photograde.sources import bounds
 from photograde.sources.base import Fetched, Listed
@@ -34,11 +35,6 @@ Result = TypeVar("Result")
 
 _ASKED_PAUSES = 5
 _HAS_BODY = (200, 203, 206)
-
-
-def is_on_the_web(path: str) -> bool:
-    """Such paths have many hosts, so that some failing is no outage."""
-    return path.lower().startswith(("http://", "https://"))
 
 
 class WebSource(RemoteSource):
