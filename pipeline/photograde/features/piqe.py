@@ -49,8 +49,6 @@ def block_masks(picture: Picture) -> Masks:
 
 def _judge_blocks(picture: Picture) -> tuple[Variances, Masks]:
     plane = _stretched(_padded(grey(picture)))
-    # Read-only like the grey levels, so that the kernels are compiled for one type.
-    plane.flags.writeable = False
     rows, columns = plane.shape
     down, across = rows // BLOCK, columns // BLOCK
     ring, scratch = workspace(columns)
@@ -60,7 +58,9 @@ def _judge_blocks(picture: Picture) -> tuple[Variances, Masks]:
     edges = np.empty((BLOCK + 1, _EDGES * across), np.float32)
     variances = np.empty((down, across))
     masks = np.zeros((len(Masks._fields), down, across), np.bool_)
-    _sweep(plane, ring, scratch, strip, column_sums, edges, variances, masks)
+    for row, of_strip in enumerate(variances):
+        mscn_strip(plane, row * BLOCK, ring, scratch, strip)
+        _judge_strip(strip, column_sums, edges, of_strip, row, masks)
     return variances, Masks(*masks)
 
 
@@ -89,49 +89,45 @@ def _look_up(table: Pixels, levels: Pixels) -> None:
 
 
 @kernel
-def _sweep(
-    plane: Pixels,
-    ring: Floats,
-    scratch: Floats,
+def _judge_strip(
     strip: Floats,
     column_sums: Floats,
     edges: Floats,
     variances: Variances,
+    down: int,
     masks: NDArray[np.bool_],
 ) -> None:
     sums, squares, flattest = column_sums[0], column_sums[1], edges[BLOCK]
-    for down in range(len(variances)):
-        mscn_strip(plane, down * BLOCK, ring, scratch, strip)
-        _sum_columns(strip, sums, squares)
-        _gather_edges(strip, edges)
-        _find_flattest_runs(edges, flattest)
-        for across in range(variances.shape[1]):
-            left = across * BLOCK
-            total = square = 0.0
-            for c in range(BLOCK):
-                total += sums[left + c]
-                square += squares[left + c]
-            variance = variances[down, across] = _variance(total, square, BLOCK * BLOCK)
-            if variance <= _ACTIVE_VARIANCE:
-                continue
-            masks[0, down, across] = True
+    _sum_columns(strip, sums, squares)
+    _gather_edges(strip, edges)
+    _find_flattest_runs(edges, flattest)
+    for across in range(variances.size):
+        left = across * BLOCK
+        total = square = 0.0
+        for c in range(BLOCK):
+            total += sums[left + c]
+            square += squares[left + c]
+        variance = variances[across] = _variance(total, square, BLOCK * BLOCK)
+        if variance <= _ACTIVE_VARIANCE:
+            continue
+        masks[0, down, across] = True
 
-            for edge in range(_EDGES):
-                if flattest[_EDGES * across + edge] < (_RUN - 1) * _FLAT_RUN_DEVIATION**2:
-                    masks[1, down, across] = True
+        for edge in range(_EDGES):
+            if flattest[_EDGES * across + edge] < (_RUN - 1) * _FLAT_RUN_DEVIATION**2:
+                masks[1, down, across] = True
 
-            # MATLAB's centre is columns 7 and 8, but its surround leaves out 7 and 9.
-            c7, c8, c9 = left + 7, left + 8, left + 9
-            centre = _variance(
-                np.float64(sums[c7]) + sums[c8], np.float64(squares[c7]) + squares[c8], 2 * BLOCK
-            )
-            surround = _variance(
-                total - sums[c7] - sums[c9], square - squares[c7] - squares[c9], (BLOCK - 2) * BLOCK
-            )
-            deviation = math.sqrt(variance)
-            ratio = math.sqrt(centre / surround) if centre else 0.0
-            beta = abs(deviation - ratio) / (ratio if ratio > deviation else deviation)
-            masks[2, down, across] = deviation > 2 * beta
+        # MATLAB's centre is columns 7 and 8, but its surround leaves out 7 and 9.
+        c7, c8, c9 = left + 7, left + 8, left + 9
+        centre = _variance(
+            np.float64(sums[c7]) + sums[c8], np.float64(squares[c7]) + squares[c8], 2 * BLOCK
+        )
+        surround = _variance(
+            total - sums[c7] - sums[c9], square - squares[c7] - squares[c9], (BLOCK - 2) * BLOCK
+        )
+        deviation = math.sqrt(variance)
+        ratio = math.sqrt(centre / surround) if centre else 0.0
+        beta = abs(deviation - ratio) / (ratio if ratio > deviation else deviation)
+        masks[2, down, across] = deviation > 2 * beta
 
 
 @kernel

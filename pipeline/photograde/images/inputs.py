@@ -45,7 +45,7 @@ def load(
         pixels = _from_array(image)
         if pixels.shape[2:] in ((), (3,)):
             with as_statuses():
-                return to_picture(Stored(np.ascontiguousarray(pixels), size_of(pixels)), size)
+                return to_picture(Stored(_in_order(pixels), size_of(pixels)), size)
         image = Image.fromarray(pixels)
     if not isinstance(image, Image.Image):
         raise PhotogradeError(
@@ -61,6 +61,16 @@ def load(
         profile = image.info.get("icc_profile")
         profile = profile if isinstance(profile, bytes) else None
         return to_picture(Stored(image, image.size, _orientation(image), profile), size)
+
+
+def _in_order(pixels: Pixels) -> Pixels:
+    if pixels.ndim == 2 or pixels.strides[1:] == (3, 1):
+        return np.ascontiguousarray(pixels)
+    # As for `bgr[..., ::-1]`. In one go, NumPy would start its inner loop afresh at each pixel.
+    ordered = np.empty(pixels.shape, np.uint8)
+    for channel in range(3):
+        ordered[..., channel] = pixels[..., channel]
+    return ordered
 
 
 def _read(path: Path) -> bytes:

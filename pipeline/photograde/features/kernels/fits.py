@@ -42,17 +42,6 @@ class Aggd(NamedTuple):
 
 
 @summing_kernel
-def add_samples(samples: Floats, sums: Sums) -> None:
-    """Add a row of samples to the `GGD_SUMS` sums."""
-    magnitude = square = _ZERO
-    for i in range(samples.size):
-        magnitude += abs(samples[i])
-        square += samples[i] * samples[i]
-    sums[0] += magnitude
-    sums[1] += square
-
-
-@summing_kernel
 def add_products(first: Floats, second: Floats, sums: Sums) -> None:
     """Add the products of two rows of one length to the `AGGD_SUMS` sums."""
     # One row is short enough for float32; the totals over rows are float64.

@@ -76,20 +76,13 @@ def _at_scale(plane: Plane, side: int) -> Doubles:
     strip = np.empty((side, columns), np.float32)
     copies = np.ones((3, (side + 1) * side), np.float32)
     sums = np.zeros((rows // side, columns // side, 1 + len(_DIRECTIONS), AGGD_SUMS))
-    _sweep(plane, ring, scratch, strip, copies, sums)
+    for down, of_strip in enumerate(sums):
+        mscn_strip(plane, down * side, ring, scratch, strip)
+        _sum_patches(strip, copies, of_strip)
 
     fits = fit_aggd_scales(sums.reshape(-1, *sums.shape[2:]), side * side)
     shape, _, left, right = fits[:, 0].T
     return np.column_stack([shape, (left + right) / 2, fits[:, 1:].reshape(len(fits), -1)])
-
-
-@kernel
-def _sweep(
-    plane: Plane, ring: Floats, scratch: Floats, strip: Floats, copies: Floats, sums: Sums
-) -> None:
-    for down in range(len(sums)):
-        mscn_strip(plane, down * len(strip), ring, scratch, strip)
-        _sum_patches(strip, copies, sums[down])
 
 
 @kernel

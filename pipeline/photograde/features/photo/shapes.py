@@ -63,8 +63,8 @@ def _code_band(plane: Array, top: Value, lines: Array, codes: Array) -> None:
     for run in cover(covered, LANES if plane.dtype == np.float32 else 2 * LANES):
         rows = [_squared_shape(plane.each(3, top + r), run) for r in range(_CELL)]
         energies[run] = added(*(slope + bend for slope, bend in rows))
-        for index, r in enumerate(_COUNTED_ROWS):
-            lines[_SLOPES + index, run], lines[_BENDS + index, run] = rows[r]
+        for nth, r in enumerate(_COUNTED_ROWS):
+            lines[_SLOPES + nth, run], lines[_BENDS + nth, run] = rows[r]
     for first in span(width, step=_CELL):
         energy = added(*(energies[first + c] for c in range(_CELL)))
         # It spills into the next cell, which is written after it.

@@ -82,6 +82,9 @@ class Run:
     def __add__(self, offset: Number) -> Run:
         return Run(self.start + offset, self.lanes)
 
+    def __sub__(self, offset: Number) -> Run:
+        return Run(self.start - offset, self.lanes)
+
     def times(self, count: int) -> Run:
         """The same items, in an array that has `count` numbers for each."""
         return Run(self.start * count, self.lanes * count)

@@ -29,6 +29,7 @@ Floats2 = Annotated[Array, np.float32, 2]
 Floats3 = Annotated[Array, np.float32, 3]
 Floats4 = Annotated[Array, np.float32, 4]
 Doubles1 = Annotated[Array, np.float64, 1]
+Doubles2 = Annotated[Array, np.float64, 2]
 
 _imported: list["TracedKernel"] = []
 

@@ -81,6 +81,11 @@ def arcsinh(value: Value) -> Value:
     return where(value < 0, -size, size)
 
 
+def any_true(mask: Value) -> Value:
+    bits = builder().bitcast(mask.code, ir.IntType(mask.lanes))
+    return Value(builder().icmp_unsigned("!=", bits, bits.type(0)), bool)
+
+
 def count_true(mask: Value) -> Value:
     """Of one lane, or of 32."""
     if mask.lanes == 1:
