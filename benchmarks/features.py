@@ -1,4 +1,4 @@
-"""Time each feature set against a peer, on one core and from the same RGB pixels.
+"""Time `photograde.measure` against a peer, on one core and from the same RGB pixels.
 
     PHOTOGRADE_DATA=... python -m benchmarks.features
 
@@ -10,6 +10,7 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,8 +19,8 @@ import numpy as np
 import pypiqe
 from PIL import Image, ImageOps
 
-from photograde.features import feature_set
-from photograde.images.picture import Picture, Pixels
+import photograde
+from photograde.images.picture import Pixels
 
 Measure = Callable[[Pixels], object]
 
@@ -38,6 +39,8 @@ class Workload(NamedTuple):
     height: int
     rounds: int
     contests: tuple[Contest, ...]
+    # The share of the height that is white bars.
+    padding: float = 0
 
 
 def opencv_brisque(rgb: Pixels) -> object:
@@ -57,13 +60,20 @@ CONTESTS = (
 WORKLOADS = (
     Workload("cameras/Canon EOS 5D.jpg", 768, 512, rounds=15, contests=CONTESTS),
     Workload("cameras/Issue 525.jpg", 4032, 3024, rounds=5, contests=CONTESTS[:1]),
+    Workload("cameras/Canon EOS 5D.jpg", 768, 512, rounds=31, contests=CONTESTS[:1], padding=1 / 4),
+    Workload("cameras/Canon EOS 5D.jpg", 768, 512, rounds=31, contests=CONTESTS[:1], padding=2 / 3),
+    Workload("cameras/Canon EOS 5D.jpg", 500, 500, rounds=31, contests=CONTESTS[:1]),
+    Workload("cameras/Canon EOS 5D.jpg", 256, 256, rounds=31, contests=CONTESTS[:1]),
 )
 
 
 def load(data: Path, workload: Workload) -> Pixels:
     with Image.open(data / workload.photo) as image:
         size = workload.width, workload.height
-        return np.asarray(ImageOps.fit(image.convert("RGB"), size, Image.Resampling.LANCZOS))
+        pixels = np.array(ImageOps.fit(image.convert("RGB"), size, Image.Resampling.LANCZOS))
+    if bar := round(workload.padding * workload.height / 2):
+        pixels[:bar] = pixels[-bar:] = 255
+    return pixels
 
 
 def seconds(measure: Measure, pixels: Pixels) -> float:
@@ -77,12 +87,7 @@ def race(contest: Contest, pixels: Pixels, rounds: int) -> tuple[float, float]:
     """Our median time and the peer's. They take turns, so both meet the same disturbances."""
     cv2.setNumThreads(1)
     cv2.ocl.setUseOpenCL(False)
-    compute = feature_set(contest.feature_set).compute
-
-    def ours(rgb: Pixels) -> object:
-        # A fresh picture, or its grey levels would be remembered from the last round.
-        return compute(Picture.of(rgb))
-
+    ours = partial(photograde.measure, features=contest.feature_set)
     times = [(seconds(ours, pixels), seconds(contest.peer, pixels)) for _ in range(1 + rounds)]
     our_times, peer_times = zip(*times[1:], strict=True)
     return statistics.median(our_times), statistics.median(peer_times)
@@ -98,12 +103,13 @@ def main() -> int:
     all_met = True
     for workload in WORKLOADS:
         pixels = load(Path(folder), workload)
+        padding = f", {workload.padding:.0%} padding" if workload.padding else ""
         for contest in workload.contests:
             ours, peer = race(contest, pixels, workload.rounds)
             met = ours <= contest.ceiling * peer
             all_met &= met
             print(
-                f"| {contest.feature_set} | {workload.width} x {workload.height} "
+                f"| {contest.feature_set} | {workload.width} x {workload.height}{padding} "
                 f"| {ours * 1000:.2f} | {contest.peer_name} | {peer * 1000:.1f} "
                 f"| {peer / ours:.1f} | {1 / contest.ceiling:g}, {'met' if met else 'missed'} |"
             )

@@ -16,21 +16,18 @@ class Cost(NamedTuple):
     # Peak resident megabytes: of the command's own process, and of its largest descendant.
     own: float
     child: float
-    # Processor time of the command's own process.
-    own_seconds: float
 
 
 def cost(*command: object, **options: object) -> Cost:
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     started = time.perf_counter()
     process = psutil.Popen(list(map(str, command)), **quiet | options)
-    own = child = own_seconds = 0.0
+    own = child = 0.0
     while True:
         with suppress(psutil.TimeoutExpired):
             if code := process.wait(0.25):
                 raise subprocess.CalledProcessError(code, command)
-            return Cost(time.perf_counter() - started, own / 1e6, child / 1e6, own_seconds)
+            return Cost(time.perf_counter() - started, own / 1e6, child / 1e6)
         with suppress(psutil.Error):
-            own_seconds = sum(process.cpu_times()[:2])
             own = max(own, process.memory_info().rss)
             child = max([child, *(each.memory_info().rss for each in process.children(True))])

@@ -46,6 +46,44 @@ for size in itertools.product([*range(1, 10), 32, 33, 67], repeat=2):
     assert np.isfinite(compute(Picture.of(random.integers(256, size=(*size, 3), dtype="u1")))).all()
 print("scipy.linalg" in sys.modules)
 """
+DEFAULT_PATH = """
+import numpy as np, photograde
+from photograde.features.sketch import fingerprints
+from photograde.images.lanczos import resample
+from photograde.images.formats.jpeg_layout import _end_of_scan
+from photograde.images.proof import known_file
+from photograde.jit.tracing import traced
+from photograde.jit.tracing.kernels import Bytes1
+random = np.random.default_rng(0)
+for n in range(120):
+    shape = (*random.permutation([48 + n % 40, random.integers(48, 600)]), 3)[: 2 + n % 2]
+    pixels = random.integers(256, size=shape, dtype="u1") // (1, 100, 1)[n % 3] * (1, 1, 255)[n % 3]
+    photograde.measure(pixels, "photo", size="native")
+    tiny = pixels[: 1 + n % 37, : 1 + n % 41].copy()
+    fingerprints(photograde.Picture.of(tiny))
+    resample(tiny, (1 + n % 43, 1 + n % 7), tiny.shape[1::-1])
+    _end_of_scan(pixels.tobytes()[: 5 * n] + b"\\xff", n)
+photograde.score(known_file("JPEG"))
+
+@traced
+def overrun(row: Bytes1) -> None:
+    row[row.length] = 0
+
+try:
+    overrun(np.zeros(4, "u1"))
+except IndexError:
+    print("checked")
+"""
+AHEAD = """
+import photograde.features.sketch
+from photograde.jit.tracing.kernels import compile_ahead
+compile_ahead()
+"""
+SKETCH = """
+import numpy as np, photograde
+from photograde.features.sketch import fingerprints
+print(fingerprints(photograde.Picture.of(np.full((40, 40), 7, "u1")))[1][0, 0])
+"""
 COMPILING = "Compiling for this machine. Later runs skip this."
 
 
@@ -146,3 +184,18 @@ def test_brisque_stays_in_bounds_and_loads_without_the_compiler(install):
     assert install.run(EVERY_SMALL_SIZE, **variables)[0] == COMPILING
     assert install.kernels(install.root / "chosen")
     assert install.run(EVERY_SMALL_SIZE, **variables) == ["False"]
+
+
+def test_the_default_path_stays_in_bounds(install):
+    assert install.run(DEFAULT_PATH, NUMBA_BOUNDSCHECK=1) == [COMPILING, "checked"]
+
+
+def test_processes_share_the_compiling_and_nobody_waits_for_a_dead_one(install):
+    for process in [install.start(AHEAD) for _ in range(2)]:
+        output_of(process)
+    assert install.run(SKETCH) == ["7.0"]
+    assert not list(install.root.rglob("*.claim"))
+    for path in install.kernels():
+        path.rename(f"{path}.claim")
+    assert install.run(AHEAD) == []
+    assert install.run(SKETCH) == [COMPILING, "7.0"]

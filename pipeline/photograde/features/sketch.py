@@ -49,6 +49,9 @@ def fingerprints(picture: Picture) -> tuple[int, Stack]:
 
 def area_means(pixels: Pixels) -> Floats:
     """(32, 32, 3): the mean colour under each cell of a grid, with shared pixels shared out."""
+    if pixels.shape[1] < _SIDE:
+        # The kernel needs a whole vector in each row, and repeating columns moves no mean.
+        pixels = pixels.repeat(_SIDE, axis=1)
     rows, means = pixels.reshape(len(pixels), -1), np.empty((_SIDE, _SIDE, 3), np.float32)
     _average(rows, pixels.shape[1], np.zeros(rows.shape[1] + _PIXEL, np.float32), means)
     return means

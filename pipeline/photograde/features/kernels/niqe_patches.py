@@ -31,12 +31,10 @@ _PACKED_AT[_UPPER] = _PACKED_AT[_UPPER[::-1]] = np.arange(len(_UPPER[0]))
 
 
 def whole_patches(picture: Picture) -> Pixels:
-    """Read-only grey levels, cropped from the top left to whole patches."""
+    """Grey levels, cropped from the top left to whole patches."""
     levels = grey(picture)
     rows, columns = (side - side % PATCH for side in levels.shape)
-    cropped = np.ascontiguousarray(levels[:rows, :columns])
-    cropped.flags.writeable = False
-    return cropped
+    return np.ascontiguousarray(levels[:rows, :columns])
 
 
 def patch_features(levels: Pixels) -> Doubles:

@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from photograde.features.base import FeatureSet, Stack
 from photograde.features.photo import basics, close_ups, layers, lines, palette
-from photograde.features.photo.blocks import BLOCK, SCALES
 from photograde.features.photo.sample import Sample
-from photograde.features.photo.survey import Survey
+from photograde.features.photo.survey import MIN_SIDE, Survey
 from photograde.images.picture import Picture
 from photograde.images.sizes import VIEWING_SIZE
 
@@ -28,8 +27,6 @@ _NAMES = (
 )
 # These serve the flags. A learner would only tell databases apart by them.
 LEARNT = np.flatnonzero([name not in _ABOUT_THE_FILE for name in _NAMES])
-# In pixels: one block, and a rim of one pixel at the coarsest scale.
-_MIN_SIDE = BLOCK + 2**SCALES
 
 
 def _compute(picture: Picture) -> Stack:
@@ -68,7 +65,7 @@ FEATURE_SET = FeatureSet(
     scales=1,
     feature_names=_NAMES,
     compute=_compute,
-    min_side=_MIN_SIDE,
+    min_side=MIN_SIDE,
     size=VIEWING_SIZE,
     for_learning=_for_learning,
     unframed=True,
@@ -80,7 +77,7 @@ EARLIER = (
         scales=1,
         feature_names=basics.NAMES,
         compute=_compute_2,
-        min_side=_MIN_SIDE,
+        min_side=MIN_SIDE,
         size=VIEWING_SIZE,
         for_learning=_for_learning_2,
     ),

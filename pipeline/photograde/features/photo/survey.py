@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from photograde.features.kernels.grey import Floats, Plane, grey, half_scale
-from photograde.features.photo.blocks import SCALES, grey_blocks
+from photograde.features.photo.blocks import BLOCK, SCALES, grey_blocks
 from photograde.features.photo.focus import focus
 from photograde.images.picture import Picture, Pixels
 from photograde.jit.tracing import sweep, traced
 from photograde.jit.tracing.kernels import Bytes1
 
+# In pixels: one block, and a rim of one pixel at the coarsest scale.
+MIN_SIDE = BLOCK + 2**SCALES
 # The centre's weight falls to 1/e² at the middle of each side.
 _CENTRE_FALL = 8
 
@@ -30,6 +32,9 @@ class Survey(NamedTuple):
     @classmethod
     def of(cls, picture: Picture) -> "Survey":
         levels = grey(picture)
+        if min(levels.shape) < MIN_SIDE:
+            # The kernels would reach outside their arrays.
+            raise ValueError(f"Expected {MIN_SIDE} pixels on each side, not {levels.shape}.")
         pyramid: list[Plane] = [levels]
         while len(pyramid) < SCALES:
             pyramid.append(half_scale(pyramid[-1]))
