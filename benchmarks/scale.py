@@ -137,7 +137,7 @@ def memory(scratch: Path) -> None:
         (60, None, "default"),
     ):
         options = ("--store", scratch / str(count), "--workers", 2, "--model", model)
-        _, client, worker, _ = cost(*PHOTOGRADE, "score", jpegs(count, side), *options)
+        _, client, worker = cost(*PHOTOGRADE, "score", jpegs(count, side), *options)
         print(f"{count:,} of {side or '12 MP'}: client {client:.0f} MB, worker {worker:.0f} MB")
 
 
