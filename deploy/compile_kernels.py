@@ -4,6 +4,7 @@ import photograde
 from photograde.features import NAMES, SKETCH_NAME
 from photograde.features.view import View
 from photograde.images.samples import sample_photos
+from photograde.jit.tracing.kernels import compile_ahead
 from photograde.single.scores import measure_views
 
 
@@ -18,6 +19,8 @@ def main() -> None:
         photograde.score(pixels, "default-1")
         # Only a photo that is not at the viewing size is resampled.
         photograde.score(pixels[:300])
+    # Such as those that only a file or a large photo needs.
+    compile_ahead()
 
 
 if __name__ == "__main__":

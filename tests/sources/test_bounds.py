@@ -8,8 +8,10 @@ import zlib
 import pyarrow as pa
 import pytest
 
+from photograde.engine.object_reads import Batch, Wanted, fetch_all
 from photograde.errors import ImageError, Status
 from photograde.filesystems.location import Location
+from photograde.images.limits import Limits
 from photograde.sources import bounds
 from photograde.sources.encodings import decoded
 from photograde.sources.registry import folder_source
@@ -103,6 +105,26 @@ def test_a_file_system_that_hangs(protocol, tmp_path, monkeypatch, serve):
     with pytest.raises(OSError, match=bounds.SECONDS_VARIABLE):
         source.read("a.jpg")
     released.set()
+
+
+def test_a_file_that_hangs_costs_no_other_that_is_read_with_it(tmp_path, monkeypatch):
+    names, released = ["a.jpg", "hangs.jpg", "z.jpg"], threading.Event()
+    for name in names:
+        (tmp_path / name).write_bytes(PHOTO)
+
+    def drain(file, *_):
+        if file.name.endswith("hangs.jpg"):
+            released.wait()
+        return file.read()
+
+    monkeypatch.setenv(bounds.SECONDS_VARIABLE, "1")
+    monkeypatch.setattr("photograde.sources.folder.drain", drain)
+    wanted = [Wanted(name, len(PHOTO), "", 0) for name in names]
+    before, hung, after = fetch_all(Batch("run", source_at(tmp_path), (), Limits(), wanted))
+    released.set()
+    assert before.data == after.data == PHOTO
+    assert hung.status == Status.UNAVAILABLE
+    assert bounds.SECONDS_VARIABLE in hung.detail
 
 
 def test_a_pipe_is_no_file(tmp_path):
