@@ -8,16 +8,16 @@ from tests.support.photos import crop, encode, read_table, write_files
 
 ODD_SIDE = 125
 _SITE = """
-import os, signal
+import os, signal, simplejpeg
 from PIL import Image
 from photograde.features.view import View
 
 def sabotage(owner, name, when, fault):
     original = getattr(owner, name)
-    def changed(*arguments):
+    def changed(*arguments, **options):
         if when(*arguments):
             fault()
-        return original(*arguments)
+        return original(*arguments, **options)
     setattr(owner, name, changed)
 
 def throw(error):
@@ -30,6 +30,7 @@ kill = lambda number: lambda: os.kill(os.getpid(), number)
 sabotage({how})
 """
 EVERY_PHOTO = {
+    "simplejpeg, 'decode_jpeg', always, lambda: throw(OSError('no libjpeg'))": "no libjpeg",
     "Image, '_getdecoder', always, lambda: throw(OSError('wrong library'))": "wrong library",
     "Image, '_getdecoder', always, kill(signal.SIGSEGV)": "SIGSEGV",
     "View, 'measure', always, lambda: 1 / 0": "ZeroDivisionError",

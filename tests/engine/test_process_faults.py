@@ -14,7 +14,7 @@ import photograde
 from photograde.engine.cluster import Cluster
 from tests.support.cluster import scheduler, started, worker
 from tests.support.commands import COMMAND, call, call_json, refusal, spawn, wait_until
-from tests.support.hostile import CRASHING_SIDE, HANGING_SIDE, SLOW_SIDE, hostile_pillow
+from tests.support.hostile import CRASHING_SIDE, HANGING_SIDE, SLOW_SIDE, hostile_decoder
 from tests.support.photos import crop, encode, photo_bytes, read_table, write_files
 
 SLOW_PHOTOS = 150
@@ -22,7 +22,7 @@ SLOW_PHOTOS = 150
 
 @pytest.fixture(scope="module")
 def slow(tmp_path_factory):
-    """A folder that takes some seconds under `hostile_pillow`, and its undisturbed table."""
+    """A folder that takes some seconds under `hostile_decoder`, and its undisturbed table."""
     folder = tmp_path_factory.mktemp("slow")
     files = {f"{i}.jpg": encode(crop(i, SLOW_SIDE)) for i in range(SLOW_PHOTOS)}
     write_files(folder / "in", files)
@@ -44,7 +44,7 @@ def has_commit(tmp_path):
 def test_a_stopped_run_keeps_its_work(slow, tmp_path, sent, exit_code):
     source, table = slow
     command = [*COMMAND, *scoring(source, tmp_path)]
-    with started(command, hostile_pillow(tmp_path), stderr=subprocess.PIPE) as run:
+    with started(command, hostile_decoder(tmp_path), stderr=subprocess.PIPE) as run:
         wait_until(has_commit(tmp_path))
         os.killpg(run.pid, sent)
         assert b"Traceback" not in run.communicate(timeout=60)[1]
@@ -56,7 +56,7 @@ def test_a_stopped_run_keeps_its_work(slow, tmp_path, sent, exit_code):
 
 def test_workers_may_join_late_and_die(slow, tmp_path):
     source, table = slow
-    hostile = hostile_pillow(tmp_path)
+    hostile = hostile_decoder(tmp_path)
     with scheduler() as address:
         command = [*COMMAND, *scoring(source, tmp_path), "--scheduler", address]
         with started(command, stderr=subprocess.PIPE) as run:
@@ -77,7 +77,7 @@ def test_a_file_that_crashes_or_hangs_its_decoder_is_isolated(photos, tmp_path):
             "p002hang.jpg": encode(crop(0, HANGING_SIDE)),
         },
     )
-    spawn(*scoring(photos, tmp_path), env=hostile_pillow(tmp_path))
+    spawn(*scoring(photos, tmp_path), env=hostile_decoder(tmp_path))
     table = read_table(tmp_path / "t.csv")
     assert "crashed" in table.pop("p002crash.jpg")["detail"]
     assert "hung" in table.pop("p002hang.jpg")["detail"]

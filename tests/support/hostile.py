@@ -1,26 +1,27 @@
-"""Makes Pillow misbehave on JPEGs of certain widths, in processes that start afterwards."""
+"""Makes the JPEG decoder misbehave on certain widths, in processes that start afterwards."""
 
 import os
 
 CRASHING_SIDE, HANGING_SIDE, SLOW_SIDE = 125, 126, 127
 _SITE = f"""
 import os, signal, time
-from PIL import Image
+import simplejpeg
 
-def new(mode, size, *more, original=Image.new):
-    if size[0] == {CRASHING_SIDE}:
+def decode(*arguments, original=simplejpeg.decode_jpeg, **options):
+    width = options.get("min_width")
+    if width == {CRASHING_SIDE}:
         os.kill(os.getpid(), signal.SIGSEGV)
-    if size[0] == {HANGING_SIDE}:
+    if width == {HANGING_SIDE}:
         sum(iter(int, 1))  # Holds the interpreter lock for ever.
-    if size[0] == {SLOW_SIDE}:
+    if width == {SLOW_SIDE}:
         time.sleep(0.1)
-    return original(mode, size, *more)
+    return original(*arguments, **options)
 
-Image.new = new
+simplejpeg.decode_jpeg = decode
 """
 
 
-def hostile_pillow(folder):
+def hostile_decoder(folder):
     """The environment for such processes. A JPEG's width says what happens."""
     (folder / "site").mkdir(exist_ok=True)
     (folder / "site/sitecustomize.py").write_text(_SITE)

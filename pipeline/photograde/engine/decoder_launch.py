@@ -44,10 +44,12 @@ def launch(features: Iterable[str] = ()) -> Child:
 
 def launch_early(features: Iterable[str]) -> None:
     """Puts a second core to use while this process imports. The next `launch` gets that child."""
+    # With the pool imported there is nothing to overlap, and it may have processes of its own.
+    if (os.cpu_count() or 1) == 1 or "photograde.engine.decoder_pool" in sys.modules:
+        return
     # A fault will show again in `launch`, where it is dealt with.
     with suppress(OSError):
-        if (os.cpu_count() or 1) > 1:
-            _early.append(launch(features))
+        _early.append(launch(features))
 
 
 @atexit.register
