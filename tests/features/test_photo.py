@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 from hypothesis import given
+from PIL import Image
 
 import photograde
 from photograde.features import feature_set
 from photograde.features.photo.focus import crispness
+from photograde.features.photo.patches import SIDE, shrunk
 from photograde.features.photo.percentiles import percentiles_of
 from photograde.features.photo.survey import Survey
 from photograde.images.picture import Picture
@@ -54,3 +56,12 @@ def test_turning_a_photo_hardly_moves_its_features():
         for name in feature_set("photo").feature_names
     ]
     assert turned[0, kept] == pytest.approx(upright[0, kept], abs=0.1)
+
+
+@pytest.mark.parametrize("side", [81, 93, 213])
+def test_a_large_photos_patches_shrink_as_in_pillow(side):
+    patches = np.random.default_rng(side).uniform(0, 255, (2, side, side)).astype(np.float32)
+    resized = [
+        Image.fromarray(each).resize((SIDE, SIDE), Image.Resampling.LANCZOS) for each in patches
+    ]
+    np.testing.assert_allclose(shrunk(patches), np.array(resized), atol=1e-3)

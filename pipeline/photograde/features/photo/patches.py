@@ -9,8 +9,8 @@ from PIL import Image
 from photograde.features.kernels.grey import Floats, grey
 from photograde.images.picture import Picture, Pixels, strip_tops
 from photograde.jit.tracing import Total, span, traced, when
-from photograde.jit.tracing.kernels import Bytes2, Doubles1
-from photograde.jit.tracing.maths import square
+from photograde.jit.tracing.kernels import Bytes2, Doubles1, Floats2, Floats3
+from photograde.jit.tracing.maths import multiply, square
 
 # In pixels.
 SIDE = 80
@@ -34,7 +34,25 @@ def busiest_patches(picture: Picture) -> Floats:
     tiles = [tile for strip in strips for tile in _rated_tiles(strip, side)]
     tiles.sort(key=lambda tile: -tile[0])
     chosen = np.array([strip[:, left : left + side] for _, strip, left in tiles[:PATCHES]], "f4")
-    return chosen if side == SIDE else _shrinking(side).T @ chosen @ _shrinking(side)
+    return chosen if side == SIDE else shrunk(chosen)
+
+
+def shrunk(patches: Floats) -> Floats:
+    """Not by `@`: on a busy machine, BLAS's threads wait for each other longer than a decode."""
+    count, side, _ = patches.shape
+    across, small = _shrinking(side), np.empty((count, SIDE, SIDE), np.float32)
+    _shrink(patches, across, across.T.copy(), np.empty_like(across), small)
+    return small
+
+
+@traced
+def _shrink(
+    patches: Floats3, across: Floats2, down: Floats2, spare: Floats2, small: Floats3
+) -> None:
+    narrow = spare.shaped(patches.length, SIDE)
+    for index in span(patches.shape[0]):
+        multiply(patches.at(index), across, narrow)
+        multiply(down, narrow, small.at(index).shaped(SIDE, SIDE))
 
 
 @lru_cache(16)
