@@ -82,7 +82,9 @@ def main() -> None:
                 "edits": ("curate", *corpus, folder / "t.parquet", "--match", "edits"),
                 "report": ("report", *corpus, folder / "page.html"),
             }.items():
-                seconds, megabytes, *_ = cost(*PHOTOGRADE, *command)
+                # A chance likeness has no file to fetch, which makes the run incomplete.
+                passing = (0, 3) if name == "edits" else (0,)
+                seconds, megabytes, *_ = cost(*PHOTOGRADE, *command, passing=passing)
                 print(f"{count:,} rows, {name}: {seconds:.1f} s, {megabytes:.0f} MB", flush=True)
 
 

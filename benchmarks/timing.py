@@ -18,14 +18,14 @@ class Cost(NamedTuple):
     child: float
 
 
-def cost(*command: object, **options: object) -> Cost:
+def cost(*command: object, passing: tuple[int, ...] = (0,), **options: object) -> Cost:
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     started = time.perf_counter()
     process = psutil.Popen(list(map(str, command)), **quiet | options)
     own = child = 0.0
     while True:
         with suppress(psutil.TimeoutExpired):
-            if code := process.wait(0.25):
+            if (code := process.wait(0.25)) not in passing:
                 raise subprocess.CalledProcessError(code, command)
             return Cost(time.perf_counter() - started, own / 1e6, child / 1e6)
         with suppress(psutil.Error):
