@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 
 import pytest
 
@@ -29,9 +30,11 @@ def test_a_crash_is_incomplete(photos, monkeypatch, error, words):
 
 
 def test_an_unreachable_scheduler_is_incomplete_and_a_misspelt_one_is_wrong(photos):
-    closed = f"tcp://127.0.0.1:{free_port()}"
+    closed, threads = f"tcp://127.0.0.1:{free_port()}", set(threading.enumerate())
     assert "Cannot reach" in call("score", photos, "--scheduler", closed, exit_code=3).stderr
     assert "Check the address" in refusal("score", photos, "--scheduler", "nonsense://x")
+    # A client that is left open can deadlock the next run in this process.
+    assert "IO loop" not in {each.name for each in set(threading.enumerate()) - threads}
 
 
 def test_an_audit_that_judged_nothing_does_not_say_passed(photos, tmp_path):

@@ -50,6 +50,23 @@ _LOCAL_SETTINGS = {
 }
 
 
+class _Client(Client):
+    """Dask leaves a client that failed to connect for the garbage collector to close.
+
+    That deadlocks if it happens while another cluster starts, since both take one lock.
+    """
+
+    def start(self, **options: Any) -> None:
+        try:
+            super().start(**options)  # type: ignore[no-untyped-call]
+        except BaseException:
+            with suppress(Exception):
+                self.close()  # type: ignore[no-untyped-call]
+                # After a timeout it counts as closed, but its thread still runs.
+                self._loop_runner.stop()
+            raise
+
+
 class Cluster:
     """Connects on first use, so that a run with nothing to do starts nothing."""
 
@@ -113,7 +130,7 @@ class Cluster:
             return self._given
         target = self._scheduler or self._start_local()
         try:
-            client = Client(target, set_as_default=False, timeout=15)
+            client: Client = _Client(target, set_as_default=False, timeout=15)  # type: ignore[no-untyped-call]
         except (OSError, ValueError) as error:
             # An address that is well formed may answer next time.
             raise (IncompleteError if isinstance(error, OSError) else PhotogradeError)(
