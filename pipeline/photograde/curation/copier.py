@@ -18,7 +18,7 @@ from photograde.engine.stored_photo import (
     in_batches,
     read_many,
 )
-from photograde.errors import ImageError, PhotogradeError
+from photograde.errors import ImageError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, is_url
 from photograde.filesystems.names import from_stored
@@ -38,15 +38,6 @@ class _Copying:
     target: Location
     photos: list[Stored] = field(repr=False)
     crowded: set[str] = field(repr=False)
-
-
-def check_target(target: Location, run: Run, option: str = "--copy-to") -> None:
-    """A source that is one file leaves room for a folder beside it."""
-    whole_source = run.only is None
-    for role, place in (("source", run.source.location), ("store", run.store.location)):
-        is_below = target.relative_to(place) is not None and (whole_source or role == "store")
-        if target == place or is_below:
-            raise PhotogradeError(f"{option} lies inside the {role}, {place}. Give another folder.")
 
 
 def safe_name(path: str, empty: str | None = None) -> str:

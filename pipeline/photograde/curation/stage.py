@@ -8,7 +8,7 @@ from typing import Any
 from distributed import Client
 
 from photograde.amounts import Amount, optional_amount
-from photograde.curation.copier import check_target, copy_kept
+from photograde.curation.copier import copy_kept
 from photograde.curation.decision_file import DecisionFile
 from photograde.curation.decisions import match_decisions
 from photograde.curation.duplicates.levels import Level
@@ -16,6 +16,7 @@ from photograde.curation.export.destination import Destination
 from photograde.curation.export.stage import export_kept
 from photograde.curation.other_source import open_other
 from photograde.curation.rules import REASONS, Rules, apply_rules
+from photograde.curation.targets import check_target
 from photograde.docstrings import with_shared_parameters
 from photograde.engine.outages import IS_UNREACHED_SQL
 from photograde.engine.relations import Decided

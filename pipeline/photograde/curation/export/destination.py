@@ -16,9 +16,9 @@ from typing import Any, NoReturn
 
 import duckdb
 
-from photograde.curation.copier import check_target
 from photograde.curation.export.listing import load_listing
 from photograde.curation.export.plan import Planned
+from photograde.curation.targets import check_target
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
