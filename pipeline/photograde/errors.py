@@ -21,6 +21,8 @@ class Status(StrEnum):
 
 
 PASSING_STATUSES = (Status.ARCHIVED, Status.DENIED, Status.UNAVAILABLE)
+# These say what photograde cannot do, and nothing against the file.
+UNJUDGED_STATUSES = (Status.TOO_LARGE, Status.UNSUPPORTED)
 
 
 class PhotogradeError(Exception):

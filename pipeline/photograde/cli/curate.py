@@ -40,6 +40,9 @@ def curate(
     worse_than: Annotated[float | None, _rule("Drop what is worse.", metavar="SCORE")] = None,
     drop_flag: Annotated[list[str] | None, _rule("Such as blurry,dark.", metavar="A,B")] = None,
     min_side: Annotated[int | None, _rule("Drop smaller photos.", metavar="PIXELS")] = None,
+    drop_unjudged: Annotated[
+        bool, _rule("Drop unsupported and too_large files, unseen.", "--drop-unjudged")
+    ] = False,
     dedupe: Annotated[bool, _rule("Keep one of each group of matches.", "--dedupe")] = False,
     match: Annotated[
         str | None,
@@ -83,6 +86,7 @@ def curate(
             worse_than=worse_than,
             drop_flag=",".join(drop_flag or ()),
             min_side=min_side,
+            drop_unjudged=drop_unjudged,
             dedupe=dedupe,
             match=match,
             against=against,

@@ -11,7 +11,7 @@ from photograde.curation.duplicates.corpus import Corpus
 from photograde.curation.duplicates.leaks import find_seen
 from photograde.curation.duplicates.levels import Level
 from photograde.curation.duplicates.reasons import explanations
-from photograde.engine.outages import IS_UNREACHED_SQL
+from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
 from photograde.engine.relations import Decided, Overruled, Photos, Results
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
@@ -48,6 +48,7 @@ class Rules:
     level: Level = Level.COPIES
     # The other source's name, if there is one.
     against: str | None = None
+    drop_unjudged: bool = False
 
     def __post_init__(self) -> None:
         for name in self.flags:
@@ -142,6 +143,7 @@ def apply_rules(
             SELECT id_0 FROM {Photos(db)} SEMI JOIN (FROM {people} WHERE keep) USING (path)
         )
     """)
+    spared = f"{IS_UNREACHED_SQL} OR ({IS_UNJUDGED_SQL} AND {not rules.drop_unjudged})"
     query = f"""
         SELECT scored.* REPLACE (nullif(concat_ws('; ', scored.detail, explanation), '') AS detail),
             coalesce(person.keep, NOT is_unreadable AND reason IS NULL) AS keep,
@@ -152,7 +154,7 @@ def apply_rules(
                 ELSE reason
             END AS reason,
             coalesce(best.path, seen_as) AS duplicate_of, judged.match
-        FROM (SELECT *, status <> 'ok' AND NOT {IS_UNREACHED_SQL} AS is_unreadable FROM {scored})
+        FROM (SELECT *, status <> 'ok' AND NOT ({spared}) AS is_unreadable FROM {scored})
         AS scored LEFT JOIN judged USING (id_0)
         LEFT JOIN {people} AS person ON person.path = scored.path
         LEFT JOIN {Photos(db)} AS best ON best.id_0 = original

@@ -18,7 +18,7 @@ from photograde.curation.other_source import open_other
 from photograde.curation.rules import REASONS, Rules, apply_rules
 from photograde.curation.targets import check_target
 from photograde.docstrings import with_shared_parameters
-from photograde.engine.outages import IS_UNREACHED_SQL
+from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
@@ -44,6 +44,8 @@ class CurateSummary(ScoreSummary):
     kept: int
     # For each rule that dropped a photo, how many.
     removed: dict[str, int]
+    # Of those kept, the `unsupported` and `too_large` files.
+    unjudged: int = 0
     # With no rule: [lowest score, highest score, photos] for each bin, and cuts worth trying.
     histogram: list[tuple[float, float, int]] = field(default_factory=list)
     suggestions: list[dict[str, Any]] = field(default_factory=list)
@@ -69,6 +71,7 @@ def curate(
     worse_than: float | None = None,
     drop_flag: str | Sequence[str] = (),
     min_side: int | None = None,
+    drop_unjudged: bool = False,
     dedupe: bool = False,
     match: str | None = None,
     against: Place | None = None,
@@ -96,9 +99,10 @@ def curate(
 ) -> CurateSummary:
     """Decide which photos to keep. The source is never changed.
 
-    Unreadable photos are dropped, and those out of reach are kept. The rules then apply in this
-    order: `min_side`, `drop_flag`, `where`, `worse_than`, `drop_worst`, `against`, `dedupe`,
-    `keep_best`. They see only the photos that `include`, `exclude` and `sample` choose.
+    Damaged files are dropped. Those that are out of reach, `unsupported` or `too_large` are kept.
+    The rules then apply in this order: `min_side`, `drop_flag`, `where`, `worse_than`,
+    `drop_worst`, `against`, `dedupe`, `keep_best`. They see only the photos that `include`,
+    `exclude` and `sample` choose.
 
     Parameters
     ----------
@@ -121,6 +125,8 @@ def curate(
         Drop photos with any of these flags, such as "blurry,dark".
     min_side : int, optional
         Drop photos whose short side has fewer pixels.
+    drop_unjudged : bool
+        Drop `unsupported` and `too_large` files too, though nothing is known against them.
     dedupe : bool
         Keep one of each group of matching photos.
     match : {"copies", "edits", "shots"}, optional
@@ -176,6 +182,7 @@ def curate(
         where,
         Level.named(match),
         None if against is None else Location.parse(against, storage_options).url,
+        drop_unjudged,
     )
     if against is None and against_store is not None:
         raise PhotogradeError("--against-store needs --against, which names that store's source.")
@@ -233,6 +240,7 @@ def curate(
             rejects=dropped.url if dropped else None,
             kept=counts.get(None, 0),
             removed={reason: counts[reason] for reason in REASONS if reason in counts},
+            unjudged=decided.count(f"keep AND {IS_UNJUDGED_SQL}"),
         )
         if matched:
             advice = [*summary.advice, *matched.advice]
@@ -241,6 +249,12 @@ def curate(
         if unseen:
             them = agreeing(unseen, "it. It is", "them. They are")
             note = f"{unseen:,} could not be reached, so no rule judged {them} kept."
+            summary = replace(summary, advice=[*summary.advice, note])
+        if count := summary.unjudged:
+            note = (
+                f"{count:,} could not be judged, and {agreeing(count, 'is', 'are')} kept. "
+                "--drop-unjudged drops such files."
+            )
             summary = replace(summary, advice=[*summary.advice, note])
         if rules.is_empty and not given:
             summary = replace(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from photograde.engine.relations import Photos
-from photograde.errors import PASSING_STATUSES, Status
+from photograde.errors import PASSING_STATUSES, UNJUDGED_STATUSES, Status
 from photograde.store.entry import GONE, MISSING, REDIRECTED
 
 _ON_THE_WEB = "regexp_matches(path, '^https?://', 'i')"
@@ -13,6 +13,7 @@ IS_GONE_SQL = (
 )
 # Nothing is known against such a photo.
 IS_UNREACHED_SQL = f"(status IN {tuple(map(str, PASSING_STATUSES))} AND NOT {IS_GONE_SQL})"
+IS_UNJUDGED_SQL = f"(status IN {tuple(map(str, UNJUDGED_STATUSES))})"
 _NAMED = 3
 # Without a redirect, a few URLs of one picture are ordinary copies.
 _MANY_URLS = 5

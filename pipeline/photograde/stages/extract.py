@@ -251,6 +251,13 @@ def _advice(photos: Photos, totals: dict[str, int]) -> list[str]:
     for lack in (HEIF_MISSING, RAW_MISSING):
         if count := _with_detail(photos, lack):
             advice.append(f"{count:,} unsupported: {lack}")
+    others = f"""
+        SELECT detail, count(*) FROM {photos} WHERE status = '{Status.UNSUPPORTED}'
+            AND NOT starts_with(detail, ?) AND NOT starts_with(detail, ?)
+        GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 3
+    """
+    for detail, count in photos.rows(others, HEIF_MISSING, RAW_MISSING):
+        advice.append(f"{count:,} unsupported: {detail.removesuffix('.')}.")
     if count := _with_detail(photos, MISSING):
         advice.append(
             f"{counted(count, 'does', 'do')} not exist. "

@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from photograde.errors import UNJUDGED_STATUSES
+
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
@@ -34,6 +36,10 @@ class ExtractSummary(Report):
     shortfalls: list[str] = field(default_factory=list)
     # What the user could do about the statuses.
     advice: list[str] = field(default_factory=list)
+
+    @property
+    def not_judged(self) -> int:
+        return sum(self.statuses.get(status, 0) for status in UNJUDGED_STATUSES)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from photograde.curation.duplicates.reasons import explanations
-from photograde.engine.outages import IS_UNREACHED_SQL
+from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
 from photograde.engine.relations import Duplicates, Ranked, Scored
 from photograde.filesystems.names import from_stored
 
@@ -62,7 +62,8 @@ def columns_of(shown: Shown) -> dict[str, list[Any]]:
             CASE WHEN copy_group IS NOT NULL THEN dense_rank() OVER (ORDER BY copy_group) END
                 AS "group",
             group_size AS "groupSize", "match", coalesce(id_0 = copy_group, false)::INT AS wins,
-            coalesce({IS_UNREACHED_SQL}, false)::INT AS unreached
+            coalesce({IS_UNREACHED_SQL}, false)::INT AS unreached,
+            {IS_UNJUDGED_SQL}::INT AS unjudged
         FROM {shown} ORDER BY path
     """).to_arrow_table()
     columns: dict[str, list[Any]] = table.to_pydict()

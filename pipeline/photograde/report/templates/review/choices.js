@@ -159,6 +159,7 @@ function outcomeOf(photo) {
   const decision = choices.of(photo);
   if (decision) return { stays: decision === "keep", label: decision === "keep" ? "Kept by you" : "Rejected" };
   if (photo.status !== "ok") {
+    if (photo.unjudged) return { stays: true, label: "Not judged" };
     return photo.unreached ? { stays: true, label: "Out of reach" } : { stays: false, label: "Unreadable" };
   }
   if (isCut(photo)) return { stays: false, label: "Cut" };
