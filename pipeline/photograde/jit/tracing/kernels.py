@@ -7,6 +7,7 @@ from typing import Annotated, Any, get_args, get_type_hints
 import numba
 import numpy as np
 from numba.core import cgutils, config, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from photograde.jit.cache import KernelCache
@@ -39,21 +40,28 @@ class TracedKernel:
 
     The function is called once, to write the code. Whatever it calls or reads must be defined in
     its own folder or in `jit`, since those are the sources that the cache watches.
+
+    All but the call runs under numba's lock: LLVM is not safe for threads, and from Python 3.12
+    neither is `cached_property`.
     """
 
     def __init__(self, write: Callable[..., Value | None]) -> None:
         self._write = write
+        self._compiled: Any = None
         _imported.append(self)
 
     def __call__(self, *arguments: object) -> Any:
+        if self._compiled is None:
+            self._compile()
         return self._compiled(*arguments)
 
-    @cached_property
-    def _compiled(self) -> Any:
-        self._dispatcher.compile(self._signature)
-        # An argument of another type is then an error, and not a second kernel.
-        self._dispatcher.disable_compile()
-        return self._dispatcher
+    def _compile(self) -> None:
+        with global_compiler_lock:
+            if self._compiled is None:
+                self._dispatcher.compile(self._signature)
+                # An argument of another type is then an error, and not a second kernel.
+                self._dispatcher.disable_compile()
+                self._compiled = self._dispatcher
 
     @cached_property
     def _parameters(self) -> list[tuple[Any, int]]:
@@ -109,10 +117,11 @@ class TracedKernel:
             return result.to(signature.return_type.name).code
 
     def compile_unless_taken(self) -> None:
-        target = self._signature, self._dispatcher.targetctx.codegen()
-        with self._dispatcher._cache.claim(*target) as is_ours:
-            if is_ours:
-                self._compiled  # noqa: B018
+        with global_compiler_lock:
+            target = self._signature, self._dispatcher.targetctx.codegen()
+            with self._dispatcher._cache.claim(*target) as is_ours:
+                if is_ours:
+                    self._compile()
 
 
 def compile_ahead() -> None:
