@@ -15,8 +15,9 @@ from photograde.curation.duplicates.levels import Level
 from photograde.curation.export.destination import Destination
 from photograde.curation.export.stage import export_kept
 from photograde.curation.other_source import open_other
-from photograde.curation.rules import REASONS, Rules, apply_rules
+from photograde.curation.rules import REASONS, Rules
 from photograde.curation.targets import check_target
+from photograde.curation.verdicts import apply_rules
 from photograde.docstrings import with_shared_parameters
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
 from photograde.engine.relations import Decided
@@ -244,6 +245,12 @@ def curate(
         )
         if matched:
             advice = [*summary.advice, *matched.advice]
+            rejected = f"path IN (SELECT path FROM {matched.overruled} WHERE NOT keep)"
+            if spared := decided.count(f"keep AND {rejected}"):
+                advice.append(
+                    f"{spared:,} that you rejected {agreeing(spared, 'stays', 'stay')}, as a link "
+                    "to a photo that is kept, or its container. Reject the photo itself."
+                )
             summary = replace(summary, decisions=matched.report, advice=advice)
         unseen = decided.count(f"keep AND {IS_UNREACHED_SQL}")
         if unseen:

@@ -71,6 +71,15 @@ class Carried(Relation):
     COLUMNS = ("path",)
 
 
+class Aliases(Relation):
+    """A row for each name of a file that has several, and for each link among equal files.
+
+    The `main_path` of a file stands for all its names.
+    """
+
+    COLUMNS = ("path", "id_0", "is_link", "main_path", "main_id")
+
+
 class Duplicates(Relation):
     """A row for each photo that has a copy.
 

@@ -28,6 +28,13 @@ class Fetched(NamedTuple):
     is_encoded: bool = False
 
 
+class Identity(NamedTuple):
+    """`file` is the same for all the names by which one object can be deleted."""
+
+    file: str
+    is_link: bool = False
+
+
 @dataclass(frozen=True)
 class Source(ABC):
     """Paths are relative to `location`, with forward slashes. Methods raise file system errors."""
@@ -43,6 +50,11 @@ class Source(ABC):
     def lists_by_name(self) -> bool:
         """Whether the user named each object, so that none may be left out in silence."""
         return False
+
+    def identify(self, path: str) -> Identity:
+        """It makes no request, and never raises."""
+        file = self.folder / path
+        return Identity(f"{file.protocol}://{file.host}{file.path}")
 
     @abstractmethod
     def walk(self, on_unlisted: Callable[[str], None]) -> Iterator[Listed]:

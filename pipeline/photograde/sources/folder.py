@@ -4,8 +4,10 @@ import errno
 import os
 import stat
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from unicodedata import normalize
 
-from photograde.sources.base import Fetched, Listed, Source
+from photograde.sources.base import Fetched, Identity, Listed, Source
 from photograde.sources.bounds import MAX_BYTES, drain, in_time
 
 # A broken link, or something that has just gone.
@@ -54,6 +56,17 @@ class FolderSource(Source):
                     raise
                 if error.errno not in _NOT_THERE:
                     on_unlisted(prefix)
+
+    def identify(self, path: str) -> Identity:
+        name = (self.location / path).path
+        file = real = os.path.realpath(name)
+        # The inode sees through letter case and mounts. Hard links share one, and yet each can go.
+        with suppress(OSError):
+            if (info := os.stat(real)).st_ino:
+                folder, own_name = os.path.split(real)
+                place = _identity(folder), normalize("NFC", own_name).casefold()
+                file = str((info.st_dev, info.st_ino, place if info.st_nlink > 1 else None))
+        return Identity(file, real != os.path.abspath(name))
 
     def stat(self, path: str) -> Listed | None:
         try:

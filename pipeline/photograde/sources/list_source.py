@@ -1,14 +1,17 @@
 """The objects that a list of paths or URLs names."""
 
 import os
+import posixpath
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
+from urllib.parse import unquote, urlsplit
 
+from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location, Options, is_on_the_web, is_url
 from photograde.filesystems.read_ahead import ahead
 from photograde.filesystems.retries import Fault, classify
-from photograde.sources.base import Fetched, Listed, Source
+from photograde.sources.base import Fetched, Identity, Listed, Source
 from photograde.sources.bounds import MAX_BYTES
 from photograde.sources.path_list import read_path_list
 from photograde.sources.registry import folder_source, web_source
@@ -59,6 +62,15 @@ class ListSource(Source):
                 raise
             return Listed(path, 0, "")
 
+    def identify(self, path: str) -> Identity:
+        if is_on_the_web(path):
+            return Identity(_plain_url(path))
+        try:
+            source, name = self._locate(path)
+        except PhotogradeError:  # Its row says why it cannot be opened.
+            return Identity(path)
+        return source.identify(name)
+
     def stat(self, path: str) -> Listed | None:
         source, name = self._locate(path)
         found = source.stat(name)
@@ -69,3 +81,12 @@ class ListSource(Source):
     ) -> Fetched:
         source, name = self._locate(path)
         return source.read(name, length, start, limit)
+
+
+def _plain_url(url: str) -> str:
+    """The same whatever the scheme, the host's case, the escapes, the dots and the fragment."""
+    try:
+        parts = urlsplit(url)
+    except ValueError:
+        return url
+    return f"{parts.netloc.lower()}{posixpath.normpath(unquote(parts.path))}?{parts.query}"

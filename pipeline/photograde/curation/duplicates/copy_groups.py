@@ -26,17 +26,19 @@ _RULES_VERSION = 1
 _TASK_PHOTOS, _TASK_BYTES = 1024, 2**23
 
 
-def group_copies(run: Run, photos: Photos, among: str, is_late: str) -> tuple[Duplicates, int]:
+def group_copies(
+    run: Run, photos: Photos, among: str, is_late: str, is_link: str
+) -> tuple[Duplicates, int]:
     """Also gives how many look-alikes could not be fetched to compare."""
     db = run.catalog.db
     # The first of identical files stands for them all.
     db.execute(f"""
         CREATE TABLE twins AS
         SELECT id_0, file, phash, is_late,
-            first(id_0) OVER (PARTITION BY file ORDER BY is_late, path) AS first
+            first(id_0) OVER (PARTITION BY file ORDER BY is_late, is_link, path) AS first
         FROM (
             SELECT id_0, {DIGEST_SQL} AS file, phash, path,
-                {is_late} AS is_late
+                {is_late} AS is_late, {is_link} AS is_link
             FROM {photos} WHERE status = 'ok' AND {among}
         )
     """)

@@ -11,7 +11,8 @@ from photograde.curation.duplicates.corpus import Corpus
 from photograde.curation.duplicates.ledger import Ledger
 from photograde.curation.duplicates.levels import Level
 from photograde.curation.duplicates.survivors import find_losses
-from photograde.engine.relations import Duplicates, Scored
+from photograde.engine.aliases import find_aliases
+from photograde.engine.relations import Aliases, Duplicates, Scored
 from photograde.engine.run import Run
 from photograde.models.model import direction_name
 from photograde.store.catalog import literal
@@ -34,9 +35,13 @@ def find_duplicates(
     among: str = "true",
     is_late: str = "false",
     level: Level = Level.COPIES,
+    aliases: Aliases | None = None,
 ) -> Grouping:
     """Of the photos that meet the condition `among`. Late copies give way to the rest."""
-    duplicates, uncompared = group_copies(run, scored, among, is_late)
+    aliases = aliases or find_aliases(run, scored)
+    among = f"{among} AND id_0 NOT IN (SELECT id_0 FROM {aliases} WHERE id_0 <> main_id)"
+    is_link = f"path IN (SELECT path FROM {aliases} WHERE is_link)"
+    duplicates, uncompared = group_copies(run, scored, among, is_late, is_link)
     for step in level.included[1:]:
         left = f"{among} AND id_0 NOT IN (SELECT id_0 FROM {duplicates} WHERE id_0 <> copy_group)"
         corpus = Corpus.of(run, scored, left)
@@ -53,6 +58,12 @@ def find_duplicates(
         }
         run.catalog.load("losses", pa.table(columns))
         duplicates = _with_losses(duplicates, step)
+    scored.db.execute(f"""
+        INSERT INTO {duplicates} BY NAME
+        SELECT alias.id_0, copy_group, why, match FROM {duplicates} AS loser
+        JOIN {aliases} AS alias ON loser.id_0 = main_id
+        WHERE alias.id_0 <> main_id AND loser.id_0 <> copy_group
+    """)
     warn_of_uncompared(uncompared)
     return Grouping(duplicates, uncompared)
 

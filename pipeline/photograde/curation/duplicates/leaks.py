@@ -1,17 +1,25 @@
 """Finds the photos of one source that another source holds too."""
 
+import logging
+import os
+
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from photograde.curation.duplicates.corpus import DIGEST_SQL, Corpus
 from photograde.curation.duplicates.groups import warn_of_uncompared
 from photograde.curation.duplicates.ledger import Ledger
 from photograde.curation.duplicates.levels import Level
+from photograde.engine.aliases import PLACE, identities
 from photograde.engine.relations import Photos, Seen
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
-from photograde.filesystems.names import to_stored
+from photograde.filesystems.names import from_stored, to_stored
 from photograde.store.catalog import literal
+from photograde.wording import counted
+
+log = logging.getLogger("photograde")
 
 
 def find_seen(
@@ -42,7 +50,45 @@ def find_seen(
         SELECT id_0, seen_as, match FROM {photos} JOIN leaked ON file = {DIGEST_SQL}
         WHERE status = 'ok' AND {among}
     """
-    return Seen.create(photos.db, query), uncompared
+    leaks = Seen.create(photos.db, query)
+    _spare_shared_files(own, other, leaks)
+    return leaks, uncompared
+
+
+def _spare_shared_files(own: Corpus, other: Corpus, leaks: Seen) -> None:
+    """Where the other source names this very file, deleting it would leave neither with it.
+
+    A list is cut by leaving out its entry, so there the leak stands.
+    """
+    ours = f"FROM {own.photos} SEMI JOIN {leaks} USING (id_0)"
+    other.run.catalog.load("leaked", own.photos.db.sql(f"SELECT sha256 {ours}").to_arrow_table())
+    theirs = f"FROM {other.photos} SEMI JOIN leaked USING (sha256)"
+    found, others = (
+        identities(each.run.source, each.photos.db.sql(f"SELECT {PLACE} {rows}").to_arrow_table())
+        for each, rows in ((own, ours), (other, theirs))
+    )
+    shared = found.filter(pc.is_in(found["file"], others["file"]))
+    # Only a link to the file itself can go, and leave the file.
+    paths = [
+        path
+        for path in shared["path"].to_pylist()
+        if not (own.run.source.folder.is_local and _is_own_link(own.run, path))
+    ]
+    if not paths:
+        return
+    count = counted(len(paths), "photo is the very file", "photos are the very files")
+    if own.run.source.lists_by_name:
+        log.warning("%s that --against names. Take such off the list, and delete none.", count)
+        return
+    log.warning("%s that --against names or links to, so none of these is dropped.", count)
+    own.run.catalog.load("shared", pa.table({"path": paths}))
+    leaks.db.execute(
+        f"DELETE FROM {leaks} WHERE id_0 IN (SELECT id_0 {ours} WHERE path IN (FROM shared))"
+    )
+
+
+def _is_own_link(run: Run, path: str) -> bool:
+    return os.path.islink((run.source.folder / from_stored(path)).path)
 
 
 def _url_sql(run: Run) -> str:

@@ -1,0 +1,215 @@
+"""Applies the rules of a cut, as SQL over the scored photos."""
+
+from photograde.curation.duplicates import find_duplicates
+from photograde.curation.duplicates.corpus import Corpus
+from photograde.curation.duplicates.leaks import find_seen
+from photograde.curation.duplicates.reasons import explanations
+from photograde.curation.rules import Rules, matching
+from photograde.engine.aliases import find_aliases
+from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
+from photograde.engine.relations import Aliases, Decided, Overruled, Photos, Relation, Scored
+from photograde.engine.run import Run
+from photograde.stages.score import FOLDER_SQL, Scoring, worst_first
+from photograde.store.catalog import literal
+
+
+class Judged(Relation):
+    """A row for each readable file, or with `per_folder` for each folder that has a name of it.
+
+    `id_0` is that of its main name, and `rank` 1 is the worst. A `reason` drops it.
+    """
+
+    COLUMNS = ("id_0", "part", "rank", "reason", "original", "explanation", "match", "seen_as")
+
+
+class _Notes(Relation):
+    """A row for each name that is dropped, or whose keeping has an `explanation`."""
+
+    COLUMNS = ("path", "reason", "duplicate_of", "match", "explanation")
+
+
+class _OverruledNames(Overruled):
+    """A decision holds for each name of its file."""
+
+
+def apply_rules(
+    run: Run,
+    scoring: Scoring,
+    rules: Rules,
+    higher_is_better: bool,
+    other: Corpus | None,
+    overruled: Overruled | None = None,
+) -> tuple[Decided, int]:
+    """Also gives how many look-alikes could not be compared. Equal scores are ordered by path."""
+    db, scored = run.catalog.db, scoring.scored
+    aliases = find_aliases(run, scored)
+    people = overruled or Overruled.create(db, "SELECT '' AS path, true AS keep LIMIT 0")
+    people = _for_every_name(people, aliases)
+    judged = _judge_each(scoring, rules, higher_is_better, aliases, people)
+    left = f"id_0 IN (SELECT id_0 FROM {judged} WHERE reason IS NULL)"
+    uncompared = 0
+    if other is not None:
+        seen, uncompared = find_seen(run, scored, left, other, rules.level)
+        db.execute(f"""
+            UPDATE {judged} SET reason = 'seen', seen_as = found.seen_as, match = found.match
+            FROM {seen} AS found WHERE {judged}.id_0 = found.id_0
+        """)
+    if rules.dedupe:
+        # Among what is left, so that the photo that a copy gives way to is one that stays.
+        duplicates, more = find_duplicates(run, scored, left, level=rules.level, aliases=aliases)
+        uncompared += more
+        db.execute(f"""
+            UPDATE {judged} SET reason = 'duplicate', original = copy_group, match = found.match
+            FROM {duplicates} AS found
+            WHERE {judged}.id_0 = found.id_0 AND found.id_0 <> copy_group;
+            UPDATE {judged} SET explanation = found.explanation
+            FROM {explanations(duplicates)} AS found WHERE {judged}.id_0 = found.id_0
+        """)
+    spared = (
+        f"id_0 IN (SELECT id_0 FROM {scored} SEMI JOIN (FROM {people} WHERE keep) USING (path))"
+    )
+    if rules.keep_best is not None:
+        _keep_best(judged, rules.keep_best, spared)
+    # A person's keep comes last, so that it never costs another photo its place.
+    db.execute(f"DELETE FROM {judged} WHERE reason IS NOT NULL AND {spared}")
+    return _decide(scored, judged, rules, aliases, people), uncompared
+
+
+def _for_every_name(people: Overruled, aliases: Aliases) -> Overruled:
+    """A keep wins. To reject a link is not to reject the file, which a person saw beside it."""
+    query = f"""
+        WITH files AS (
+            SELECT main_path, bool_or(keep) AS keep FROM {aliases} LEFT JOIN {people} USING (path)
+            GROUP BY main_path
+            HAVING bool_or(keep) OR min(is_link) FILTER (keep IS NOT NULL) = min(is_link)
+        )
+        FROM {people} ANTI JOIN {aliases} USING (path)
+        UNION ALL SELECT path, keep FROM {aliases} JOIN files USING (main_path)
+    """
+    return _OverruledNames.create(people.db, query)
+
+
+def _judge_each(
+    scoring: Scoring, rules: Rules, higher_is_better: bool, aliases: Aliases, people: Overruled
+) -> Judged:
+    """By the rules that compare no pixels."""
+    scored, worst = scoring.scored, worst_first(higher_is_better)
+    flags = "".join(
+        f" WHEN list_contains(string_split(flags, ','), '{flag}') THEN 'flag: {flag}'"
+        for flag in rules.flags
+    )
+    where = ""
+    if rules.where is not None:
+        where = f"""WHEN path NOT IN (
+            SELECT coalesce(main_path, path) FROM {matching(scoring.results, rules.where)}
+            LEFT JOIN {aliases} USING (path)
+        ) THEN 'where'"""
+    worse = "<" if higher_is_better else ">"
+    share = rules.drop_worst or 0
+    # The nudge keeps 10 % of 30 from rounding down to 2.
+    count = int(share) if share >= 1 else f"floor({share!r}::DOUBLE * count(*) OVER parts + 1e-9)"
+    part = f"hash({FOLDER_SQL})" if rules.per_folder else "0"
+    query = f"""
+        SELECT id_0, part, row_number() OVER (ORDER BY {worst}) AS rank,
+            CASE
+                WHEN path IN (SELECT path FROM {people} WHERE NOT keep) THEN 'decision'
+                WHEN least(width, height) < {int(rules.min_side or 0)} THEN 'min_side'
+                {flags} {where}
+                WHEN score {worse} {_number(rules.worse_than)} THEN 'worse_than'
+                WHEN row_number() OVER (parts ORDER BY {worst}) <= {count} THEN 'drop_worst'
+            END AS reason,
+            NULL::BIGINT AS original, NULL::VARCHAR AS explanation, NULL::VARCHAR AS match,
+            NULL::VARCHAR AS seen_as
+        FROM (
+            SELECT *, coalesce(other_part, {part}) AS part FROM {scored} LEFT JOIN (
+                SELECT DISTINCT main_path AS path, {part} AS other_part FROM {aliases}
+            ) USING (path)
+            WHERE status = 'ok' AND path NOT IN (SELECT path FROM {aliases} WHERE path <> main_path)
+        ) WINDOW parts AS (PARTITION BY part)
+    """
+    judged = Judged.create(scored.db, query)
+    _spare_every_name(judged)
+    return judged
+
+
+def _spare_every_name(judged: Judged) -> None:
+    judged.db.execute(f"""
+        UPDATE {judged} SET reason = NULL
+        WHERE reason IS NOT NULL AND id_0 IN (SELECT id_0 FROM {judged} WHERE reason IS NULL)
+    """)
+
+
+def _keep_best(judged: Judged, amount: float, spared: str) -> None:
+    """No photo is left giving way to one that is dropped."""
+    most = f"{amount!r}::DOUBLE"
+    if amount < 1:
+        # A share is of every readable photo, as for `drop_worst`, and is rounded up.
+        most = f"ceil({most} * count(*) OVER (PARTITION BY part) - 1e-9)"
+    dropped = f"(SELECT id_0, part FROM {judged} WHERE reason = 'keep_best' AND NOT {spared})"
+    is_orphan = f"original IN (SELECT id_0 FROM {dropped})"
+    unlinked = "original = NULL, explanation = NULL, match = NULL"
+    while True:
+        judged.db.execute(f"""
+            UPDATE {judged} SET reason = 'keep_best' WHERE rank IN (
+                SELECT rank FROM (SELECT *, {most} AS most FROM {judged}) WHERE reason IS NULL
+                QUALIFY row_number() OVER (PARTITION BY part ORDER BY rank DESC) > most
+            )
+        """)
+        _spare_every_name(judged)
+        # A picture that lost its place in one folder may yet earn one in another.
+        [(revived,)] = judged.rows(f"""
+            UPDATE {judged} SET reason = NULL, {unlinked} WHERE id_0 IN (
+                SELECT arg_max(id_0, rank) FROM {judged}
+                WHERE {is_orphan} AND (original, part) NOT IN {dropped} GROUP BY original, part
+            )
+        """)
+        judged.db.execute(
+            f"UPDATE {judged} SET reason = 'keep_best', {unlinked} "
+            f"WHERE {is_orphan} OR id_0 IN (SELECT id_0 FROM {dropped})"
+        )
+        if not revived:
+            return
+
+
+def _decide(
+    scored: Scored, judged: Judged, rules: Rules, aliases: Aliases, people: Overruled
+) -> Decided:
+    """Every name by which a file can be deleted shares its verdict, and so does its container."""
+    is_spared = f"{IS_UNREACHED_SQL} OR ({IS_UNJUDGED_SQL} AND {not rules.drop_unjudged})"
+    query = f"""
+        SELECT photo.path, reason, coalesce(best.path, seen_as) AS duplicate_of, match, explanation
+        FROM (
+            SELECT DISTINCT ON (id_0) * FROM {judged}
+            WHERE reason IS NOT NULL OR explanation IS NOT NULL ORDER BY id_0, rank
+        ) AS judged
+        JOIN {Photos(scored.db)} AS photo USING (id_0)
+        LEFT JOIN {Photos(scored.db)} AS best ON best.id_0 = original WHERE photo.status = 'ok'
+        UNION ALL BY NAME
+        SELECT path, if(keep IS NULL, 'unreadable', 'decision') AS reason
+        FROM {scored} LEFT JOIN {people} USING (path)
+        WHERE status <> 'ok' AND NOT coalesce(keep, {is_spared})
+    """
+    notes = _Notes.create(scored.db, query)
+    others = f"(FROM {aliases} WHERE path <> main_path)"
+    scored.db.execute(f"""
+        DELETE FROM {notes} WHERE path IN (SELECT path FROM {others});
+        INSERT INTO {notes} BY NAME
+        SELECT alias.path, reason, duplicate_of, match,
+            concat_ws('; ', 'another name of ' || main_path, explanation) AS explanation
+        FROM {others} AS alias LEFT JOIN {notes} AS main ON main.path = main_path;
+        UPDATE {notes} SET reason = NULL, explanation = 'holds photos that are kept'
+        WHERE reason IS NOT NULL AND path IN (
+            SELECT shard FROM {scored}
+            ANTI JOIN (FROM {notes} WHERE reason IS NOT NULL) USING (path) WHERE shard IS NOT NULL
+        )
+    """)
+    query = f"""
+        SELECT scored.* REPLACE (nullif(concat_ws('; ', detail, explanation), '') AS detail),
+            reason IS NULL AS keep, reason, duplicate_of, match
+        FROM {scored} AS scored LEFT JOIN {notes} USING (path)
+    """
+    return Decided.create(scored.db, query)
+
+
+def _number(value: float | None) -> str:
+    return "NULL" if value is None else f"{literal(float(value))}::DOUBLE"
