@@ -17,7 +17,7 @@ from photograde.curation.export.stage import export_kept
 from photograde.curation.other_source import open_other
 from photograde.curation.rules import REASONS, Rules
 from photograde.curation.targets import check_target
-from photograde.curation.verdicts import apply_rules
+from photograde.curation.verdicts import apply_rules, to_deliver
 from photograde.docstrings import with_shared_parameters
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
 from photograde.engine.relations import Decided
@@ -268,10 +268,10 @@ def curate(
                 summary, histogram=histogram(decided, 10), suggestions=_suggest(scored)
             )
         if target is not None:
-            copy = copy_kept(run, decided, target, summary.kept - unseen)
+            copy = copy_kept(run, to_deliver(decided), target, summary.kept - unseen)
             summary = short_of(replace(summary, copy=copy), Shortfall.UNCOPIED, copy["changed"])
         if destination is not None:
-            done, advice = export_kept(run, decided, destination, summary.complete)
+            done, advice = export_kept(run, to_deliver(decided), destination, summary.complete)
             summary = replace(summary, export=done, advice=[*summary.advice, *advice])
             summary = short_of(summary, Shortfall.UNEXPORTED, done["failed"])
         return summary

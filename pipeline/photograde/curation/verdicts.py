@@ -13,6 +13,9 @@ from photograde.stages.score import FOLDER_SQL, Scoring, worst_first
 from photograde.store.catalog import literal
 
 
+_HOLDS_KEPT = "holds photos that are kept"
+
+
 class Judged(Relation):
     """A row for each readable file, or with `per_folder` for each folder that has a name of it.
 
@@ -30,6 +33,10 @@ class _Notes(Relation):
 
 class _OverruledNames(Overruled):
     """A decision holds for each name of its file."""
+
+
+class _Delivered(Decided):
+    pass
 
 
 def apply_rules(
@@ -73,6 +80,12 @@ def apply_rules(
     # A person's keep comes last, so that it never costs another photo its place.
     db.execute(f"DELETE FROM {judged} WHERE reason IS NOT NULL AND {spared}")
     return _decide(scored, judged, rules, aliases, people), uncompared
+
+
+def to_deliver(decided: Decided) -> Decided:
+    """Of a damaged container that stays for its photos' sake, only those are copied or exported."""
+    is_wanted = f"keep AND NOT coalesce(ends_with(detail, '{_HOLDS_KEPT}'), false)"
+    return _Delivered.create(decided.db, f"SELECT * REPLACE ({is_wanted} AS keep) FROM {decided}")
 
 
 def _for_every_name(people: Overruled, aliases: Aliases) -> Overruled:
@@ -197,7 +210,7 @@ def _decide(
         SELECT alias.path, reason, duplicate_of, match,
             concat_ws('; ', 'another name of ' || main_path, explanation) AS explanation
         FROM {others} AS alias LEFT JOIN {notes} AS main ON main.path = main_path;
-        UPDATE {notes} SET reason = NULL, explanation = 'holds photos that are kept'
+        UPDATE {notes} SET reason = NULL, explanation = '{_HOLDS_KEPT}'
         WHERE reason IS NOT NULL AND path IN (
             SELECT shard FROM {scored}
             ANTI JOIN (FROM {notes} WHERE reason IS NOT NULL) USING (path) WHERE shard IS NOT NULL
