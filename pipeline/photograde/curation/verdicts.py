@@ -12,7 +12,6 @@ from photograde.engine.run import Run
 from photograde.stages.score import FOLDER_SQL, Scoring, worst_first
 from photograde.store.catalog import literal
 
-
 _HOLDS_KEPT = "holds photos that are kept"
 
 
