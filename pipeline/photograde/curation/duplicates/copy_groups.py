@@ -22,7 +22,8 @@ from photograde.store.catalog import Ids, literal
 from photograde.store.comparisons import SAVE_SECONDS, SCHEMA, Comparisons
 
 # Raise this when a change could alter a verdict: the stored ones then no longer apply.
-_RULES_VERSION = 1
+# A chain of two is named as a pair is, so it must stay below the ledger's versions.
+_RULES_VERSION = 2
 _TASK_PHOTOS, _TASK_BYTES = 1024, 2**23
 
 

@@ -6,7 +6,9 @@ from itertools import accumulate, groupby
 
 from PIL import Image
 
+from photograde.curation.duplicates.contents import held_in
 from photograde.curation.duplicates.files import Copy
+from photograde.curation.duplicates.holdings import Holdings
 from photograde.engine.memory_budget import room_to_decode
 from photograde.engine.stored_photo import Stored, read_unchanged
 from photograde.errors import ImageError
@@ -77,3 +79,8 @@ class Fetcher:
         data, name = self._read(file), from_stored(file.path)
         with room_to_decode(data, None, name):
             return Copy.read(data, name)
+
+    def holdings(self, file: Stored) -> Holdings:
+        data, name = self._read(file), from_stored(file.path)
+        with room_to_decode(data, None, name):
+            return Holdings(held_in(data, name), lambda: self._read(file))

@@ -1,7 +1,7 @@
 """The task that fetches a chain of look-alikes, parts it into groups, and picks each one's best."""
 
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from PIL import Image
 from photograde.curation.duplicates.candidates import Sketches
 from photograde.curation.duplicates.fetcher import UNSEEN, Fetcher
 from photograde.curation.duplicates.generations import earlier
+from photograde.curation.duplicates.holdings import lacks, reason_for
 from photograde.curation.duplicates.likeness import FINEST_SIDE, difference, look_alike
 from photograde.curation.duplicates.reasons import Why
 from photograde.engine.stored_photo import Stored
@@ -17,6 +18,8 @@ from photograde.sources.base import Source
 
 # Of the kept photos whose sketches are like a photo's, so many of the nearest are tried.
 _TRIES = 8
+# With these, neither copy has the better pixels.
+_TIES = (Why.SAME_PIXELS, Why.AS_GOOD)
 
 
 class Member(NamedTuple):
@@ -67,6 +70,8 @@ class _Judge:
         self._unseen: set[int] = set()
         self._view = lru_cache(_TRIES + 2)(self._read_view)
         self._copy = lru_cache(2)(lambda place: files.copy(self._members[place].file))
+        self._holdings = cache(lambda place: files.holdings(self._members[place].file))
+        self._lacks = cache(lambda one, other: lacks(self._holdings(one), self._holdings(other)))
 
     def admit(self, place: int) -> None:
         try:
@@ -96,28 +101,43 @@ class _Judge:
     def _decide(self, group: list[int]) -> dict[int, Verdict]:
         decided: dict[int, Verdict] = {}
         first, left = group[0], group
+        better = cache(self._better)
+
+        def compared(one: int, other: int) -> Verdict | None:
+            return better(min(one, other), max(one, other))
+
         while len(left) > 1:
-            best, reasons = left[0], dict[int, Why]()
+            best = left[0]
             for place in left[1:]:
-                winner, why = self._earlier(best, place)
-                reasons = reasons | {place: why} if winner == best else {best: why}
-                best = winner
-            # All are copies of the group's first, which does not make them copies of the best.
+                if (found := compared(best, place)) and found.kept == place:
+                    best = place
             for place in left:
-                if place != best and (first in (best, place) or self._match(best, place)):
-                    met = place in reasons
-                    winner, why = (best, reasons[place]) if met else self._earlier(best, place)
-                    if winner == best:
-                        decided[place] = Verdict(best, why)
+                found = None if place == best else compared(best, place)
+                # All are copies of the group's first, which does not make them copies of the best.
+                if (
+                    found
+                    and found.kept == best
+                    and (first in (best, place) or self._match(best, place))
+                ):
+                    decided[place] = found
             left = [place for place in left if place != best and place not in decided]
         return decided
 
-    def _earlier(self, one: int, other: int) -> tuple[int, Why]:
+    def _better(self, one: int, other: int) -> Verdict | None:
+        """None if each holds something that the other lacks, be it only finer detail."""
+        if self._lacks(one, other) and self._lacks(other, one):
+            return None
         if self._members[one].is_late != self._members[other].is_late:
-            return other if self._members[one].is_late else one, Why.LATER
-        copies = self._copy(one), self._copy(other)
-        winner, why = earlier(*copies)
-        return one if winner is copies[0] else other, why
+            is_first, why = self._members[other].is_late, Why.LATER
+        else:
+            copies = self._copy(one), self._copy(other)
+            winner, why = earlier(*copies)
+            is_first = winner is copies[0]
+        kept, lost = (one, other) if is_first else (other, one)
+        if why in _TIES:
+            kept, lost = (lost, kept) if self._lacks(kept, lost) else (kept, lost)
+            why = reason_for(self._lacks(lost, kept)) or why
+        return None if self._lacks(kept, lost) else Verdict(kept, why)
 
     def _like(self, place: int) -> list[int]:
         firsts = np.array(list(self._groups), int)

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator
 
 
-def _boxes(data: bytes) -> Iterator[tuple[bytes, int, int]]:
+def boxes(data: bytes) -> Iterator[tuple[bytes, int, int]]:
     at = 0
     while at + 8 <= len(data):
         length, kind = struct.unpack_from(">I4s", data, at)
@@ -16,4 +16,4 @@ def _boxes(data: bytes) -> Iterator[tuple[bytes, int, int]]:
 
 
 def span_of(data: bytes, wanted: bytes) -> slice:
-    return next((slice(at, end) for kind, at, end in _boxes(data) if kind == wanted), slice(0, 0))
+    return next((slice(at, end) for kind, at, end in boxes(data) if kind == wanted), slice(0, 0))

@@ -86,7 +86,7 @@ def read_layout(data: bytes, limits: Limits) -> Layout:
     layout = Layout()
     finished: dict[int, set[int]] = {}
     scans = interval = 0
-    for marker, segment, coded, after, restarts in _segments(data):
+    for marker, segment, coded, after, restarts in segments(data):
         body = segment[4:]
         if marker in _FRAMES and not layout.frame:
             _read_frame(layout, marker, body, limits)
@@ -153,7 +153,7 @@ def _read_metadata(layout: Layout, marker: int, body: bytes) -> bool:
     return (marker, body[:5]) in ((0xE0, b"JFIF\0"), (0xEE, b"Adobe"))
 
 
-def _segments(data: bytes) -> Iterator[_Segment]:
+def segments(data: bytes) -> Iterator[_Segment]:
     at, repairs = 2, 0
     while match := _MARKER.search(data, at):
         start = match.start()

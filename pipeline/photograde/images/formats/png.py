@@ -42,7 +42,7 @@ def read_png(data: bytes, size: int | None, limits: Limits) -> Stored:
     pixels: list[memoryview] = []
     metadata: dict[bytes, bytes] = {}
     is_closed, is_intact = False, True
-    for kind, chunk in _chunks(data):
+    for kind, chunk in png_chunks(data):
         body = chunk[8 : 8 + int.from_bytes(chunk[:4])]
         if kind == b"IDAT":
             pixels.append(body)
@@ -75,15 +75,15 @@ def read_png(data: bytes, size: int | None, limits: Limits) -> Stored:
     row = image.crop((0, last, image.width, last + 1)).tobytes()
     if not row.strip(b"\0") and _lacks_rows(header[b"IHDR"], pixels):
         raise truncated()
-    exif = _value(metadata.get(b"eXIf"))
+    exif = chunk_value(metadata.get(b"eXIf"))
     with suppress(ValueError):  # ImageMagick's older way: three lines, then hexadecimal.
-        lines = _value(metadata.get(b"Raw profile type exif")).decode().split("\n")
+        lines = chunk_value(metadata.get(b"Raw profile type exif")).decode().split("\n")
         exif = exif or bytes.fromhex("".join(lines[3:]))
-    orientation = orientation_in(exif, _value(metadata.get(b"XML:com.adobe.xmp")))
-    return Stored(image, image.size, orientation, _value(metadata.get(b"iCCP")))
+    orientation = orientation_in(exif, chunk_value(metadata.get(b"XML:com.adobe.xmp")))
+    return Stored(image, image.size, orientation, chunk_value(metadata.get(b"iCCP")))
 
 
-def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+def png_chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
     at, seen_pixels = 8, False
     while at + 8 <= len(data):
         length, kind = struct.unpack_from(">I4s", data, at)
@@ -132,7 +132,7 @@ def _lacks_rows(header: memoryview, parts: list[memoryview]) -> bool:
     return missing > 0
 
 
-def _value(entry: bytes | None) -> bytes:
+def chunk_value(entry: bytes | None) -> bytes:
     """The content of a chunk, given as its type and what follows its keyword."""
     if not entry:
         return b""

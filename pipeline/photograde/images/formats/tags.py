@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
@@ -9,6 +10,7 @@ ORIENTATION, _CHILDREN = 274, 330
 _MOST_DIRECTORIES = 32
 _WIDTHS = dict(enumerate((1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4), 1)) | {16: 8, 17: 8, 18: 8}
 _INTEGERS = {1: "B", 3: "H", 4: "I", 8: "h", 9: "i", 13: "I", 16: "Q", 18: "Q"}
+_FRACTIONS = {5: "II", 10: "ii"}
 _XMP_ORIENTATION = re.compile(rb"""tiff:Orientation(?:=["']|>)([1-8])""")
 
 
@@ -40,6 +42,9 @@ class Directory:
     def __contains__(self, tag: int) -> bool:
         return tag in self._places
 
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._places)
+
     def raw(self, tag: int) -> bytes:
         """A tag's value; empty if it is absent or lies outside the data."""
         if tag not in self._places:
@@ -56,6 +61,11 @@ class Directory:
         code = _INTEGERS.get(self._entry.unpack_from(self._data, self._places[tag])[1])
         values = struct.iter_unpack(self._order + code, raw) if code else ()
         return [each for (each,) in islice(values, most)]
+
+    def fractions(self, tag: int) -> list[float]:
+        code = _FRACTIONS.get(self._entry.unpack_from(self._data, self._places[tag])[1])
+        pairs = struct.iter_unpack(self._order + code, self.raw(tag)) if code else ()
+        return [above / below if below else 0 for above, below in pairs]
 
     def number(self, tag: int, default: int = 0) -> int:
         return next(iter(self.numbers(tag, 1)), default)

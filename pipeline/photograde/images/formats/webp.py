@@ -35,7 +35,7 @@ def check_webp_size(data: bytes, limits: Limits) -> None:
 
 def read_webp(data: bytes, size: int | None, limits: Limits) -> Stored:
     check_webp_size(data, limits)
-    chunks = _chunks(data, 12)
+    chunks = webp_chunks(data, 12)
     if chunks.keys().isdisjoint((*_COLOUR, b"ANMF")):
         raise truncated()
     if header := chunks.get(b"VP8X"):
@@ -53,7 +53,7 @@ def read_webp(data: bytes, size: int | None, limits: Limits) -> Stored:
     return Stored(image, image.size, orientation_in(exif, xmp), profile)
 
 
-def _chunks(data: bytes, at: int) -> _Chunks:
+def webp_chunks(data: bytes, at: int) -> _Chunks:
     """The first of each kind."""
     chunks: _Chunks = {}
     while at + 8 <= len(data):
@@ -81,7 +81,7 @@ def _changed(
     changed = {kind: change(body) if kind in kinds else body for kind, body in chunks.items()}
     if frame := chunks.get(b"ANMF"):
         inner = {
-            kind: body for kind, body in _chunks(frame, _FRAME_HEADER).items() if kind in _CODED
+            kind: body for kind, body in webp_chunks(frame, _FRAME_HEADER).items() if kind in _CODED
         }
         changed[b"ANMF"] = frame[:_FRAME_HEADER] + _joined(_changed(inner, change, kinds))
     return changed
