@@ -7,28 +7,27 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL.GifImagePlugin import GifImageFile
 from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
-from photograde.curation.duplicates.frames import MOST_FRAMES, MOST_PIXELS, frames_of, may_move
+from photograde.curation.duplicates.frames import MOST_PIXELS, frames_of, may_move
 from photograde.curation.duplicates.holdings import Held, Kind, digest
 from photograde.curation.duplicates.metadata import (
+    appended,
     comment_fields,
     exif_fields,
     field,
     iptc_fields,
-    tag_fields,
+    profile_fields,
     xmp_fields,
 )
-from photograde.images.colour import conversion
+from photograde.curation.duplicates.pages import held_in_tiff, held_samples
 from photograde.images.decoder import format_to_read
 from photograde.images.formats.boxes import boxes, span_of
 from photograde.images.formats.heif_items import extents
 from photograde.images.formats.jpeg_layout import read_layout, segments
 from photograde.images.formats.png import chunk_value, png_chunks
-from photograde.images.formats.tags import Directory
 from photograde.images.formats.webp import webp_chunks
 from photograde.images.limits import NO_LIMITS
 
@@ -38,8 +37,6 @@ _XMP_SEGMENT = b"http://ns.adobe.com/xap/1.0/\0"
 # Of Photoshop's resources, the rest are its settings.
 _CLIPPING_PATHS = range(2000, 2998)
 _MAP_MARKS = re.compile(rb"hdr-gain-map|HDRGainMap|iso:ts:21496|depthmap")
-# Phones end their files with a few notes of their own.
-_NOTE_BYTES = 1024
 _TECHNICAL_CHUNKS = re.compile(
     rb"IHDR|PLTE|IDAT|IEND|tRNS|acTL|fcTL|fdAT|gAMA|cHRM|sRGB|sBIT|pHYs|tIME|bKGD|hIST|iDOT|orNT"
     rb"|VP8[ LX]|ALPH|ANIM|ANMF"
@@ -80,23 +77,6 @@ def _frames(data: bytes) -> Iterator[Held]:
         raise
 
 
-def _profile(profile: bytes | None) -> Iterator[Held]:
-    mode = {b"GRAY": "L", b"CMYK": "CMYK"}.get((profile or b"")[16:20], "RGB")
-    if profile and conversion(mode, profile):
-        yield from field("profile", profile)
-
-
-def _appended(rest: bytes, kind: Kind = Kind.APPENDED) -> Iterator[Held]:
-    if rest := rest.strip(b"\0\xff \r\n"):
-        is_note = kind is Kind.APPENDED and len(rest) < _NOTE_BYTES
-        yield Held(Kind.METADATA if is_note else kind, digest(rest))
-
-
-def _samples(kind: Kind, index: int, samples: NDArray[Any]) -> Held:
-    plain = np.ascontiguousarray(samples, samples.dtype.newbyteorder("<"))
-    return Held(kind, (index, plain.shape, plain.dtype.str, digest(plain.data)))
-
-
 def _jpeg(data: bytes) -> Iterator[Held]:
     at, has_index = 0, False
     for marker, segment, coded, *_ in segments(data):
@@ -111,11 +91,11 @@ def _jpeg(data: bytes) -> Iterator[Held]:
         elif 0xE0 <= marker <= 0xEF and not body.startswith(_TECHNICAL_SEGMENTS):
             yield from field(marker, body)
     rest = data[at:].lstrip(b"\xff").removeprefix(b"\xd9")
-    yield from _appended(rest, _kind_after_jpeg(data, rest, has_index))
+    yield from appended(rest, _kind_after_jpeg(data, rest, has_index))
     layout = read_layout(data, NO_LIMITS)
     if len(layout.components) == 4:
         yield Held(Kind.DEPTH, "CMYK")
-    yield from _profile(layout.profile)
+    yield from profile_fields(layout.profile)
     yield from exif_fields(layout.exif)
     if b"Photoshop 3.0\0" in data[:at]:
         file = JpegImageFile(io.BytesIO(data))
@@ -143,7 +123,7 @@ def _chunk(kind: bytes, value: bytes) -> Iterator[Held]:
     elif kind in (b"XML:com.adobe.xmp", b"XMP "):
         yield from xmp_fields(value)
     elif kind in (b"iCCP", b"ICCP"):
-        yield from _profile(value)
+        yield from profile_fields(value)
     elif kind.lower() == b"comment":
         yield from comment_fields(value)
     elif not _TECHNICAL_TEXT.fullmatch(kind):
@@ -167,7 +147,7 @@ def _png(data: bytes) -> Iterator[Held]:
             )
         elif not _TECHNICAL_CHUNKS.fullmatch(kind):
             yield from _chunk(kind, bytes(chunk[8:-4]))
-    yield from _appended(data[at:])
+    yield from appended(data[at:])
     if data[24] == 16:
         yield _deep_png(data)
 
@@ -175,12 +155,12 @@ def _png(data: bytes) -> Iterator[Held]:
 def _deep_png(data: bytes) -> Held:
     high, low = (PngImageFile(io.BytesIO(data)) for _ in range(2))
     if high.mode == "I;16" and not may_move(data):
-        return _samples(Kind.DEPTH, 0, np.asarray(high))
+        return held_samples(Kind.DEPTH, 0, np.asarray(high))
     if data[25] == 4 or may_move(data):
         return Held(Kind.DEPTH, digest(data))
     # Of 16-bit colour, Pillow keeps one byte. Told of the other byte order, it keeps the other.
     low.tile = [each._replace(args=f"{low.mode};16L") for each in low.tile]
-    return _samples(Kind.DEPTH, 0, np.asarray(high).astype(np.uint16) << 8 | np.asarray(low))
+    return held_samples(Kind.DEPTH, 0, np.asarray(high).astype(np.uint16) << 8 | np.asarray(low))
 
 
 def _webp(data: bytes) -> Iterator[Held]:
@@ -188,7 +168,7 @@ def _webp(data: bytes) -> Iterator[Held]:
     for kind, value in webp_chunks(data[:end], 12).items():
         if not _TECHNICAL_CHUNKS.fullmatch(kind):
             yield from _chunk(kind, value)
-    yield from _appended(data[end:])
+    yield from appended(data[end:])
 
 
 class _Watched(io.BytesIO):
@@ -209,57 +189,17 @@ def _gif(data: bytes) -> Iterator[Held]:
         yield from xmp_fields(packet[0])
     # Counting them reads to the end, and decodes nothing.
     if file.n_frames:
-        yield from _appended(data[stream.furthest :])
+        yield from appended(data[stream.furthest :])
 
 
 def _bmp(data: bytes) -> Iterator[Held]:
-    yield from _appended(data[int.from_bytes(data[2:6], "little") :])
-
-
-def _tiff(data: bytes) -> Iterator[Held]:
-    import tifffile
-    from PIL.TiffImagePlugin import TiffImageFile
-
-    with tifffile.TiffFile(io.BytesIO(data)) as file:
-        pages: list[Any] = list(islice(file.pages, MOST_FRAMES + 1))
-        index, room, end = 0, 4 * MOST_PIXELS, 0
-        for page in pages:
-            pages += islice(page.pages or (), MOST_FRAMES)
-            room -= page.nbytes + sum(page.databytecounts)
-            if room < 0 or len(pages) > MOST_FRAMES:
-                yield Held(Kind.FRAMES if len(pages) > 1 else Kind.UNKNOWN, digest(data))
-                return
-            pieces = list(zip(page.dataoffsets, page.databytecounts, strict=True))
-            values = [(tag.valueoffset, tag.valuebytecount) for tag in page.tags]
-            links = [(tag.offset, file.tiff.tagsize + file.tiff.offsetsize) for tag in page.tags]
-            end = max(end, *map(sum, pieces + values + links))
-            if page.is_reduced and len(pages) > 1:
-                continue
-            has_bands = 0 in page.extrasamples or len(page.extrasamples) > 1 or page.imagedepth > 1
-            if index or has_bands or np.max(page.bitspersample) > 8:
-                kind = Kind.FRAMES if index else Kind.DEPTH
-                try:
-                    yield _samples(kind, index, page.asarray(maxworkers=1))
-                except (ValueError, ImportError, NotImplementedError):  # It lacks the codec.
-                    coded = b"".join(data[at : at + length] for at, length in pieces)
-                    yield Held(kind, (index, page.shape, digest(coded)))
-            tags = Directory(data, page.offset)
-            if index:
-                yield Held(kind, (index, page.photometric, digest(tags.raw(320))))
-            elif page.photometric == tifffile.PHOTOMETRIC.SEPARATED:
-                yield Held(Kind.DEPTH, "CMYK")
-            yield from _profile(tags.raw(34675))
-            yield from tag_fields(data, tags, index)
-            index += 1
-    yield from _appended(data[end:])
-    if 33723 in Directory(data):
-        yield from iptc_fields(TiffImageFile(io.BytesIO(data)))
+    yield from appended(data[int.from_bytes(data[2:6], "little") :])
 
 
 def _other_boxes(data: bytes, *usual: bytes) -> Iterator[Held]:
     for kind, start, end in boxes(data):
         if kind not in (b"ftyp", b"free", *usual):
-            yield from _appended(data[start:end])
+            yield from appended(data[start:end])
 
 
 def _heif(data: bytes, info: dict[str, Any], more: dict[Kind, object]) -> Iterator[Held]:
@@ -268,7 +208,7 @@ def _heif(data: bytes, info: dict[str, Any], more: dict[Kind, object]) -> Iterat
     for kind in filter(more.get, more):
         yield Held(kind, coded if coded and not span_of(data, b"moov").stop else digest(data))
     yield from _other_boxes(data, b"meta", b"mdat", b"moov")
-    yield from _profile(info.get("icc_profile"))
+    yield from profile_fields(info.get("icc_profile"))
     yield from exif_fields(info.get("exif") or b"")
     yield from xmp_fields(info.get("xmp") or b"")
     for block in info.get("metadata", ()):
@@ -319,7 +259,7 @@ _READERS: dict[str | None, Callable[[bytes], Iterator[Held]]] = {
     "WebP": _webp,
     "GIF": _gif,
     "BMP": _bmp,
-    "TIFF": _tiff,
+    "TIFF": held_in_tiff,
     "AVIF": _avif,
     "HEIC": _heic,
     "JPEG 2000": _jpeg2000,

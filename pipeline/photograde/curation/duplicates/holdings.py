@@ -18,12 +18,9 @@ class Kind(Enum):
     DEPTH = Why.FEWER_BITS
     TRANSPARENCY = Why.OPAQUE
     METADATA = Why.LESS_METADATA
+    TIME_TAKEN = Why.UNDATED
     # What could not be inspected, and so is taken to exist nowhere else.
     UNKNOWN = None
-
-
-# Another shot of a scene has metadata, maps and bits of its own, but cannot stand in for these.
-BEYOND_A_SHOT = frozenset({Kind.FRAMES, Kind.APPENDED, Kind.UNKNOWN})
 
 
 class Held(NamedTuple):

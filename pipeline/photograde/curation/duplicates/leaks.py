@@ -11,6 +11,7 @@ from photograde.curation.duplicates.corpus import DIGEST_SQL, Corpus
 from photograde.curation.duplicates.groups import warn_of_uncompared
 from photograde.curation.duplicates.ledger import Ledger
 from photograde.curation.duplicates.levels import Level
+from photograde.curation.duplicates.reasons import Why
 from photograde.engine.aliases import PLACE, identities
 from photograde.engine.relations import Photos, Seen
 from photograde.engine.run import Run
@@ -39,6 +40,9 @@ def find_seen(
         ledger = Ledger(step, own.only(partners < 0), other)
         # Links come likeliest first.
         for match in reversed(ledger.matches(ledger.links())):
+            # The other source has only some of this one's frames.
+            if match.why is Why.FEWER_FRAMES and match.loser == 1:
+                continue
             partners[left[match.first]], kinds[left[match.first]] = match.second, step.kind
         uncompared += ledger.uncompared
     warn_of_uncompared(uncompared)

@@ -7,10 +7,11 @@ from xml.etree import ElementTree
 from PIL import ImageFile, IptcImagePlugin
 
 from photograde.curation.duplicates.holdings import Held, Kind, digest
+from photograde.images.colour import conversion
 from photograde.images.formats.tags import Directory
 
 _DESCRIPTION, _XMP, _EXIF, _GPS, _TAKEN, _MAKER_NOTE = 270, 700, 34665, 34853, 36867, 37500
-_USER_COMMENT = 37510
+_USER_COMMENT, _TAKEN_FRACTION = 37510, 37521
 # When the file was last saved. Without the time of taking, it may be the only date.
 _SAVED = frozenset({306, 36880, 37520})
 _TECHNICAL_TAGS = frozenset(
@@ -39,6 +40,8 @@ _ENCODERS = re.compile(
     rb"|Compressed by jpeg-recompress|.* with (https://)?ezgif.com\S*|Created by OpenJPEG.*"
     rb'|\{"shape": \[[\d, ]*\]\}'
 )
+# Phones end their files with a few notes of their own.
+_NOTE_BYTES = 1024
 _PADDING = b"\0 \t\r\n"
 
 
@@ -78,6 +81,8 @@ def tag_fields(data: bytes, first: Directory, page: int = 0) -> Iterator[Held]:
             elif tag == _MAKER_NOTE:
                 # It holds offsets, which change whenever it is moved.
                 yield Held(Kind.METADATA, name)
+            elif tag in (_TAKEN, _TAKEN_FRACTION):
+                yield from (each._replace(kind=Kind.TIME_TAKEN) for each in field(name, raw))
             elif tag in (_DESCRIPTION, _USER_COMMENT):
                 yield from comment_fields(raw.removeprefix(b"ASCII\0\0\0"), name)
             elif numbers := tags.fractions(tag) or _wide_numbers(tags, tag):
@@ -124,3 +129,15 @@ def iptc_fields(file: ImageFile.ImageFile) -> Iterator[Held]:
         if key not in _TECHNICAL_IPTC:
             for value in values if isinstance(values, list) else [values]:
                 yield from field(("iptc", key), value or b"")
+
+
+def profile_fields(profile: bytes | None) -> Iterator[Held]:
+    mode = {b"GRAY": "L", b"CMYK": "CMYK"}.get((profile or b"")[16:20], "RGB")
+    if profile and conversion(mode, profile):
+        yield from field("profile", profile)
+
+
+def appended(rest: bytes, kind: Kind = Kind.APPENDED) -> Iterator[Held]:
+    if rest := rest.strip(b"\0\xff \r\n"):
+        is_note = kind is Kind.APPENDED and len(rest) < _NOTE_BYTES
+        yield Held(Kind.METADATA if is_note else kind, digest(rest))

@@ -9,6 +9,7 @@ from photograde.curation.duplicates.edits.comparison import edits_between
 from photograde.curation.duplicates.edits.originals import edited_one
 from photograde.curation.duplicates.edits.shots import is_same_scene
 from photograde.curation.duplicates.fetcher import UNSEEN, Fetcher
+from photograde.curation.duplicates.holdings import Holdings, Kind, lacks
 from photograde.curation.duplicates.levels import Level
 from photograde.curation.duplicates.likeness import FINEST_SIDE, difference
 from photograde.curation.duplicates.reasons import Why
@@ -18,6 +19,8 @@ from photograde.sources.base import Source
 # The short side at which each level needs to see a photo.
 _SIDES = {Level.COPIES: 2 * FINEST_SIDE, Level.EDITS: 2 * FINEST_SIDE, Level.SHOTS: 320}
 _PICTURES_HELD = 8
+# Another shot of a scene has metadata, maps and bits of its own, but cannot stand in for these.
+_BEYOND_A_SHOT = frozenset({Kind.FRAMES, Kind.APPENDED, Kind.UNKNOWN})
 
 
 class Side(NamedTuple):
@@ -52,6 +55,10 @@ def judge_pairs(job: PairJob) -> list[Outcome | None]:
     def layer(source: Source, side: Side) -> Layer:
         return Layer(fetchers[source].view(*side, _SIDES[job.level]))
 
+    @lru_cache(_PICTURES_HELD)
+    def holdings(source: Source, side: Side) -> Holdings:
+        return fetchers[source].holdings(side.file)
+
     def judge(pair: tuple[Side, Side]) -> Outcome:
         first, second = map(layer, job.sources, pair)
         if job.level is Level.COPIES:
@@ -73,7 +80,29 @@ def judge_pairs(job: PairJob) -> list[Outcome | None]:
     outcomes: list[Outcome | None] = []
     for pair in job.pairs:
         try:
-            outcomes.append(judge(pair))
+            if (outcome := judge(pair)).is_match:
+                held = list(map(holdings, job.sources, pair))
+                layers = list(map(layer, job.sources, pair))
+                outcome = _losing_nothing(outcome, job.level, held, layers)
+            outcomes.append(outcome)
         except UNSEEN:
             outcomes.append(None)
     return outcomes
+
+
+def _losing_nothing(
+    match: Outcome, level: Level, held: list[Holdings], layers: list[Layer]
+) -> Outcome:
+    """What is left of a match of first pictures, once all that the files hold is counted."""
+    lacking = lacks(*held), lacks(*reversed(held))
+    either = lacking[0] | lacking[1]
+    if level is Level.SHOTS:
+        # Copies that both stayed for what they hold are not two shots.
+        one, other = (each.image.convert("YCbCr") for each in layers)
+        is_later = all(Kind.TIME_TAKEN in each for each in lacking) and one != other
+        is_copy = bool(either) and not is_later and difference(one, other) < 1
+        return Outcome(not is_copy and not either & _BEYOND_A_SHOT)
+    if fewer := [side for side in (0, 1) if Kind.FRAMES in lacking[side]]:
+        is_part = level is Level.COPIES and len(fewer) == 1
+        return Outcome(True, fewer[0], Why.FEWER_FRAMES) if is_part else Outcome(False)
+    return Outcome(True) if match.loser is not None and lacking[1 - match.loser] else match

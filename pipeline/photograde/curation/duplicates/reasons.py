@@ -23,6 +23,7 @@ class Why(Enum):
     FEWER_BITS = "has fewer bits a pixel than the kept photo", "has more bits a pixel"
     OPAQUE = "lacks the transparency of the kept photo", "has transparency"
     LESS_METADATA = "lacks metadata of the kept photo", "has more metadata"
+    UNDATED = "lacks the kept photo's time of taking", "has the time of taking"
     LETTERED = "the kept photo with a caption or a watermark", "has no added lettering"
     PADDED = "the kept photo with padding", "not padded"
     CROPPED = "a crop of the kept photo", "not cropped"

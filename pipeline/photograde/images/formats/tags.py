@@ -10,7 +10,7 @@ ORIENTATION, _CHILDREN = 274, 330
 _MOST_DIRECTORIES = 32
 _WIDTHS = dict(enumerate((1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4), 1)) | {16: 8, 17: 8, 18: 8}
 _INTEGERS = {1: "B", 3: "H", 4: "I", 8: "h", 9: "i", 13: "I", 16: "Q", 18: "Q"}
-_FRACTIONS = {5: "II", 10: "ii"}
+_FRACTIONS = {5: "II", 10: "ii", 11: "f", 12: "d"}
 _XMP_ORIENTATION = re.compile(rb"""tiff:Orientation(?:=["']|>)([1-8])""")
 
 
@@ -64,8 +64,8 @@ class Directory:
 
     def fractions(self, tag: int) -> list[float]:
         code = _FRACTIONS.get(self._entry.unpack_from(self._data, self._places[tag])[1])
-        pairs = struct.iter_unpack(self._order + code, self.raw(tag)) if code else ()
-        return [above / below if below else 0 for above, below in pairs]
+        values = struct.iter_unpack(self._order + code, self.raw(tag)) if code else ()
+        return [above / ((below and below[0]) or 1) for above, *below in values]
 
     def number(self, tag: int, default: int = 0) -> int:
         return next(iter(self.numbers(tag, 1)), default)
