@@ -86,6 +86,8 @@ def _jpeg(data: bytes) -> Iterator[Held]:
             yield from comment_fields(body)
         elif body.startswith(_XMP_SEGMENT):
             yield from xmp_fields(body.removeprefix(_XMP_SEGMENT))
+        elif marker == 0xE1 and body.startswith((b"II*", b"MM\0*")):  # EXIF without its mark.
+            yield from exif_fields(body)
         elif body.startswith(b"Photoshop 3.0\0"):
             continue
         elif 0xE0 <= marker <= 0xEF and not body.startswith(_TECHNICAL_SEGMENTS):
@@ -204,9 +206,13 @@ def _other_boxes(data: bytes, *usual: bytes) -> Iterator[Held]:
 
 def _heif(data: bytes, info: dict[str, Any], more: dict[Kind, object]) -> Iterator[Held]:
     """What is in `more` is not decoded, so only the same coded pictures hold it too."""
-    coded = tuple(digest(data[each.start : each.end]) for each in extents(data))
+    items = list(extents(data))
+    if span_of(data, b"moov").stop or not 0 < sum(e.end - e.start for e in items) <= len(data):
+        coded = [data]
+    else:
+        coded = [data[each.start : each.end] for each in items]
     for kind in filter(more.get, more):
-        yield Held(kind, coded if coded and not span_of(data, b"moov").stop else digest(data))
+        yield Held(kind, tuple(map(digest, coded)))
     yield from _other_boxes(data, b"meta", b"mdat", b"moov")
     yield from profile_fields(info.get("icc_profile"))
     yield from exif_fields(info.get("exif") or b"")
