@@ -12,6 +12,7 @@ from openpyxl import Workbook
 import photograde
 from tests.images.dng import dng
 from tests.support.commands import call, call_json
+from tests.support.deflate64 import deflate64_zip
 from tests.support.photos import crop, encode, photo_bytes, read_table, write_files
 from tests.support.web import WebServer
 
@@ -43,6 +44,11 @@ def test_a_zip_and_a_parquet_file(tmp_path):
             archive.writestr(name, data)
     pq.write_table(pa.table({"image": list(FILES.values())}), tmp_path / "a.parquet")
     assert statuses(tmp_path / "a.zip") == statuses(tmp_path / "a.parquet") == ["ok"] * 3
+
+
+def test_a_zip_packed_with_deflate64(tmp_path):
+    (tmp_path / "a.zip").write_bytes(deflate64_zip(FILES))
+    assert statuses(tmp_path / "a.zip") == ["ok"] * 3
 
 
 def test_a_source_and_a_store_in_a_bucket(bucket):

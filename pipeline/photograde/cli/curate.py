@@ -135,15 +135,25 @@ def _describe(result: Result) -> Iterator[str]:
             yield f"  row {each['row']}, not applied: {each['path']!r} is {each['problem']}"
     if copy := result["copy"]:
         changed = f"; {copy['changed']:,} changed since being scored" if copy["changed"] else ""
+        failed = f"; {copy['failed']:,} failed" if copy["failed"] else ""
         present = counted(copy["present"], "was", "were")
-        yield f"Copied {copy['copied']:,} to {copy['to']}; {present} there{changed}."
+        yield f"Copied {copy['copied']:,} to {copy['to']}; {present} there{changed}{failed}."
+        yield from (f"  {each['path']}: {each['problem']}" for each in copy["first_failures"])
+        yield from _shortened(copy)
     if done := result["export"]:
         failed = f"; {done['failed']:,} failed" if done["failed"] else ""
         present = counted(done["present"], "was", "were")
         written = counted(done["written"], "file")
         yield f"Exported {written} to {done['to']}; {present} there{failed}."
         yield from (f"  {each['path']}: {each['problem']}" for each in done["first_failures"])
+        yield from _shortened(done)
     if result["out"]:
         yield f"Table: {result['out']}"
     if result["rejects"]:
         yield f"Rejects: {result['rejects']}"
+
+
+def _shortened(done: dict[str, Any]) -> Iterator[str]:
+    if count := done["shortened"]:
+        yield f"{counted(count, 'name was', 'names were')} too long there, and got shortened:"
+        yield from (f"  {each['path']} is {each['name']}" for each in done["first_shortened"])

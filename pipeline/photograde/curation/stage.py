@@ -270,6 +270,7 @@ def curate(
         if target is not None:
             copy = copy_kept(run, to_deliver(decided), target, summary.kept - unseen)
             summary = short_of(replace(summary, copy=copy), Shortfall.UNCOPIED, copy["changed"])
+            summary = short_of(summary, Shortfall.UNCOPIABLE, copy["failed"])
         if destination is not None:
             done, advice = export_kept(run, to_deliver(decided), destination, summary.complete)
             summary = replace(summary, export=done, advice=[*summary.advice, *advice])

@@ -18,7 +18,7 @@ from photograde.engine.object_reads import (
 from photograde.errors import ImageError, Status
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.images.decoder import Limits, check_header, looks_like_image
-from photograde.sources.base import Listed, Source
+from photograde.sources.base import Listed, ReplacedError, Source
 from photograde.sources.containers import container_of
 from photograde.sources.containers.base import (
     DAMAGE,
@@ -26,7 +26,6 @@ from photograde.sources.containers.base import (
     Member,
     Part,
     ReadError,
-    ReplacedError,
 )
 from photograde.sources.containers.shard_ranges import ABSENT_SHARD
 from photograde.sources.kinds import Kind, kind_of

@@ -3,8 +3,9 @@
 import os
 import re
 import secrets
+import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -22,6 +23,8 @@ from photograde.filesystems.retries import persist
 
 Place = str | os.PathLike[str]
 Options = Mapping[str, Any]
+# A file's bytes, whole or in pieces.
+Data = bytes | Iterable[bytes]
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://(.*)", re.DOTALL)
 _SECRETS_IN_URL = re.compile(r"(?<=://)[^/]*@|\?.*")
@@ -179,7 +182,7 @@ class Location:
             persist(lambda: self.fs.rm_file(self.path))
 
     def write(
-        self, data: bytes, times: tuple[int, int] | None = None, headers: Options | None = None
+        self, data: Data, times: tuple[int, int] | None = None, headers: Options | None = None
     ) -> None:
         """Write the whole file or nothing.
 
@@ -188,9 +191,21 @@ class Location:
         """
         if self.is_local:
             with _replacing(Path(self.path), partial(_replace_dated, times)) as file:
-                file.write(data)
+                file.writelines([data] if isinstance(data, bytes) else data)
             return
-        self._upload(lambda path: self.fs.pipe_file(path, data, **self._described(headers)))
+        with self._sender(data, **self._described(headers)) as send:
+            self._upload(send)
+
+    @contextmanager
+    def _sender(self, data: Data, **keywords: Any) -> Iterator[Callable[[str], object]]:
+        """Pieces go by way of a temporary file, so that an upload can be tried again."""
+        if isinstance(data, bytes):
+            yield lambda path: self.fs.pipe_file(path, data, **keywords)
+            return
+        with tempfile.TemporaryDirectory(prefix="photograde-") as scratch:
+            with (staged := Path(scratch, "upload")).open("wb") as file:
+                file.writelines(data)
+            yield partial(self.fs.put_file, str(staged), **keywords)
 
     def _described(self, headers: Options | None = None) -> dict[str, Any]:
         # A type among the storage options is the user's choice.
@@ -208,16 +223,17 @@ class Location:
         persist(partial(send, unfinished))
         persist(partial(self.fs.mv, unfinished, self.path))
 
-    def create(self, data: bytes) -> None:
+    def create(self, data: Data) -> None:
         """Like `write`, but raises `FileExistsError` if the file is there."""
         if self.is_local:
             with _replacing(Path(self.path), _link_new) as file:
-                file.write(data)
+                file.writelines([data] if isinstance(data, bytes) else data)
             return
         if self.protocol != "s3":
             self.fs.makedirs(self.parent.path, exist_ok=True)
         try:
-            persist(lambda: self.fs.pipe_file(self.path, data, mode="create", **self._described()))
+            with self._sender(data, mode="create", **self._described()) as send:
+                persist(partial(send, self.path))
         except OSError as error:
             # s3fs knows only AWS's wording of this answer.
             if "PreconditionFailed" in str(error.__cause__):

@@ -8,6 +8,17 @@ from typing import NamedTuple
 from photograde.filesystems.location import Location
 from photograde.sources.bounds import MAX_BYTES
 
+PIECE_BYTES = 8 * 2**20
+
+
+class ReplacedError(ConnectionError):
+    def __str__(self) -> str:
+        return "it was replaced while it was being read"
+
+
+class EncodedError(Exception):
+    """The object is stored or sent compressed, so it can be had only whole."""
+
 
 class Listed(NamedTuple):
     """An object. `version` is its ETag, or its size and modification time."""
@@ -72,3 +83,16 @@ class Source(ABC):
 
         A whole object of more than `limit` bytes, before or after decoding, raises `ImageError`.
         """
+
+    def pieces(self, file: Listed) -> Iterator[bytes]:
+        """That version of an object, up to that size. Raises `EncodedError` before the first."""
+        for start in range(0, file.size, PIECE_BYTES):
+            length = min(PIECE_BYTES, file.size - start)
+            fetched = self.read(file.path, length, start)
+            if fetched.version != file.version:
+                raise ReplacedError
+            if fetched.is_encoded:
+                raise EncodedError
+            if len(fetched.data) != length:
+                raise ConnectionError(f"{len(fetched.data):,} of {length:,} bytes came")
+            yield fetched.data

@@ -82,6 +82,10 @@ class ListSource(Source):
         source, name = self._locate(path)
         return source.read(name, length, start, limit)
 
+    def pieces(self, file: Listed) -> Iterator[bytes]:
+        source, name = self._locate(file.path)
+        return source.pieces(file._replace(path=name))
+
 
 def _plain_url(url: str) -> str:
     """The same whatever the scheme, the host's case, the escapes, the dots and the fragment."""

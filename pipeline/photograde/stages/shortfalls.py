@@ -15,6 +15,7 @@ class Shortfall(StrEnum):
     UNCOMPARED = "Some look-alikes could not be compared. Run it again once they can be read."
     AGAINST = "Not all of the --against source could be read. Run it again once it can be."
     UNCOPIED = "Some photos had changed or gone since scoring, and were not copied. Run it again."
+    UNCOPIABLE = "Some files could not be copied. Mend or --exclude them, and run it again."
     UNEXPORTED = "Some files could not be exported whole. Mend or --exclude them, and run it again."
 
 

@@ -7,10 +7,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from photograde.curation.export.formats.base import ChangedError
+from photograde.curation.export.sidecars import owners_of
+from photograde.engine.stored_streams import is_streamed, loose_pieces
 from photograde.filesystems.content_types import stated_type
-from photograde.filesystems.location import Location, modified_at
+from photograde.filesystems.location import Data, Location, modified_at
 from photograde.filesystems.retries import persist
-from photograde.sources.base import Listed, Source
+from photograde.sources.base import PIECE_BYTES, Listed, Source
 from photograde.sources.bounds import MAX_BYTES
 
 # Not ContentEncoding: what is read, and so what is written, is the decoded object.
@@ -18,7 +20,7 @@ _HEADERS = ("ContentType", "CacheControl", "ContentDisposition", "ContentLanguag
 
 
 class Loose(NamedTuple):
-    data: bytes
+    data: Data
     # Of last access and last change, in nanoseconds.
     times: tuple[int, int] | None
     headers: dict[str, Any]
@@ -28,7 +30,12 @@ class Loose(NamedTuple):
 
 
 def read_loose(source: Source, file: Listed, sha256: bytes | None) -> Loose:
+    """Writing it raises `ReadError` if it comes in pieces, and those fail."""
     times, headers = _attributes(source.location / file.path)
+    # A sidecar has no digest, but may have a Content-Encoding, which only a whole read undoes.
+    is_sidecar = bool(owners_of(file.path)) and file.size <= PIECE_BYTES
+    if is_streamed(file.size, sha256) and not is_sidecar:
+        return Loose(loose_pieces(source, file, sha256), times, headers)
     fetched = source.read(file.path, limit=max(file.size, MAX_BYTES))
     if sha256 is not None and hashlib.sha256(fetched.data).digest() != sha256:
         raise ChangedError

@@ -8,6 +8,8 @@ from photograde.curation.copier import safe_name
 from photograde.curation.export.formats.lists import exported_name
 from photograde.curation.export.listing import load_listing
 from photograde.curation.export.sidecars import ANY_ENDING, EXTENSIONS, SIDECAR_ENDING, stems_of
+from photograde.curation.short_names import ENDINGS, Room
+from photograde.engine.outages import IS_UNJUDGED_SQL
 from photograde.engine.relations import Decided, Relation
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
@@ -26,6 +28,7 @@ from photograde.store.entry import NOT_AN_IMAGE, SHARD
 _PASSWORD = re.compile(r"(?<=://)[^/]*@")
 # A path that `safe_name` would change.
 _ODD_PATH = r"(^|/)\.{0,2}/"
+_IS_CARRIED_WHOLE = f"(keep AND shard IS NULL AND {IS_UNJUDGED_SQL})"
 
 
 class Planned(Relation):
@@ -34,11 +37,11 @@ class Planned(Relation):
     `stamp` stands for its contents, and `origin` for the photo or container that it comes from.
     """
 
-    COLUMNS = ("name", "kind", "path", "size", "version", "sha256", "origin", "stamp")
+    COLUMNS = ("name", "kind", "path", "size", "version", "sha256", "origin", "stamp", "is_short")
 
 
 class Unread(Relation):
-    """The containers that scoring could not read to their end."""
+    """The containers that scoring could not read to their end, but for those carried whole."""
 
     COLUMNS = ("path", "version", "status", "detail", "is_damaged")
 
@@ -55,6 +58,7 @@ def find_unread(decided: Decided) -> Unread:
             NOT keep AND regexp_matches(path, {_ending_in(Tar())}) AS is_damaged
         FROM {decided}
         WHERE shard IS NULL AND status <> 'ok' AND regexp_matches(path, {_ending_in(*CONTAINERS)})
+            AND NOT {_IS_CARRIED_WHOLE}
     """
     return Unread.create(decided.db, query)
 
@@ -70,6 +74,7 @@ def plan(run: Run, decided: Decided, unread: Unread, target: Location) -> Planne
             NULL::BLOB AS sha256, shard AS owner,
             bit_xor(md5_number(concat("offset", keep)))::VARCHAR AS contents
         FROM {decided} WHERE shard NOT IN (SELECT path FROM {unread} WHERE NOT is_damaged)
+            AND shard NOT IN (SELECT path FROM {decided} WHERE {_IS_CARRIED_WHOLE})
             AND shard IS NOT NULL
         GROUP BY shard
     """)
@@ -91,11 +96,12 @@ def plan(run: Run, decided: Decided, unread: Unread, target: Location) -> Planne
         db,
         f"""
         SELECT CASE WHEN regexp_matches(path, '{_ODD_PATH}') THEN name_in_target(path) ELSE path END
-            AS name, kind, path, size, version, sha256, md5(owner) AS origin,
+            AS name, kind, path, size, version, sha256, md5(owner) AS origin, false AS is_short,
             md5(concat_ws(' ', path, coalesce(hex(sha256), version), contents)) AS stamp
         FROM export_files
         """,
     )
+    _shorten_names(planned, Room.of(target))
     clashes = (
         f"SELECT min(path), max(path) FROM {planned} GROUP BY name HAVING count(*) > 1 LIMIT 1"
     )
@@ -105,6 +111,28 @@ def plan(run: Run, decided: Decided, unread: Unread, target: Location) -> Planne
             f"{target}. Rename one of them, or --exclude it."
         )
     return planned
+
+
+def _shorten_names(planned: Planned, room: Room) -> None:
+    """If one of a photo and its sidecars is too long, all get new names, so that they match."""
+
+    def fits(name: str) -> bool:
+        return room.fits(from_stored(name))
+
+    def shortened(name: str) -> str:
+        return to_stored(room.shortened(from_stored(name)))
+
+    functions: tuple[Any, ...] = (fits, shortened)
+    for function in functions:
+        planned.db.create_function(function.__name__, function)
+    stem = f"regexp_replace(name, '{ENDINGS}', '')"
+    planned.db.execute(f"""
+        UPDATE {planned} SET name = shortened(name), is_short = shortened(name) <> name
+        WHERE kind <> 'list' AND {stem} IN (
+            SELECT {stem} FROM {planned}
+            WHERE CASE WHEN strlen(name) > {room.surely_fitting} THEN NOT fits(name) END
+        )
+    """)
 
 
 def _files_beside(run: Run) -> Iterator[Listed]:

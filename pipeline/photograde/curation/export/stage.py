@@ -42,6 +42,8 @@ class Exported:
     present: int = 0
     failed: int = 0
     first_failures: list[dict[str, str]] = field(default_factory=list)
+    shortened: int = 0
+    first_shortened: list[dict[str, str]] = field(default_factory=list)
 
     def fail(self, path: str, problem: str) -> None:
         self.failed += 1
@@ -59,6 +61,7 @@ def export_kept(
     destination.claim(run, decided, planned)
     done = Exported(target.url, present=planned.count("name IN (FROM present)"))
     _report_unread(unread, planned, done)
+    _report_shortened(planned, done)
     carried = _write_missing(run, decided, unread, planned, target, done)
     lacks_list = planned.count("kind = 'list' AND name NOT IN (FROM present)")
     if lacks_list and isinstance(source := plain_source(run.source), ListSource):
@@ -79,6 +82,13 @@ def _report_unread(unread: Unread, planned: Planned, done: Exported) -> None:
     for path, status, detail, is_planned in unread.rows(query):
         extent = "only the samples before the damage are" if is_planned else "it is not"
         done.fail(from_stored(path), f"{extent} exported, since it is {status} ({detail})")
+
+
+def _report_shortened(planned: Planned, done: Exported) -> None:
+    done.shortened = planned.count("is_short")
+    query = f"SELECT path, name FROM {planned} WHERE is_short ORDER BY path LIMIT {_NAMED}"
+    for path, name in planned.rows(query):
+        done.first_shortened.append({"path": from_stored(path), "name": from_stored(name)})
 
 
 def _write_missing(

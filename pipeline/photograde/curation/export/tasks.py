@@ -22,7 +22,7 @@ from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.filesystems.read_ahead import ahead
 from photograde.filesystems.retries import Fault, cause_of, classify
-from photograde.sources.base import Listed, Source
+from photograde.sources.base import Listed, ReplacedError, Source
 from photograde.sources.containers import container_for
 from photograde.sources.containers.base import ReadError
 
@@ -116,7 +116,12 @@ class LooseJob:
             return _unread(file.listed, error)
         target = file_in(self.target, file.name)
         with explained("write", target):
-            loose.write(target)
+            try:
+                loose.write(target)
+            except ReadError as error:
+                if isinstance(cause := error.__cause__ or error, ImageError) and not file.sha256:
+                    return Outcome(file.listed.path, cause.detail)
+                return _unread(file.listed, cause)
         return Outcome(file.listed.path)
 
 
@@ -126,7 +131,7 @@ def run_job(job: ContainerJob | LooseJob) -> list[Outcome]:
 
 def _unread(file: Listed, error: BaseException) -> Outcome:
     fault = classify(error)
-    if isinstance(error, ChangedError | ImageError) or fault is Fault.MISSING:
+    if isinstance(error, ChangedError | ReplacedError | ImageError) or fault is Fault.MISSING:
         return Outcome(file.path, CHANGED)
     cause = cause_of(error).partition("\n")[0] or type(error).__name__
     is_outage = fault not in (Fault.DENIED, Fault.ARCHIVED)

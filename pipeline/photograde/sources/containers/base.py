@@ -22,14 +22,19 @@ class ReadError(Exception):
     """The container could not be fetched, which says nothing about it. The cause is the reason."""
 
 
-class ReplacedError(ConnectionError):
-    def __str__(self) -> str:
-        return "it was replaced while it was being read"
-
-
 class Content(Protocol):
     def read(self, count: int = -1, /) -> bytes:
         """The next bytes. `ImageError` gives this member a status, and the others are read on."""
+
+
+class Unreadable:
+    """The content of a member that has none to give."""
+
+    def __init__(self, error: Exception) -> None:
+        self._error = error
+
+    def read(self, count: int = -1, /) -> bytes:
+        raise self._error
 
 
 class Member(NamedTuple):
@@ -105,6 +110,10 @@ class Container(ABC):
         self, source: Source, file: Listed, spots: Sequence[Spot]
     ) -> Iterator[bytes | ImageError]:
         """Members again, one for each spot. The spots are distinct, and in rising order."""
+
+    @abstractmethod
+    def open(self, source: Source, file: Listed, spots: Sequence[Spot]) -> Iterator[Content]:
+        """Like `read`, for members that are large or have no digest: slower, but in pieces."""
 
 
 def is_full(photos: int, size: int) -> bool:

@@ -18,7 +18,9 @@ from photograde.sources.containers.base import (
     Member,
     Part,
     Spot,
+    Unreadable,
 )
+from photograde.sources.containers.parquet_codecs import Readable, exactly
 from photograde.sources.containers.parquet_layout import (
     DAMAGE,
     EXTENSIONS,
@@ -63,7 +65,7 @@ class Parquet(Container):
         for row, cell in _cells(source, file, range(part.start, part.stop), _EAGER_BYTES):
             name = f"{row:06d}"
             if isinstance(cell, ImageError):
-                yield Member(name, 0, row, _Unreadable(cell), is_image=True)
+                yield Member(name, 0, row, Unreadable(cell), is_image=True)
                 continue
             data = cell.data or b""
             content: Content = io.BytesIO(data)
@@ -84,13 +86,26 @@ class Parquet(Container):
             cell = early.pop(row)
             yield cell if isinstance(cell, ImageError) else cell.data or b""
 
+    def open(self, source: Source, file: Listed, spots: Sequence[Spot]) -> Iterator[Content]:
+        # One at a time, since rows may share a value, and a stream serves only one of them.
+        for row, _ in spots:
+            gone = ImageError(Status.CORRUPT, "the row is gone")
+            _, cell = next(_cells(source, file, [row], 0), (row, gone))
+            if isinstance(cell, ImageError):
+                yield Unreadable(cell)
+            else:
+                yield _Rest(cell.rest, cell.size) if cell.rest else io.BytesIO(cell.data or b"")
 
-class _Unreadable:
-    def __init__(self, error: ImageError) -> None:
-        self._error = error
+
+class _Rest:
+    def __init__(self, values: Readable, size: int) -> None:
+        self._values, self._left = values, size
 
     def read(self, count: int = -1, /) -> bytes:
-        raise self._error
+        count = self._left if count < 0 else min(count, self._left)
+        self._left -= count
+        with as_damage():
+            return exactly(self._values, count)
 
 
 class _Long:

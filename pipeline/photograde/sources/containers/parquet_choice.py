@@ -49,6 +49,9 @@ class WithImageColumn(Source):
         fetched = self.inner.read(path, length, start, limit)
         return fetched._replace(version=self._version(path, fetched.version))
 
+    def pieces(self, file: Listed) -> Iterator[bytes]:
+        return self.inner.pieces(without_choice(file)[0])
+
 
 def plain_source(source: Source) -> Source:
     return source.inner if isinstance(source, WithImageColumn) else source

@@ -36,6 +36,8 @@ class Cell(NamedTuple):
     data: bytes | None
     # Whether the outermost thing that can be null is: the struct, and not just its bytes.
     is_absent: bool = False
+    # It stands where `data` ends, for a reader that wants no further cell.
+    rest: Span | Inflated | None = None
 
 
 class _Page(NamedTuple):
@@ -142,7 +144,7 @@ def _plain(values: Span | Inflated, wanted: dict[int, list[int]], limit: int) ->
     for place in range(max(wanted, default=-1) + 1):
         size = int.from_bytes(exactly(values, 4), "little")
         data = exactly(values, min(size, limit)) if place in wanted else b""
-        yield from (Cell(row, size, data) for row in wanted.get(place, ()))
+        yield from (Cell(row, size, data, rest=values) for row in wanted.get(place, ()))
         values.skip(size - len(data))
 
 

@@ -4,8 +4,8 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
-from photograde.sources.base import Listed, Source
-from photograde.sources.containers.base import ReadError, ReplacedError, Spot
+from photograde.sources.base import Listed, ReplacedError, Source
+from photograde.sources.containers.base import ReadError, Spot
 
 RANGE_BYTES = 8 * 2**20
 # Fetching so much in vain is cheaper than another request.

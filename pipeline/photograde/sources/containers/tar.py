@@ -9,11 +9,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import IO, Any, cast
 
+from photograde.errors import ImageError, Status
 from photograde.filesystems.read_ahead import ahead
 from photograde.sources.base import Listed, Source
 from photograde.sources.containers.base import (
     DAMAGE,
     Container,
+    Content,
     Member,
     Part,
     Spot,
@@ -220,3 +222,15 @@ class Tar(Container):
         for spot, stream.least in zip(spots, reaches(spots), strict=True):
             stream.seek(spot.offset)
             yield stream.read(spot.size)
+
+    def open(self, source: Source, file: Listed, spots: Sequence[Spot]) -> Iterator[Content]:
+        """By their headers, since a sparse member's data is not its content."""
+        if _is_compressed(source, file):
+            tape = _Tape(_opened(source, file))
+        else:
+            tape = _LeapingTape(io.BufferedReader(RangedFile(source, file, _HEADER_BYTES)))
+        walk = (member for member, _ in _walk(tape))
+        for spot in spots:
+            if not (found := next((each for each in walk if each.offset == spot.offset), None)):
+                raise ImageError(Status.CORRUPT, "it is no longer in the tar file")
+            yield found.content

@@ -4,13 +4,23 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from photograde.errors import ImageError
 from photograde.sources.base import Listed, Source
-from photograde.sources.containers.base import Container, Member, Part, Spot, is_full, own_name
+from photograde.sources.containers.base import (
+    Container,
+    Content,
+    Member,
+    Part,
+    Spot,
+    Unreadable,
+    is_full,
+    own_name,
+)
 from photograde.sources.containers.ranged_file import RangedFile, reaches
 from photograde.sources.containers.zip_content import ZipContent, damaged
 from photograde.sources.containers.zip_directory import Directory, Record, find_directory, records
@@ -29,13 +39,6 @@ class _Notes(NamedTuple):
     overlapping: set[int]
 
 
-class _Overlapping:
-    """Members that share their bytes make a small archive unpack without end."""
-
-    def read(self, count: int = -1, /) -> bytes:
-        raise damaged("it overlaps another member")
-
-
 def _may_be_photo(record: Record) -> bool:
     return not record.is_link and kind_of(record.name) is not Kind.OTHER
 
@@ -51,6 +54,9 @@ def _overlapping(spans: "array[int]") -> list[int]:
 class Zip(Container):
     noun = "zip file"
     endings = (".zip",)
+
+    def rules(self, source: Source) -> str:
+        return "Deflate64"
 
     def split(self, source: Source, file: Listed) -> list[Part]:
         directory = find_directory(source, file)
@@ -98,16 +104,37 @@ class Zip(Container):
             except ImageError as error:
                 yield error
 
+    def open(self, source: Source, file: Listed, spots: Sequence[Spot]) -> Iterator[Content]:
+        stream, offsets = RangedFile(source, file), {spot.offset for spot in spots}
+
+        @cache
+        def listed() -> dict[int, Record]:
+            every = records(source, file, find_directory(source, file))
+            return {record.offset: record for record in every if record.offset in offsets}
+
+        for spot in spots:
+            try:
+                # What cannot be unpacked is not worth a pass over the directory, for its CRC.
+                ZipContent(stream, spot.offset, spot.size).read(0)
+                if spot.offset not in listed():
+                    raise damaged("the directory lacks it")
+                yield ZipContent.of(stream, listed()[spot.offset])
+            except ImageError as error:
+                yield Unreadable(error)
+
 
 def _members(stream: RangedFile, listed: list[Record], notes: _Notes) -> Iterator[Member]:
     spans = [Spot(record.offset, _HEADER_BYTES + record.packed_size) for record in listed]
     for record, stream.least in zip(listed, reaches(spans), strict=True):
-        content = ZipContent(stream, record.offset, record.size, record.packed_size, record.crc)
+        content: Content = ZipContent.of(stream, record)
         name = notes.renamed.get(record.position, record.name)
+        if record.position in notes.overlapping:
+            # Members that share their bytes make a small archive unpack without end.
+            content = Unreadable(damaged("it overlaps another member"))
         yield Member(
             name,
             record.size,
             record.offset,
-            _Overlapping() if record.position in notes.overlapping else content,
+            content,
             None if name == record.name else f"the zip file has {record.name!r} again",
         )

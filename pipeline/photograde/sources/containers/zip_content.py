@@ -3,18 +3,25 @@
 import bz2
 import lzma
 import struct
+import threading
 import zlib
 from typing import Protocol
 
+import inflate64
+
 from photograde.errors import ImageError, Status
 from photograde.sources.containers.ranged_file import RangedFile
-from photograde.sources.containers.zip_directory import LOCAL_SIGNATURE
+from photograde.sources.containers.zip_directory import LOCAL_SIGNATURE, Record
 
 _LOCAL = struct.Struct("<4s2xHH16xHH")
-_STORED, _DEFLATE, _BZIP2, _LZMA = 0, 8, 12, 14
-_OTHER_METHODS = {9: "Deflate64", 93: "Zstandard", 95: "XZ", 96: "JPEG", 98: "PPMd"}
+_STORED, DEFLATE, DEFLATE64, _BZIP2, _LZMA = 0, 8, 9, 12, 14
+_OTHER_METHODS = {93: "Zstandard", 95: "XZ", 96: "JPEG", 98: "PPMd"}
 _ENCRYPTED_FLAG = 0x1
 _PIECE_BYTES = 2**20
+# So many bytes of Deflate64 unpack to 8 MB at most.
+_SIP_BYTES = 256
+_BYTES = [bytes([each]) for each in range(256)]
+_per_thread = threading.local()
 
 
 class _Unpacker(Protocol):
@@ -35,6 +42,33 @@ class _Inflater:
     def decompress(self, data: bytes, max_length: int) -> bytes:
         unpacked = self._zlib.decompress(self._zlib.unconsumed_tail + data, max_length)
         self.eof, self.needs_input = self._zlib.eof, len(unpacked) < max_length
+        return unpacked
+
+
+class _Inflater64:
+    """inflate64, likewise. It cannot stop at a length without losing input, so it gets sips."""
+
+    def __init__(self) -> None:
+        self._inflater = inflate64.Inflater()
+        self._packed, self._unpacked = memoryview(b""), bytearray()
+        self.eof, self.needs_input = False, True
+
+    def decompress(self, data: bytes, max_length: int) -> bytes:
+        # It never frees what it is given. So it gets one buffer again and again, and for the last
+        # few bytes those of `_BYTES`.
+        sip = vars(_per_thread).setdefault("sip", bytearray(_SIP_BYTES))
+        packed, inflater = self._packed or memoryview(data), self._inflater
+        while packed and len(self._unpacked) < max_length and not inflater.eof:
+            if len(packed) >= _SIP_BYTES:
+                sip[:], packed = packed[:_SIP_BYTES], packed[_SIP_BYTES:]
+                self._unpacked += inflater.inflate(sip)
+            else:
+                self._unpacked += inflater.inflate(_BYTES[packed[0]])
+                packed = packed[1:]
+        unpacked = bytes(self._unpacked[:max_length])
+        del self._unpacked[:max_length]
+        self._packed, self.eof = packed, inflater.eof and not self._unpacked
+        self.needs_input = not packed and not self._unpacked
         return unpacked
 
 
@@ -60,6 +94,10 @@ class ZipContent:
         self._is_open = False
         self._unpacker: _Unpacker | None = None
 
+    @classmethod
+    def of(cls, stream: RangedFile, record: Record) -> "ZipContent":
+        return cls(stream, record.offset, record.size, record.packed_size, record.crc)
+
     def read(self, count: int = -1, /) -> bytes:
         count = self._left if count < 0 else min(count, self._left)
         try:
@@ -75,7 +113,7 @@ class ZipContent:
                     raise damaged("it is longer than the directory says")
                 if not self._left and self._crc != self._expected_crc:
                     raise damaged("its CRC does not match")
-        except (zlib.error, lzma.LZMAError, struct.error, OSError) as error:
+        except (zlib.error, lzma.LZMAError, struct.error, OSError, ValueError) as error:
             raise damaged(str(error)) from None
         return data
 
@@ -90,8 +128,10 @@ class ZipContent:
             raise ImageError(Status.UNSUPPORTED, "encrypted in the zip file; unpack it first")
         if method == _STORED:
             return None
-        if method == _DEFLATE:
+        if method == DEFLATE:
             return _Inflater()
+        if method == DEFLATE64:
+            return _Inflater64()
         if method == _BZIP2:
             return bz2.BZ2Decompressor()
         if method == _LZMA:

@@ -94,7 +94,7 @@ def _record(stream: RangedFile, position: int, shift: int) -> Record:
     raw_name, extra, comment = map(stream.read, lengths)
     if signature != b"PK\1\2" or len(raw_name + extra + comment) < sum(lengths):
         raise struct.error
-    fields = dict(_fields(extra))
+    fields = dict(extra_fields(extra))
     numbers, wide = [size, packed_size, offset], fields.get(_ZIP64_FIELD, b"")
     for index, number in enumerate(numbers):
         if number == _SEE_ZIP64 and wide:
@@ -108,7 +108,7 @@ def _record(stream: RangedFile, position: int, shift: int) -> Record:
     return Record(position, name, is_link, flags, method, crc, size, packed_size, offset + shift)
 
 
-def _fields(extra: bytes) -> Iterator[tuple[int, bytes]]:
+def extra_fields(extra: bytes) -> Iterator[tuple[int, bytes]]:
     at = 0
     while at + 4 <= len(extra):
         kind, length = struct.unpack_from("<HH", extra, at)

@@ -7,7 +7,7 @@ failure for a missing file, and read a body of any length.
 import asyncio
 import hashlib
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
 from itertools import count
@@ -21,7 +21,7 @@ from photograde.filesystems import retries
 from photograde.filesystems.location import is_on_the_web
 from photograde.filesystems.retries import Fault, WebError, classify
 from photograde.sources import bounds
-from photograde.sources.base import Fetched, Listed
+from photograde.sources.base import PIECE_BYTES, EncodedError, Fetched, Listed, ReplacedError
 from photograde.sources.containers import is_container
 from photograde.sources.containers.ranged_file import RANGE_BYTES
 from photograde.sources.encodings import codecs_in, decoded
@@ -75,6 +75,28 @@ class WebSource(RemoteSource):
             if is_surely_whole or error.status is not Status.CORRUPT:
                 raise
             raise WebError(error.detail) from None
+
+    def pieces(self, file: Listed) -> Iterator[bytes]:
+        """From one answer, since many servers give no ranges. One that is cut is taken up again."""
+        fs = self.location.fs
+        visit = _Visit(fs, self._url(file.path))
+        versions: set[str] = set()
+        body, start = visit.body(0, file.size, versions), 0
+
+        async def next_piece(_: _Visit) -> bytes:
+            nonlocal body
+            try:
+                return await anext(body, b"")
+            except WebError:
+                body = visit.body(start, file.size, versions)
+                raise
+
+        try:
+            while piece := sync(fs.loop, visit.persist, next_piece):
+                start += len(piece)
+                yield piece
+        finally:
+            asyncio.run_coroutine_threadsafe(body.aclose(), fs.loop)
 
     def _part(self, path: str, length: int, start: int, copy: Copy | None = None) -> Fetched:
         # An answer with a part may not describe the whole as the listing did.
@@ -167,6 +189,28 @@ class _Visit:
             data, listed.size, listed.version, _redirect(answer), bool(codecs_in(encoding))
         )
         return fetched, encoding, bool(listed.size) or "Transfer-Encoding" in answer.headers
+
+    async def body(self, start: int, size: int, versions: set[str]) -> AsyncGenerator[bytes, None]:
+        """The bytes from `start` on, of a file of that size. `versions` has earlier answers'."""
+        async with self._request("GET", {"Range": f"bytes={start}-"} if start else {}) as answer:
+            if codecs_in(",".join(answer.headers.getall("Content-Encoding", ()))):
+                raise EncodedError
+            listed, read = _listed(answer), answer.content.read
+            versions.add(listed.version)
+            if is_same := len(versions) == 1 and listed.size in (0, size):
+                position = start if answer.status == 206 else 0
+                while position < size:
+                    # What was given before ends with a piece, so this never straddles `start`.
+                    length = min(PIECE_BYTES, size - position)
+                    if len(piece := await bounds.receive(read, length, length)) < length:
+                        raise WebError("the server sent only a part of it", may_pass=True)
+                    position += length
+                    if position == size and await bounds.receive(read, 1, 1):
+                        is_same = False
+                    elif position > start:
+                        yield piece
+        if not is_same:
+            raise ReplacedError
 
     @asynccontextmanager
     async def _request(

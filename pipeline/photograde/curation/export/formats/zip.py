@@ -1,26 +1,40 @@
-"""A zip archive. Members are copied as they are stored, so nothing is unpacked or compressed.
+"""A zip archive. Members are copied as they are stored, unless that is in Deflate64.
 
 `zipfile` cannot do that, and would respell names, so the directory is copied record by record too.
 """
 
+import io
 import struct
+import zlib
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import IO
 
 from photograde.curation.export.formats.base import Cut
 from photograde.curation.export.sidecars import owners_of, stems_of
+from photograde.errors import ImageError
 from photograde.sources.containers.ranged_file import RANGE_BYTES, RangedFile
-from photograde.sources.containers.zip_directory import Record, find_directory, records
+from photograde.sources.containers.zip_content import DEFLATE, DEFLATE64, ZipContent
+from photograde.sources.containers.zip_directory import (
+    Record,
+    extra_fields,
+    find_directory,
+    records,
+)
 
 _END = struct.Struct("<4s4H2LH")
 _END_64 = struct.Struct("<4sQ2H2L4Q")
 _LOCATOR = struct.Struct("<4sLQL")
-# Of a directory's record: the two sizes, the name's length, and last the member's offset.
-_RECORD = struct.Struct("<20x2LH12xL")
+# Both have the version needed, flags, method, time, CRC, two sizes and the lengths of name and
+# extra fields. A directory's record ends with the member's offset.
+_LOCAL = struct.Struct("<4s3H4L2H")
+_RECORD = struct.Struct("<6s3H4L2H10sL")
 # A field of four bytes holds this if its value is in the Zip64 field.
 _ELSEWHERE = 2**32 - 1
 _ZIP64_TAG, _ZIP64_VERSION = 1, 45
+_DEFLATE_VERSION = 20
+# The flags for how hard a member was packed, and for a descriptor after its data.
+_PACKING_FLAGS = 0b1110
 
 
 def _kept(cut: Cut, listed: list[Record]) -> Iterator[Record]:
@@ -36,16 +50,61 @@ def _kept(cut: Cut, listed: list[Record]) -> Iterator[Record]:
             yield record
 
 
-def _moved(record: bytes, offset: int) -> bytes:
-    """Members move only towards the start, so the new offset fits where the old one was."""
-    *sizes, name_length, old = _RECORD.unpack_from(record)
-    if old != _ELSEWHERE:
-        return record[: _RECORD.size - 4] + struct.pack("<L", offset) + record[_RECORD.size :]
+def _with_wide(extra: bytes, numbers: list[int]) -> bytes:
+    """The extra fields, with a Zip64 field of just these numbers."""
+    fields = [(_ZIP64_TAG, struct.pack(f"<{len(numbers)}Q", *numbers))] if numbers else []
+    fields += (field for field in extra_fields(extra) if field[0] != _ZIP64_TAG)
+    return b"".join(struct.pack("<2H", tag, len(data)) + data for tag, data in fields)
+
+
+def _repack(file: RangedFile, record: Record, out: IO[bytes]) -> int:
+    """With Deflate, since Python and many other tools lack Deflate64. Gives the packed size."""
+    content = ZipContent.of(file, record)
+    piece = content.read(RANGE_BYTES)
+    file_position = file.tell()
+    file.seek(record.offset)
+    signature, _, flags, _, time, *_, name_length, extra_length = _LOCAL.unpack(
+        file.read(_LOCAL.size)
+    )
+    name, extra = file.read(name_length), file.read(extra_length)
+    file.seek(file_position)
+    # Packing may make it a little larger.
+    is_wide = record.size >= _ELSEWHERE // 2
+
+    def header(packed_size: int) -> bytes:
+        fields = _with_wide(extra, [record.size, packed_size] if is_wide else [])
+        version = _ZIP64_VERSION if is_wide else _DEFLATE_VERSION
+        sizes = (_ELSEWHERE, _ELSEWHERE) if is_wide else (packed_size, record.size)
+        start = (signature, version, flags & ~_PACKING_FLAGS, DEFLATE, time, record.crc)
+        return _LOCAL.pack(*start, *sizes, len(name), len(fields)) + name + fields
+
+    offset, packer, packed_size = out.tell(), zlib.compressobj(wbits=-zlib.MAX_WBITS), 0
+    out.write(header(0))
+    while piece:
+        packed_size += out.write(packer.compress(piece))
+        piece = content.read(RANGE_BYTES)
+    packed_size += out.write(packer.flush())
+    out.seek(offset)
+    out.write(header(packed_size))
+    out.seek(0, io.SEEK_END)
+    return packed_size
+
+
+def _moved(raw: bytes, record: Record, offset: int, repacked_size: int | None) -> bytes:
+    start, version, flags, method, time, crc, *_, name_length, extra_length, rest, _ = (
+        _RECORD.unpack_from(raw)
+    )
     at = _RECORD.size + name_length
-    while (field := struct.unpack_from("<2H", record, at))[0] != _ZIP64_TAG:
-        at += 4 + field[1]
-    at += 4 + 8 * sizes.count(_ELSEWHERE)
-    return record[:at] + struct.pack("<Q", offset) + record[at + 8 :]
+    name, extra, comment = raw[_RECORD.size : at], raw[at:][:extra_length], raw[at + extra_length :]
+    numbers = [record.size, repacked_size or record.packed_size, offset]
+    if repacked_size:
+        version, flags, method = _DEFLATE_VERSION, flags & ~_PACKING_FLAGS, DEFLATE
+    if wide := [number for number in numbers if number >= _ELSEWHERE]:
+        version = max(version, _ZIP64_VERSION)
+    extra = _with_wide(extra, wide)
+    size, packed_size, offset = (min(number, _ELSEWHERE) for number in numbers)
+    fixed = (start, version, flags, method, time, crc, packed_size, size, name_length, len(extra))
+    return _RECORD.pack(*fixed, rest, offset) + name + extra + comment
 
 
 def _comment(ending: bytes) -> bytes:
@@ -75,17 +134,28 @@ def rewrite_zip(cut: Cut, out: IO[bytes]) -> set[int]:
     ends = dict(pairwise(sorted({*starts, directory.stop})))
     file = RangedFile(cut.source, cut.file, RANGE_BYTES)
     moved = {}
-    for offset in sorted({record.offset for record in kept}):
+    repacked = {}
+    for offset, record in sorted({record.offset: record for record in kept}.items()):
         if not 0 <= offset < directory.start:
             raise ValueError("a member lies outside the archive")
         moved[offset] = out.tell()
+        is_apart = offset + record.packed_size <= ends[offset]
+        if record.method == DEFLATE64 and is_apart:
+            try:
+                repacked[offset] = _repack(file, record, out)
+                continue
+            except ImageError:
+                # It is encrypted or damaged, and goes as it is.
+                out.seek(moved[offset])
+                out.truncate()
         file.seek(offset)
         for position in range(offset, ends[offset], RANGE_BYTES):
             out.write(file.read(min(RANGE_BYTES, ends[offset] - position)))
     start = out.tell()
     for record in kept:
         file.seek(record.position)
-        out.write(_moved(file.read(ends[record.position] - record.position), moved[record.offset]))
+        raw = file.read(ends[record.position] - record.position)
+        out.write(_moved(raw, record, moved[record.offset], repacked.get(record.offset)))
     file.seek(directory.stop)
     out.write(_ending(len(kept), start, out.tell(), _comment(file.read())))
     return moved.keys() & cut.verdicts.keys()
