@@ -1,6 +1,8 @@
 """Camera raw files, through LibRaw: the camera's own preview if it will do, else developed."""
 
 import io
+import platform
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -19,12 +21,23 @@ from photograde.images.formats.raw_layout import (
 from photograde.images.formats.signatures import SIGNED_RAW_EXTENSIONS, format_of
 from photograde.images.limits import Limits, has_raw
 
-RAW_MISSING = f"camera raw needs the raw extra. {install_hint('raw')}"
 # EXIF's orientation for each of LibRaw's flips.
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)
 # A camera's own picture leaves out the sensor's margins, which are up to this share of a side.
 _MARGINS = 0.04
 _SRGB_CURVE = (2.4, 12.92)
+
+
+def lack_of_raw(system: str, machine: str) -> str:
+    if (system, machine) == ("darwin", "x86_64"):
+        return (
+            "camera raw needs rawpy, which has no recent wheels for Intel Macs. "
+            "Score these files on another machine, or build rawpy from its source."
+        )
+    return f"camera raw needs the raw extra. {install_hint('raw')}"
+
+
+RAW_MISSING = lack_of_raw(sys.platform, platform.machine())
 
 
 def read_raw(data: bytes, size: int | None, limits: Limits) -> Stored:
