@@ -125,3 +125,32 @@ def test_limits_keep_their_model_until_the_config_names_another(graded, caplog):
     assert 'add model = "default"' in caplog.text
     config.write_text('model = "default"\n' + config.read_text())
     assert photograde.run_audit(config).model == "default"
+
+
+def test_exports_by_the_second_release_carry_on(tmp_path):
+    with zipfile.ZipFile(Path(__file__).with_name("exports-1.zip")) as archive:
+        archive.extractall(tmp_path)
+    photos = tmp_path / "photos"
+    for photo in photos.iterdir():
+        os.utime(photo, (WRITTEN, WRITTEN))
+    for marker in tmp_path.glob("*/.photograde-export"):
+        marker.write_text(json.dumps(json.loads(marker.read_text()) | {"source": str(photos)}))
+
+    def export(name, **more):
+        return photograde.curate(photos, model="piqe", min_side=100, export=tmp_path / name, **more)
+
+    done = export("finished").export
+    assert (done["present"], done["written"]) == (3, 0)
+    with pytest.raises(photograde.PhotogradeError, match="another cut"):
+        export("finished", drop_unjudged=True)
+    (photos / "s.tar").unlink()
+    rules = {"match": "edits", "where": "path <> 'é'", "drop_flag": "dark"}
+    summary = export(
+        "begun", thresholds={"dark": 0.99}, decisions=tmp_path / "decisions.csv", **rules
+    )
+    assert (summary.complete, summary.export["present"], summary.export["preserved"]) == (
+        True,
+        2,
+        1,
+    )
+    assert (tmp_path / "begun/s.tar").read_bytes() == (tmp_path / "finished/s.tar").read_bytes()

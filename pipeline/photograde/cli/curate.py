@@ -147,6 +147,12 @@ def _describe(result: Result) -> Iterator[str]:
         yield f"Exported {written} to {done['to']}; {present} there{failed}."
         yield from (f"  {each['path']}: {each['problem']}" for each in done["first_failures"])
         yield from _shortened(done)
+        if left := done["left_behind"]:
+            # Not above, where it would slow every command's start.
+            from photograde.curation.export.left_behind import KINDS
+
+            yield f"Left behind, and listed in {done['left_behind_list']}:"
+            yield from (f"  {counted(count, *KINDS[kind])}" for kind, count in left.items())
     if result["out"]:
         yield f"Table: {result['out']}"
     if result["rejects"]:

@@ -8,15 +8,16 @@ from typing import Any
 from distributed import Client
 
 from photograde.amounts import Amount, optional_amount
-from photograde.curation.copier import copy_kept
+from photograde.curation.copier import copy_kept, safe_name
 from photograde.curation.decision_file import DecisionFile
 from photograde.curation.decisions import match_decisions
 from photograde.curation.duplicates.levels import Level
-from photograde.curation.export.destination import Destination
+from photograde.curation.export.destination import CutOptions, Destination
+from photograde.curation.export.listing import names_in
 from photograde.curation.export.stage import export_kept
 from photograde.curation.other_source import open_other
 from photograde.curation.rules import REASONS, Rules
-from photograde.curation.targets import check_target
+from photograde.curation.targets import SourceGuard
 from photograde.curation.verdicts import apply_rules, to_deliver
 from photograde.docstrings import with_shared_parameters
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
@@ -204,15 +205,16 @@ def curate(
         target = (
             None if copy_to is None else place_beside(copy_to, run.source.location, storage_options)
         )
+        guard = SourceGuard(run)
+        guard.check_table(table, "--out")
+        guard.check_table(dropped, "--rejects")
         if target is not None:
-            check_target(target, run)
+            guard.check_target(target, "--copy-to")
         destination = None
         if export is not None:
             folder = place_beside(export, run.source.location, storage_options)
-            cut = (replace(rules, drop_flag=sorted(rules.flags)), chosen.name, thresholds or None)
-            destination = Destination.open(
-                folder, run, (cut, given.digest) if given else cut, table, dropped, target
-            )
+            cut = CutOptions(rules, chosen.name, thresholds or None, given and given.digest)
+            destination = Destination.open(folder, run, guard, cut, table, dropped, target)
         other, is_whole = None, True
         if against is not None:
             opened = open_other(against, against_store, reading, running, scorer.views, refresh)
@@ -232,6 +234,9 @@ def curate(
             scored = short_of(replace(scored, advice=[*scored.advice, note]), Shortfall.AGAINST, 1)
         reasons = f"SELECT split_part(reason, ':', 1), count(*) FROM {decided} GROUP BY ALL"
         counts = dict(db.execute(reasons).fetchall())
+        if target is not None:
+            kept = names_in(run, f"SELECT path FROM {decided} WHERE keep")
+            guard.check_landings(target, map(safe_name, kept), "--copy-to")
         if table is not None:
             _write(run, decided, scoring, table, "keep" if table.suffix == "txt" else "true")
         if dropped is not None:

@@ -2,7 +2,7 @@
 
 Two hidden files are the record. One names the source and the cut. The other has a stamp for each
 file to be written, which stands for its contents. A file appears whole, and only once its stamp is
-recorded, so whatever is there with the right stamp is finished.
+recorded, so whatever is there with the right stamp is finished. No advice here says to delete one.
 """
 
 import hashlib
@@ -11,31 +11,40 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any, NoReturn
 
 import duckdb
 
-from photograde.curation.export.listing import load_listing
+from photograde.curation.export.earlier import STAMP_COLUMNS, Earlier, judge_earlier
+from photograde.curation.export.listing import load_listing, names_in
 from photograde.curation.export.plan import Planned
-from photograde.curation.targets import check_target
+from photograde.curation.rules import Rules
+from photograde.curation.targets import SourceGuard
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
+from photograde.filesystems.retries import persist
 from photograde.sources.base import Listed
 from photograde.sources.registry import folder_source
 from photograde.store.catalog import parquet
 
 MARKER = ".photograde-export"
 _STAMPS = ".photograde-export-files"
+LEFT_BEHIND = ".photograde-export-left-behind.csv"
+# With a container's stamp after it, the note of the members that went with dropped photos.
+MEMBERS_LEFT = ".photograde-export-members-"
+SET_ASIDE = ".photograde-export-earlier"
 _FORMAT = 1
+# Markers hold a digest of so many of the rules' fields. Those added since are spelt out beside it.
+_DIGESTED_RULES = 10
 _UNFINISHED = re.compile(r"(^|/)\.photograde-[0-9a-f]+\.tmp$")
 # What a file manager or a bucket's console leaves in an empty folder.
 _LITTER = re.compile(r"(^|/)(\.DS_Store|Thumbs\.db|desktop\.ini|)$")
-_CURE = "Give an empty folder, or delete that one first."
+_CURE = "Give an empty folder."
 
 
 def file_in(folder: Location, name: str) -> Location:
@@ -46,18 +55,43 @@ def file_in(folder: Location, name: str) -> Location:
 
 
 @dataclass(frozen=True)
+class CutOptions:
+    """All that decides what is kept."""
+
+    rules: Rules
+    model: str
+    thresholds: object
+    decisions: object
+
+    def described(self) -> tuple[str, dict[str, Any]]:
+        rules = replace(self.rules, drop_flag=sorted(self.rules.flags))
+        values = [(each.name, getattr(rules, each.name)) for each in fields(rules)]
+        listed = ", ".join(f"{name}={value!a}" for name, value in values[:_DIGESTED_RULES])
+        text = f"(Rules({listed}), {self.model!a}, {self.thresholds!a})"
+        text = f"({text}, {self.decisions!a})" if self.decisions else text
+        return hashlib.sha256(text.encode()).hexdigest(), dict(values[_DIGESTED_RULES:])
+
+
+@dataclass(frozen=True)
 class Destination:
     folder: Location
     source: str
     # A digest of the options that decide what is kept.
     cut: str
+    later_rules: dict[str, Any]
+    guard: SourceGuard
 
     @classmethod
     def open(
-        cls, folder: Location, run: Run, cut: object, *outputs: Location | None
+        cls,
+        folder: Location,
+        run: Run,
+        guard: SourceGuard,
+        cut: CutOptions,
+        *outputs: Location | None,
     ) -> "Destination":
         """Refuses what it can before any photo is read. It writes nothing."""
-        check_target(folder, run, "--export")
+        guard.check_target(folder, "--export")
         for place in filter(None, (run.store.location, *outputs)):
             if place == folder or place.relative_to(folder) is not None:
                 raise PhotogradeError(
@@ -67,8 +101,7 @@ class Destination:
         if folder.is_local and os.path.isfile(folder.path):
             raise PhotogradeError(f"--export is {folder}, which is a file. Give a folder.")
         source = run.source.location / run.only[0] if run.only else run.source.location
-        digest = hashlib.sha256(ascii(cut).encode()).hexdigest()
-        opened = cls(folder, source.url, digest)
+        opened = cls(folder, source.url, *cut.described(), guard)
         if opened._marker() is None:
             for file in opened._walk():
                 if not _UNFINISHED.search(file.path):
@@ -97,16 +130,19 @@ class Destination:
             self._refuse("an export by another version of photograde")
         if source != self.source:
             self._refuse(f"an export of another source, {source}")
-        if cut != self.cut:
+        if cut != self.cut or marker.get("rules", self.later_rules) != self.later_rules:
             self._refuse("an export with another cut")
         return marker
 
     def _fields(self, is_complete: bool) -> dict[str, Any]:
         return {"format": _FORMAT, "source": self.source, "cut": self.cut, "complete": is_complete}
 
+    def _content(self, is_complete: bool) -> bytes:
+        return json.dumps(self._fields(is_complete) | {"rules": self.later_rules}).encode()
+
     def mark(self, is_complete: bool) -> None:
         with explained("write", self.folder):
-            (self.folder / MARKER).write(json.dumps(self._fields(is_complete)).encode())
+            (self.folder / MARKER).write(self._content(is_complete))
 
     def _walk(self) -> Iterator[Listed]:
         def unlisted(folder: str) -> None:
@@ -123,59 +159,67 @@ class Destination:
                 if self.folder.protocol == "s3":
                     raise
 
-    def claim(self, run: Run, decided: Decided, planned: Planned) -> None:
+    def claim(self, run: Run, decided: Decided, planned: Planned) -> Earlier:
         """Records the plan, and leaves in the table `present` the files that are finished."""
         db = run.catalog.db
+        self.guard.check_landings(
+            self.folder, names_in(run, f"SELECT name FROM {planned}"), "--export"
+        )
+        self.guard.check_apart(self.folder, "--export")
         if self._marker() is None:
             # Of two exports that start at once, one must lose.
             with explained("write", self.folder), suppress(FileExistsError):
-                (self.folder / MARKER).create(json.dumps(self._fields(False)).encode())
-        was_complete = (self._marker() or {}).get("complete")
+                (self.folder / MARKER).create(self._content(False))
+        was_complete = bool((self._marker() or {}).get("complete"))
         self._load_stamps(run)
         load_listing(run.catalog, "found", self._walk())
-        db.execute(f"""
-            CREATE TABLE present AS SELECT name FROM {planned} SEMI JOIN stamps USING (name, stamp)
-            WHERE name IN (SELECT path FROM found);
-            CREATE TABLE stale AS
-            SELECT path AS name, origin, regexp_matches(path, '{_UNFINISHED.pattern}') AS is_partial
-            FROM (FROM found WHERE path NOT IN (FROM present)) LEFT JOIN stamps ON name = path
-        """)
-
-        def first_stale(condition: str) -> str | None:
-            query = f"SELECT min(name) FROM stale WHERE NOT is_partial AND {condition}"
-            [(name,)] = db.execute(query).fetchall()
-            return name and repr(from_stored(name))
-
-        if name := first_stale("origin IS NULL"):
-            self._refuse(f"other files, such as {name}")
-        # Once an export is whole, or an original is gone, it may hold the only copy.
-        is_narrowed = not run.selection.is_everything
-        readable = f"""
-            SELECT md5(coalesce(shard, path)) FROM {decided} WHERE status = 'ok'
-            UNION ALL SELECT origin FROM {planned} WHERE kind = 'list'
-            UNION ALL SELECT md5(path) FROM beside
-            WHERE path NOT IN (SELECT coalesce(shard, path) FROM {decided}) AND {is_narrowed}
+        is_unfinished = f"regexp_matches(path, '{_UNFINISHED.pattern}')"
+        others = f"""
+            SELECT path FROM found WHERE path NOT IN (SELECT name FROM stamps)
+            AND NOT {is_unfinished} AND NOT starts_with(path, '{MARKER}-') ORDER BY path LIMIT 1
         """
-        if name := first_stale("true" if was_complete else f"origin NOT IN ({readable})"):
-            self._refuse(f"an export of other photos, in which {name} differs")
-        if was_complete and not planned.count("name NOT IN (FROM present)"):
-            return
-        self.mark(is_complete=False)
-        for batch in db.sql("SELECT name FROM stale").to_arrow_reader():
-            for name in batch["name"].to_pylist():
-                with explained("remove", file := file_in(self.folder, from_stored(name))):
-                    file.remove()
-        stamps = run.scratch / "stamps.parquet"
-        run.catalog.write(f"SELECT name, origin, stamp FROM {planned}", stamps)
+        for name in names_in(run, others):
+            self._refuse(f"other files, such as {name!r}")
+        earlier = judge_earlier(run, decided, planned, was_complete)
+        for name in names_in(run, f"SELECT name FROM {earlier} WHERE fate = 'differs' ORDER BY 1"):
+            self._refuse(
+                f"an export of other photos, in which {name!r} differs and may be the only copy"
+            )
+        db.execute(f"CREATE TABLE present AS SELECT name FROM {earlier} WHERE fate = 'present'")
+        needless = f"""
+            SELECT name FROM {earlier} WHERE fate = 'remove'
+            UNION ALL SELECT path FROM found WHERE {is_unfinished}
+        """
+        for name in names_in(run, needless):
+            with explained("remove", file := file_in(self.folder, name)):
+                file.remove()
+        for name, stamp in earlier.rows(
+            f"SELECT name, stamp FROM {earlier} WHERE fate = 'set aside'"
+        ):
+            self._set_aside(from_stored(name), stamp)
+        # Before the marker changes, so that no kill can lose the record of what was complete.
+        run.catalog.write(earlier.next_stamps(planned), stamps := run.scratch / "stamps.parquet")
         with explained("write", self.folder):
             (self.folder / _STAMPS).write(stamps.read_bytes())
+        if planned.count("name NOT IN (FROM present)"):
+            self.mark(is_complete=False)
+        return earlier
+
+    def _set_aside(self, name: str, stamp: str) -> None:
+        old, new = file_in(self.folder, name), file_in(self.folder, f"{SET_ASIDE}/{stamp}/{name}")
+        with explained("move", old):
+            if old.is_local:
+                os.renames(old.path, new.path)
+            else:
+                persist(lambda: old.fs.cp_file(old.path, new.path))
+                old.remove()
 
     def _load_stamps(self, run: Run) -> None:
         db = run.catalog.db
-        db.execute("CREATE TABLE stamps (name VARCHAR, origin VARCHAR, stamp VARCHAR)")
+        db.execute(f"CREATE TABLE stamps ({STAMP_COLUMNS})")
         if (data := self._read(_STAMPS)) is not None:
             (file := run.scratch / "earlier-stamps.parquet").write_bytes(data)
             try:
-                db.execute(f"INSERT INTO stamps SELECT name, origin, stamp FROM {parquet(file)}")
+                db.execute(f"INSERT INTO stamps BY NAME FROM {parquet(file)}")
             except (duckdb.InvalidInputException, duckdb.BinderException):
                 self._refuse(f"a damaged {_STAMPS}")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from photograde.curation.copier import safe_name
@@ -16,11 +17,13 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, is_url
 from photograde.filesystems.names import from_stored, to_stored
-from photograde.sources.base import Listed
-from photograde.sources.containers import CONTAINERS
+from photograde.sources.base import Listed, Source
+from photograde.sources.containers import CONTAINERS, is_container
 from photograde.sources.containers.base import Container
+from photograde.sources.containers.parquet_choice import plain_source
 from photograde.sources.containers.tar import Tar
-from photograde.sources.kinds import Kind, kind_of
+from photograde.sources.list_source import ListSource
+from photograde.sources.path_list import read_path_list
 from photograde.sources.registry import folder_source
 from photograde.store.catalog import literal
 from photograde.store.entry import NOT_AN_IMAGE, SHARD
@@ -136,20 +139,34 @@ def _shorten_names(planned: Planned, room: Room) -> None:
 
 
 def _files_beside(run: Run) -> Iterator[Listed]:
-    """What may be a sidecar or a shard. The store knows nothing of sidecars."""
+    """Every file that the source holds now. The store knows only of photos and containers."""
     source = run.source
-    if source.lists_by_name:
+    if isinstance(named := plain_source(source), ListSource):
+        for path in read_path_list(named.location, named.column):
+            yield _looked_up(source, path) if is_container(path) else Listed(path, 0, "")
         return
     if run.only is None:
-        # Scoring has reported the folders that cannot be listed.
-        files = source.walk(lambda folder: None)
-        yield from (each for each in files if kind_of(each.path) is not Kind.IMAGE)
+        unlisted: list[str] = []
+        # A bucket's placeholder for a folder holds nothing.
+        yield from (
+            each for each in source.walk(unlisted.append) if each.size or each.path[-1:] not in "/"
+        )
+        yield from (Listed(f"{folder.rstrip('/')}/", 0, "") for folder in unlisted)
         return
+    yield from (_looked_up(source, path) for path in run.only)
     stems = (stem for path in run.only for stem in stems_of(path))
     endings = (*EXTENSIONS, *map(str.upper, EXTENSIONS))
     # Where letter case does not count, both spellings find one file.
     found = filter(None, (source.stat(f"{stem}.{ending}") for stem in stems for ending in endings))
     yield from {each.path.lower(): each for each in reversed(list(found))}.values()
+
+
+def _looked_up(source: Source, path: str) -> Listed:
+    # Scoring has reported what is out of reach.
+    with suppress(Exception):  # Each file system has its own types of error.
+        if found := source.stat(path):
+            return found
+    return Listed(path, 0, "")
 
 
 def _add_loose(run: Run, decided: Decided, unread: Unread) -> None:

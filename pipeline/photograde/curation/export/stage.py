@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from photograde.curation.export.destination import Destination
+from photograde.curation.export.destination import LEFT_BEHIND, SET_ASIDE, Destination
+from photograde.curation.export.earlier import Earlier
 from photograde.curation.export.formats.base import Cut, Verdict
 from photograde.curation.export.kept_rows import export_list
+from photograde.curation.export.left_behind import record_left_behind
 from photograde.curation.export.plan import Planned, Unread, find_unread, plan, without_images
 from photograde.curation.export.tasks import (
     CHANGED,
@@ -44,8 +46,17 @@ class Exported:
     first_failures: list[dict[str, str]] = field(default_factory=list)
     shortened: int = 0
     first_shortened: list[dict[str, str]] = field(default_factory=list)
+    # Written by an earlier run, and kept since they may be the only copies.
+    preserved: int = 0
+    # By kind, and the table that lists them all.
+    left_behind: dict[str, int] = field(default_factory=dict)
+    left_behind_list: str | None = None
+
+    def __post_init__(self) -> None:
+        self.failed_paths: list[str] = []
 
     def fail(self, path: str, problem: str) -> None:
+        self.failed_paths.append(path)
         self.failed += 1
         if len(self.first_failures) < _NAMED:
             self.first_failures.append({"path": path, "problem": problem})
@@ -58,7 +69,7 @@ def export_kept(
     target = destination.folder
     unread = find_unread(decided)
     planned = plan(run, decided, unread, target)
-    destination.claim(run, decided, planned)
+    earlier = destination.claim(run, decided, planned)
     done = Exported(target.url, present=planned.count("name IN (FROM present)"))
     _report_unread(unread, planned, done)
     _report_shortened(planned, done)
@@ -69,9 +80,24 @@ def export_kept(
         if problem := export_list(run, source, decided, planned, target):
             done.fail(run.source.location.url, problem)
         done.written += not problem
-    if is_scored_whole and not done.failed:
-        destination.mark(is_complete=True)
-    return asdict(done), list(_advice(run, planned, done, carried))
+    done.preserved = earlier.count("fate IN ('spare', 'set aside')")
+    done.left_behind = record_left_behind(run, decided, planned, target, done.failed_paths)
+    done.left_behind_list = (target / LEFT_BEHIND).url if done.left_behind else None
+    destination.mark(is_complete=is_scored_whole and not done.failed)
+    return asdict(done), [*_preserved(earlier, target), *_advice(run, planned, done, carried)]
+
+
+def _preserved(earlier: Earlier, target: Location) -> Iterator[str]:
+    places = {"spare": "in the export", "set aside": f"in {target / SET_ASIDE}"}
+    for fate, count, first in earlier.rows(
+        f"SELECT fate, count(*), min(name) FROM {earlier} GROUP BY fate ORDER BY fate"
+    ):
+        if fate in places:
+            yield (
+                f"{counted(count, 'file')} from an earlier run, such as {from_stored(first)!r}, "
+                f"{agreeing(count, 'stays', 'stay')} {places[fate]}: the source or the cut has "
+                "changed, and there may be no other copy."
+            )
 
 
 def _report_unread(unread: Unread, planned: Planned, done: Exported) -> None:
@@ -137,17 +163,17 @@ def _container_jobs(
         WHERE shard IN (SELECT path FROM missing) ORDER BY shard
     """)
     containers = f"""
-        SELECT name, path, version, path IN (SELECT path FROM {unread})
+        SELECT name, stamp, path, version, path IN (SELECT path FROM {unread})
         FROM missing WHERE kind = 'container' ORDER BY path
     """
-    for name, path, version, is_damaged in db.execute(containers).fetchall():
+    for name, stamp, path, version, is_damaged in db.execute(containers).fetchall():
         rows = db.execute("SELECT * EXCLUDE shard FROM verdicts WHERE shard = ?", [path]).fetchall()
         verdicts = {
             offset: Verdict(keep, from_stored(member[len(path) + 1 :]), sha256)
             for offset, keep, member, sha256 in rows
         }
         cut = Cut(run.source, Listed(from_stored(path), 0, version), verdicts, is_damaged)
-        yield ContainerJob(target, from_stored(name), cut)
+        yield ContainerJob(target, from_stored(name), stamp, cut)
 
 
 def _loose_jobs(run: Run, target: Location) -> Iterator[LooseJob]:

@@ -1,5 +1,6 @@
 """What a worker does: writes a container or a batch of loose files, each whole or not at all."""
 
+import json
 import struct
 import tempfile
 import zlib
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from photograde.curation.export.destination import file_in
+from photograde.curation.export.destination import MEMBERS_LEFT, file_in
 from photograde.curation.export.formats.base import ChangedError, Cut, Rewrite
 from photograde.curation.export.formats.parquet import rewrite_parquet
 from photograde.curation.export.formats.tar import rewrite_tar
@@ -59,6 +60,7 @@ class Outcome(NamedTuple):
 class ContainerJob:
     target: Location
     name: str
+    stamp: str
     cut: Cut
 
     def run(self) -> list[Outcome]:
@@ -72,6 +74,9 @@ class ContainerJob:
                 cut = _as_scored(cut)
                 with file.writing(Path(scratch)) as out:
                     written = rewrite(cut, out)
+                    if cut.left:
+                        note = self.target / f"{MEMBERS_LEFT}{self.stamp}"
+                        note.write(json.dumps(cut.left).encode())
             except (ReadError, ChangedError) as error:
                 return [_unread(cut.file, error.__cause__ or error)]
             except (*_DAMAGE, OSError) as error:
@@ -91,7 +96,7 @@ def _as_scored(cut: Cut) -> Cut:
         raise ReadError from error
     if found is None or found.version != cut.file.version:
         raise ChangedError
-    return replace(cut, file=found)
+    return replace(cut, file=found, left=[])
 
 
 class LooseFile(NamedTuple):

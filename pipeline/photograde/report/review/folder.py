@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NoReturn
 
-from photograde.curation.targets import check_target
+from photograde.curation.targets import SourceGuard
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
@@ -39,7 +39,7 @@ class SiteFolder:
     @classmethod
     def open(cls, location: Location, run: Run) -> "SiteFolder":
         """Refuses a wrong folder before any photo is read. It writes nothing."""
-        check_target(location, run, "--out")
+        SourceGuard(run).check_target(location, "--out")
         if (store := run.store.location).relative_to(location) is not None:
             raise PhotogradeError(f"The store {store} lies inside --out. Put it elsewhere.")
         if location.is_local and os.path.isfile(location.path):

@@ -27,6 +27,8 @@ class Cut:
     verdicts: dict[int, Verdict] = field(repr=False)
     # Whether scoring met damage after the last of them.
     is_damaged: bool = False
+    # A rewrite adds the members, other than images and sidecars, that go with dropped images.
+    left: list[str] = field(default_factory=list, repr=False)
 
     def require_all(self, offsets: Iterable[int]) -> None:
         if self.verdicts.keys() - offsets:

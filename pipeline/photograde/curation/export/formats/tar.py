@@ -12,6 +12,7 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from photograde.curation.export.formats.base import ChangedError, Cut
+from photograde.curation.export.sidecars import owners_of
 from photograde.sources.containers.base import Spot
 from photograde.sources.containers.ranged_file import RangedFile
 from photograde.sources.containers.tar import Tar
@@ -107,6 +108,8 @@ class _Writer:
         else:
             files = (each for each in sample.members if each.isfile())
             self._dropped |= {each.name: (each.offset_data, each.size) for each in files}
+            others = (m for m in sample.members if m.offset_data not in images and not m.isdir())
+            self._cut.left.extend(each.name for each in others if not owners_of(each.name))
         sample.blocks.seek(0)
         sample.blocks.truncate()
         self._sample = _Sample("", sample.blocks)
