@@ -38,7 +38,8 @@ from distributed import Client
 import photograde
 
 shape = {"processes": False, "n_workers": 1, "threads_per_worker": 4}
-with Client(**shape, host="127.0.0.1", protocol="tcp://", dashboard_address=None) as client:
+pages = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+with Client(**shape, **pages, host="127.0.0.1", protocol="tcp://") as client:
     summary = photograde.curate(sys.argv[1], model="piqe", match="shots", client=client)
 print(json.dumps([summary.complete, summary.kept]))
 """
