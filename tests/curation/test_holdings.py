@@ -160,6 +160,16 @@ def test_what_any_save_writes_does_not_count(format):
     assert not held_in(data + bytes(100))
 
 
+@pytest.mark.parametrize(
+    ("format", "mode", "options"),
+    [("PNG", "P", {}), ("WEBP", "RGBA", {"lossless": True})]
+    + [(format, "RGBA", {}) for format in ("WEBP", "AVIF", "TIFF", "GIF")],
+)
+def test_transparency_is_seen_in_each_format(format, mode, options):
+    image = Image.open(io.BytesIO(cut_out((0, 0, 80, 80)))).convert(mode)
+    assert {each.kind for each in held_in(encode(image, format, **options))} == {Kind.TRANSPARENCY}
+
+
 def test_the_same_things_are_known_in_another_form():
     fields = {271: "Maker"}, {33434: 0.004, 34855: 200}, {2: (48.0, 8.0, 1.5)}
     one = encode(picture(), exif=exif(*fields), xmp=xmp('xmp:Rating="4"'))

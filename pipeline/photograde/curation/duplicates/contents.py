@@ -28,6 +28,7 @@ from photograde.images.formats.boxes import boxes, span_of
 from photograde.images.formats.heif_items import extents
 from photograde.images.formats.jpeg_layout import read_layout, segments
 from photograde.images.formats.png import chunk_value, png_chunks
+from photograde.images.formats.signatures import format_of
 from photograde.images.formats.webp import webp_chunks
 from photograde.images.limits import NO_LIMITS
 
@@ -51,7 +52,7 @@ def held_in(data: bytes, name: str = "") -> frozenset[Held]:
     if format not in _READERS:
         return frozenset({Held(Kind.UNKNOWN, digest(data))})
     held: set[Held] = set()
-    for reader in (_READERS[format], *([] if format == "JPEG" else [_frames])):
+    for reader in (_READERS[format], _frames):
         try:
             found = reader(data)
             held.update(islice(found, _MOST_HELD))
@@ -63,7 +64,22 @@ def held_in(data: bytes, name: str = "") -> frozenset[Held]:
     return frozenset(held)
 
 
+def _is_surely_opaque(data: bytes) -> bool:
+    """By the header, which spares the commonest files a decode."""
+    match format_of(data):
+        case "PNG":
+            return data[25] < 4 and b"tRNS" not in data
+        case "WebP":
+            return data[12:16] == b"VP8 " or (data[12:16] == b"VP8L" and not data[24] & 0x10)
+        case "HEIC" | "AVIF":
+            return b"auxC" not in data[span_of(data, b"meta")]
+        case format:
+            return format == "JPEG"
+
+
 def _frames(data: bytes) -> Iterator[Held]:
+    if _is_surely_opaque(data) and not may_move(data):
+        return
     try:
         for index, (rgba, milliseconds) in enumerate(frames_of(data)):
             if index:
@@ -204,7 +220,7 @@ def _other_boxes(data: bytes, *usual: bytes) -> Iterator[Held]:
             yield from appended(data[start:end])
 
 
-def _heif(data: bytes, info: dict[str, Any], more: dict[Kind, object]) -> Iterator[Held]:
+def _heif(data: bytes, info: dict[Any, Any], more: dict[Kind, object]) -> Iterator[Held]:
     """What is in `more` is not decoded, so only the same coded pictures hold it too."""
     items = list(extents(data))
     if span_of(data, b"moov").stop or not 0 < sum(e.end - e.start for e in items) <= len(data):
