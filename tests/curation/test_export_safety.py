@@ -183,7 +183,16 @@ def test_members_that_cannot_be_read_are_carried_and_a_container_is_a_failure(ex
     locked[locked.rindex(b"PK\1\2") + 8] |= 1
     files = {"locked.zip": bytes(locked), "locked.parquet": b"PARE" + bytes(99) + b"PARE"}
     summary = export(write_files(tmp_path / "in", files))
-    assert summary.statuses["unsupported"] >= 1
+    assert "unsupported" in summary.statuses
     assert contents(tmp_path / "out") == {"locked.zip": locked}
     assert left_in(tmp_path / "out") == {"locked.parquet": "failed"}
     assert not is_complete(tmp_path / "out")
+
+
+def test_a_copy_clears_the_temporary_files_of_an_earlier_one(export, tmp_path):
+    source = write_files(tmp_path / "in", {"d/a.jpg": GOOD[0]})
+    stay = {"d/.photograde-0b.tmp": b"another run's", "d/.photograde-notes.tmp": b"mine"}
+    out = write_files(tmp_path / "out", stay | {"d/.photograde-0a.tmp": b"half"})
+    os.utime(out / "d/.photograde-0b.tmp", (2**32, 2**32))
+    export(source, None, copy_to=out)
+    assert contents(out) == stay | {"d/a.jpg": GOOD[0]}

@@ -1,6 +1,6 @@
 """The curate stage: applies rules to a scored corpus."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,6 +15,7 @@ from photograde.curation.duplicates.levels import Level
 from photograde.curation.export.destination import CutOptions, Destination
 from photograde.curation.export.listing import names_in
 from photograde.curation.export.stage import export_kept
+from photograde.curation.leftovers import clearing_leftovers
 from photograde.curation.other_source import open_other
 from photograde.curation.rules import REASONS, Rules
 from photograde.curation.targets import SourceGuard
@@ -31,7 +32,7 @@ from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.flags.thresholds import FLAGS, Thresholds
 from photograde.models.scorer import Scorer
 from photograde.sources.selection import Patterns
-from photograde.stages.score import Scoring, histogram, score_run, with_carried
+from photograde.stages.score import FOLDER_SQL, Scoring, histogram, score_run, with_carried
 from photograde.stages.shortfalls import Shortfall, short_of
 from photograde.stages.summaries import ScoreSummary
 from photograde.store.catalog import identifier
@@ -235,8 +236,7 @@ def curate(
         reasons = f"SELECT split_part(reason, ':', 1), count(*) FROM {decided} GROUP BY ALL"
         counts = dict(db.execute(reasons).fetchall())
         if target is not None:
-            kept = names_in(run, f"SELECT path FROM {decided} WHERE keep")
-            guard.check_landings(target, map(safe_name, kept), "--copy-to")
+            guard.check_landings(target, _copied_names(run, decided), "--copy-to")
         if table is not None:
             _write(run, decided, scoring, table, "keep" if table.suffix == "txt" else "true")
         if dropped is not None:
@@ -273,7 +273,8 @@ def curate(
                 summary, histogram=histogram(decided, 10), suggestions=_suggest(scored)
             )
         if target is not None:
-            copy = copy_kept(run, to_deliver(decided), target, summary.kept - unseen)
+            with clearing_leftovers(target, _copied_names(run, decided)):
+                copy = copy_kept(run, to_deliver(decided), target, summary.kept - unseen)
             summary = short_of(replace(summary, copy=copy), Shortfall.UNCOPIED, copy["changed"])
             summary = short_of(summary, Shortfall.UNCOPIABLE, copy["failed"])
         if destination is not None:
@@ -281,6 +282,12 @@ def curate(
             summary = replace(summary, export=done, advice=[*summary.advice, *advice])
             summary = short_of(summary, Shortfall.UNEXPORTED, done["failed"])
         return summary
+
+
+def _copied_names(run: Run, decided: Decided) -> Iterator[str]:
+    """Folder by folder."""
+    query = f"SELECT path FROM {decided} WHERE keep ORDER BY {FOLDER_SQL}"
+    return map(safe_name, names_in(run, query))
 
 
 def _write(run: Run, decided: Decided, scoring: Scoring, table: Location, only: str) -> None:

@@ -178,7 +178,7 @@ class SourceGuard:
 
 def _is_link(entry: os.DirEntry[str]) -> bool:
     # Windows's junctions are no symbolic links.
-    is_junction = os.name == "nt" and getattr(os.lstat(entry.path), "st_reparse_tag", 0)
+    is_junction = os.name == "nt" and getattr(os.lstat(entry.path), "st_reparse_tag", False)
     return entry.is_symlink() or bool(is_junction)
 
 

@@ -19,6 +19,7 @@ import duckdb
 from photograde.curation.export.earlier import STAMP_COLUMNS, Earlier, judge_earlier
 from photograde.curation.export.listing import load_listing, names_in
 from photograde.curation.export.plan import Planned
+from photograde.curation.leftovers import UNFINISHED
 from photograde.curation.rules import Rules
 from photograde.curation.targets import SourceGuard
 from photograde.engine.relations import Decided
@@ -41,7 +42,6 @@ SET_ASIDE = ".photograde-export-earlier"
 _FORMAT = 1
 # Markers hold a digest of so many of the rules' fields. Those added since are spelt out beside it.
 _DIGESTED_RULES = 10
-_UNFINISHED = re.compile(r"(^|/)\.photograde-[0-9a-f]+\.tmp$")
 # What a file manager or a bucket's console leaves in an empty folder.
 _LITTER = re.compile(r"(^|/)(\.DS_Store|Thumbs\.db|desktop\.ini|)$")
 _CURE = "Give an empty folder."
@@ -104,7 +104,7 @@ class Destination:
         opened = cls(folder, source.url, *cut.described(), guard)
         if opened._marker() is None:
             for file in opened._walk():
-                if not _UNFINISHED.search(file.path):
+                if not UNFINISHED.search(file.path):
                     opened._refuse(f"other files, such as {file.path!r}")
         return opened
 
@@ -173,7 +173,7 @@ class Destination:
         was_complete = bool((self._marker() or {}).get("complete"))
         self._load_stamps(run)
         load_listing(run.catalog, "found", self._walk())
-        is_unfinished = f"regexp_matches(path, '{_UNFINISHED.pattern}')"
+        is_unfinished = f"regexp_matches(path, '{UNFINISHED.pattern}')"
         others = f"""
             SELECT path FROM found WHERE path NOT IN (SELECT name FROM stamps)
             AND NOT {is_unfinished} AND NOT starts_with(path, '{MARKER}-') ORDER BY path LIMIT 1
