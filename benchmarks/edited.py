@@ -1,6 +1,7 @@
 """Edits of a photo, and different pictures that look alike, for measuring `--match edits`."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -82,6 +83,33 @@ EDITS: dict[str, Callable[[Image.Image, Generator], Image.Image]] = {
     "recoloured": _recoloured,
     "captioned": _captioned,
     "watermarked": _watermarked,
+}
+
+
+def _visited(count: int, shape: str, image: Image.Image, random: Generator) -> Image.Image:
+    """With a row of small things in white, black or any colour, clear of where captions go."""
+    image, size = image.copy(), int(random.integers(8, 40 if count == 1 else 14))
+    draw = ImageDraw.Draw(image)
+    colour = ("white", "black", tuple(random.integers(256, size=3).tolist()))[random.integers(3)]
+    left, top = random.uniform((0.05, 0.3), (0.6, 0.6)) * image.size
+    for index in range(count):
+        x, y = left + 1.5 * size * index, top + random.normal(0, size / 3)
+        if shape == "disc":
+            draw.ellipse((x, y, x + size, y + size), colour)
+        elif shape == "bird":
+            draw.line((x, y, x + size / 2, y + size / 2, x + size, y), colour, 2)
+        else:
+            image.paste(image.rotate(180).resize((size, 2 * size)), (int(x), int(y)))
+    return image
+
+
+# What a fixed camera may see in one frame and not in the next.
+SUBJECTS: dict[str, Callable[[Image.Image, Generator], Image.Image]] = {
+    "disc": partial(_visited, 1, "disc"),
+    "bird": partial(_visited, 1, "bird"),
+    "figure": partial(_visited, 1, "figure"),
+    "herd": partial(_visited, 7, "disc"),
+    "flock": partial(_visited, 7, "bird"),
 }
 
 

@@ -1,17 +1,28 @@
+import io
+import shutil
+from hashlib import sha256
+from itertools import combinations
+
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from PIL import Image, ImageEnhance, ImageFilter, ImageOps
+from PIL import ExifTags, Image, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 
 import photograde
-from benchmarks.edited import EDITS, forms, product
+from benchmarks.edited import EDITS, SUBJECTS, forms, product
+from photograde.curation.duplicates import ledger
 from photograde.curation.duplicates.edits.alignment import Layer
 from photograde.curation.duplicates.edits.comparison import edits_between
 from photograde.curation.duplicates.ledger import Match
+from photograde.curation.duplicates.levels import Level
 from photograde.curation.duplicates.reasons import Why
 from photograde.curation.duplicates.survivors import find_losses
 from photograde.images.inputs import load
+from photograde.store.comparisons import SCHEMA
+from photograde.store.segments import new_name
 from tests.support.commands import call_json
 from tests.support.photos import encode, read_table, samples, write_files
 
@@ -74,11 +85,100 @@ def test_look_alike_forms_and_products_all_stay(tmp_path, level):
     assert summary.kept == 6
 
 
-def test_another_subject_is_no_caption():
-    frames = [photo("temple", 500), photo("temple", 500)]
-    for frame, subject in zip(frames, ("astronaut", "coffee"), strict=True):
-        frame.paste(photo(subject).resize((36, 36)), (220, 150))
-    assert edits_between(*map(Layer, frames)) is None
+def marked(image, shape, *where, **how):
+    image = image.copy()
+    getattr(ImageDraw.Draw(image), shape)(*where, **how)
+    return image
+
+
+def are_edits(*images):
+    return edits_between(*(Layer(Image.open(io.BytesIO(jpeg(e)))) for e in images)) is not None
+
+
+@pytest.mark.parametrize("subject", SUBJECTS)
+def test_a_subject_is_no_lettering_and_hides_behind_none(subject):
+    empty = photo("temple", 480)
+    frame = SUBJECTS[subject](empty, np.random.default_rng(3))
+    assert not are_edits(empty, frame)
+    assert not are_edits(EDITS["captioned"](frame, np.random.default_rng(0)), empty)
+
+
+def test_a_colour_of_the_same_grey_is_a_subject():
+    wall = marked(photo("coffee", 480), "rectangle", (20, 20, 120, 120), fill=(128, 128, 128))
+    assert not are_edits(wall, marked(wall, "ellipse", (60, 60, 72, 72), fill=(200, 98, 98)))
+
+
+def test_other_words_make_another_picture():
+    image = photo("coffee", 480)
+    memes = [EDITS["captioned"](image, np.random.default_rng(seed)) for seed in range(5)]
+    assert are_edits(image, memes[0])
+    assert not any(are_edits(*pair) for pair in combinations(memes, 2))
+
+
+def test_one_digit_makes_another_page_and_one_colour_another_product():
+    page = next(forms(1, None)).convert("RGB")
+    bills = [marked(page, "text", (600, 220), f"1{n}.50", "black", font_size=14) for n in (3, 8)]
+    assert are_edits(bills[0], ImageOps.mirror(bills[0]))
+    assert not are_edits(*bills)
+    shirt = product(photo("coffee"), np.random.default_rng(0))
+    assert not are_edits(shirt, Image.merge("RGB", shirt.split()[::-1]))
+
+
+@pytest.mark.parametrize("lack", ["focus", "resolution", "colour"])
+def test_a_crop_stays_beside_a_whole_that_lacks_something(tmp_path, lack):
+    image = photo("astronaut", 500)
+    whole = {
+        "focus": image.filter(ImageFilter.GaussianBlur(0.7)),
+        "resolution": image.resize((420, 420), Image.Resampling.LANCZOS),
+        "colour": image.convert("L"),
+    }[lack]
+    files = {"crop.jpg": jpeg(ImageOps.crop(image, 25)), "whole.jpg": jpeg(whole)}
+    assert curated(tmp_path, files, match="edits")[0].kept == 2
+
+
+def test_the_sharp_frame_of_a_real_burst_stays(tmp_path, data):
+    files = {file.name: file.read_bytes() for file in (data / "hard/burst").iterdir()}
+    assert not dropped(curated(tmp_path, files, match="edits", model="default")[1])
+    lost = dropped(curated(tmp_path, match="shots", model="default")[1])
+    assert set(lost.values()) == {("11_sharp.jpg", "shot")}
+
+
+def test_another_receipt_is_no_leak(tmp_path, data):
+    one, other = (file.read_bytes() for file in (data / "hard/receipts").iterdir())
+    train = write_files(tmp_path / "train", {"1.jpg": one})
+    assert curated(tmp_path, {"2.jpg": other}, against=train, match="edits")[0].kept == 1
+
+
+def test_frames_that_were_taken_at_different_times_are_no_edits(tmp_path):
+    frames = []
+    for minute, light in enumerate((1, 0.85)):
+        exif = Image.Exif()
+        exif.get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.DateTimeOriginal] = (
+            f"2026:05:01 20:0{minute}:00"
+        )
+        frame = ImageEnhance.Brightness(photo("temple")).enhance(light)
+        frame.save(data := io.BytesIO(), "JPEG", quality=90, exif=exif)
+        frames.append(data.getvalue())
+    train = write_files(tmp_path / "train", {"1.jpg": frames[0]})
+    assert curated(tmp_path, {"2.jpg": frames[1]}, against=train, match="edits")[0].kept == 1
+
+
+def test_a_verdict_that_0_2_0_stored_is_judged_again(tmp_path):
+    empty = photo("temple", 480)
+    files = {"a.jpg": jpeg(empty), "b.jpg": jpeg(SUBJECTS["disc"](empty, np.random.default_rng(3)))}
+    curated(tmp_path, files)
+    kept, lost = (int.from_bytes(sha256(each).digest()[:8], "big") for each in files.values())
+
+    def dropped_after(version):
+        row = {"chain": (kept + lost + version) % 2**64, "file": lost, "kept": kept}
+        shutil.rmtree(folder := tmp_path / "store/comparisons", ignore_errors=True)
+        folder.mkdir()
+        table = pa.Table.from_pylist([row | {"why": "LETTERED"}], SCHEMA)
+        pq.write_table(table, folder / f"{new_name(1)}.parquet")
+        return dropped(curated(tmp_path, match="edits")[1])
+
+    assert dropped_after(ledger._VERSIONS[Level.EDITS]) == {"b.jpg": ("a.jpg", "edit")}
+    assert not dropped_after(0x200)
 
 
 def test_an_edit_stays_beside_a_thumbnail_of_its_original(tmp_path):

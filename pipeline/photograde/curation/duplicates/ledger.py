@@ -20,7 +20,7 @@ from photograde.store.comparisons import SAVE_SECONDS, SCHEMA, Comparisons
 
 _SEARCHES = {Level.COPIES: COPIES, Level.EDITS: EDITS, Level.SHOTS: SHOTS}
 # They part each level's verdicts from the others'. Change one when its verdicts could change.
-_VERSIONS = {Level.COPIES: 0x110, Level.EDITS: 0x210, Level.SHOTS: 0x310}
+_VERSIONS = {Level.COPIES: 0x110, Level.EDITS: 0x220, Level.SHOTS: 0x310}
 _TASK_PAIRS, _TASK_BYTES = 48, 2**25
 # The stored reason of a match in which neither gives way.
 _MATCH = "MATCH"

@@ -96,10 +96,13 @@ def _losing_nothing(
     """What is left of a match of first pictures, once all that the files hold is counted."""
     lacking = lacks(*held), lacks(*reversed(held))
     either = lacking[0] | lacking[1]
+    is_retaken = all(Kind.TIME_TAKEN in each for each in lacking)
+    if level is Level.EDITS and is_retaken:
+        return Outcome(False)
     if level is Level.SHOTS:
         # Copies that both stayed for what they hold are not two shots.
         one, other = (each.image.convert("YCbCr") for each in layers)
-        is_later = all(Kind.TIME_TAKEN in each for each in lacking) and one != other
+        is_later = is_retaken and one != other
         is_copy = bool(either) and not is_later and difference(one, other) < 1
         return Outcome(not is_copy and not either & _BEYOND_A_SHOT)
     if fewer := [side for side in (0, 1) if Kind.FRAMES in lacking[side]]:

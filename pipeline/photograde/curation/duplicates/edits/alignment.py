@@ -21,6 +21,7 @@ _ROUGH = 20
 _ZOOMS = (1, 0.87, 1.15)
 _PLAIN_LEVELS = 10
 _STEPS = 8
+_FINE = 160
 
 
 def resized(image: Image.Image, short_side: float) -> Image.Image:
@@ -28,7 +29,7 @@ def resized(image: Image.Image, short_side: float) -> Image.Image:
     return image.resize((width, height), Image.Resampling.BILINEAR, reducing_gap=3)
 
 
-def _to_points(size: tuple[int, int], aspect: float) -> Warp:
+def to_points(size: tuple[int, int], aspect: float) -> Warp:
     """From pixels. The aspect is the full picture's, which rounding a small size would bend."""
     width, height = max(aspect, 1), max(1 / aspect, 1)
     return np.array(
@@ -54,10 +55,10 @@ class Layer:
         """Onto the centre square of the picture, and of what lies within any plain margins."""
         yield np.eye(3)
         small = self.at(96)
-        levels, to_points = np.asarray(small), _to_points(small.size, self.aspect)
+        levels, grid = np.asarray(small), to_points(small.size, self.aspect)
         spans = [np.flatnonzero(np.ptp(levels, axis=axis) > _PLAIN_LEVELS) for axis in (0, 1)]
         if all(len(span) > 8 for span in spans):
-            low, high = (to_points @ [*(span[n] - n for span in spans), 1] for n in (0, -1))
+            low, high = (grid @ [*(span[n] - n for span in spans), 1] for n in (0, -1))
             (x, y), side = (low + high)[:2] / 2, (high - low)[:2].min()
             if max(1 - side, abs(x), abs(y)) > 0.04:
                 yield np.array([[side, 0, x], [0, side, y], [0, 0, 1]])
@@ -66,20 +67,15 @@ class Layer:
         self, warp: Warp, size: tuple[int, int], aspect: float, in_colour: bool = False
     ) -> tuple[Floats, NDArray[np.bool_]]:
         """Its pixels on another picture's grid, and which of those it covers."""
-        to_points = _to_points(size, aspect)
-        own = self.at(
-            np.clip(min(size) / zoom_of(warp), 4, 4096)
-            if in_colour
-            else _rung(min(size) / zoom_of(warp)),
-            in_colour,
-        )
-        pixels = np.linalg.inv(_to_points(own.size, self.aspect)) @ warp @ to_points
+        side = min(size) / zoom_of(warp)
+        own = self.at(np.clip(side, 4, 4096) if in_colour else _rung(side), in_colour)
+        pixels = np.linalg.inv(to_points(own.size, self.aspect)) @ warp @ to_points(size, aspect)
         how = Image.Resampling.BICUBIC if in_colour else Image.Resampling.BILINEAR
         seen = own.transform(size, Image.Transform.AFFINE, pixels[:2].ravel().tolist(), how)
         x, y = (np.arange(side, dtype=np.float32) + 0.5 for side in size)
         covered = np.ones(size[::-1], bool)
-        for (across, down, start), side in zip(pixels.astype(np.float32), own.size, strict=False):
-            covered &= np.abs(across * x + (down * y + start - side / 2)[:, None]) < side / 2 - 0.4
+        for (across, down, start), span in zip(pixels.astype(np.float32), own.size, strict=False):
+            covered &= np.abs(across * x + (down * y + start - span / 2)[:, None]) < span / 2 - 0.4
         return np.asarray(seen, np.float32), covered
 
 
@@ -127,9 +123,9 @@ def first_guesses(one: Layer, other: Layer, count: int) -> list[Warp]:
 def refined(one: Layer, other: Layer, warp: Warp, short_side: int) -> tuple[Warp, float]:
     """By Gauss-Newton steps, which give way to outliers. Also how well the edges then agree."""
     plane = one.at(short_side)
-    fixed, to_points = np.asarray(plane, np.float32), _to_points(plane.size, one.aspect)
+    fixed, grid = np.asarray(plane, np.float32), to_points(plane.size, one.aspect)
     rows, columns = np.indices(fixed.shape, np.float32)[:, 1:-1, 1:-1] + 0.5
-    x, y = columns * to_points[0, 0] + to_points[0, 2], rows * to_points[1, 1] + to_points[1, 2]
+    x, y = columns * grid[0, 0] + grid[0, 2], rows * grid[1, 1] + grid[1, 2]
     own_slopes, own = _slopes(fixed), fixed[1:-1, 1:-1]
     fit, best = 0.0, (warp, 0.0)
     for _ in range(_STEPS):
@@ -142,15 +138,21 @@ def refined(one: Layer, other: Layer, warp: Warp, short_side: int) -> tuple[Warp
         left, right = own_slopes[:, inside], gain * _slopes(seen)[:, inside]
         fit = _agreement(left, right)
         best = max(best, (warp, fit), key=lambda each: each[1])
-        across, down = (left + right) / 2 / np.diag(to_points)[:2, None]
+        across, down = (left + right) / 2 / np.diag(grid)[:2, None]
         levels = levels - levels.mean()
         moves = [slope * place for slope in (across, down) for place in (x[inside], y[inside], 1)]
         basis = np.array([*moves, levels, levels**2 / 100, np.ones_like(levels)])
         gaps = wanted - wanted.mean() - gain * levels
         usual = np.abs(gaps - np.median(gaps))
-        weighted = basis / (1 + (usual / (3 * usual.mean() + 1)) ** 2)
-        normal = weighted @ basis.T
-        step = np.linalg.solve(normal + np.diag(1e-4 * np.diag(normal) + 1), weighted @ gaps)[:6]
+        weights = 1 / (1 + (usual / (3 * usual.mean() + 1)) ** 2)
+        # Comparing needs a fraction of a pixel, so what a fine step leaves over counts for less.
+        for _ in range(3 if short_side >= _FINE else 1):
+            weighted = basis * weights
+            normal = weighted @ basis.T
+            mix = np.linalg.solve(normal + np.diag(1e-4 * np.diag(normal) + 1), weighted @ gaps)
+            left_over = np.abs(gaps - mix.astype(np.float32) @ basis)
+            weights = 1 / (1 + (left_over / (5 * np.median(left_over[::7]) + 3)) ** 2) ** 2
+        step = mix[:6]
         warp = warp @ (np.eye(3) + np.vstack([step.reshape(2, 3), np.zeros(3)]))
         if not 0.2 < zoom_of(warp) < 5:
             return best

@@ -12,31 +12,29 @@ from photograde.curation.duplicates.edits.alignment import (
     refined,
     zoom_of,
 )
-from photograde.curation.duplicates.edits.overlays import (
+from photograde.curation.duplicates.edits.differences import (
     GREY,
     Floats,
     Mask,
-    changed_pixels,
-    is_page,
-    overlaid,
+    is_no_scene,
+    unexplained,
 )
+from photograde.curation.duplicates.edits.overlays import is_lettered
 from photograde.curation.duplicates.reasons import Why
 
 # Short sides: for each step of aligning, and for comparing a photo and a page.
-_STEP_SIDES, _PHOTO_SIDE, _PAGE_SIDE = (32, 64, 160), 320, 640
+_STEP_SIDES, _PHOTO_SIDE, _PAGE_SIDE = (32, 64, 160, 320), 640, 1024
 # How well edges must agree after each of those steps.
-_LEAST_FITS = (0.45, 0.5, 0.45)
+_LEAST_FITS = (0.45, 0.5, 0.45, 0.4)
 _SURE_FIT = 0.9
 # The smaller field of view must lie within the other for this share of its area.
 _SHARED = 0.7
 # An edit may stretch a picture by this much, through rounding.
 _SKEW = 0.03
-# A picture that shows this share more than the other is wider, or else padded.
-_BEYOND = 0.012
-# So many pixels may differ, or this share of them if the tones were changed.
-_STRAYS, _TONED_STRAYS = 8, 0.002
-_CLIPPED = 248
-_BAR_LEVELS, _BAR_SHARE, _EDGE_LEVELS = 1.5, 0.75, 2.5
+_FEWEST_PIXELS = 100
+# So many pixels may differ if the tones were changed. The smallest subject marks more.
+_TONED_STRAYS = 6
+_BAR_LEVELS, _EDGE_LEVELS = 5, 2.5
 _TONE_LEVELS, _COLOUR_LEVELS, _GREY_LEVELS = 4, 2.5, 2.0
 # How seldom photos hold each hue, from blue through magenta, red, orange, yellow, green and cyan.
 _ODDNESS = {0: 1.4, 50: 2.2, 100: 1.1, 135: 0.6, 170: 0.8, 225: 1.5, 285: 1.6, 330: 0.8}
@@ -46,61 +44,62 @@ class Edits(NamedTuple):
     """What was done to each of two pictures, as far as the other shows."""
 
     done: tuple[list[Why], list[Why]]
-    # The turn, in the numbers of `outlines.turned`, that lays the second over the first.
-    turn: int
-    # How many of the second's pixels span one of the first's.
-    scale: float
-    # The second's fine detail over the first's, each against its coarser detail.
-    sharpness: float
+    # For each: whether the other shows all that it does, lettering and plain margins aside.
+    is_covered: tuple[bool, bool]
+    warp: Warp
+    # Where the first shows the same as the second.
+    alike: Mask
 
     @property
-    def is_shifted(self) -> bool:
-        """Whether each shows something that the other lacks."""
-        return all(Why.CROPPED in each for each in self.done)
+    def turn(self) -> int:
+        """The turn, in the numbers of `outlines.turned`, that lays the second over the first."""
+        is_swapped = abs(self.warp[0, 1]) > abs(self.warp[0, 0])
+        across, down = self.warp[:2, :2].sum(axis=1)
+        return int(4 * is_swapped + 2 * (across < 0) + (down < 0))
 
 
 def edits_between(first: Layer, second: Layer) -> Edits | None:
-    """None if they are different pictures."""
+    """None unless one of them accounts for every part that they share."""
     if (warp := _aligned(first, second)) is None:
         return None
-    is_strict = all(is_page(np.asarray(each.at(_PHOTO_SIDE), "f4")) for each in (first, second))
-    # As in comparing copies, the finest detail is left out: resampling changes it.
-    finest = min(min(first.image.size), min(second.image.size) * zoom_of(warp)) / 1.6
+    is_strict = any(is_no_scene(np.asarray(each.at(320), np.float32)) for each in (first, second))
+    # The finest detail is left out: resampling changes it.
+    finest = min(min(first.image.size), min(second.image.size) * zoom_of(warp)) / 1.2
     plane = first.at(max(32, min(finest, _PAGE_SIDE if is_strict else _PHOTO_SIDE)), True)
     seen, covered = second.seen_through(warp, plane.size, first.aspect, True)
-    own, inside = np.asarray(plane, np.float32), ndimage.minimum_filter(covered, 5, mode="constant")
-    if not inside.any():
+    own, inside = np.asarray(plane, np.float32), ndimage.minimum_filter(covered, 7, mode="constant")
+    if inside.sum() < _FEWEST_PIXELS:
         return None
-    scale = min(second.image.size) * zoom_of(warp) / min(first.image.size)
-    changes = changed_pixels(own, seen, inside)
-    alike = inside & ~ndimage.maximum_filter(changes.where, 5)
-    if alike[::2, ::2].sum() < _STRAYS:
+    changes = unexplained(own, seen, inside), unexplained(seen, own, inside)
+    alike = inside & ~ndimage.maximum_filter(changes[0].where & changes[1].where, 13)
+    if alike[::2, ::2].sum() < _FEWEST_PIXELS:
         return None
-    sharpness = _sharpness(seen @ GREY, alike) / _sharpness(own @ GREY, alike)
-    found = Edits(([], []), _turn_of(warp), scale, sharpness)
-    if toned := _toned(
-        *(
-            ndimage.uniform_filter(each[::2, ::2], (3, 3, 1))[alike[::2, ::2]][::7]
-            for each in (own, seen)
-        )
-    ):
-        found.done[toned[0]].append(toned[1])
-        # No curve undoes clipping.
-        is_clipped = (np.maximum(own, seen) > _CLIPPED).any(axis=2)
-        changes = changes._replace(where=changes.where & ~is_clipped)
-    if changes.where.sum() > (_TONED_STRAYS * inside.sum() if toned and not is_strict else _STRAYS):
-        # One word makes a page another page.
-        if is_strict or (side := overlaid(own, seen, inside, changes)) is None:
+    done: tuple[list[Why], list[Why]] = [], []
+    colours = (ndimage.uniform_filter(each[::2, ::2], (3, 3, 1)) for each in (own, seen))
+    if toned := _toned(*(each[alike[::2, ::2]][::7] for each in colours)):
+        done[toned[0]].append(toned[1])
+    is_explained = [int(each.where.sum()) <= (_TONED_STRAYS if toned else 0) for each in changes]
+    if not any(is_explained):
+        is_explained = [is_lettered(each) for each in changes]
+        if sum(is_explained) != 1 or done[is_explained.index(False)]:
             return None
-        found.done[side].append(Why.LETTERED)
+        done[is_explained.index(True)].append(Why.LETTERED)
+    # One word makes another page, and one colour another product.
+    if _is_staged(own, seen, inside) and any(done):
+        return None
     for side, (one, other, way) in enumerate(
         ((first, second, warp), (second, first, np.linalg.inv(warp)))
     ):
         if why := _beyond(one, other, way):
-            found.done[side if why is Why.PADDED else 1 - side].append(why)
-    # Then the camera has moved, and what seems to be lettering is something that moved too.
-    is_another_shot = found.is_shifted and any(Why.LETTERED in each for each in found.done)
-    return None if is_another_shot else found
+            done[side if why is Why.PADDED else 1 - side].append(why)
+    one_way, other_way = (is_explained[n] and Why.CROPPED not in done[1 - n] for n in (0, 1))
+    return Edits(done, (one_way, other_way), warp, alike)
+
+
+def _is_staged(own: Floats, seen: Floats, inside: Mask) -> bool:
+    """Judged by the part that both show, since an edit's bars or highlights are plain too."""
+    shared = np.ix_(inside.any(axis=1), inside.any(axis=0))
+    return all(is_no_scene((each @ GREY)[shared]) for each in (own, seen))
 
 
 def _aligned(first: Layer, second: Layer) -> Warp | None:
@@ -127,19 +126,6 @@ def _aligned(first: Layer, second: Layer) -> Warp | None:
     return warp if max(shares) > _SHARED else None
 
 
-def _sharpness(grey: Floats, where: Mask) -> float:
-    fine, coarse = (
-        np.abs(grey - ndimage.uniform_filter(grey, size))[where].mean() for size in (3, 15)
-    )
-    return float((fine + 0.05) / (coarse + 0.05))
-
-
-def _turn_of(warp: Warp) -> int:
-    is_swapped = abs(warp[0, 1]) > abs(warp[0, 0])
-    across, down = warp[:2, :2].sum(axis=1)
-    return int(4 * is_swapped + 2 * (across < 0) + (down < 0))
-
-
 def _beyond(one: Layer, other: Layer, warp: Warp) -> Why | None:
     """If `one` shows more than the other: either it is padded, or the other is cropped."""
     plane = one.at(_STEP_SIDES[-1])
@@ -147,13 +133,20 @@ def _beyond(one: Layer, other: Layer, warp: Warp) -> Why | None:
         np.asarray(plane, np.float32),
         other.seen_through(warp, plane.size, one.aspect)[1],
     )
-    outside = ~ndimage.maximum_filter(covered, 3)
-    if outside.mean() < _BEYOND:
+    outside = ~ndimage.maximum_filter(covered, 5)
+    if not outside.any():
         return None
+    colours = np.asarray(one.at(_STEP_SIDES[-1], True), np.float32)
+    # Compression smears the picture a little way into its margin.
+    far = ~ndimage.maximum_filter(covered, 15)
+    margin = colours[far if far.any() else outside]
     bar = np.median(levels[outside])
-    if (np.abs(levels[outside] - bar) < _BAR_LEVELS).mean() < _BAR_SHARE:
+    if (
+        np.abs(margin - np.median(margin, axis=0)).max() > _BAR_LEVELS
+        or np.abs(levels[outside] - bar).max() > 3 * _BAR_LEVELS
+    ):
         return Why.CROPPED
-    rim: Mask = ~ndimage.maximum_filter(outside, 5) & ndimage.maximum_filter(outside, 7)
+    rim: Mask = ~ndimage.maximum_filter(outside, 9) & ndimage.maximum_filter(outside, 11)
     has_edge = rim.any() and (np.abs(levels[rim] - bar) > _EDGE_LEVELS).mean() > 0.5
     # A plain backdrop runs on without an edge. Padding and cropping both tend to make squares.
     spans = covered.all(axis=0).any() or covered.all(axis=1).any()

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageChops, ImageFilter, ImageStat
 
-from photograde.curation.duplicates.edits.alignment import Layer
+from photograde.curation.duplicates.edits.alignment import Layer, to_points, zoom_of
 from photograde.curation.duplicates.edits.comparison import Edits
 from photograde.curation.duplicates.edits.outlines import turned
 from photograde.curation.duplicates.files import Copy
@@ -16,8 +16,8 @@ from photograde.images.appearance import upright
 
 # Which of two colourings came first is only a guess, so the other edits weigh more.
 _GUESSES = (Why.RECOLOURED, Why.BRIGHTENED)
-# An edit stays beside an original that has under this share of its resolution, or its sharpness.
-_THUMBNAIL, _BLURRED = 0.5, 0.72
+# An edit stays if it has over so many times the other's resolution, or its fine detail.
+_FINER, _SHARPER = 1.02, 1.15
 # Light comes from above. A top that is brighter by so many levels more settles a turn.
 _SKY_LEVELS = 25
 
@@ -25,25 +25,37 @@ _SKY_LEVELS = 25
 def edited_one(
     edits: Edits, layers: tuple[Layer, Layer], copies: Callable[[int], Copy]
 ) -> tuple[int, Why] | None:
-    """The side that gives way, which is the second if nothing tells. None if both should stay."""
-    if edits.is_shifted:
+    """The side that gives way. None unless the other shows all that it does, as sharply."""
+    if not any(edits.is_covered):
         return None
+    files = copies(0), copies(1)
+    loser, why = _likelier_edit(edits, layers, *files)
+    if not edits.is_covered[loser]:
+        return None
+    # How many of the second's pixels span one of the first's.
+    scale = min(files[1].grey.size) * zoom_of(edits.warp) / min(files[0].grey.size)
+    sign = 1 if loser else -1
+    if scale**sign > _FINER or _sharpness(edits, *files, scale) ** sign > _SHARPER:
+        return None
+    return loser, why
+
+
+def _likelier_edit(
+    edits: Edits, layers: tuple[Layer, Layer], first: Copy, second: Copy
+) -> tuple[int, Why]:
+    """The second, if nothing tells."""
     weights = [sum(1 if why in _GUESSES else 2 for why in each) for each in edits.done]
     if any(weights):
         loser = int(weights[1] >= weights[0])
         why = edits.done[loser][-1]
-        first, second = copies(0), copies(1)
         if why in _GUESSES and first.names_camera != second.names_camera:
-            loser, why = int(first.names_camera), Why.RECOLOURED
-        elif why is Why.RECOLOURED and not edits.turn:
+            return int(first.names_camera), Why.RECOLOURED
+        if why is Why.RECOLOURED and not edits.turn:
             # New colours leave the greys, and with them the marks of the original's compression.
             winner, cause = earlier(first, second)
             loser = int(winner is first) if cause is Why.SAVED_AGAIN else loser
-        finer = edits.scale * _reduction(layers[1], second) / _reduction(layers[0], first)
-        is_thumbnail = (1 / finer if loser else finer) < _THUMBNAIL
-        is_blurred = (1 / edits.sharpness if loser else edits.sharpness) < _BLURRED
-        return None if is_thumbnail or is_blurred else (loser, why)
-    first, second = copies(0), _turned(copies(1), edits.turn)
+        return loser, why
+    second = _turned(second, edits.turn)
     winner, why = earlier(first, second)
     if not edits.turn:
         return int(winner is first), why
@@ -54,8 +66,27 @@ def edited_one(
     return int(winner is first), Why.TURNED
 
 
-def _reduction(layer: Layer, copy: Copy) -> float:
-    return min(copy.grey.size) / min(layer.image.size)
+def _sharpness(edits: Edits, first: Copy, second: Copy, scale: float) -> float:
+    """The second's fine detail over the first's, at the whole resolution of the coarser."""
+    one, other = _reduced(first.grey, scale), _reduced(second.grey, 1 / scale)
+    grids = [to_points(each.size, each.width / each.height) for each in (one, other)]
+    pixels = np.linalg.inv(grids[1]) @ edits.warp @ grids[0]
+    # By the nearest pixel, which blurs nothing.
+    other = other.transform(one.size, Image.Transform.AFFINE, pixels[:2].ravel().tolist())
+    alike = Image.fromarray(edits.alike).resize(one.size)
+
+    def detail(grey: Image.Image) -> float:
+        """Against coarser detail, so that contrast does not count."""
+        gaps = (ImageChops.difference(grey, grey.filter(ImageFilter.BoxBlur(n))) for n in (1, 4))
+        fine, coarse = (ImageStat.Stat(each, alike).rms[0] + 0.05 for each in gaps)
+        return fine / coarse
+
+    return detail(other) / detail(one)
+
+
+def _reduced(grey: Image.Image, zoom: float) -> Image.Image:
+    size = max(1, round(grey.width * zoom)), max(1, round(grey.height * zoom))
+    return grey.resize(size, Image.Resampling.LANCZOS) if zoom * _FINER < 1 else grey
 
 
 def _turned(copy: Copy, turn: int) -> Copy:

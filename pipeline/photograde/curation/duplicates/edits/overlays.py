@@ -1,123 +1,111 @@
-"""Where two aligned pictures differ beyond tone and colour, and whether lettering explains it."""
-
-from typing import NamedTuple
+"""Whether all that a picture adds to another is lettering. Anything else may be a subject."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from photograde.curation.duplicates.likeness import WINDOW, window_errors
+from photograde.curation.duplicates.edits.differences import Changes, Floats, Mask
 
-Floats = NDArray[np.float32]
-Mask = NDArray[np.bool_]
-
-GREY = np.array([0.299, 0.587, 0.114], np.float32)
-_LEVELS = (9.0, 14.0)
-_CHANGED_LEVELS = 20
-# An overlay covers at most this share, and is the stranger to its surroundings in this share of it.
-_MOST_COVERED, _STRANGER = 0.3, 0.68
-# Opaque lettering has this share within so many levels of two colours.
-_FLAT, _FLAT_LEVELS = 0.45, 28
-# Or it is plain black and white in this much more of it than the other picture is.
-_INKIER = 0.4
-_LIGHTER, _AT_HOME = 0.93, 0.35
-# A page is mostly one level, and the rest of it is thin strokes.
-_PAPER_LEVELS, _PAPER, _SOLID = 12, 0.55, 0.3
-_BRIGHT, _SCREEN_LEVELS = 160, 1.5
-# Unlike sand or snow, this share of it has no grain.
-_SMOOTH, _SMOOTH_LEVELS = 0.35, 4
-
-
-class Changes(NamedTuple):
-    where: Mask
-    # The second picture's grey, as the first predicts it and as it is.
-    expected: Floats
-    found: Floats
+_MOST_COVERED = 0.35
+# A screenshot, whose words are its content, has this share exactly even, though not clipped.
+_PANELS = 0.08
+# The least opacity of light ink, and of dark.
+_FAINT, _OPAQUE = 0.1, 0.65
+# If the other picture shows the ink's outline this strongly, it has marks there too.
+_OTHERS_EDGES = 0.4
+# As shares of the short side: the widest gap in a line, and how far outlines and halos reach.
+_SPACE, _HALO = 0.04, 0.03
+# A line has so many marks of about its own height, and is so many times as long as it is high.
+_LETTERS, _TALL, _LONG = 3, 0.5, 2.2
+# Its strokes are at most this share of their height thick. Those of dots or bodies are more.
+_THIN = 0.24
+# Lines hold this share of the ink. The rest is words that the frame or a highlight broke up.
+_IN_LINES = 0.5
+# A caption's bar is one level from edge to edge, above its words and below them.
+_BAR_LEVELS, _BAR_HIDES = 6, 0.05
+# Strokes stand out by so many levels. Print has them in this share of the ink's surroundings.
+_LIGHT_STROKE, _DARK_STROKE, _PRINTED, _AROUND = 120, 50, 0.002, 0.5
 
 
-def is_page(grey: Floats) -> bool:
-    paper = np.median(grey)
-    # Paper is bright and may be scanned. A screen can be dark, but then it is exactly even.
-    ink = np.abs(grey - paper) > (_PAPER_LEVELS if paper > _BRIGHT else _SCREEN_LEVELS)
-    if ink.mean() > 1 - _PAPER:
+def is_lettered(changes: Changes) -> bool:
+    where, expected, found, tinted = changes
+    is_panel = (ndimage.morphological_gradient(expected, 5) < 1) & (np.abs(expected - 128) < 124)
+    if where.mean() > _MOST_COVERED or is_panel.mean() > _PANELS:
         return False
-    if (ndimage.morphological_gradient(grey, 3) < _SMOOTH_LEVELS).mean() < _SMOOTH:
+    marks, ground, rim = where, expected, np.zeros((len(where), 1), bool)
+    rows = (np.ptp(found, axis=1) < _BAR_LEVELS) & (where.mean(axis=1) > _BAR_HIDES)
+    if rows.any():
+        level, reach = np.median(found[rows]), 1 + 2 * (min(found.shape) // 10)
+        bar = ndimage.minimum_filter(ndimage.maximum_filter(rows, reach), reach)[:, None]
+        rim = ndimage.maximum_filter(bar, 9) & ~ndimage.minimum_filter(bar, 5)
+        ground = np.where(bar, level, expected)
+        marks = where & ~rim & ~(bar & (np.abs(found - level) < 3 * _BAR_LEVELS))
+    if not marks.any():
         return False
-    solid = ndimage.minimum_filter(ink, 1 + min(grey.shape) // 30)
-    return bool(solid.sum() < _SOLID * ink.sum())
+    near = ndimage.maximum_filter(marks, 7) & ~rim
+    for sign, paint, least in ((1, 275, _FAINT), (-1, -20, _OPAQUE)):
+        # How far each pixel has gone towards white, or towards black.
+        opacity = (found - ground) / (paint - ground)
+        ink = near & (opacity > max(least, 0.55 * np.percentile(opacity[marks], 95)))
+        shape = -sign * ndimage.gaussian_laplace(ink.astype(np.float32), 1)
+        own, others = ((shape * each).sum() for each in (found, expected))
+        if -own < others < _OTHERS_EDGES * own and _is_writing(ink, opacity, marks, tinted):
+            return not (_hides_words(changes) if sign > 0 else _is_near_print(ink, expected))
+    return False
 
 
-def changed_pixels(first: Floats, second: Floats, covered: Mask) -> Changes:
-    """Of RGB pictures."""
-    greys = first @ GREY, second @ GREY
-    # Either may have lost colour or highlights, which only the other can then predict.
-    guesses = _predicted(greys[0], second, covered), _predicted(greys[1], first, covered)
-    errors = [
-        window_errors(grey, np.where(covered, guess, grey), _LEVELS)
-        for grey, guess in zip(greys, guesses, strict=True)
-    ]
-    differing = np.minimum(*errors) > 1
-    near = np.pad(differing, (0, 1), "edge").repeat(WINDOW // 2, 0).repeat(WINDOW // 2, 1)
-    near = ndimage.maximum_filter(near[: len(covered), : covered.shape[1]], WINDOW + 1)
-    gaps = np.minimum(np.abs(greys[1] - guesses[1]), np.abs(greys[0] - guesses[0]))
-    return Changes(near & covered & (gaps > _CHANGED_LEVELS), guesses[1], greys[1])
+def _hides_words(changes: Changes) -> bool:
+    """Other words in the same place make another picture."""
+    light = ndimage.white_tophat(changes.expected, _pixels(_HALO, changes.where)) > _LIGHT_STROKE
+    return bool(_lines(light & ndimage.maximum_filter(changes.where, 5))[0].any())
 
 
-def overlaid(first: Floats, second: Floats, covered: Mask, changes: Changes) -> int | None:
-    """Which of the two has a caption or a watermark, or None if they show different things."""
-    changed, expected, found = changes
-    if changed.mean() > _MOST_COVERED:
-        return None
-    around = _filled_in(found, covered & ~ndimage.maximum_filter(changed, 3))
-    is_second = (np.abs(found - around) > np.abs(expected - around))[changed].mean()
-    lighter = (found > expected)[changed].mean()
-    colours = first[changed], second[changed]
-    inks = [((each.min(axis=1) > 235) | (each.max(axis=1) < 20)).mean() for each in colours]
-    strangeness = (1 - is_second, is_second)
-    for side in (0, 1):
-        if strangeness[side] > _STRANGER and _flat_share(colours[side]) > _FLAT:
-            return side
-    side = int(inks[1] > inks[0])
-    if abs(inks[1] - inks[0]) > _INKIER and strangeness[side] > 1 - _STRANGER:
-        return side
-    side = int(lighter > 0.5)
-    # White that shows the picture through it is no stranger, but it can only lighten.
-    return side if max(lighter, 1 - lighter) > _LIGHTER and strangeness[side] > _AT_HOME else None
+def _is_near_print(ink: Mask, grey: Floats) -> bool:
+    """Dark words among other dark strokes may fill in a photographed form."""
+    dark = ndimage.black_tophat(grey, _pixels(_HALO, ink)) > _DARK_STROKE
+    return bool(dark[ndimage.maximum_filter(ink, _pixels(_AROUND, ink))].mean() > _PRINTED)
 
 
-def _predicted(grey: Floats, colours: Floats, covered: Mask) -> Floats:
-    """The best that a curve and a mix of the other's channels can do, outliers aside."""
-    red, green, blue = np.ascontiguousarray(colours.transpose(2, 0, 1)) / np.float32(255)
-    light = GREY[0] * red + GREY[1] * green + GREY[2] * blue
-    most, least = (each(each(red, green), blue) for each in (np.maximum, np.minimum))
-    terms = (red, green, blue, light * light, light * light * light, most, least)
-    step = 1 + int(np.sqrt(grey.size / 4000))
-    some = covered[::step, ::step]
-    wanted = grey[::step, ::step][some]
-    inputs = np.stack([*(each[::step, ::step][some] for each in terms), np.ones(len(wanted))], 1)
-    gaps = wanted - 255 * light[::step, ::step][some]
-    gaps -= np.median(gaps)
-    for _ in range(4):
-        weighted = inputs.T / (1 + (gaps / (3 * np.median(np.abs(gaps)) + 2)) ** 2) ** 2
-        mix = np.linalg.solve(weighted @ inputs + 1e-4 * np.eye(len(weighted)), weighted @ wanted)
-        gaps = wanted - inputs @ mix
-    *shares, level = mix.astype(np.float32)
-    guess: Floats = np.clip(sum(map(np.multiply, shares, terms)) + level, 0, 255)
-    return guess
+def _is_writing(ink: Mask, opacity: Floats, marks: Mask, tinted: Mask) -> bool:
+    lines, strokes = _lines(ink)
+    if lines.sum() <= _IN_LINES * ink.sum():
+        return False
+    if ndimage.minimum_filter(ink, 4 + int(2 * np.median(strokes))).any():
+        return False
+    usual = np.percentile(opacity[lines], 75)
+    rest = marks & ~ndimage.maximum_filter(lines, 4 + _pixels(_HALO, ink))
+    if usual > _OPAQUE:
+        return not rest.any()
+    # Beside its lines, a watermark has only bits of thin, pale strokes.
+    is_solid = ndimage.minimum_filter(opacity, 5 + int(1.3 * max(strokes))) > 0.2 * usual
+    if (rest & (is_solid | ndimage.minimum_filter(tinted, 3))).any():
+        return False
+    # It has no outline, and is nowhere much stronger than in its lines.
+    is_bare = ndimage.maximum_filter(opacity, 9) < 0.25 * usual
+    means = ndimage.uniform_filter(opacity, 3)
+    return not (marks & (is_bare | (means < -usual) | (means > 1.5 * usual))).any()
 
 
-def _filled_in(grey: Floats, known: Mask) -> Floats:
-    """Each pixel as its surroundings suggest, from near where that is possible."""
-    sums = weights = np.zeros_like(grey)
-    for share, weight in ((0.04, 1.0), (0.3, 0.02)):
-        size = 3 + int(share * min(grey.shape))
-        sums = sums + weight * ndimage.uniform_filter(grey * known, size)
-        weights = weights + weight * ndimage.uniform_filter(known.astype(np.float32), size)
-    return sums / (weights + 1e-6)
+def _lines(ink: Mask) -> tuple[Mask, list[float]]:
+    """The ink that stands in rows of letters, and how thick each row's strokes are."""
+    letters = ndimage.label(ink)[0]
+    outlines = ink & ~ndimage.binary_erosion(ink)
+    words = ndimage.label(ndimage.maximum_filter(ink, _pixels(_SPACE, ink)))[0] * ink
+    lines, strokes = np.zeros_like(ink), []
+    for pixels in ndimage.value_indices(words, ignore_value=0).values():
+        points = np.transpose(pixels) - np.mean(pixels, axis=1)
+        across, along = (points @ np.linalg.eigh(points.T @ points)[1]).T
+        height = np.ptp(np.percentile(across, [2, 98])) + 1
+        own = letters[pixels]
+        extents = np.array([np.ptp(across[own == each]) + 1 for each in np.unique(own)])
+        tall = extents[extents > _TALL * height]
+        if len(tall) < _LETTERS or np.ptp(along) < _LONG * height:
+            continue
+        stroke = 2 * len(own) / outlines[pixels].sum() - 1
+        if stroke < _THIN * np.median(tall):
+            lines[pixels] = True
+            strokes.append(stroke)
+    return lines, strokes
 
 
-def _flat_share(colours: Floats) -> float:
-    some = colours[:: 1 + len(colours) // 120]
-    near = np.abs(some[:, None] - some).max(axis=2) < _FLAT_LEVELS
-    first = near[near.sum(axis=1).argmax()]
-    return float((first.sum() + (near & ~first).sum(axis=1).max()) / len(some))
+def _pixels(share: float, plane: Mask) -> int:
+    return 3 + 2 * round(share * int(min(plane.shape)) / 2)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from photograde.curation.duplicates.edits.alignment import Layer, Warp, refined, zoom_of
-from photograde.curation.duplicates.edits.overlays import GREY, is_page
+from photograde.curation.duplicates.edits.differences import GREY, is_no_scene
 
 Floats = NDArray[np.float32]
 
@@ -18,25 +18,16 @@ _GUESSES = 3
 _MOST_SKEW = 1.45
 _LEAST_FIT, _LEAST_DETAIL = 0.85, 0.74
 _OPPONENTS = np.array([GREY, (0.9, -0.9, 0), (0.45, 0.45, -0.9)], np.float32).T
-# A studio's backdrop is this share of a picture, within a level or so.
-_BACKDROP, _EVEN = 0.3, 1.5
 
 
 def is_same_scene(first: Layer, second: Layer) -> bool:
-    if any(map(_is_no_scene, (first, second))):
+    if any(is_no_scene(np.asarray(each.at(320), np.float32)) for each in (first, second)):
         return False
     for guess in _guesses(first, second):
         for warp in (refined(first, second, guess, _SEARCH_SIDE)[0], guess):
             if _agree(first, second, warp):
                 return True
     return False
-
-
-def _is_no_scene(layer: Layer) -> bool:
-    """Pages, and products on one backdrop, are alike without being the same."""
-    grey = np.asarray(layer.at(320), np.float32)
-    rim = np.median(np.concatenate([grey[0], grey[-1], grey[:, 0], grey[:, -1]]))
-    return is_page(grey) or bool((np.abs(grey - rim) < _EVEN).mean() > _BACKDROP)
 
 
 def _planes(colours: Floats) -> Floats:
