@@ -142,3 +142,13 @@ def test_a_missing_extra_gives_its_command(monkeypatch, url, package, extra):
     monkeypatch.setitem(sys.modules, package, None)
     monkeypatch.delitem(sys.modules, f"photograde.filesystems.literal_{extra}", raising=False)
     assert f'pip install ".[{extra}]"' in " ".join(refusal("score", url).split())
+
+
+def test_an_object_is_made_from_pieces_once_and_read_in_pieces(cloud, monkeypatch):
+    monkeypatch.setattr("photograde.sources.base.PIECE_BYTES", 4)
+    source = source_of(cloud, "out")
+    (source.location / "a[1].tif").create(iter([b"abc", b"defghi"]))
+    assert list(source.pieces(source.stat("a[1].tif"))) == [b"abcd", b"efgh", b"i"]
+    with pytest.raises(FileExistsError):
+        (source.location / "a[1].tif").create(iter([b"other"]))
+    assert cloud.get("out/a[1].tif") == b"abcdefghi"
