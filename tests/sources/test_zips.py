@@ -133,7 +133,7 @@ def test_each_fault_has_a_row(tmp_path):
     files = {
         "good.zip": zip_of([("a.jpg", photo), ("bomb.jpg", bytes(2**21)), ("README", b"text")]),
         "locked.zip": one[:6] + b"\1" + one[7:],
-        "odd.zip": one[:8] + b"\x09" + one[9:],
+        "odd.zip": one[:8] + b"\x62" + one[9:],
         "cut.zip": one[:-30],
         "text.zip": b"no zip",
         "empty.zip": zip_of([]),

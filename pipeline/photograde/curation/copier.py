@@ -92,8 +92,7 @@ def _digest(pieces: Iterable[bytes]) -> bytes:
 
 
 def _place(job: _Copying, photo: Stored) -> str:
-    name = _name_in_target(job, photo.path)
-    return name if job.room.fits(name) else job.room.shortened(name)
+    return job.room.fitted(_name_in_target(job, photo.path))
 
 
 def _outcome(job: _Copying, photo: Stored, kind: str, problem: str = "") -> _Outcome:

@@ -70,6 +70,9 @@ class Room(NamedTuple):
             return len(name.encode("utf-16-le", "surrogatepass")) <= 2 * self.name
         return len(_raw(name)) <= self.name
 
+    def fitted(self, path: str) -> str:
+        return path if self.fits(path) else self.shortened(path)
+
     def shortened(self, path: str) -> str:
         """The endings stay and decide nothing, so that a photo and its sidecars still match."""
         short = self._shortened(path, ENDINGS)

@@ -18,6 +18,7 @@ from photograde.curation.export.stage import export_kept
 from photograde.curation.leftovers import clearing_leftovers
 from photograde.curation.other_source import open_other
 from photograde.curation.rules import REASONS, Rules
+from photograde.curation.short_names import Room
 from photograde.curation.targets import SourceGuard
 from photograde.curation.verdicts import apply_rules, to_deliver
 from photograde.docstrings import with_shared_parameters
@@ -236,7 +237,8 @@ def curate(
         reasons = f"SELECT split_part(reason, ':', 1), count(*) FROM {decided} GROUP BY ALL"
         counts = dict(db.execute(reasons).fetchall())
         if target is not None:
-            guard.check_landings(target, _copied_names(run, decided), "--copy-to")
+            names = map(Room.of(target).fitted, _copied_names(run, decided))
+            guard.check_landings(target, names, "--copy-to")
         if table is not None:
             _write(run, decided, scoring, table, "keep" if table.suffix == "txt" else "true")
         if dropped is not None:

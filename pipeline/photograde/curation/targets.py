@@ -112,10 +112,12 @@ class SourceGuard:
         return os.path.join(self._real_folder(folder), name).replace(os.sep, "/")
 
     def _find_owner(self, place: str) -> str | None:
-        if found := self._folders.get(_identity(place)):
-            return found[1]
-        above, slash, _ = place.rpartition("/")
-        return self._owner(above) if slash else None
+        # Not by recursion: a member of an archive may lie a thousand folders deep.
+        while not (found := self._folders.get(_identity(place))):
+            place, slash, _ = place.rpartition("/")
+            if not slash:
+                return None
+        return found[1]
 
     def _is_within(self, file: Location) -> bool:
         query = "FROM source_files WHERE path = ?"
