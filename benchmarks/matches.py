@@ -78,6 +78,8 @@ def main() -> None:
             print(
                 f"--match {level}: {len(wrong)} of {made['original']} dropped for another {wrong}"
             )
+            kinds = [kind for kind, pair in zip(rows.match, pairs, strict=True) if pair in wrong]
+            print(f"  as: {kinds}")
             for kind in EDITS if level == "edits" else ():
                 joined = right[kind] + backwards[kind]
                 print(f"  {kind}: {joined} of {made[kind]} joined, original kept in {right[kind]}")

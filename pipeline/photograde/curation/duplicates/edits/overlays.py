@@ -16,6 +16,8 @@ _OTHERS_EDGES = 0.4
 _SPACE, _HALO = 0.04, 0.03
 # A line has so many marks of about its own height, and is so many times as long as it is high.
 _LETTERS, _TALL, _LONG = 3, 0.5, 2.2
+# Under this share of the short side, letters cannot be told from a row of birds.
+_LEGIBLE = 0.026
 # Its strokes are at most this share of their height thick. Those of dots or bodies are more.
 _THIN = 0.24
 # Lines hold this share of the ink. The rest is words that the frame or a highlight broke up.
@@ -66,7 +68,7 @@ def _is_near_print(ink: Mask, grey: Floats) -> bool:
 
 
 def _is_writing(ink: Mask, opacity: Floats, marks: Mask, tinted: Mask) -> bool:
-    lines, strokes = _lines(ink)
+    lines, strokes = _lines(ink, _LEGIBLE * min(ink.shape))
     if lines.sum() <= _IN_LINES * ink.sum():
         return False
     if ndimage.minimum_filter(ink, 4 + int(2 * np.median(strokes))).any():
@@ -77,7 +79,7 @@ def _is_writing(ink: Mask, opacity: Floats, marks: Mask, tinted: Mask) -> bool:
         return not rest.any()
     # Beside its lines, a watermark has only bits of thin, pale strokes.
     is_solid = ndimage.minimum_filter(opacity, 5 + int(1.3 * max(strokes))) > 0.2 * usual
-    if (rest & (is_solid | ndimage.minimum_filter(tinted, 3))).any():
+    if (rest & (is_solid | ndimage.minimum_filter(tinted, 3))).any() or tinted[lines].mean() > 0.5:
         return False
     # It has no outline, and is nowhere much stronger than in its lines.
     is_bare = ndimage.maximum_filter(opacity, 9) < 0.25 * usual
@@ -85,7 +87,7 @@ def _is_writing(ink: Mask, opacity: Floats, marks: Mask, tinted: Mask) -> bool:
     return not (marks & (is_bare | (means < -usual) | (means > 1.5 * usual))).any()
 
 
-def _lines(ink: Mask) -> tuple[Mask, list[float]]:
+def _lines(ink: Mask, least_height: float = 0) -> tuple[Mask, list[float]]:
     """The ink that stands in rows of letters, and how thick each row's strokes are."""
     letters = ndimage.label(ink)[0]
     outlines = ink & ~ndimage.binary_erosion(ink)
@@ -97,7 +99,7 @@ def _lines(ink: Mask) -> tuple[Mask, list[float]]:
         height = np.ptp(np.percentile(across, [2, 98])) + 1
         own = letters[pixels]
         extents = np.array([np.ptp(across[own == each]) + 1 for each in np.unique(own)])
-        tall = extents[extents > _TALL * height]
+        tall = extents[extents > max(_TALL * height, least_height)]
         if len(tall) < _LETTERS or np.ptp(along) < _LONG * height:
             continue
         stroke = 2 * len(own) / outlines[pixels].sum() - 1
