@@ -68,6 +68,16 @@ def test_shots_that_differ_in_a_small_subject_all_stay(tmp_path):
     }
 
 
+def test_frames_that_differ_in_a_thin_subject_against_texture_both_stay(tmp_path):
+    empty = Image.fromarray(samples()["temple"])
+    files = {"empty.jpg": encode(np.asarray(empty), quality=90)}
+    for x, y in ((150, 250), (200, 300), (120, 330)):
+        frame = empty.copy()
+        ImageDraw.Draw(frame).line((x, y, x + 4, y + 4, x + 8, y), "black", 2)
+        files[f"bird {x}.jpg"] = encode(np.asarray(frame), quality=90)
+    assert deduped(tmp_path, files)[0].kept == 4
+
+
 def test_forms_that_differ_in_one_word_both_stay(tmp_path):
     files = {}
     for name in ("Lisbon", "Madrid"):

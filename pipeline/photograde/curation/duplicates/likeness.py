@@ -17,6 +17,8 @@ _SHARE_OF_VARIANCE = 0.3
 # And by some levels besides: a multiple of what compression has done to most windows, in bounds.
 _USUAL_PERCENTILE, _TIMES_USUAL = 90, 3.0
 _GREY_LEVELS, _COLOUR_LEVELS = (5.0, 11.0), (9.0, 16.0)
+# Where nearly all windows agree closely, one that stands out holds a subject, however thin.
+_NEARLY_ALL, _STANDS_OUT, _LEAST_LIMIT = 98, 20.0, 0.05
 
 
 def look_alike(left: Floats, right: Floats) -> NDArray[np.bool_]:
@@ -42,20 +44,17 @@ def difference(left: Image.Image, right: Image.Image) -> float:
     zoom = min(0.5, FINEST_SIDE / min(width, height))
     size = max(2 * WINDOW, round(width * zoom)), max(2 * WINDOW, round(height * zoom))
     one, other = (each.resize(size, Image.Resampling.HAMMING) for each in (left, right))
-    worst = _worst_window(one.getchannel(0), other.getchannel(0), _GREY_LEVELS)
+    grey = _window_errors(one.getchannel(0), other.getchannel(0), _GREY_LEVELS)
+    worst = grey.max() / np.clip(_STANDS_OUT * np.percentile(grey, _NEARLY_ALL), _LEAST_LIMIT, 1)
     # Files hold colour at half the size.
     for pair in list(zip(one.reduce(2).split(), other.reduce(2).split(), strict=True))[1:]:
-        worst = max(worst, _worst_window(*pair, _COLOUR_LEVELS))
-    return worst
+        worst = max(worst, _window_errors(*pair, _COLOUR_LEVELS).max())
+    return float(worst)
 
 
-def _worst_window(left: Image.Image, right: Image.Image, bounds: tuple[float, float]) -> float:
-    one, other = (np.asarray(each, np.float32) for each in (left, right))
-    return float(window_errors(one, other, bounds).max())
-
-
-def window_errors(one: Floats, other: Floats, bounds: tuple[float, float]) -> Floats:
+def _window_errors(left: Image.Image, right: Image.Image, bounds: tuple[float, float]) -> Floats:
     """Each window's, where 1 is the most that copies may have."""
+    one, other = (np.asarray(each, np.float32) for each in (left, right))
     gaps = one - other
     errors = _window_means((gaps - gaps.mean()) ** 2)
     variance = sum(_window_means(each**2) - _window_means(each) ** 2 for each in (one, other))
