@@ -11,11 +11,11 @@ import pyarrow as pa
 
 import photograde
 from benchmarks.timing import PHOTOGRADE, cost
-from photograde.curation.duplicates.copy_groups import chain_names
-from photograde.curation.duplicates.reasons import Why
 from photograde.features.view import SKETCH
 from photograde.filesystems.location import Location
 from photograde.images.samples import sample_photos
+from photograde.matching.copy_groups import chain_names
+from photograde.matching.reasons import Why
 from photograde.models.library import bundled_model
 from photograde.store.comparisons import SCHEMA, Comparisons
 from photograde.store.log import Store

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageEnhance
 
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
 from photograde.evaluation.agreement import rank_correlation
 from photograde.features.view import View
 from photograde.images.inputs import load

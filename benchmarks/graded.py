@@ -13,7 +13,7 @@ import pandas as pd
 from PIL import Image
 
 import photograde
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
 from photograde.evaluation.agreement import rank_correlation
 from photograde.images import damage
 from photograde.images.inputs import load

@@ -14,7 +14,7 @@ from pathlib import Path
 from PIL import Image
 
 from benchmarks.timing import PHOTOGRADE
-from photograde.engine.memory_limits import _cgroups
+from photograde.engine.decoders.memory_limits import _cgroups
 from photograde.images.samples import sample_photos
 
 # Room for one of the large photos at a time, and never for the huge one.

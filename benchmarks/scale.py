@@ -20,8 +20,8 @@ from threadpoolctl import threadpool_limits
 import photograde
 from benchmarks.corpora import jpegs
 from benchmarks.timing import PHOTOGRADE, cost
-from photograde.engine.cluster import Cluster
-from photograde.engine.plan import Plan
+from photograde.engine.cluster.connection import Cluster
+from photograde.engine.planning.plan import Plan
 from photograde.engine.run import run_over
 from photograde.engine.settings import Reading, Running
 from photograde.features.view import View

@@ -20,9 +20,9 @@ import psutil
 from distributed import Client, Worker, as_completed
 
 from photograde.engine import dispatcher, extract_task
-from photograde.engine.cluster import _LOCAL_SETTINGS, Cluster
+from photograde.engine.cluster.connection import _LOCAL_SETTINGS, Cluster
 from photograde.engine.measurement import Finding
-from photograde.engine.object_reads import begin
+from photograde.engine.reads.objects import begin
 from photograde.engine.run import run_over
 from photograde.engine.settings import Reading, Running
 from photograde.errors import Status

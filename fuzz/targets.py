@@ -24,7 +24,7 @@ from photograde.filesystems.location import Location
 from photograde.images.decoder import Limits, OwnFaultError, check_header, decode, looks_like_image
 from photograde.models.files.archive import from_bytes
 from photograde.sources.containers import tar as shards
-from photograde.sources.containers.base import Spot
+from photograde.sources.containers.base import MemberRange
 from photograde.sources.containers.zip import Zip
 from photograde.sources.folder import FolderSource
 from photograde.tables.columns import Column, path_column
@@ -100,7 +100,9 @@ def zip_archive(data):
                     with suppress(ImageError):
                         head = member.content.read(4096)
                         if member.size <= _LIMITS.max_bytes:
-                            read[Spot(member.offset, member.size)] = head + member.content.read()
+                            read[MemberRange(member.offset, member.size)] = (
+                                head + member.content.read()
+                            )
         except _SHARD_ERRORS:
             return
         spots = sorted(read)

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import photograde
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
 from photograde.engine.progress import Progress
 from photograde.features.base import Stack
 from photograde.features.sketch import fingerprints

@@ -13,7 +13,7 @@ import numpy as np
 from dask.system import CPU_COUNT
 from PIL import Image
 
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
 from photograde.engine.run import cache_folder
 from photograde.engine.settings import Running
 from photograde.features.view import View

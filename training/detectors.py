@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
 from photograde.features.base import Stack
 from photograde.features.photo import LEARNT, close_ups, layers, palette
 from photograde.images.inputs import load

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
 from photograde.features.photo import lines, palette
 from photograde.features.view import choose_views
 from photograde.models.library import bundled_model

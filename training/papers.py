@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
 from photograde.features.view import View
 from photograde.models.files.conversions import read_published
 from photograde.models.model import Direct, Model

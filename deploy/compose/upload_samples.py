@@ -5,7 +5,7 @@ from pathlib import Path
 
 from photograde.cli.demo_corpus import write_samples
 from photograde.filesystems.location import Location
-from photograde.filesystems.retries import persist
+from photograde.filesystems.retries import with_retries
 
 
 def main() -> None:
@@ -13,7 +13,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_samples(Path(folder))
         # The server may still be starting.
-        persist(lambda: source.fs.makedirs("photos", exist_ok=True))
+        with_retries(lambda: source.fs.makedirs("photos", exist_ok=True))
         for file in Path(folder).iterdir():
             (source / file.name).write(file.read_bytes())
 

@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 import photograde
 from photograde import IncompleteError, PhotogradeError
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
 from photograde.engine.settings import Running
-from photograde.evaluation.labels import Layout
+from photograde.evaluation.labels import LabelsFormat
 from photograde.features.view import SizeOption
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
@@ -60,7 +60,9 @@ def train_and_promote(
     if held_out is not None:
         with Cluster(workers, scheduler) as cluster:
             load = partial(
-                load_rated, running=Running(cluster), layout=Layout(lower_is_better=lower_is_better)
+                load_rated,
+                running=Running(cluster),
+                layout=LabelsFormat(lower_is_better=lower_is_better),
             )
             rated = load(labels, store, partial(prefer_stored, features, size))
             _refuse_overlap(rated, load(held_out, held_out_store, lambda _: rated.views))

@@ -5,17 +5,17 @@ from PIL import Image, ImageDraw
 
 import photograde
 from benchmarks.duplicates import copies_of, plain_pictures
-from photograde.curation.duplicates import candidates
-from photograde.curation.duplicates.candidates import close_pairs
-from photograde.curation.duplicates.files import Copy
-from photograde.curation.duplicates.generations import earlier
-from photograde.curation.duplicates.likeness import difference
-from photograde.curation.duplicates.reasons import Why
 from photograde.features.sketch import area_means
 from photograde.images import damage
 from photograde.images.formats.tags import ORIENTATION
 from photograde.images.inputs import load
 from photograde.images.picture import Picture
+from photograde.matching.candidates import copies as candidates
+from photograde.matching.candidates.copies import close_pairs
+from photograde.matching.choice.files import Copy
+from photograde.matching.choice.generations import earlier
+from photograde.matching.comparisons.likeness import difference
+from photograde.matching.reasons import Why
 from tests.features.pictures import pictures
 from tests.support.photos import encode, read_table, samples, write_files
 

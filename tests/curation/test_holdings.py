@@ -9,9 +9,9 @@ import tifffile
 from PIL import Image, ImageCms, PngImagePlugin
 
 import photograde
-from photograde.curation.duplicates import frames
-from photograde.curation.duplicates.contents import held_in
-from photograde.curation.duplicates.holdings import Holdings, Kind, lacks
+from photograde.matching.choice import frames
+from photograde.matching.choice.contents import held_in
+from photograde.matching.choice.holdings import Extra, Holdings, lacks
 from tests.support.photos import encode, read_table, samples, write_files
 
 VIDEO = b"\0\0\0\x18ftypmp42" + bytes(range(256)) * 8
@@ -99,40 +99,40 @@ NAMES = "temple", "astronaut"
 # Each makes two files of one picture, that hold different things of one kind.
 MORE = {
     **{
-        format: (Kind.FRAMES, lambda n, format=format: moving(format, "coffee", NAMES[n]))
+        format: (Extra.FRAMES, lambda n, format=format: moving(format, "coffee", NAMES[n]))
         for format in ("GIF", "PNG", "WEBP", "AVIF", "TIFF", "MPO")
     },
-    "HEIC": (Kind.FRAMES, lambda n: heic("coffee", NAMES[n])),
-    "sub-IFD": (Kind.FRAMES, lambda n: tiff(picture(), picture(NAMES[n]))),
+    "HEIC": (Extra.FRAMES, lambda n: heic("coffee", NAMES[n])),
+    "sub-IFD": (Extra.FRAMES, lambda n: tiff(picture(), picture(NAMES[n]))),
     **{
         f"after {format}": (
-            Kind.APPENDED,
+            Extra.APPENDED,
             lambda n, format=format: encode(picture(), format) + VIDEO + b"ab"[n:],
         )
         for format in ("JPEG", "PNG", "WEBP", "GIF", "BMP", "TIFF")
     },
     "gain map": (
-        Kind.MAPS,
+        Extra.MAPS,
         lambda n: encode(picture()) + encode(picture(NAMES[n])) + b"HDRGainMap",
     ),
-    "deep TIFF": (Kind.DEPTH, lambda n: tiff(deep(n))),
-    "deep PNG": (Kind.DEPTH, lambda n: deep_png(deep(n))),
-    "deep grey": (Kind.DEPTH, lambda n: encode(deep(n)[..., 0], "PNG")),
-    "transparency": (Kind.TRANSPARENCY, lambda n: cut_out((0, 0, 40 + 40 * n, 40))),
+    "deep TIFF": (Extra.DEPTH, lambda n: tiff(deep(n))),
+    "deep PNG": (Extra.DEPTH, lambda n: deep_png(deep(n))),
+    "deep grey": (Extra.DEPTH, lambda n: encode(deep(n)[..., 0], "PNG")),
+    "transparency": (Extra.TRANSPARENCY, lambda n: cut_out((0, 0, 40 + 40 * n, 40))),
     **{
         f"caption in {format}": (
-            Kind.METADATA,
+            Extra.METADATA,
             lambda n, format=format: encode(picture(), format, exif=exif({270: NAMES[n]})),
         )
         for format in ("JPEG", "PNG", "WEBP", "AVIF", "TIFF")
     },
-    "GPS": (Kind.METADATA, lambda n: encode(picture(), exif=exif(gps={2: (48.0, 8.0, 1.5 + n)}))),
-    "date": (Kind.TIME_TAKEN, lambda n: encode(picture(), exif=exif(camera={36867: f"201{n}"}))),
-    "XMP": (Kind.METADATA, lambda n: encode(picture(), xmp=xmp(f'xmp:Rating="{n}"'))),
-    "IPTC": (Kind.METADATA, lambda n: with_iptc(NAMES[n].encode())),
-    "comment": (Kind.METADATA, lambda n: encode(picture(), comment=NAMES[n])),
-    "GIF comment": (Kind.METADATA, lambda n: encode(picture(), "GIF", comment=NAMES[n])),
-    "PNG text": (Kind.METADATA, lambda n: with_text("parameters", NAMES[n])),
+    "GPS": (Extra.METADATA, lambda n: encode(picture(), exif=exif(gps={2: (48.0, 8.0, 1.5 + n)}))),
+    "date": (Extra.TIME_TAKEN, lambda n: encode(picture(), exif=exif(camera={36867: f"201{n}"}))),
+    "XMP": (Extra.METADATA, lambda n: encode(picture(), xmp=xmp(f'xmp:Rating="{n}"'))),
+    "IPTC": (Extra.METADATA, lambda n: with_iptc(NAMES[n].encode())),
+    "comment": (Extra.METADATA, lambda n: encode(picture(), comment=NAMES[n])),
+    "GIF comment": (Extra.METADATA, lambda n: encode(picture(), "GIF", comment=NAMES[n])),
+    "PNG text": (Extra.METADATA, lambda n: with_text("parameters", NAMES[n])),
 }
 
 
@@ -167,7 +167,7 @@ def test_what_any_save_writes_does_not_count(format):
 )
 def test_transparency_is_seen_in_each_format(format, mode, options):
     image = Image.open(io.BytesIO(cut_out((0, 0, 80, 80)))).convert(mode)
-    assert {each.kind for each in held_in(encode(image, format, **options))} == {Kind.TRANSPARENCY}
+    assert {each.kind for each in held_in(encode(image, format, **options))} == {Extra.TRANSPARENCY}
 
 
 def test_the_same_things_are_known_in_another_form():
@@ -183,9 +183,9 @@ def test_the_same_things_are_known_in_another_form():
 def test_what_is_not_inspected_exists_nowhere_else(monkeypatch):
     monkeypatch.setattr(frames, "MOST_FRAMES", 2)
     one, other = (moving("GIF", "coffee", "temple", last) for last in ("coffee", "astronaut"))
-    assert Kind.FRAMES in lacking(one, other) & lacking(other, one)
+    assert Extra.FRAMES in lacking(one, other) & lacking(other, one)
     one, other = (encode(picture(), exif=b"Exif\0\0II*\0\xff\xff" + end) for end in (b"a", b"b"))
-    assert lacking(one, other) == {Kind.UNKNOWN}
+    assert lacking(one, other) == {Extra.UNKNOWN}
 
 
 def dropped(folder, files, **options):

@@ -13,14 +13,14 @@ from PIL import ExifTags, Image, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 
 import photograde
 from benchmarks.edited import EDITS, SUBJECTS, forms, product
-from photograde.curation.duplicates import ledger
-from photograde.curation.duplicates.edits.alignment import Layer
-from photograde.curation.duplicates.edits.comparison import edits_between
-from photograde.curation.duplicates.ledger import Match
-from photograde.curation.duplicates.levels import Level
-from photograde.curation.duplicates.reasons import Why
-from photograde.curation.duplicates.survivors import find_losses
 from photograde.images.inputs import load
+from photograde.matching import ledger
+from photograde.matching.choice.survivors import find_losses
+from photograde.matching.comparisons.alignment import Layer
+from photograde.matching.comparisons.edits import edits_between
+from photograde.matching.ledger import Match
+from photograde.matching.levels import Level
+from photograde.matching.reasons import Why
 from photograde.store.comparisons import SCHEMA
 from photograde.store.segments import new_name
 from tests.support.commands import call_json

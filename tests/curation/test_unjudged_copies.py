@@ -15,7 +15,7 @@ import pytest
 
 import photograde
 from photograde.curation.export.destination import MARKER
-from photograde.engine.stored_streams import loose_pieces
+from photograde.engine.reads.stored_streams import loose_pieces
 from photograde.filesystems.location import Location
 from photograde.sources.base import PIECE_BYTES, ReplacedError
 from photograde.sources.containers.base import ReadError

@@ -10,9 +10,9 @@ from distributed import Client, LocalCluster
 
 import photograde
 from photograde.engine import extract_task
-from photograde.engine.cluster import Cluster
-from photograde.engine.worker_needs import Needs
-from photograde.engine.worker_watch import WAIT_VARIABLE
+from photograde.engine.cluster.connection import Cluster
+from photograde.engine.cluster.requirements import WorkerRequirements
+from photograde.engine.cluster.watch import WAIT_VARIABLE
 from tests.support.cluster import scheduler
 from tests.support.commands import call, refusal, wait_until
 from tests.support.photos import photo_bytes, write_files
@@ -69,7 +69,7 @@ def test_each_command_wakes_an_adaptive_cluster(adaptive, photos, tmp_path):
 
 
 def test_the_first_worker_of_an_adaptive_cluster_is_checked(adaptive, tmp_path):
-    needs = Needs(photograde.__version__, (str(tmp_path / "unmounted"),))
+    needs = WorkerRequirements(photograde.__version__, (str(tmp_path / "unmounted"),))
     with pytest.raises(photograde.PhotogradeError, match=r"The worker tcp.* cannot see"):
         needs.check_all(Cluster(client=adaptive[1]))
 

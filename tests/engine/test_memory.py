@@ -14,11 +14,11 @@ import pytest
 from PIL import Image, ImageOps
 
 import photograde
-from photograde.engine import memory_limits
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
+from photograde.engine.decoders import memory_limits
+from photograde.engine.decoders.memory_budget import ORDINARY_BYTES, OverBudgetError, reserved
+from photograde.engine.decoders.memory_limits import ContainerLimit, WorkerLimit, container_limits
 from photograde.engine.measurement import Photo, measure, memory_needs
-from photograde.engine.memory_budget import ORDINARY_BYTES, OverBudgetError, reserved
-from photograde.engine.memory_limits import ContainerLimit, WorkerLimit, container_limits
 from photograde.errors import ImageError, Status
 from photograde.features.view import choose_views
 from photograde.images.decoding_memory import Need, decoding_need
@@ -116,8 +116,8 @@ def test_another_process_shares_the_budget_until_it_is_killed(container, tmp_pat
     limit = container(500)
     program = f"""if True:
         from pathlib import Path
-        from photograde.engine.memory_budget import reserved
-        from photograde.engine.memory_limits import ContainerLimit
+        from photograde.engine.decoders.memory_budget import reserved
+        from photograde.engine.decoders.memory_limits import ContainerLimit
         with reserved({400 * MB}, [ContainerLimit({limit.size}, Path({str(tmp_path)!r}))]):
             print(flush=True)
             input()

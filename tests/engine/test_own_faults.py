@@ -2,7 +2,7 @@
 
 import pytest
 
-from photograde.engine import decoder_pool
+from photograde.engine.decoders import pool as decoder_pool
 from tests.support.commands import call_json
 from tests.support.photos import crop, encode, read_table, write_files
 

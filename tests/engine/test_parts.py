@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 import photograde
-from photograde.engine import shard_reads
+from photograde.engine.reads import containers as shard_reads
 from photograde.filesystems.location import Location
 from photograde.sources.containers import base, tar
 from photograde.sources.folder import FolderSource

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import photograde
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
 from tests.support.cluster import scheduler, started, worker
 from tests.support.commands import COMMAND, call, call_json, refusal, spawn, wait_until
 from tests.support.hostile import CRASHING_SIDE, HANGING_SIDE, SLOW_SIDE, hostile_decoder

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from photograde.errors import PhotogradeError
-from photograde.evaluation.labels import Layout, read_labels
+from photograde.evaluation.labels import LabelsFormat, read_labels
 from photograde.filesystems.location import Location
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import photo_bytes, write_files
@@ -38,7 +38,7 @@ def workbook():
 def read(tmp_path):
     def read(data, **layout):
         (tmp_path / "labels").write_bytes(data if isinstance(data, bytes) else data.encode())
-        labels, _ = read_labels(Location.parse(tmp_path / "labels"), Layout(**layout))
+        labels, _ = read_labels(Location.parse(tmp_path / "labels"), LabelsFormat(**layout))
         return [(label.path, label.score) for label in labels]
 
     return read

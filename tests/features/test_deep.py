@@ -12,12 +12,12 @@ import photograde
 from photograde.features import deep, feature_set
 from photograde.features.backbone import session, weights
 from photograde.features.backbone.cache import cached
-from photograde.features.backbone.network import Network
+from photograde.features.backbone.network import Backbone
 from photograde.images.inputs import load
 from tests.support.commands import refusal
 from tests.support.photos import crop, samples
 
-TINY = Network(4, range(1, 3), quantised=True, trimmed=True)
+TINY = Backbone(4, range(1, 3), quantised=True, trimmed=True)
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from distributed import Client
 
 import photograde
 from photograde import ImageError, PhotogradeError
-from photograde.engine.worker_needs import Needs
+from photograde.engine.cluster.requirements import WorkerRequirements
 from photograde.features import plugins, versions_of
 from photograde.features.view import View
 from tests.support.cluster import scheduler, worker
@@ -88,7 +88,7 @@ def test_a_plugin_runs_through_every_stage_and_is_named_where_it_is_missing(inst
         with pytest.raises(PhotogradeError, match=r"The worker tcp.* lacks .* photograde-edges on"):
             photograde.extract(photos, features="edges", size=64, **on)
 
-    needs = Needs.of().using([View.of("edges", None)])
+    needs = WorkerRequirements.of().using([View.of("edges", None)])
     uninstall()
     cure = "Install the package photograde-edges"
     with pytest.raises(PhotogradeError, match=f"A worker lacks .*{cure}"):

@@ -8,7 +8,7 @@ from functools import cache, partial
 import numpy as np
 from PIL import Image
 
-from photograde.images.formats.tags import Directory
+from photograde.images.formats.tags import TagDirectory
 from tests.images.files import heic, png_chunk, tiff
 from tests.support.photos import crop, encode
 
@@ -68,7 +68,7 @@ def bmp(share):
 
 
 def _with_values(data, tag, values):
-    page = Directory(data)
+    page = TagDirectory(data)
     code = {2: "H", 4: "I"}[len(page.raw(tag)) // len(values)]
     entry = data.index(struct.pack("<HHI", tag, 3 if code == "H" else 4, len(values)), page.offset)
     packed = struct.pack(f"<{len(values)}{code}", *values)
@@ -79,7 +79,7 @@ def _with_values(data, tag, values):
 def tiff_piece(share, write, ending=b""):
     """One strip or tile is short, and the directory says so."""
     data = bytearray(write())
-    page = Directory(bytes(data))
+    page = TagDirectory(bytes(data))
     offsets, counts = (273, 279) if 273 in page else (324, 325)
     lengths = page.numbers(counts)
     index = len(lengths) // 2

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from photograde.images.formats.tags import Directory
+from photograde.images.formats.tags import TagDirectory
 from photograde.images.formats.tiff_pieces import _lzw_length, _packbits_length
 from tests.images.files import heic, saved, status_of
 from tests.images.short import IMAGE, PIXELS, SHORT, WITH_ALPHA, png, tiff_piece
@@ -92,7 +92,7 @@ def test_a_damaged_strip_is_still_corrupt(compression):
 def test_counted_lengths_are_those_that_libtiff_packed(compression, count):
     for pixels in (crop(1, 200), crop(2, 200) // 64, np.zeros((300, 300), np.uint8)):
         data = encode(pixels, "TIFF", compression=compression, strip_size=2**20)
-        page = Directory(data)
+        page = TagDirectory(data)
         assert (
             count(np.frombuffer(data, np.uint8, page.number(279), page.number(273))) == pixels.size
         )

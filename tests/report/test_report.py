@@ -13,7 +13,7 @@ import photograde
 from photograde.engine.relations import Duplicates, Scored
 from photograde.models.flags.thresholds import FLAGS
 from photograde.report import contents
-from photograde.report.command import Command, curate_command
+from photograde.report.command import CommandLine, curate_command
 from photograde.report.cuts import MOST_BARS, find_stops, rank_photos
 from photograde.report.layout import lay_out, thumbnail_side
 from photograde.report.thumbnails import PIXELS_PER_BYTE, _webp
@@ -73,7 +73,7 @@ def test_the_fullest_page_of_a_million_rows_is_under_10_mb():
         found.photos[rank] = photo._replace(path="\N{CAMERA}" * 1000 + photo.path)
     largest = "x" * (side**2 // PIXELS_PER_BYTE * 4 // 3 + 30)
     images = {photo.path: largest for photo in found.photos.values()}
-    assert len(lay_out(summary, found, images, Command("", [])).encode()) < 9_500_000
+    assert len(lay_out(summary, found, images, CommandLine("", [])).encode()) < 9_500_000
 
 
 def test_only_shown_photos_are_fetched_and_no_secret_is_written(bucket, tmp_path, monkeypatch):

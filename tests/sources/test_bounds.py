@@ -8,7 +8,7 @@ import zlib
 import pyarrow as pa
 import pytest
 
-from photograde.engine.object_reads import Batch, Wanted, fetch_all
+from photograde.engine.reads.objects import Batch, Wanted, fetch_all
 from photograde.errors import ImageError, Status
 from photograde.filesystems.location import Location
 from photograde.images.limits import Limits

@@ -12,7 +12,7 @@ import photograde
 from photograde import PhotogradeError
 from photograde.filesystems.location import Location
 from photograde.sources.containers import parquet
-from photograde.sources.containers.base import Spot
+from photograde.sources.containers.base import MemberRange
 from photograde.sources.folder import FolderSource
 from tests.support.commands import call_json, refusal
 from tests.support.photos import crop, encode, photo_bytes, write_files
@@ -148,5 +148,5 @@ def test_parts_cover_every_row_once(tmp_path, group_rows, monkeypatch):
     assert 4 <= len(parts) <= 6
     members = (member for part in parts for member in container.members(source, file, part))
     assert sorted((each.offset, each.content.read()) for each in members) == list(enumerate(cells))
-    spots = [Spot(row, 201) for row in (7, 249, 251)]
+    spots = [MemberRange(row, 201) for row in (7, 249, 251)]
     assert list(container.read(source, file, spots)) == [cells[7], cells[249], cells[251]]

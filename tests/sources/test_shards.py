@@ -48,7 +48,7 @@ def test_shards_that_an_earlier_release_read_are_read_again(tmp_path, monkeypatc
     store = ("--store", tmp_path / "store")
     with monkeypatch.context() as earlier:
         earlier.setattr("photograde.sources.containers.tar.own_name", lambda name, _: name)
-        earlier.setattr("photograde.engine.shard_reads._UNPACKING_VERSION", 1)
+        earlier.setattr("photograde.engine.reads.containers._UNPACKING_VERSION", 1)
         assert table(source, tmp_path, *store)["whole.tar/0.jpg"] == "ok"
     expected = {"cut.tar": "truncated"}
     for shard in ("whole.tar", "cut.tar"):

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 import photograde
-from photograde.engine import object_reads
+from photograde.engine.reads import objects as object_reads
 from photograde.errors import PhotogradeError
 from tests.support.commands import call, call_json, free_port
 from tests.support.photos import photo_bytes, read_table

@@ -9,7 +9,7 @@ import pytest
 
 from photograde.errors import ImageError
 from photograde.filesystems.location import Location
-from photograde.sources.containers.base import DAMAGE, Spot
+from photograde.sources.containers.base import DAMAGE, MemberRange
 from photograde.sources.containers.zip import Zip
 from photograde.sources.folder import FolderSource
 from tests.support.commands import call, call_json
@@ -64,7 +64,7 @@ def test_members_are_read_and_read_again(tmp_path, method, into):
     data = zip_of([*files.items(), ("b/", b""), ("__MACOSX/._a.jpg", b"x")], method, into)
     assert contents(tmp_path, data) == files
     place = opened(tmp_path, data)
-    spots = [Spot(member.offset, member.size) for member in members(*place)]
+    spots = [MemberRange(member.offset, member.size) for member in members(*place)]
     assert list(Zip().read(*place, spots)) == list(files.values())
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from photograde.audit.history import Record
+from photograde.audit.history import AuditRecord
 from photograde.audit.rules import CountNew, Rule
 from photograde.engine.relations import Audited
 from photograde.store.catalog import literal
@@ -11,7 +11,7 @@ from photograde.store.catalog import literal
 class Backlog:
     """Keeps `is_new` and `waiting` up to date. `last` is the audit that it follows."""
 
-    def __init__(self, audited: Audited, rules: Sequence[Rule], last: Record | None) -> None:
+    def __init__(self, audited: Audited, rules: Sequence[Rule], last: AuditRecord | None) -> None:
         self._audited = audited
         self._names = {rule.name for rule in rules}
         self._before = last.rules if last else []

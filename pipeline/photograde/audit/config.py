@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from photograde.amounts import parse_amount
 from photograde.audit.mistakes import BACKSLASH_CURE, explain_invalid, explain_syntax
-from photograde.audit.rules import Flag, Rule, Share, Table, usual_name
+from photograde.audit.rules import ConfigTable, Flag, Rule, Share, usual_name
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place, is_url
@@ -57,7 +57,7 @@ PatternList = Annotated[
 ]
 
 
-class Outputs(Table):
+class Outputs(ConfigTable):
     # BaseModel has a method called `json`.
     json_file: PathText | None = Field(None, alias="json")
     prometheus: PathText | None = None
@@ -66,7 +66,7 @@ class Outputs(Table):
     webhook_on_recovery: bool = False
 
 
-class Config(Table):
+class Config(ConfigTable):
     name: str | None = Field(None, min_length=1)
     source: PathText
     store: PathText | None = None

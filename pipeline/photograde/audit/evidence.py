@@ -23,7 +23,7 @@ _MOST_ROWS_INSIDE = 10_000
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Culprits:
     count: int = 0
     # The worst of those that no earlier rule shows.
     examples: list[dict[str, Any]] = field(default_factory=list)
@@ -33,9 +33,9 @@ class Evidence:
 
 def gather(
     summary: AuditSummary, blamed: DuckDBPyRelation, run: Run, photos: Photos, page: Location
-) -> dict[str, Evidence]:
+) -> dict[str, Culprits]:
     """By the rule's name. `blamed` has each rule's worst first."""
-    found: dict[str, Evidence] = {}
+    found: dict[str, Culprits] = {}
     shown: dict[str, dict[str, Any]] = {}
     for number, rule in enumerate(summary.rules, 1):
         if rule not in summary.failures:
@@ -50,7 +50,7 @@ def gather(
             [(above,)] = rows.filter(is_shown).aggregate("count(*)").fetchall()
         shown |= {photo["path"]: photo for photo in examples}
         link = _link(rows, count, run, page.parent / f"{page.name}.rule-{number}.csv")
-        found[rule["name"]] = Evidence(count, examples, above, link)
+        found[rule["name"]] = Culprits(count, examples, above, link)
     made = thumbnails(run, photos, list(shown), _THUMBNAIL_SIDE) if shown else {}
     for path, photo in shown.items():
         photo["thumbnail"] = made.get(path)

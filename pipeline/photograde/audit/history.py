@@ -46,7 +46,7 @@ class Failure(BaseModel):
     rules: list[str]
 
 
-class Record(BaseModel):
+class AuditRecord(BaseModel):
     format: Literal["photograde-audit"] = "photograde-audit"
     format_version: int = FORMAT_VERSION
     id: str
@@ -86,7 +86,7 @@ class History:
     def __init__(self, store: Location, file: ConfigFile, model: Model) -> None:
         self._folder = store / "audits"
         self._file = file
-        self._read: dict[str, Record | None] = {}
+        self._read: dict[str, AuditRecord | None] = {}
         with explained("read the audits in", store):
             self._files = set(self._folder.children())
             matches = filter(None, map(_RECORD.fullmatch, self._files))
@@ -119,7 +119,7 @@ class History:
         return earlier
 
     @property
-    def finished(self) -> list[Record]:
+    def finished(self) -> list[AuditRecord]:
         return [record for record in self.records if record.complete]
 
     def snapshot(self, record_id: str) -> Location:
@@ -139,8 +139,8 @@ class History:
         is_listed = failure.id == self.next_id or file.name in self._files
         return failure.model_dump() | {"photos": file.url if is_listed else None}
 
-    def record_of(self, summary: AuditSummary) -> Record:
-        return Record.model_validate(
+    def record_of(self, summary: AuditSummary) -> AuditRecord:
+        return AuditRecord.model_validate(
             summary.to_dict()
             | {
                 "id": self.next_id,
@@ -180,16 +180,16 @@ class History:
         was_wrong = bool(now) or any(not record.complete for record in self.records[:1])
         return summary.passed and was_wrong and all(each == Outcome.PASSED for each in now)
 
-    def _is_own(self, record: Record) -> bool:
+    def _is_own(self, record: AuditRecord) -> bool:
         is_named = self._file.config.name is not None
         return record.name == self._file.name and (is_named or record.config == self._file.url)
 
-    def _is_alike(self, record: Record) -> bool:
+    def _is_alike(self, record: AuditRecord) -> bool:
         """The same config from another folder, as after a move or in a fresh checkout."""
         return record.name == self._file.name and record.config_digest == self._file.digest
 
-    def _lineage(self) -> list[Record]:
-        records: list[Record] = []
+    def _lineage(self) -> list[AuditRecord]:
+        records: list[AuditRecord] = []
         record = self._newest(self._is_own) or self._newest(self._is_alike)
         while record is not None:
             records.append(record)
@@ -199,7 +199,7 @@ class History:
             record = self._record(earlier) if earlier and earlier < record.id else None
         return records
 
-    def _newest(self, matches: Callable[[Record], bool]) -> Record | None:
+    def _newest(self, matches: Callable[[AuditRecord], bool]) -> AuditRecord | None:
         with ThreadPoolExecutor(16) as pool:
             for start in range(0, len(self._ids), _READ_AT_ONCE):
                 for record in pool.map(self._record, self._ids[start : start + _READ_AT_ONCE]):
@@ -207,13 +207,13 @@ class History:
                         return record
         return None
 
-    def _record(self, record_id: str) -> Record | None:
+    def _record(self, record_id: str) -> AuditRecord | None:
         if record_id not in self._read:
             self._read[record_id] = _read_record(self._folder / f"{record_id}.json")
         return self._read[record_id]
 
 
-def _read_record(file: Location) -> Record | None:
+def _read_record(file: Location) -> AuditRecord | None:
     try:
         data = file.read()
     except FileNotFoundError:
@@ -225,7 +225,7 @@ def _read_record(file: Location) -> Record | None:
                 f"The audit record {file} has format {fields['format_version']}, and this "
                 f"photograde reads up to {FORMAT_VERSION}. Upgrade photograde."
             )
-        return Record.model_validate(fields)
+        return AuditRecord.model_validate(fields)
     except (ValueError, KeyError, TypeError, RecursionError):
         log.warning("The audit record %s is damaged, and is left out. Delete it.", file)
         return None

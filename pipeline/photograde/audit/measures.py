@@ -24,10 +24,10 @@ from photograde.audit.rules import (
 )
 from photograde.audit.snapshot import Snapshot
 from photograde.audit.summary import Outcome
-from photograde.curation.duplicates import find_duplicates
 from photograde.engine.relations import Duplicates, Scored
 from photograde.engine.run import Run
 from photograde.filesystems.names import from_stored
+from photograde.matching import find_duplicates
 from photograde.stages.score import worst_first
 from photograde.store.catalog import literal
 from photograde.wording import agreeing, counted

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from photograde.audit.decimals import Decimals
-from photograde.audit.evidence import Evidence, relative_link
-from photograde.audit.history import History, Record
+from photograde.audit.evidence import Culprits, relative_link
+from photograde.audit.history import AuditRecord, History
 from photograde.audit.summary import AuditSummary, Outcome, verdict_of, when
 from photograde.filesystems.location import Location
 from photograde.report.page import render
@@ -43,7 +43,7 @@ class Tick:
 
 
 def audit_page(
-    summary: AuditSummary, history: History | None, page: Location, evidence: dict[str, Evidence]
+    summary: AuditSummary, history: History | None, page: Location, evidence: dict[str, Culprits]
 ) -> str:
     """`page` is where it will be written, which its links start from."""
     records = [*reversed(history.records), history.record_of(summary)] if history else []
@@ -78,12 +78,14 @@ def _ticks(times: list[str]) -> list[Tick]:
     return [Tick(_across(i, count), date) for i, date in zip(chosen, dates, strict=True)]
 
 
-def _verdict(record: Record) -> str:
+def _verdict(record: AuditRecord) -> str:
     return verdict_of(record.complete, (rule.outcome for rule in record.rules))
 
 
-def _charts(summary: AuditSummary, records: list[Record], decimals: Decimals) -> list[Chart | None]:
-    def same_model(record: Record) -> bool:
+def _charts(
+    summary: AuditSummary, records: list[AuditRecord], decimals: Decimals
+) -> list[Chart | None]:
+    def same_model(record: AuditRecord) -> bool:
         return record.model_digest == records[-1].model_digest
 
     chart = partial(_chart, decimals, records)
@@ -108,7 +110,7 @@ def _charts(summary: AuditSummary, records: list[Record], decimals: Decimals) ->
 
 def _chart(
     decimals: Decimals,
-    records: list[Record],
+    records: list[AuditRecord],
     title: str,
     measure: str,
     values: Sequence[tuple[float | None, bool]],

@@ -27,7 +27,7 @@ Share = Annotated[float, AfterValidator(_share)]
 Flag = Annotated[str, AfterValidator(_flag)]
 
 
-class Table(BaseModel):
+class ConfigTable(BaseModel):
     # Strict, so that `max = true` is not read as 1.
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
@@ -38,7 +38,7 @@ def _name(text: str) -> str:
     return text
 
 
-class _Rule(Table):
+class _Rule(ConfigTable):
     name: Annotated[str, AfterValidator(_name)] = ""
     scope: Literal["new", "all"] = "new"
     # 0 takes the source whole, 1 each top folder, and so on.

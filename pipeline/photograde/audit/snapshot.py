@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import duckdb
 
-from photograde.audit.history import History, Record
+from photograde.audit.history import AuditRecord, History
 from photograde.engine.relations import Audited, Departed, Scored
 from photograde.engine.run import Run
 from photograde.errors import PASSING_STATUSES
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
-from photograde.filesystems.retries import persist
+from photograde.filesystems.retries import with_retries
 from photograde.stages.score import FOLDER_SQL
 from photograde.store.catalog import literal, parquet
 
@@ -39,7 +39,7 @@ class Snapshot(NamedTuple):
     audited: Audited
     departed: Departed
     # The audit that they were compared with.
-    last: Record | None
+    last: AuditRecord | None
 
 
 def compare_with_history(run: Run, scored: Scored, history: History, day: str) -> Snapshot:
@@ -81,7 +81,7 @@ def save_snapshot(run: Run, snapshot: Snapshot, history: History) -> None:
         shutil.copyfileobj(rows, out)
 
 
-def _load(run: Run, history: History, record: Record) -> bool:
+def _load(run: Run, history: History, record: AuditRecord) -> bool:
     file, local = history.snapshot(record.id), run.scratch / "seen.parquet"
     if _fetch(file, local):
         try:
@@ -98,7 +98,7 @@ def _load(run: Run, history: History, record: Record) -> bool:
 def _fetch(file: Location, local: Path) -> bool:
     with explained("read", file):
         try:
-            persist(lambda: file.fs.get_file(file.path, str(local)))
+            with_retries(lambda: file.fs.get_file(file.path, str(local)))
         except FileNotFoundError:
             return False
     return True

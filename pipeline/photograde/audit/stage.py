@@ -19,7 +19,7 @@ from photograde.audit.rules import ShareFlagged
 from photograde.audit.snapshot import Snapshot, compare_with_history, save_snapshot
 from photograde.audit.summary import JUDGED, AuditSummary, Outcome
 from photograde.docstrings import with_shared_parameters
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
 from photograde.engine.relations import Audited, Photos
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running

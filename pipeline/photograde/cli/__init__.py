@@ -21,11 +21,11 @@ from photograde.cli import (
     store,
 )
 from photograde.cli.output import printable, why_stopped
-from photograde.cli.usage import Command, Group
+from photograde.cli.usage import Command, CommandGroup
 from photograde.errors import IncompleteError
 
 app = typer.Typer(
-    cls=Group,
+    cls=CommandGroup,
     help="Grade photos by how good they look, in a folder or a bucket. Try `photograde demo`.",
     no_args_is_help=True,
     # Rich tracebacks print local variables, and those may hold secrets.

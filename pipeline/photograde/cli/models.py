@@ -9,10 +9,10 @@ from typer import Argument, Option
 from photograde.cli import options as o
 from photograde.cli.output import Result, reporting, show
 from photograde.cli.text import aligned, direction
-from photograde.cli.usage import Command, Group
+from photograde.cli.usage import Command, CommandGroup
 from photograde.wording import counted
 
-app = typer.Typer(cls=Group, invoke_without_command=True)
+app = typer.Typer(cls=CommandGroup, invoke_without_command=True)
 
 
 @app.callback()

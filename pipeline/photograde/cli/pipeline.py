@@ -8,7 +8,7 @@ import photograde
 from photograde.cli import options as o
 from photograde.cli import text
 from photograde.cli.output import reporting, show
-from photograde.engine.decoder_launch import launch_early
+from photograde.engine.decoders.launch import launch_early
 
 
 @o.taking(o.READING, o.RUNNING)

@@ -9,11 +9,13 @@ from typer import Argument, Option
 from photograde.cli import options as o
 from photograde.cli.output import Result, reporting, show
 from photograde.cli.text import aligned, size
-from photograde.cli.usage import Command, Group
+from photograde.cli.usage import Command, CommandGroup
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.wording import agreeing, counted
 
-app = typer.Typer(cls=Group, help="Describe, check or compact a store.", no_args_is_help=True)
+app = typer.Typer(
+    cls=CommandGroup, help="Describe, check or compact a store.", no_args_is_help=True
+)
 
 Named = Annotated[
     str | None,

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 from photograde.curation.short_names import Room
 from photograde.engine.outages import IS_UNREACHED_SQL
 from photograde.engine.progress import Progress
-from photograde.engine.relations import Decided
-from photograde.engine.run import Run
-from photograde.engine.stored_photo import (
+from photograde.engine.reads.stored_photo import (
     STORED_COLUMNS,
     STORED_ORDER,
-    Stored,
+    StoredPhoto,
     in_batches,
     read_many,
 )
-from photograde.engine.stored_streams import is_streamed, loose_pieces, member_pieces
+from photograde.engine.reads.stored_streams import is_streamed, loose_pieces, member_pieces
+from photograde.engine.relations import Decided
+from photograde.engine.run import Run
 from photograde.errors import ImageError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, is_url
@@ -42,7 +42,7 @@ class _Copying:
     source: Source
     target: Location
     room: Room
-    photos: list[Stored] = field(repr=False)
+    photos: list[StoredPhoto] = field(repr=False)
     crowded: set[str] = field(repr=False)
 
 
@@ -91,17 +91,17 @@ def _digest(pieces: Iterable[bytes]) -> bytes:
     return digest.digest()
 
 
-def _place(job: _Copying, photo: Stored) -> str:
+def _place(job: _Copying, photo: StoredPhoto) -> str:
     return job.room.fitted(_name_in_target(job, photo.path))
 
 
-def _outcome(job: _Copying, photo: Stored, kind: str, problem: str = "") -> _Outcome:
+def _outcome(job: _Copying, photo: StoredPhoto, kind: str, problem: str = "") -> _Outcome:
     name = _place(job, photo)
     is_shortened = kind in ("copied", "present") and name != _name_in_target(job, photo.path)
     return _Outcome(from_stored(photo.path), kind, problem, name if is_shortened else None)
 
 
-def _compare(job: _Copying, photo: Stored, digest: Callable[[], bytes]) -> str | None:
+def _compare(job: _Copying, photo: StoredPhoto, digest: Callable[[], bytes]) -> str | None:
     """With what has its name in the target, if anything has."""
     there = folder_source(job.target)
     if (found := there.stat(_place(job, photo))) is None:
@@ -118,7 +118,7 @@ def _compare(job: _Copying, photo: Stored, digest: Callable[[], bytes]) -> str |
     return "conflicts"
 
 
-def _write(job: _Copying, photo: Stored, data: bytes | Iterator[bytes]) -> str:
+def _write(job: _Copying, photo: StoredPhoto, data: bytes | Iterator[bytes]) -> str:
     digest = hashlib.sha256(data if isinstance(data, bytes) else b"")
 
     def noted(pieces: Iterator[bytes]) -> Iterator[bytes]:
@@ -140,7 +140,7 @@ def _write(job: _Copying, photo: Stored, data: bytes | Iterator[bytes]) -> str:
     return "copied"
 
 
-def _unread(job: _Copying, photo: Stored, error: BaseException) -> _Outcome:
+def _unread(job: _Copying, photo: StoredPhoto, error: BaseException) -> _Outcome:
     if isinstance(error, ImageError) and photo.sha256 is None:
         return _outcome(job, photo, "failed", error.detail)
     is_gone = isinstance(error, OSError) and classify(error) is Fault.MISSING
@@ -154,11 +154,11 @@ def _unread(job: _Copying, photo: Stored, error: BaseException) -> _Outcome:
 
 
 def copy_batch(job: _Copying) -> list[_Outcome]:
-    def look(photo: Stored) -> str | None:
+    def look(photo: StoredPhoto) -> str | None:
         with explained("write", job.target / _place(job, photo)):
             return _compare(job, photo, lambda: known) if (known := photo.sha256) else None
 
-    def copy(read: tuple[Stored, bytes | Iterator[bytes] | Exception]) -> _Outcome:
+    def copy(read: tuple[StoredPhoto, bytes | Iterator[bytes] | Exception]) -> _Outcome:
         photo, data = read
         if isinstance(data, Exception):
             return _unread(job, photo, data)
@@ -168,7 +168,7 @@ def copy_batch(job: _Copying) -> list[_Outcome]:
             except ReadError as error:
                 return _unread(job, photo, error.__cause__ or error)
 
-    def stream(photo: Stored) -> _Outcome:
+    def stream(photo: StoredPhoto) -> _Outcome:
         file = Listed(from_stored(photo.path), photo.size, photo.version)
         return copy((photo, loose_pieces(job.source, file, photo.sha256)))
 
@@ -196,7 +196,7 @@ def copy_kept(run: Run, decided: Decided, target: Location, total: int) -> dict[
             ORDER BY {STORED_ORDER}
         """)
         rows = (row for batch in kept.to_arrow_reader(_BATCH_PHOTOS) for row in batch.to_pylist())
-        for photos in in_batches((Stored(**row) for row in rows), _BATCH_PHOTOS):
+        for photos in in_batches((StoredPhoto(**row) for row in rows), _BATCH_PHOTOS):
             paths = {each.path for each in photos}
             yield _Copying(run.source, target, room, photos, crowded & paths)
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from photograde.curation.duplicates.corpus import Corpus
 from photograde.engine.run import Run, open_beside
 from photograde.engine.settings import Reading, Running
 from photograde.errors import PhotogradeError
 from photograde.features.view import SKETCH, View
 from photograde.filesystems.location import Place
+from photograde.matching.corpus import Corpus
 from photograde.stages.extract import open_photos
 
 

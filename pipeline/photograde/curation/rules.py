@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import duckdb
 
-from photograde.curation.duplicates.levels import Level
 from photograde.engine.relations import (
     Results,
 )
 from photograde.errors import PhotogradeError
 from photograde.features.view import split_names
+from photograde.matching.levels import Level
 from photograde.models.flags.thresholds import known_flag
 
 # In the order in which they apply. A photo's reason is the first that drops it.

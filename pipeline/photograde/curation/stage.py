@@ -11,7 +11,6 @@ from photograde.amounts import Amount, optional_amount
 from photograde.curation.copier import copy_kept, safe_name
 from photograde.curation.decision_file import DecisionFile
 from photograde.curation.decisions import match_decisions
-from photograde.curation.duplicates.levels import Level
 from photograde.curation.export.destination import CutOptions, Destination
 from photograde.curation.export.listing import names_in
 from photograde.curation.export.stage import export_kept
@@ -30,6 +29,7 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location, Options, Place, place_beside
 from photograde.filesystems.model_files import open_model
 from photograde.images.limits import DEFAULT_LIMITS
+from photograde.matching.levels import Level
 from photograde.models.flags.thresholds import FLAGS, Thresholds
 from photograde.models.scorer import Scorer
 from photograde.sources.selection import Patterns

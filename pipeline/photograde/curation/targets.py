@@ -8,13 +8,13 @@ from itertools import chain
 from typing import NoReturn
 
 from photograde.curation.export.listing import load_listing, names_in
-from photograde.curation.export.sidecars import owners_of, stems_of
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.filesystems.clouds import AZURE, GOOGLE
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, is_on_the_web, is_url
 from photograde.filesystems.names import from_stored, to_stored
+from photograde.layouts.sidecars import owners_of, stems_of
 from photograde.sources.base import Listed
 from photograde.sources.containers.parquet_role import holds_photos
 from photograde.sources.kinds import Kind, kind_of

@@ -1,14 +1,14 @@
 """Applies the rules of a cut, as SQL over the scored photos."""
 
-from photograde.curation.duplicates import find_duplicates
-from photograde.curation.duplicates.corpus import Corpus
-from photograde.curation.duplicates.leaks import find_seen
-from photograde.curation.duplicates.reasons import explanations
 from photograde.curation.rules import Rules, matching
-from photograde.engine.aliases import find_aliases
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
+from photograde.engine.planning.aliases import find_aliases
 from photograde.engine.relations import Aliases, Decided, Overruled, Photos, Relation, Scored
 from photograde.engine.run import Run
+from photograde.matching import find_duplicates
+from photograde.matching.corpus import Corpus
+from photograde.matching.leaks import find_seen
+from photograde.matching.reasons import explanations
 from photograde.stages.score import FOLDER_SQL, Scoring, worst_first
 from photograde.store.catalog import literal
 
@@ -24,7 +24,7 @@ class Judged(Relation):
     COLUMNS = ("id_0", "part", "rank", "reason", "original", "explanation", "match", "seen_as")
 
 
-class _Notes(Relation):
+class _Reasons(Relation):
     """A row for each name that is dropped, or whose keeping has an `explanation`."""
 
     COLUMNS = ("path", "reason", "duplicate_of", "match", "explanation")
@@ -201,7 +201,7 @@ def _decide(
         FROM {scored} LEFT JOIN {people} USING (path)
         WHERE status <> 'ok' AND NOT coalesce(keep, {is_spared})
     """
-    notes = _Notes.create(scored.db, query)
+    notes = _Reasons.create(scored.db, query)
     others = f"(FROM {aliases} WHERE path <> main_path)"
     scored.db.execute(f"""
         DELETE FROM {notes} WHERE path IN (SELECT path FROM {others});

@@ -15,15 +15,15 @@ from typing import Any, NamedTuple
 
 from distributed import Future
 
-from photograde.engine.decoder_pool import warm_up
+from photograde.engine.cluster.requirements import WorkerRequirements
+from photograde.engine.decoders.pool import warm_up
 from photograde.engine.extract_task import Extracted, extract_batch, extract_part, split_shard
-from photograde.engine.object_reads import Batch, Wanted
-from photograde.engine.open_shards import OpenShards, PartJob
-from photograde.engine.plan import Plan, read_block
+from photograde.engine.planning.open_containers import OpenShards, PartJob
+from photograde.engine.planning.plan import Plan, read_block
 from photograde.engine.progress import Progress
+from photograde.engine.reads.containers import Split, listed_as
+from photograde.engine.reads.objects import Batch, Wanted
 from photograde.engine.run import Run
-from photograde.engine.shard_reads import Split, listed_as
-from photograde.engine.worker_needs import Needs
 from photograde.features.view import SKETCH, View
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
@@ -71,7 +71,7 @@ class Dispatcher:
         self._plan = plan
         self._events: queue.SimpleQueue[Path | Future[Any] | _ListingEnded] = queue.SimpleQueue()
         self._run_id = secrets.token_hex(8)
-        self._needs: Needs | None = None
+        self._needs: WorkerRequirements | None = None
         self.written: list[str] = []
         self._listing = True
         self._blocks: deque[Iterator[Wanted]] = deque()
@@ -207,10 +207,10 @@ class Dispatcher:
         self._members += self._shards.add(batch, split) - 1
         self._opened += 1
 
-    def _needs_for(self, batch: Batch) -> Needs:
+    def _needs_for(self, batch: Batch) -> WorkerRequirements:
         return self._needs or self._begin(batch.objects[0])
 
-    def _begin(self, first: Wanted) -> Needs:
+    def _begin(self, first: Wanted) -> WorkerRequirements:
         run = self._run
         run.store.create()
         threads, batches = run.cluster.local_threads, -(-self._plan.wanted // _FIRST_BATCH_PHOTOS)

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 from distributed import get_worker
 
-from photograde.engine.cluster import LOG_TOPIC
-from photograde.engine.decoder_pool import measure_in_pool
+from photograde.engine.cluster.connection import LOG_TOPIC
+from photograde.engine.cluster.requirements import WorkerRequirements
+from photograde.engine.decoders.memory_limits import limits_here
+from photograde.engine.decoders.pool import measure_in_pool
 from photograde.engine.measurement import Finding, Photo
-from photograde.engine.memory_limits import limits_here
-from photograde.engine.object_reads import Batch, fetch_all
-from photograde.engine.open_shards import PartJob
-from photograde.engine.shard_reads import Split, Unpacking, read_part, read_whole, split
-from photograde.engine.worker_needs import Needs
+from photograde.engine.planning.open_containers import PartJob
+from photograde.engine.reads.containers import Split, Unpacking, read_part, read_whole, split
+from photograde.engine.reads.objects import Batch, fetch_all
 from photograde.features.view import View
 from photograde.store.entry import Entry
 from photograde.store.manifest import Rows
@@ -28,17 +28,17 @@ class Extracted:
     fault: Entry | None = None
 
 
-def extract_batch(needs: Needs, batch: Batch) -> Extracted:
+def extract_batch(needs: WorkerRequirements, batch: Batch) -> Extracted:
     needs.check()
     return Extracted(_rows(_measure(fetch_all(batch), batch.views)), len(batch.objects))
 
 
-def split_shard(needs: Needs, batch: Batch) -> Split:
+def split_shard(needs: WorkerRequirements, batch: Batch) -> Split:
     needs.check()
     return split(batch)
 
 
-def extract_part(needs: Needs, job: PartJob) -> Extracted:
+def extract_part(needs: WorkerRequirements, job: PartJob) -> Extracted:
     needs.check()
     unpacking = Unpacking(job.batch, job.part)
     findings = _measure(unpacking, job.batch.views)

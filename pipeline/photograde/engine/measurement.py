@@ -7,8 +7,13 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from photograde.engine.memory_budget import ORDINARY_BYTES, OverBudgetError, give_back, reserved
-from photograde.engine.memory_limits import MemoryLimit
+from photograde.engine.decoders.memory_budget import (
+    ORDINARY_BYTES,
+    OverBudgetError,
+    give_back,
+    reserved,
+)
+from photograde.engine.decoders.memory_limits import MemoryLimit
 from photograde.errors import ImageError, IncompleteError, PhotogradeError, Status
 from photograde.features.base import Stack
 from photograde.features.sketch import fingerprints

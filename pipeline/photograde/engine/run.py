@@ -13,9 +13,9 @@ from pathlib import Path
 import duckdb
 import platformdirs
 
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
+from photograde.engine.cluster.requirements import WorkerRequirements
 from photograde.engine.settings import Reading, Running
-from photograde.engine.worker_needs import Needs
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.features.plugins import MissingSetError, what_to_install
 from photograde.filesystems.clouds import server_of
@@ -50,8 +50,8 @@ class Run:
     # How many photos may be unavailable in a run that counts as complete: a count, or a share.
     max_unavailable: float = 0
 
-    def needs(self, *more: Location) -> Needs:
-        return Needs.of(self.source.folder, self.store.location / HEADER, *more)
+    def needs(self, *more: Location) -> WorkerRequirements:
+        return WorkerRequirements.of(self.source.folder, self.store.location / HEADER, *more)
 
 
 @contextmanager

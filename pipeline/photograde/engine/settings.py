@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from photograde.amounts import Amount, optional_amount, parse_amount
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Options
 from photograde.images.limits import DEFAULT_LIMITS, Limits

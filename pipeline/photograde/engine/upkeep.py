@@ -3,10 +3,10 @@
 from contextlib import closing
 from typing import Any
 
+from photograde.engine.cluster.requirements import WorkerRequirements
 from photograde.engine.progress import Progress
 from photograde.engine.run import cached_store, scratch_space
 from photograde.engine.settings import Running
-from photograde.engine.worker_needs import Needs
 from photograde.errors import PhotogradeError
 from photograde.filesystems.connections import start_afresh
 from photograde.filesystems.faults import explained
@@ -69,7 +69,7 @@ def store_info(place: Place, options: Options | None) -> dict[str, Any]:
 def verify_store(place: Place, running: Running) -> dict[str, Any]:
     store, cluster = _find(place, running.storage_options), running.cluster
     with cluster, Progress("Verifying", "segment", running.progress) as shown:
-        Needs.of(store.location / HEADER).check_all(cluster)
+        WorkerRequirements.of(store.location / HEADER).check_all(cluster)
         return verify(
             store, lambda task, jobs: shown.track(cluster.map(task, jobs), len(store.segments))
         )
@@ -80,7 +80,7 @@ def compact_store(place: Place, running: Running, grace_seconds: float) -> dict[
     store.refresh()
     before = store.segments
     with cluster, scratch_space() as scratch, closing(Catalog(store, scratch)) as catalog:
-        Needs.of(store.location / HEADER).check_all(cluster)
+        WorkerRequirements.of(store.location / HEADER).check_all(cluster)
         merge(store, catalog, cluster.map)
     after = store.segments
     freed, kept = sweep(store, grace_seconds)

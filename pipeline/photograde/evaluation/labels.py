@@ -48,7 +48,7 @@ class Label:
 
 
 @dataclass(frozen=True)
-class Layout:
+class LabelsFormat:
     """What the user said about a labels file. None leaves a point to the file."""
 
     path_column: str | None = None
@@ -57,11 +57,11 @@ class Layout:
     lower_is_better: bool | None = None
 
 
-AS_WRITTEN = Layout()
+AS_WRITTEN = LabelsFormat()
 
 
 def read_labels(
-    file: Location, layout: Layout = AS_WRITTEN, folders: Sequence[Location] = ()
+    file: Location, layout: LabelsFormat = AS_WRITTEN, folders: Sequence[Location] = ()
 ) -> tuple[list[Label], bool]:
     """The labels, and whether lower is better. `folders` are where the photos may lie."""
     paths = path_column(layout.path_column)

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from photograde.errors import PhotogradeError, install_hint
-from photograde.evaluation.protocol import Candidate, Outcome
+from photograde.evaluation.protocol import Candidate, Trial
 from photograde.filesystems.location import Location
 from photograde.wording import counted
 
@@ -23,7 +23,7 @@ def plot_format(file: Location) -> str:
     return suffix
 
 
-def draw(judged: Sequence[tuple[Candidate, Sequence[Outcome]]], format: str) -> bytes:
+def draw(judged: Sequence[tuple[Candidate, Sequence[Trial]]], format: str) -> bytes:
     from matplotlib.figure import Figure
 
     has_spread = len(judged[0][1]) > 1

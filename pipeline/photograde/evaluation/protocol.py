@@ -30,7 +30,7 @@ def split_rows(groups: Rows, seed: int, number: int) -> tuple[Rows, Rows]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outcome:
+class Trial:
     """One candidate on one set of test rows."""
 
     overall: Agreement
@@ -52,7 +52,7 @@ class Candidate:
     # -1 if predictions run against the ratings that they are tested on.
     sign: int = 1
 
-    def judge(self, training: Examples, rows: Rows) -> Outcome:
+    def judge(self, training: Examples, rows: Rows) -> Trial:
         tested = self.examples[rows]
         accuracy = None
         if self.is_fixed:
@@ -70,10 +70,10 @@ class Candidate:
             for name in np.unique(tested.distortions).tolist()
             if name and (chosen := tested.distortions == name).sum() >= _MIN_TEST_ROWS
         }
-        return Outcome(agreement(aligned, tested.scores), distortions, accuracy, rows, predicted)
+        return Trial(agreement(aligned, tested.scores), distortions, accuracy, rows, predicted)
 
 
-def summarise(name: str, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+def summarise(name: str, outcomes: Sequence[Trial]) -> dict[str, Any]:
     result = {"name": name} | _medians([outcome.overall for outcome in outcomes])
     kinds = sorted({kind for outcome in outcomes for kind in outcome.distortions})
     result["distortions"] = {

@@ -8,26 +8,26 @@ from functools import partial
 
 import numpy as np
 
-from photograde.features.backbone.network import WIDTH, Network
+from photograde.features.backbone.network import WIDTH, Backbone
 from photograde.features.backbone.session import pooled_tokens
 from photograde.features.base import FeatureSet, Stack
 from photograde.images.picture import Picture
 from photograde.images.sizes import VIEWING_SIZE
 
 # For its cost, a small photo through whole layers beat a larger one thinned out on the way.
-NETWORK = Network(14, range(5, 10), quantised=True, trimmed=True)
+NETWORK = Backbone(14, range(5, 10), quantised=True, trimmed=True)
 
 
-def _compute(network: Network, picture: Picture) -> Stack:
+def _compute(network: Backbone, picture: Picture) -> Stack:
     """For each layer: the mean of the patch tokens, and the class token."""
     return pooled_tokens(network, picture.pixels)
 
 
-def _compute_many(network: Network, pictures: Sequence[Picture]) -> Stack:
+def _compute_many(network: Backbone, pictures: Sequence[Picture]) -> Stack:
     return np.stack([_compute(network, picture) for picture in pictures])
 
 
-def _feature_set(version: int, network: Network, *, unframed: bool) -> FeatureSet:
+def _feature_set(version: int, network: Backbone, *, unframed: bool) -> FeatureSet:
     return FeatureSet(
         name="deep",
         version=version,
@@ -44,4 +44,4 @@ def _feature_set(version: int, network: Network, *, unframed: bool) -> FeatureSe
 
 
 FEATURE_SET = _feature_set(2, NETWORK, unframed=True)
-EARLIER = (_feature_set(1, Network(24, range(4, 11)), unframed=False),)
+EARLIER = (_feature_set(1, Backbone(24, range(4, 11)), unframed=False),)

@@ -9,9 +9,9 @@ from photograde.features.kernels.grey import Floats
 from photograde.images.picture import Picture, Pixels
 from photograde.jit.tracing import (
     Array,
+    Lanes,
     Number,
     Output,
-    Run,
     Total,
     Value,
     Variable,
@@ -76,8 +76,8 @@ def _average(rows: Bytes2, width: Whole, line: Floats1, means: Floats3) -> None:
         for across in span(_SIDE):
             sums = Variable(cast(0, np.float32, _PIXEL))
             for column, share in _under(across, width):
-                sums.value += share * line[Run(column * channels, _PIXEL)]
-            mean[Run(0, _PIXEL)] = sums.value
+                sums.value += share * line[Lanes(column * channels, _PIXEL)]
+            mean[Lanes(0, _PIXEL)] = sums.value
             for channel in range(3):
                 means[down, across, channel] = mean[minimum(channel, channels - 1)]
 

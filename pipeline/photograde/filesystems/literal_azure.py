@@ -44,5 +44,5 @@ class LiteralAzure(AzureBlobFileSystem):  # type: ignore[misc]
                 "AZURE_STORAGE_CONNECTION_STRING, or give --storage-option account_name=NAME."
             )
         super().do_connect()
-        # `persist` retries. Azure's client would too, for over a minute each time.
+        # `with_retries` retries. Azure's client would too, for over a minute each time.
         self.service_client._config.retry_policy.total_retries = 0

@@ -66,7 +66,7 @@ class LiteralGCS(GCSFileSystem):  # type: ignore[misc]
         cache_source: object = None,
         **query: Any,
     ) -> tuple[int, Any, Any, bytes]:
-        """`persist` retries. gcsfs would too, for half a minute, and log each traceback."""
+        """`with_retries` retries. gcsfs would too, for half a minute, and log each traceback."""
         if hasattr(data, "seek"):
             data.seek(0)
         url = self._format_path(path, parts)

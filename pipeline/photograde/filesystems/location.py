@@ -19,7 +19,7 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.clouds import cloud_class
 from photograde.filesystems.connections import LASTING, connection, current_run, join_run
 from photograde.filesystems.content_types import upload_keywords
-from photograde.filesystems.retries import persist
+from photograde.filesystems.retries import with_retries
 
 Place = str | os.PathLike[str]
 Options = Mapping[str, Any]
@@ -136,7 +136,7 @@ class Location:
                 options["s3_additional_kwargs"] = {"RequestPayer": "requester", **extra}
             options["config_kwargs"] = {
                 "max_pool_connections": 64,
-                # `persist` retries. Stacked on botocore's and s3fs's, an outage would take minutes.
+                # We retry. Stacked on botocore's and s3fs's, an outage would take minutes.
                 "retries": {"total_max_attempts": 1},
                 **options.get("config_kwargs", {}),
             }
@@ -152,7 +152,7 @@ class Location:
     def read(self) -> bytes:
         if self.is_local:
             return Path(self.path).read_bytes()
-        data: bytes = persist(lambda: self.fs.cat_file(self.path))
+        data: bytes = with_retries(lambda: self.fs.cat_file(self.path))
         return data
 
     def children(self) -> list[str]:
@@ -161,8 +161,8 @@ class Location:
             if self.is_local:
                 return os.listdir(self.path)
             if self.protocol == "s3":
-                return list(persist(lambda: self.fs.names_in(self.path)))
-            paths = persist(lambda: self.fs.ls(self.path, detail=False))
+                return list(with_retries(lambda: self.fs.names_in(self.path)))
+            paths = with_retries(lambda: self.fs.ls(self.path, detail=False))
         except FileNotFoundError:
             return []
         below = (path.rstrip("/") for path in paths)
@@ -170,7 +170,7 @@ class Location:
 
     def files(self) -> dict[str, tuple[int, float]]:
         """The size and modification time of every file below this folder, by relative path."""
-        found = persist(lambda: self.fs.find(self.path, detail=True))
+        found = with_retries(lambda: self.fs.find(self.path, detail=True))
         return {
             path[len(self.path) + 1 :]: (info["size"], modified_at(info))
             for path, info in found.items()
@@ -179,7 +179,7 @@ class Location:
     def remove(self) -> None:
         """Deletes a file, if it is there."""
         with suppress(FileNotFoundError):
-            persist(lambda: self.fs.rm_file(self.path))
+            with_retries(lambda: self.fs.rm_file(self.path))
 
     def write(
         self, data: Data, times: tuple[int, int] | None = None, headers: Options | None = None
@@ -217,11 +217,11 @@ class Location:
         if self.protocol != "s3":
             self.fs.makedirs(self.parent.path, exist_ok=True)
         if self.protocol not in _WRITTEN_IN_PLACE:
-            persist(partial(send, self.path))
+            with_retries(partial(send, self.path))
             return
         unfinished = (self.parent / _partial_name()).path
-        persist(partial(send, unfinished))
-        persist(partial(self.fs.mv, unfinished, self.path))
+        with_retries(partial(send, unfinished))
+        with_retries(partial(self.fs.mv, unfinished, self.path))
 
     def create(self, data: Data) -> None:
         """Like `write`, but raises `FileExistsError` if the file is there."""
@@ -233,7 +233,7 @@ class Location:
             self.fs.makedirs(self.parent.path, exist_ok=True)
         try:
             with self._sender(data, mode="create", **self._described()) as send:
-                persist(partial(send, self.path))
+                with_retries(partial(send, self.path))
         except OSError as error:
             # s3fs knows only AWS's wording of this answer.
             if "PreconditionFailed" in str(error.__cause__):

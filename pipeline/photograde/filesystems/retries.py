@@ -166,7 +166,7 @@ def _moment(text: str) -> float | None:
         return None
 
 
-def persist(call: Callable[[], Result]) -> Result:
+def with_retries(call: Callable[[], Result]) -> Result:
     """Backs off with jitter for as long as the failure is one that may pass."""
     deadline = time.monotonic() + PATIENCE_SECONDS
     attempts = 0

@@ -9,7 +9,7 @@ from PIL import Image
 from photograde.errors import ImageError, Status
 from photograde.images.borders import border_widths, is_gap
 from photograde.images.colour import conversion, flatten
-from photograde.images.formats.base import FullSize, Stored
+from photograde.images.formats.base import FullSize, StoredPixels
 from photograde.images.forms import Raster, as_image, mode_of, size_of
 from photograde.images.picture import NO_FRAME, STRIP_PLACES, Frame, Picture, Pixels, strip_tops
 from photograde.images.sizes import to_size
@@ -41,7 +41,7 @@ def _is_blank(pixels: Pixels) -> bool:
     return all(row.tobytes() == flat_row for row in chain([pixels[len(pixels) // 2]], pixels))
 
 
-def to_picture(stored: Stored, size: int | None) -> Picture:
+def to_picture(stored: StoredPixels, size: int | None) -> Picture:
     whole = stored.stands_for or stored.native
     width, height = whole[::-1] if stored.orientation in (5, 6, 7, 8) else whole
     if min(width, height) < MIN_SIDE:
@@ -75,7 +75,7 @@ def _unclipped_strip(file: FullSize, place: float, rows: int) -> Pixels:
 
 @dataclass
 class _Original:
-    stored: Stored
+    stored: StoredPixels
     size: int | None
     is_searched: bool = False
     inner: Picture | None = None
@@ -100,7 +100,9 @@ class _Original:
         if mode_of(image) == "CMYK":
             inner = Image.frombytes("CMYK", size_of(inner), inner.tobytes())
         try:
-            picture = to_picture(Stored(inner, size_of(inner), profile=stored.profile), self.size)
+            picture = to_picture(
+                StoredPixels(inner, size_of(inner), profile=stored.profile), self.size
+            )
         except ImageError:  # One plain colour inside another.
             return None
         left, top, right, bottom = np.divide(widths, 2 * (width, height)).tolist()

@@ -13,7 +13,7 @@ from photograde.errors import ImageError, OwnFaultError, Status
 from photograde.images.appearance import MIN_SIDE, to_picture
 from photograde.images.colour import flatten
 from photograde.images.formats import gif_and_bmp, heif, jpeg2000, png, tiff, webp
-from photograde.images.formats.base import Stored, corrupt, truncated, unsupported
+from photograde.images.formats.base import StoredPixels, corrupt, truncated, unsupported
 from photograde.images.formats.heif import HEIF_MISSING
 from photograde.images.formats.jpeg import read_jpeg
 from photograde.images.formats.jpeg_layout import read_layout
@@ -49,7 +49,7 @@ _OWN_FAULTS = (ImportError, NameError, AttributeError, NumbaError)
 _LACK_OF_MEMORY = re.compile("out of memory|bad_alloc|decoder error -9", re.IGNORECASE)
 
 _SizeCheck = Callable[[bytes, Limits], object]
-_Reader = Callable[[bytes, int | None, Limits], Stored]
+_Reader = Callable[[bytes, int | None, Limits], StoredPixels]
 _FORMATS: dict[str | None, tuple[_SizeCheck, _Reader]] = {
     "JPEG": (read_layout, read_jpeg),
     "PNG": (png.check_png_size, png.read_png),
@@ -117,7 +117,7 @@ def decode(
         return to_picture(stored, size)
 
 
-def read_stored(data: bytes, size: int | None, limits: Limits, name: str = "") -> Stored:
+def read_stored(data: bytes, size: int | None, limits: Limits, name: str = "") -> StoredPixels:
     """The first half of `decode`: pixels as the file holds them."""
     if not data:
         raise ImageError(Status.CORRUPT, EMPTY)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from photograde.errors import ImageError, OwnFaultError
 from photograde.images.decoder import as_statuses, check_size, format_to_read
-from photograde.images.formats.jpeg_layout import LOSSLESS, Layout, read_layout
+from photograde.images.formats.jpeg_layout import LOSSLESS, JpegLayout, read_layout
 from photograde.images.formats.signatures import RAW
 from photograde.images.formats.tiff import stored_pixel_bytes
 from photograde.images.limits import Limits
@@ -84,7 +84,7 @@ def _dimensions(data: bytes, limits: Limits, format: str | None) -> tuple[int, i
     return max(noting.sizes, key=lambda each: each[0] * each[1], default=(0, 0))
 
 
-def _coefficient_bytes(layout: Layout) -> float:
+def _coefficient_bytes(layout: JpegLayout) -> float:
     """With several scans, libjpeg holds two bytes for every sample, however far it reduces."""
     if sum(part[:2] == b"\xff\xda" for part in layout.parts) == 1:
         return 0

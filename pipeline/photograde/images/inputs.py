@@ -12,7 +12,7 @@ from PIL import Image, ImageFile
 from photograde.errors import PhotogradeError
 from photograde.images.decoder import DEFAULT_LIMITS, Limits, as_statuses, to_picture
 from photograde.images.depth import OVERSHOOT, rescale, to_bytes
-from photograde.images.formats.base import Stored
+from photograde.images.formats.base import StoredPixels
 from photograde.images.formats.tags import ORIENTATION, orientation_in
 from photograde.images.forms import size_of
 from photograde.images.picture import Picture, Pixels
@@ -45,7 +45,7 @@ def load(
         pixels = _from_array(image)
         if pixels.shape[2:] in ((), (3,)):
             with as_statuses():
-                return to_picture(Stored(_in_order(pixels), size_of(pixels)), size)
+                return to_picture(StoredPixels(_in_order(pixels), size_of(pixels)), size)
         image = Image.fromarray(pixels)
     if not isinstance(image, Image.Image):
         raise PhotogradeError(
@@ -60,7 +60,7 @@ def load(
             return decode_proven(data, size, limits)
         profile = image.info.get("icc_profile")
         profile = profile if isinstance(profile, bytes) else None
-        return to_picture(Stored(image, image.size, _orientation(image), profile), size)
+        return to_picture(StoredPixels(image, image.size, _orientation(image), profile), size)
 
 
 def _in_order(pixels: Pixels) -> Pixels:

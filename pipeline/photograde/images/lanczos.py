@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photograde.images.picture import Pixels
-from photograde.jit.tracing import Array, Number, Run, Value, Variable, cast, cover, span, traced
+from photograde.jit.tracing import Array, Lanes, Number, Value, Variable, cast, cover, span, traced
 from photograde.jit.tracing.kernels import Bytes2, Ints1, Ints2, Whole
 from photograde.jit.tracing.maths import clip, minimum, woven
 
@@ -82,17 +82,19 @@ def _blend_across(
             lines = [rows.at(minimum(top + offset + r, last)) for r in range(_SQUARE)]
             for run in cover(rows.length, _SQUARE):
                 for c, column in enumerate(_transposed([line[run] for line in lines])):
-                    turned[run.start + c, Run(offset, _SQUARE)] = column
+                    turned[run.start + c, Lanes(offset, _SQUARE)] = column
         for x in span(firsts.length):
             for channel in span(channels):
                 first = firsts[x] * channels + channel
-                blended[x * channels + channel, Run(0, _STRIP)] = _blend(
-                    turned, first, channels, Run(0, _STRIP), weights.at(x).part(0, counts[x])
+                blended[x * channels + channel, Lanes(0, _STRIP)] = _blend(
+                    turned, first, channels, Lanes(0, _STRIP), weights.at(x).part(0, counts[x])
                 )
         for offset in span(_STRIP, step=_SQUARE):
             lines = [narrow.at(minimum(top + offset + r, last)) for r in range(_SQUARE)]
             for run in cover(narrow.length, _SQUARE):
-                columns = [each[Run(offset, _SQUARE)] for each in blended.each(_SQUARE, run.start)]
+                columns = [
+                    each[Lanes(offset, _SQUARE)] for each in blended.each(_SQUARE, run.start)
+                ]
                 for line, row in zip(lines, _transposed(columns), strict=True):
                     line[run] = row
 
@@ -104,7 +106,7 @@ def _blend_down(rows: Bytes2, firsts: Ints1, counts: Ints1, weights: Ints2, out:
             out[y, run] = _blend(rows, firsts[y], 1, run, weights.at(y).part(0, counts[y]))
 
 
-def _blend(rows: Array, first: Value, step: Number, run: Run, weights: Array) -> Value:
+def _blend(rows: Array, first: Value, step: Number, run: Lanes, weights: Array) -> Value:
     total = Variable(cast(1 << (_BITS - 1), np.int32, run.lanes))
     for tap in span(weights.length):
         total.value += weights[tap] * rows[first + tap * step, run]

@@ -5,9 +5,9 @@ import re
 import shlex
 from typing import NamedTuple
 
-from photograde.curation.duplicates.levels import Level
 from photograde.engine.settings import EVERY_PHOTO, Reading, option_for
 from photograde.filesystems.location import Location, Options, Place
+from photograde.matching.levels import Level
 from photograde.models.flags.thresholds import Thresholds
 from photograde.models.library import bundled_names
 
@@ -16,7 +16,7 @@ _PUBLIC_OPTIONS = ("anon", "endpoint_url", "profile", "requester_pays")
 _PUBLIC_VALUE = re.compile(r"(https?://)?[\w.:-]+/?")
 
 
-class Command(NamedTuple):
+class CommandLine(NamedTuple):
     text: str
     # The names of the storage options that the reader must add.
     withheld: list[str]
@@ -38,7 +38,7 @@ def curate_command(
     options: Options,
     reading: Reading = EVERY_PHOTO,
     level: Level = Level.COPIES,
-) -> Command:
+) -> CommandLine:
     """All but the rule. Paths are absolute, so that it runs from any folder."""
     words = ["photograde", "curate", Location.parse(source).url]
     if store is not None:
@@ -59,7 +59,7 @@ def curate_command(
             words += ["--storage-option", f"{name}={value}"]
         else:
             withheld.append(name)
-    return Command(
+    return CommandLine(
         " ".join(map(_quoted, words)), withheld, None if level is Level.COPIES else level
     )
 

@@ -22,7 +22,7 @@ _FOLDER_PHOTOS = 5
 _FOR_EACH_STATUS = 25
 
 
-class Photo(NamedTuple):
+class RankedPhoto(NamedTuple):
     path: str
     score: float
     flags: str | None
@@ -37,7 +37,7 @@ class Folder(NamedTuple):
     flagged: int
 
 
-class Unreadable(NamedTuple):
+class UnscoredFile(NamedTuple):
     path: str
     detail: str | None
 
@@ -56,9 +56,9 @@ class Contents:
     best: list[int]
     by_flag: dict[str, list[int]]
     groups: list[Group]
-    photos: dict[int, Photo]
+    photos: dict[int, RankedPhoto]
     folders: list[Folder]
-    unreadable: dict[str, list[Unreadable]]
+    unreadable: dict[str, list[UnscoredFile]]
     flagged: int
     group_count: int
     # The photos that `curate --dedupe` would drop.
@@ -100,13 +100,13 @@ def gather(
     )
 
 
-def _photos(scored: Scored, ranked: Ranked, *galleries: Iterable[int]) -> dict[int, Photo]:
+def _photos(scored: Scored, ranked: Ranked, *galleries: Iterable[int]) -> dict[int, RankedPhoto]:
     query = f"""
-        SELECT rank, {", ".join(Photo._fields)} FROM {scored} JOIN {ranked} USING (id_0)
+        SELECT rank, {", ".join(RankedPhoto._fields)} FROM {scored} JOIN {ranked} USING (id_0)
         WHERE rank IN (SELECT unnest(?::BIGINT[])) ORDER BY rank
     """
     rows = scored.db.execute(query, [list(set[int]().union(*galleries))]).fetchall()
-    return {rank: Photo(*row) for rank, *row in rows}
+    return {rank: RankedPhoto(*row) for rank, *row in rows}
 
 
 def _strongest(scored: Scored, ranked: Ranked, flag: str) -> list[int]:
@@ -145,8 +145,9 @@ def _worst_folders(scored: Scored, higher_is_better: bool) -> list[Folder]:
     return sorted(folders, key=lambda folder: folder.mean, reverse=not higher_is_better)
 
 
-def _with_status(scored: Scored, status: str) -> list[Unreadable]:
+def _with_status(scored: Scored, status: str) -> list[UnscoredFile]:
     query = f"SELECT path, detail FROM {scored} WHERE status = ? ORDER BY 1 LIMIT ?"
     return [
-        Unreadable(*row) for row in scored.db.execute(query, [status, _FOR_EACH_STATUS]).fetchall()
+        UnscoredFile(*row)
+        for row in scored.db.execute(query, [status, _FOR_EACH_STATUS]).fetchall()
     ]

@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from itertools import pairwise
 
-from photograde.report.command import Command
+from photograde.report.command import CommandLine
 from photograde.report.contents import BESIDE_CUT, Contents
 from photograde.report.cuts import Stop, starting_stop
 from photograde.report.page import readable, render
@@ -24,7 +24,7 @@ def thumbnail_side(photos: int) -> int:
 
 
 def lay_out(
-    summary: ScoreSummary, contents: Contents, images: dict[str, str], command: Command
+    summary: ScoreSummary, contents: Contents, images: dict[str, str], command: CommandLine
 ) -> str:
     stops, scored = contents.stops, summary.statuses.get("ok", 0)
     digits = max([1, *(len(stop.score.partition(".")[2]) for stop in stops)])

@@ -8,21 +8,21 @@ from dataclasses import dataclass, replace
 from distributed import Client
 
 from photograde.amounts import Amount
-from photograde.curation.duplicates import find_duplicates
-from photograde.curation.duplicates.levels import Level
 from photograde.docstrings import with_shared_parameters
+from photograde.engine.planning.upgrades import readable_photos, stored_scorer
 from photograde.engine.relations import Duplicates, Scored
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
-from photograde.engine.upgrades import readable_photos, stored_scorer
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place, place_beside
 from photograde.filesystems.model_files import open_model
 from photograde.images.limits import DEFAULT_LIMITS
+from photograde.matching import find_duplicates
+from photograde.matching.levels import Level
 from photograde.models.flags.thresholds import Thresholds
 from photograde.models.scorer import Scorer
-from photograde.report.command import Command, curate_command
+from photograde.report.command import CommandLine, curate_command
 from photograde.report.contents import gather
 from photograde.report.layout import lay_out, thumbnail_side
 from photograde.report.review.folder import INDEX, SiteFolder
@@ -150,7 +150,7 @@ def _write_page(
     scored: Scored,
     duplicates: Duplicates,
     summary: ScoreSummary,
-    command: Command,
+    command: CommandLine,
 ) -> Written:
     contents = gather(scored, duplicates, summary, summary.direction == "higher_is_better")
     paths = [photo.path for photo in contents.photos.values()]

@@ -8,17 +8,17 @@ from dataclasses import dataclass, field, replace
 import pyarrow as pa
 from PIL import Image
 
-from photograde.engine.memory_budget import room_to_decode
+from photograde.engine.decoders.memory_budget import room_to_decode
 from photograde.engine.progress import Progress
-from photograde.engine.relations import Photos
-from photograde.engine.run import Run
-from photograde.engine.stored_photo import (
+from photograde.engine.reads.stored_photo import (
     STORED_COLUMNS,
     STORED_ORDER,
-    Stored,
+    StoredPhoto,
     in_batches,
     read_unchanged,
 )
+from photograde.engine.relations import Photos
+from photograde.engine.run import Run
 from photograde.errors import ImageError
 from photograde.filesystems.names import from_stored
 from photograde.images.decoder import decode
@@ -35,7 +35,7 @@ _BATCH_PHOTOS = 16
 class _Batch:
     source: Source
     side: int
-    photos: list[Stored] = field(repr=False)
+    photos: list[StoredPhoto] = field(repr=False)
 
 
 def thumbnails(run: Run, photos: Photos, paths: Sequence[str], side: int) -> dict[str, str]:
@@ -50,14 +50,14 @@ def thumbnails(run: Run, photos: Photos, paths: Sequence[str], side: int) -> dic
     """).fetchall()
     return {
         photo.path: "data:image/webp;base64," + base64.b64encode(file).decode()
-        for batch in make_thumbnails(run, list(map(Stored._make, rows)), side)
+        for batch in make_thumbnails(run, list(map(StoredPhoto._make, rows)), side)
         for photo, file in batch
     }
 
 
 def make_thumbnails(
-    run: Run, photos: Sequence[Stored], side: int
-) -> Iterator[list[tuple[Stored, bytes]]]:
+    run: Run, photos: Sequence[StoredPhoto], side: int
+) -> Iterator[list[tuple[StoredPhoto, bytes]]]:
     """WebP files, a batch at a time, of those photos that can be fetched as they were scored."""
     batches = (_Batch(run.source, side, batch) for batch in in_batches(photos, _BATCH_PHOTOS))
     done = 0
@@ -67,7 +67,7 @@ def make_thumbnails(
             progress.update(done := done + len(made), len(photos))
 
 
-def thumbnail_batch(batch: _Batch) -> list[tuple[Stored, bytes | None]]:
+def thumbnail_batch(batch: _Batch) -> list[tuple[StoredPhoto, bytes | None]]:
     fetched = read_unchanged(batch.source, batch.photos, 0 if batch.source.folder.is_local else 4)
     return [
         (photo, _webp(data, from_stored(photo.path), batch.side) if data else None)

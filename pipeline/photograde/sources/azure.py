@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from fsspec.asyn import sync
 
-from photograde.filesystems.retries import Fault, classify, persist
+from photograde.filesystems.retries import Fault, classify, with_retries
 from photograde.sources.base import Fetched, Listed
 from photograde.sources.bounds import MAX_BYTES, SILENT_SECONDS, check_size, in_time
 from photograde.sources.bucket import BucketSource
@@ -34,7 +34,7 @@ def _is_folder(blob: Any) -> bool:
 class AzureSource(BucketSource):
     def _call(self, method: Callable[..., Awaitable[Result]], *arguments: Any) -> Result:
         call: Callable[[], Result] = partial(sync, self.location.fs.loop, method, *arguments)
-        return persist(partial(in_time, call))
+        return with_retries(partial(in_time, call))
 
     def _blob(self, path: str) -> Any:
         return self.location.fs.service_client.get_blob_client(self._bucket, self._prefix + path)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from photograde.filesystems.location import unusable
-from photograde.filesystems.retries import Fault, classify, persist
+from photograde.filesystems.retries import Fault, classify, with_retries
 from photograde.sources.base import Fetched, Listed, Source
 from photograde.sources.bounds import MAX_BYTES, check_size, drain, in_time
 
@@ -42,7 +42,7 @@ class RemoteSource(Source):
             prefix = pending.pop()
             folder = (self.location / prefix).path.rstrip("/")
             try:
-                entries = persist(partial(self.location.fs.ls, folder, detail=True))
+                entries = with_retries(partial(self.location.fs.ls, folder, detail=True))
             except PermissionError:
                 if not prefix:
                     raise
@@ -59,7 +59,7 @@ class RemoteSource(Source):
 
     def _info(self, path: str) -> dict[str, Any] | None:
         try:
-            info = persist(
+            info = with_retries(
                 partial(in_time, partial(self.location.fs.info, (self.location / path).path))
             )
         except FileNotFoundError as error:
@@ -94,5 +94,5 @@ class RemoteSource(Source):
                 raise ConnectionError("the connection closed before the whole object arrived")
             return data
 
-        data = persist(partial(in_time, get))
+        data = with_retries(partial(in_time, get))
         return Fetched(data, listed.size or len(data), listed.version)

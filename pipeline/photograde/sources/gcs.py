@@ -10,7 +10,7 @@ from typing import Any
 
 from fsspec.asyn import sync
 
-from photograde.filesystems.retries import Fault, classify, persist
+from photograde.filesystems.retries import Fault, classify, with_retries
 from photograde.sources.base import Fetched, Listed
 from photograde.sources.bounds import MAX_BYTES, check_size, in_time, receive
 from photograde.sources.bucket import BucketSource
@@ -24,7 +24,7 @@ class GoogleSource(BucketSource):
     def _get(self, path: str, *parts: str, **query: Any) -> dict[str, Any]:
         call = self.location.fs.call
         get = partial(call, "GET", path, self._bucket, *parts, json_out=True, **query)
-        answer: dict[str, Any] = persist(partial(in_time, get))
+        answer: dict[str, Any] = with_retries(partial(in_time, get))
         return answer
 
     def _list(self, **query: Any) -> dict[str, Any]:
@@ -58,12 +58,12 @@ class GoogleSource(BucketSource):
         self, path: str, length: int | None = None, start: int = 0, limit: int = MAX_BYTES
     ) -> Fetched:
         download = partial(sync, self.location.fs.loop, self._download, path, length, start, limit)
-        fetched, encoding = persist(partial(in_time, download))
+        fetched, encoding = with_retries(partial(in_time, download))
         if not fetched.version:
             # Emulators leave it out. It must be taken before the bytes, or a change could be lost.
             if (listed := self.stat(path)) is None:
                 raise FileNotFoundError(path)
-            fetched, encoding = persist(partial(in_time, download))
+            fetched, encoding = with_retries(partial(in_time, download))
             fetched = fetched._replace(version=listed.version)
         data = fetched.data if length else decoded(fetched.data, encoding, limit)
         return Fetched(data, fetched.size, fetched.version, is_encoded=bool(codecs_in(encoding)))

@@ -12,7 +12,7 @@ from typing import Any
 from fsspec.asyn import sync
 
 from photograde.filesystems.read_ahead import interleaved
-from photograde.filesystems.retries import Fault, classify, persist
+from photograde.filesystems.retries import Fault, classify, with_retries
 from photograde.sources.base import Fetched, Listed
 from photograde.sources.bounds import MAX_BYTES, check_size, read_seconds, receive
 from photograde.sources.bucket import BucketSource
@@ -39,7 +39,7 @@ class S3Source(BucketSource):
         return answer
 
     def _list(self, **arguments: Any) -> dict[str, Any]:
-        return persist(partial(self._call, "list_objects_v2", **arguments))
+        return with_retries(partial(self._call, "list_objects_v2", **arguments))
 
     def walk(self, on_unlisted: Callable[[str], None]) -> Iterator[Listed]:
         """A long listing goes on as several folders at once.
@@ -92,7 +92,7 @@ class S3Source(BucketSource):
     def stat(self, path: str) -> Listed | None:
         key = self._prefix + path
         try:
-            answer = persist(partial(self._call, "head_object", Key=key))
+            answer = with_retries(partial(self._call, "head_object", Key=key))
             return Listed(path, answer["ContentLength"], _version(answer))
         except FileNotFoundError:
             return None
@@ -118,7 +118,7 @@ class S3Source(BucketSource):
             data = data if part else decoded(data, encoding, limit)
             return Fetched(data, size, _version(answer), is_encoded=bool(codecs_in(encoding)))
 
-        return persist(get)
+        return with_retries(get)
 
 
 async def _read_body(answer: dict[str, Any], limit: int) -> bytes:

@@ -11,14 +11,14 @@ from distributed import Client
 from photograde.amounts import Amount
 from photograde.docstrings import with_shared_parameters
 from photograde.engine import outages
+from photograde.engine.decoders.memory_budget import OVER_BUDGET
 from photograde.engine.dispatcher import Dispatcher
 from photograde.engine.measurement import NOT_MEASURED
-from photograde.engine.memory_budget import OVER_BUDGET
-from photograde.engine.plan import Plan
+from photograde.engine.planning.plan import Plan
+from photograde.engine.planning.upgrades import announce_rereading
 from photograde.engine.relations import Photos
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
-from photograde.engine.upgrades import announce_rereading
 from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
 from photograde.features.view import SizeOption, View, choose_views
 from photograde.filesystems.location import Options, Place

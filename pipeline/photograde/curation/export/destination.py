@@ -28,7 +28,7 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
-from photograde.filesystems.retries import persist
+from photograde.filesystems.retries import with_retries
 from photograde.sources.base import Listed
 from photograde.sources.registry import folder_source
 from photograde.store.catalog import parquet
@@ -211,7 +211,7 @@ class Destination:
             if old.is_local:
                 os.renames(old.path, new.path)
             else:
-                persist(lambda: old.fs.cp_file(old.path, new.path))
+                with_retries(lambda: old.fs.cp_file(old.path, new.path))
                 old.remove()
 
     def _load_stamps(self, run: Run) -> None:

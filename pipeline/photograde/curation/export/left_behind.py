@@ -7,12 +7,12 @@ from typing import Any
 from photograde.curation.export.destination import LEFT_BEHIND, MARKER, MEMBERS_LEFT
 from photograde.curation.export.listing import load_listing
 from photograde.curation.export.plan import Planned
-from photograde.curation.export.sidecars import ANY_ENDING, SIDECAR_ENDING
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
+from photograde.layouts.sidecars import ANY_ENDING, SIDECAR_ENDING
 from photograde.sources.base import Listed
 from photograde.sources.kinds import Kind, is_litter, kind_of
 from photograde.store.log import belongs_to_a_store

@@ -7,11 +7,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from photograde.curation.export.formats.base import ChangedError
-from photograde.curation.export.sidecars import owners_of
-from photograde.engine.stored_streams import is_streamed, loose_pieces
+from photograde.engine.reads.stored_streams import is_streamed, loose_pieces
 from photograde.filesystems.content_types import stated_type
 from photograde.filesystems.location import Data, Location, modified_at
-from photograde.filesystems.retries import persist
+from photograde.filesystems.retries import with_retries
+from photograde.layouts.sidecars import owners_of
 from photograde.sources.base import PIECE_BYTES, Listed, Source
 from photograde.sources.bounds import MAX_BYTES
 
@@ -45,7 +45,7 @@ def read_loose(source: Source, file: Listed, sha256: bytes | None) -> Loose:
 def _attributes(file: Location) -> tuple[tuple[int, int] | None, dict[str, Any]]:
     if file.protocol == "s3":
         bucket, _, key = file.path.partition("/")
-        head = persist(
+        head = with_retries(
             partial(file.fs.call_s3, "head_object", Bucket=bucket, Key=key, **file.fs.req_kw)
         )
         changed = int(head["LastModified"].timestamp() * 1e9)
@@ -54,7 +54,7 @@ def _attributes(file: Location) -> tuple[tuple[int, int] | None, dict[str, Any]]
         status = os.stat(file.path)
         info, times = {}, (status.st_atime_ns, status.st_mtime_ns)
     else:
-        info = persist(partial(file.fs.info, file.path))
+        info = with_retries(partial(file.fs.info, file.path))
         changed = int(modified_at(info) * 1e9)
         times = (changed, changed)
     kind = stated_type(info) or mimetypes.guess_type(file.name)[0]

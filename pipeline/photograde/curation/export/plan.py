@@ -8,7 +8,6 @@ from typing import Any
 from photograde.curation.copier import safe_name
 from photograde.curation.export.formats.lists import exported_name
 from photograde.curation.export.listing import load_listing
-from photograde.curation.export.sidecars import ANY_ENDING, EXTENSIONS, SIDECAR_ENDING, stems_of
 from photograde.curation.short_names import ENDINGS, Room
 from photograde.engine.outages import IS_UNJUDGED_SQL
 from photograde.engine.relations import Decided, Relation
@@ -17,6 +16,7 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, is_url
 from photograde.filesystems.names import from_stored, to_stored
+from photograde.layouts.sidecars import ANY_ENDING, EXTENSIONS, SIDECAR_ENDING, stems_of
 from photograde.sources.base import Listed, Source
 from photograde.sources.containers import CONTAINERS, is_container
 from photograde.sources.containers.base import Container

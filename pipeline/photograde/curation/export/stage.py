@@ -13,9 +13,9 @@ from photograde.curation.export.plan import Planned, Unread, find_unread, plan, 
 from photograde.curation.export.tasks import (
     CHANGED,
     ContainerJob,
+    Delivery,
     LooseFile,
     LooseJob,
-    Outcome,
     run_job,
 )
 from photograde.engine.progress import Progress
@@ -134,7 +134,7 @@ def _write_missing(
         yield from _container_jobs(run, decided, unread, target)
         yield from _loose_jobs(run, target)
 
-    outcomes: Iterator[Outcome] = (
+    outcomes: Iterator[Delivery] = (
         outcome for batch in run.cluster.map(run_job, jobs()) for outcome in batch
     )
     carried = unfetched = 0

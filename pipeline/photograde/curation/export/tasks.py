@@ -47,7 +47,7 @@ _DAMAGE = (
 _FILES_AT_ONCE = 8
 
 
-class Outcome(NamedTuple):
+class Delivery(NamedTuple):
     path: str
     # Why it was not written.
     problem: str | None = None
@@ -63,11 +63,11 @@ class ContainerJob:
     stamp: str
     cut: Cut
 
-    def run(self) -> list[Outcome]:
+    def run(self) -> list[Delivery]:
         cut, path = self.cut, self.cut.file.path
         container = container_for(path)
         if container is None or (rewrite := _REWRITES.get(container.endings[0])) is None:
-            return [Outcome(path, "this kind of file cannot be written")]
+            return [Delivery(path, "this kind of file cannot be written")]
         file = file_in(self.target, self.name)
         with explained("write", file), tempfile.TemporaryDirectory(prefix="photograde-") as scratch:
             try:
@@ -84,8 +84,8 @@ class ContainerJob:
                 is_arrows = type(error) is OSError and not (error.errno or error.__cause__)
                 if not isinstance(error, _DAMAGE) and not is_arrows:
                     raise
-                return [Outcome(path, f"it cannot be read whole: {error}")]
-        return [Outcome(path, carried=sum(not cut.verdicts[offset].keep for offset in written))]
+                return [Delivery(path, f"it cannot be read whole: {error}")]
+        return [Delivery(path, carried=sum(not cut.verdicts[offset].keep for offset in written))]
 
 
 def _as_scored(cut: Cut) -> Cut:
@@ -111,10 +111,10 @@ class LooseJob:
     source: Source
     files: list[LooseFile] = field(repr=False)
 
-    def run(self) -> list[Outcome]:
+    def run(self) -> list[Delivery]:
         return list(ahead(self._copy, self.files, _FILES_AT_ONCE))
 
-    def _copy(self, file: LooseFile) -> Outcome:
+    def _copy(self, file: LooseFile) -> Delivery:
         try:
             loose = read_loose(self.source, file.listed, file.sha256)
         except Exception as error:  # Each file system has its own types of error.
@@ -125,19 +125,19 @@ class LooseJob:
                 loose.write(target)
             except ReadError as error:
                 if isinstance(cause := error.__cause__ or error, ImageError) and not file.sha256:
-                    return Outcome(file.listed.path, cause.detail)
+                    return Delivery(file.listed.path, cause.detail)
                 return _unread(file.listed, cause)
-        return Outcome(file.listed.path)
+        return Delivery(file.listed.path)
 
 
-def run_job(job: ContainerJob | LooseJob) -> list[Outcome]:
+def run_job(job: ContainerJob | LooseJob) -> list[Delivery]:
     return job.run()
 
 
-def _unread(file: Listed, error: BaseException) -> Outcome:
+def _unread(file: Listed, error: BaseException) -> Delivery:
     fault = classify(error)
     if isinstance(error, ChangedError | ReplacedError | ImageError) or fault is Fault.MISSING:
-        return Outcome(file.path, CHANGED)
+        return Delivery(file.path, CHANGED)
     cause = cause_of(error).partition("\n")[0] or type(error).__name__
     is_outage = fault not in (Fault.DENIED, Fault.ARCHIVED)
-    return Outcome(file.path, f"it could not be fetched: {cause}", is_outage)
+    return Delivery(file.path, f"it could not be fetched: {cause}", is_outage)

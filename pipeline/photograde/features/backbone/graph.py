@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
-from photograde.features.backbone.network import HEADS, LEARNT_SIDE, PATCH, WIDTH, Floats, Network
+from photograde.features.backbone.network import HEADS, LEARNT_SIDE, PATCH, WIDTH, Backbone, Floats
 from photograde.features.backbone.weights import Weights
 
 _RUNTIME = "com.microsoft"
@@ -18,13 +18,13 @@ _LARGEST_WEIGHT = 63
 _END = 2**31
 
 
-def build_graph(weights: Weights, network: Network, *, integers: bool) -> bytes:
+def build_graph(weights: Weights, network: Backbone, *, integers: bool) -> bytes:
     """Without `integers`, a quantised network's rounded weights are multiplied as floats."""
-    return _Writer(weights, network, integers).model()
+    return _GraphWriter(weights, network, integers).model()
 
 
-class _Writer:
-    def __init__(self, weights: Weights, network: Network, integers: bool) -> None:
+class _GraphWriter:
+    def __init__(self, weights: Weights, network: Backbone, integers: bool) -> None:
         self._weights = weights
         self._network = network
         self._integers = integers

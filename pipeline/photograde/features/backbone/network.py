@@ -15,7 +15,7 @@ LEARNT_SIDE = 37
 
 
 @dataclass(frozen=True)
-class Network:
+class Backbone:
     # For a square photo. Others get as many patches, in their own shape.
     patches_a_side: int
     # The layers that are pooled, counted from 1. None runs after the last of them.

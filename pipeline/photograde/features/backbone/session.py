@@ -11,7 +11,7 @@ from typing import Any
 from photograde.errors import PhotogradeError, install_hint
 from photograde.features.backbone.cache import cached
 from photograde.features.backbone.inputs import inputs_of
-from photograde.features.backbone.network import Floats, Network
+from photograde.features.backbone.network import Backbone, Floats
 from photograde.features.backbone.weights import CHECKSUM, FOLDER_VARIABLE, load_weights
 from photograde.images.picture import Pixels
 
@@ -24,7 +24,7 @@ _opening = threading.Lock()
 log = logging.getLogger("photograde")
 
 
-def pooled_tokens(network: Network, pixels: Pixels) -> Floats:
+def pooled_tokens(network: Backbone, pixels: Pixels) -> Floats:
     """One photo to a run: quantisation takes its scale from the whole input."""
     if not all(map(find_spec, _PACKAGES)):
         raise PhotogradeError(f"The deep features need ONNX Runtime. {install_hint('deep')}")
@@ -35,7 +35,7 @@ def pooled_tokens(network: Network, pixels: Pixels) -> Floats:
 
 
 @cache
-def open_session(network: Network, folder: str | None) -> Any:
+def open_session(network: Backbone, folder: str | None) -> Any:
     # The runtime reads this as it loads. The call is for a process that had loaded it already.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
@@ -59,7 +59,7 @@ def open_session(network: Network, folder: str | None) -> Any:
     return onnxruntime.InferenceSession(graph, options, [_CPU])
 
 
-def _graph(network: Network, folder: str | None, *, integers: bool) -> bytes:
+def _graph(network: Backbone, folder: str | None, *, integers: bool) -> bytes:
     # A wrong folder is refused even where the graph is cached, so that all workers say the same.
     given = load_weights(folder) if folder else None
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photograde.features.kernels.grey import Floats, Plane
-from photograde.jit.tracing import LANES, Array, Run, Total, Value, span, traced
+from photograde.jit.tracing import LANES, Array, Lanes, Total, Value, span, traced
 from photograde.jit.tracing.kernels import Bytes2, Floats2, Floats4, Shorts3
 from photograde.jit.tracing.maths import maximum, paired_product, sqrt, square
 
@@ -83,7 +83,7 @@ def _measure(plane: Array, block: int, maps: dict[Measure, Array], unit: int = 1
             for r in span(block):
                 lines = plane.each(3, top + row * block + r)
                 for c in span(block, step=lanes):
-                    terms = _terms(lines, Run(left + column * block + c, lanes))
+                    terms = _terms(lines, Lanes(left + column * block + c, lanes))
                     for measure, total in totals.items():
                         total.add(terms[measure])
             for measure, total in totals.items():
@@ -94,7 +94,7 @@ def _measure(plane: Array, block: int, maps: dict[Measure, Array], unit: int = 1
                 maps[measure][row, column] = square(value) if is_root else value
 
 
-def _terms(lines: list[Array], run: Run) -> dict[Measure, Value]:
+def _terms(lines: list[Array], run: Lanes) -> dict[Measure, Value]:
     (north_west, north, north_east), (west, level, east), (south_west, south, south_east) = (
         [line[run + c].signed() for c in range(3)] for line in lines
     )

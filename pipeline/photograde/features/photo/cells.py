@@ -11,7 +11,7 @@ from photograde.features.photo.percentiles import accumulate, in_counted
 from photograde.features.photo.survey import Survey
 from photograde.jit.tracing import (
     Array,
-    Run,
+    Lanes,
     Total,
     Value,
     Variable,
@@ -118,7 +118,9 @@ def _find_extremes(levels: Array, lines: Array, extremes: Array) -> None:
                 line[run] = join(*values)
         for column in span(extremes.length):
             for index, join in enumerate(joins):
-                extremes[index, row, column] = across(lines[index, Run(column * CELL, CELL)], join)
+                extremes[index, row, column] = across(
+                    lines[index, Lanes(column * CELL, CELL)], join
+                )
 
 
 def _mark(bends: Array, marks: Array) -> None:
@@ -135,7 +137,7 @@ def _mark(bends: Array, marks: Array) -> None:
             marks[FAR, r + 1, run + 1] = ~any_around(marks.at(CRISP), r, run)
 
 
-def any_around(marks: Array, row: Value, run: Run) -> Value:
+def any_around(marks: Array, row: Value, run: Lanes) -> Value:
     """Whether a cell or one of its eight neighbours is marked."""
     return maximum(*(line[run + c] for line in marks.each(3, row) for c in range(3))) > 0
 
@@ -145,7 +147,7 @@ def _find_overlaid(far: Array, overlaid: Array) -> None:
     top, left = ((n - side * k) // 2 for n, k in zip(far.shape, overlaid.shape, strict=True))
     for r in span(overlaid.shape[0]):
         for c in span(overlaid.length):
-            under = (line[Run(left + side * c, side)] for line in far.each(side, top + side * r))
+            under = (line[Lanes(left + side * c, side)] for line in far.each(side, top + side * r))
             overlaid[r, c] = ~across(minimum(*under), minimum)
 
 

@@ -10,8 +10,8 @@ from photograde.features.kernels.grey import Floats, Plane
 from photograde.jit.tracing import (
     LANES,
     Array,
+    Lanes,
     Output,
-    Run,
     Total,
     Value,
     cast,
@@ -91,7 +91,7 @@ def _transform_columns(window: Array) -> None:
                     _butterfly(rows, run, turns)
 
 
-def _butterfly(rows: list[Array], run: Run, turns: list[tuple[Value, Value]]) -> None:
+def _butterfly(rows: list[Array], run: Lanes, turns: list[tuple[Value, Value]]) -> None:
     parts = []
     for at in (run, run + _HALF):
         a, b, c, d = (row[at] for row in rows)

@@ -14,8 +14,8 @@ from photograde.features.kernels.grey import Floats
 from photograde.features.photo.sample import Sample
 from photograde.jit.tracing import (
     Array,
+    Lanes,
     Output,
-    Run,
     Total,
     Value,
     Variable,
@@ -192,10 +192,10 @@ def _survey(
 def _find_seams(signed: Array, sizes: Array, seams: Array) -> None:
     """What all the lines meet at the same places: stripes, seams, and grids of any spacing."""
 
-    def stripe(run: Run) -> Value:
+    def stripe(run: Lanes) -> Value:
         return abs(signed[run])
 
-    def jump(run: Run) -> Value:
+    def jump(run: Lanes) -> Value:
         return abs(sizes[run + 1] - sizes[run])
 
     count, mean = signed.length, mean_of(sizes) + _STEP_FLOOR
@@ -251,7 +251,7 @@ def _count_runs(grey: Array, counts: Array) -> None:
         running.value = length * is_same + 1
 
 
-def _moments(grey: Array, red: Array, blue: Array, run: Run) -> tuple[Value, ...]:
+def _moments(grey: Array, red: Array, blue: Array, run: Lanes) -> tuple[Value, ...]:
     """In the order of `_MOMENTS`."""
     y, r, b = ((each[run + 4] - each[run + 2]) * 1.0 for each in (grey, red, blue))
     wide_y, wide_r, wide_b = (abs(each[run + 6] - each[run]) * 1.0 for each in (grey, red, blue))

@@ -10,7 +10,7 @@ import numpy as np
 
 from photograde.features.kernels.grey import Floats
 from photograde.features.photo.blocks import SCALES, Measure
-from photograde.jit.tracing import Array, Run, Value, span, sweep, traced, where
+from photograde.jit.tracing import Array, Lanes, Value, span, sweep, traced, where
 from photograde.jit.tracing.kernels import Floats2, Floats3
 from photograde.jit.tracing.maths import added, maximum, sqrt, square
 
@@ -120,7 +120,7 @@ def _fill(measures: Floats3, colour: Floats3, ratios: Floats3, maps: Floats2) ->
             maps[row, run] = value
 
 
-def by_way(measures: Array, scale: Value, run: Run) -> tuple[list[Value], list[Value]]:
+def by_way(measures: Array, scale: Value, run: Lanes) -> tuple[list[Value], list[Value]]:
     """The squared slopes and bends across, down, and along each diagonal."""
     xx, yy, xy = (each[scale, run] for each in measures.each(3, Measure.SLOPE_X_SQUARED))
     slopes = xx, yy, (xx + yy) / 2 + xy, (xx + yy) / 2 - xy
@@ -130,7 +130,7 @@ def by_way(measures: Array, scale: Value, run: Run) -> tuple[list[Value], list[V
     ]
 
 
-def _ratios(measures: Array, scale: Value, run: Run) -> dict[int, Value]:
+def _ratios(measures: Array, scale: Value, run: Lanes) -> dict[int, Value]:
     def of(measure: Measure, at: Value = scale) -> Value:
         return measures[measure, at, run]
 

@@ -11,8 +11,8 @@ from photograde.features.photo.percentiles import accumulate, each_share, first_
 from photograde.features.photo.sample import Sample
 from photograde.jit.tracing import (
     Array,
+    Lanes,
     Output,
-    Run,
     Value,
     Variable,
     cast,
@@ -92,9 +92,9 @@ def _count(rgb: Bytes1, counts: Ints2, colours: Ints1, by_grey: Floats2) -> None
     """Of every other pixel. For each grey level, it sums the pixels, two tints and saturation."""
     counts = counts.shaped(_SATURATION + 1, 256)
     bins, terms = scratch(np.int32, _SATURATION + 3, _BATCH), scratch(np.float32, 4 * _BATCH)
-    whole = Run(0, _BATCH)
+    whole = Lanes(0, _BATCH)
     for start in span(rgb.length // 6, step=_BATCH):
-        pairs = rgb[Run(start, _BATCH).times(6)].deal(3)
+        pairs = rgb[Lanes(start, _BATCH).times(6)].deal(3)
         red, green, blue = channels = [each.deal(2)[0].to(np.int32) for each in pairs]
         high, low = maximum(*channels), minimum(*channels)
         scale = 1 / (high + _BLACK)
@@ -117,7 +117,9 @@ def _count(rgb: Bytes1, counts: Ints2, colours: Ints1, by_grey: Floats2) -> None
             for row in range(_SATURATION + 1):
                 counts[row, bins[row, c]] += 1
             colours[bins[_SATURATION + 1, c]] += 1
-            by_grey.shaped(_GREYS, 4)[bins[_SATURATION + 2, c], Run(0, 4)] += terms[Run(4 * c, 4)]
+            by_grey.shaped(_GREYS, 4)[bins[_SATURATION + 2, c], Lanes(0, 4)] += terms[
+                Lanes(4 * c, 4)
+            ]
 
 
 @traced
@@ -186,7 +188,7 @@ def _zones(out: Output, by_grey: Array, total: Value) -> None:
             pixels, below = by_grey[grey, 0], darker.value / total
             darker.value += pixels
             overlap = minimum(darker.value / total, zones[zone, 1]) - maximum(below, zones[zone, 0])
-            tints.value += maximum(overlap, 0) / maximum(pixels, 1) * by_grey[grey, Run(0, 4)]
-        sums[Run(0, 4)] = tints.value
+            tints.value += maximum(overlap, 0) / maximum(pixels, 1) * by_grey[grey, Lanes(0, 4)]
+        sums[Lanes(0, 4)] = tints.value
         for index in span(4, 1):
             out.add(arcsinh(_TINT_GAIN * sums[index] / sums[0]))

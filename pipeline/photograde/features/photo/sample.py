@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photograde.images.picture import Pixels
-from photograde.jit.tracing import Run, span, traced
+from photograde.jit.tracing import Lanes, span, traced
 from photograde.jit.tracing.kernels import Bytes2, Ints1
 
 # This many rows are sampled, and as many columns.
@@ -41,4 +41,4 @@ def _places(side: int) -> NDArray[np.int32]:
 def _take_columns(rgb: Bytes2, places: Ints1, taken: Bytes2) -> None:
     for row in span(rgb.shape[0]):
         for number in span(places.length):
-            taken[number, Run(3 * row, 3)] = rgb[row, Run(3 * places[number], 3)]
+            taken[number, Lanes(3 * row, 3)] = rgb[row, Lanes(3 * places[number], 3)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from photograde.features.kernels.grey import Floats, Plane
 from photograde.features.photo.blocks import SCALES
-from photograde.jit.tracing import LANES, Array, Run, Total, Value, cover, span, sweep, traced
+from photograde.jit.tracing import LANES, Array, Lanes, Total, Value, cover, span, sweep, traced
 from photograde.jit.tracing.kernels import Bytes1, Bytes2, Floats2
 from photograde.jit.tracing.maths import added, count_true, floor, maximum, minimum, sqrt, square
 
@@ -68,7 +68,7 @@ def _code_band(plane: Array, top: Value, lines: Array, codes: Array) -> None:
     for first in span(width, step=_CELL):
         energy = added(*(energies[first + c] for c in range(_CELL)))
         # It spills into the next cell, which is written after it.
-        gains[Run(first, LANES)] = 1 / (sqrt(energy) * (1 / _CELL) + _ENERGY_FLOOR)
+        gains[Lanes(first, LANES)] = 1 / (sqrt(energy) * (1 / _CELL) + _ENERGY_FLOOR)
     for index in span(len(_COUNTED_ROWS)):
         for run in sweep(width):
             steep, bent = (
@@ -78,7 +78,7 @@ def _code_band(plane: Array, top: Value, lines: Array, codes: Array) -> None:
             codes[index, run] = steep * _BINS + bent
 
 
-def _squared_shape(lines: list[Array], run: Run) -> tuple[Value, Value]:
+def _squared_shape(lines: list[Array], run: Lanes) -> tuple[Value, Value]:
     """Sobel's slope and the Laplacian, in levels for each pixel."""
     above, here, below = ([line[run + c].signed() for c in range(3)] for line in lines)
     main, anti = below[2] - above[0], above[2] - below[0]

@@ -24,7 +24,7 @@ class FullSize(Protocol):
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredPixels:
     """Pixels as the file holds them: not yet turned, and in their own colour space.
 
     `native` is the full size, which is larger than `image` if the decoder has reduced it.

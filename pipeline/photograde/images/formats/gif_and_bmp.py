@@ -6,7 +6,7 @@ import struct
 from PIL.BmpImagePlugin import BmpImageFile
 from PIL.GifImagePlugin import GifImageFile
 
-from photograde.images.formats.base import Stored, load_strictly, truncated, unsupported
+from photograde.images.formats.base import StoredPixels, load_strictly, truncated, unsupported
 from photograde.images.limits import Limits
 
 
@@ -14,7 +14,7 @@ def check_gif_size(data: bytes, limits: Limits) -> None:
     limits.check_pixels(*struct.unpack_from("<HH", data, 6))
 
 
-def read_gif(data: bytes, size: int | None, limits: Limits) -> Stored:
+def read_gif(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     check_gif_size(data, limits)
     stream = io.BytesIO(data)
     try:
@@ -29,7 +29,7 @@ def read_gif(data: bytes, size: int | None, limits: Limits) -> Stored:
     while at < len(data) and data[at]:
         at += 1 + data[at]
     stream.truncate(at + 1)
-    return Stored(load_strictly(file), file.size)
+    return StoredPixels(load_strictly(file), file.size)
 
 
 def check_bmp_size(data: bytes, limits: Limits) -> None:
@@ -37,7 +37,7 @@ def check_bmp_size(data: bytes, limits: Limits) -> None:
     limits.check_pixels(abs(width), abs(height))
 
 
-def read_bmp(data: bytes, size: int | None, limits: Limits) -> Stored:
+def read_bmp(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     check_bmp_size(data, limits)
     if len(data) <= struct.unpack_from("<I", data, 10)[0]:
         raise truncated()
@@ -55,4 +55,4 @@ def read_bmp(data: bytes, size: int | None, limits: Limits) -> Stored:
         profile = data[14 + at : 14 + at + length]
         if profile[36:40] == b"acsp" and 14 + at > file.tile[0].offset:
             stream.truncate(14 + at)  # Or it would be taken for missing rows.
-    return Stored(load_strictly(file), file.size, profile=profile)
+    return StoredPixels(load_strictly(file), file.size, profile=profile)

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from photograde.errors import ImageError, Status, install_hint
-from photograde.images.formats.base import Stored, blaming_a_cut, truncated, unsupported
+from photograde.images.formats.base import StoredPixels, blaming_a_cut, truncated, unsupported
 from photograde.images.formats.boxes import span_of
 from photograde.images.formats.heif_items import AV1, HEVC, Codec, extents, lengthened, overruns
 from photograde.images.formats.tags import orientation_in
@@ -47,7 +47,7 @@ def _check_extents(data: bytes) -> None:
             raise truncated()
 
 
-def read_avif(data: bytes, size: int | None, limits: Limits) -> Stored:
+def read_avif(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     check_heif_size(data, limits)
     if not has_avif():
         raise unsupported("AVIF, in this build of Pillow,")
@@ -59,7 +59,7 @@ def read_avif(data: bytes, size: int | None, limits: Limits) -> Stored:
         return _decode_avif(data, limits)
 
 
-def _decode_avif(data: bytes, limits: Limits) -> Stored:
+def _decode_avif(data: bytes, limits: Limits) -> StoredPixels:
     from PIL.AvifImagePlugin import AvifImageFile
 
     file = AvifImageFile(io.BytesIO(_without_metadata(data)))
@@ -67,7 +67,7 @@ def _decode_avif(data: bytes, limits: Limits) -> Stored:
     file.load()
     # Pillow reports the container's rotation as EXIF.
     orientation = orientation_in(file.info.get("exif", b""))
-    return Stored(file, file.size, orientation, file.info.get("icc_profile"))
+    return StoredPixels(file, file.size, orientation, file.info.get("icc_profile"))
 
 
 def _avif_wants_more(data: bytes, limits: Limits) -> bool:
@@ -78,7 +78,7 @@ def _avif_wants_more(data: bytes, limits: Limits) -> bool:
     return True
 
 
-def read_heic(data: bytes, size: int | None, limits: Limits) -> Stored:
+def read_heic(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     check_heif_size(data, limits)
     if not has_heif():
         raise ImageError(Status.UNSUPPORTED, HEIF_MISSING)
@@ -94,7 +94,7 @@ def read_heic(data: bytes, size: int | None, limits: Limits) -> Stored:
     return stored
 
 
-def _decode_heic(data: bytes, limits: Limits) -> Stored:
+def _decode_heic(data: bytes, limits: Limits) -> StoredPixels:
     import pillow_heif
 
     try:
@@ -110,7 +110,7 @@ def _decode_heic(data: bytes, limits: Limits) -> Stored:
     mode = primary.mode
     image = Image.frombytes(mode, primary.size, pixels, "raw", mode, primary.stride)
     profile = primary.info.get("icc_profile")
-    return Stored(image, image.size, profile=profile if isinstance(profile, bytes) else None)
+    return StoredPixels(image, image.size, profile=profile if isinstance(profile, bytes) else None)
 
 
 def _shows_unwritten_blocks(image: Image.Image) -> bool:

@@ -15,8 +15,8 @@ import numpy as np
 import simplejpeg
 from PIL import Image
 
-from photograde.images.formats.base import Stored, check_decoded, corrupt, truncated
-from photograde.images.formats.jpeg_layout import LOSSLESS, Layout, read_layout
+from photograde.images.formats.base import StoredPixels, check_decoded, corrupt, truncated
+from photograde.images.formats.jpeg_layout import LOSSLESS, JpegLayout, read_layout
 from photograde.images.formats.tags import orientation_in
 from photograde.images.forms import Raster
 from photograde.images.limits import Limits
@@ -34,7 +34,7 @@ _AHEAD = 8
 _FILLER = b"\xff\x00" * _AHEAD
 
 
-def read_jpeg(data: bytes, size: int | None, limits: Limits) -> Stored:
+def read_jpeg(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     layout = read_layout(data, limits)
     factor = 1 if layout.frame == LOSSLESS else reduction(*layout.size, size)
     image = _decode_unpadded(layout, factor)
@@ -44,12 +44,12 @@ def read_jpeg(data: bytes, size: int | None, limits: Limits) -> Stored:
         raise truncated()
     orientation = orientation_in(layout.exif, layout.xmp)
     full_size = _FullSize(layout) if factor > 1 else None
-    return Stored(image, layout.size, orientation, layout.profile, full_size)
+    return StoredPixels(image, layout.size, orientation, layout.profile, full_size)
 
 
 @dataclass(frozen=True)
 class _FullSize:
-    layout: Layout
+    layout: JpegLayout
 
     def whole(self) -> Raster:
         image = _decode_unpadded(self.layout, 1)
@@ -98,11 +98,11 @@ class _FullSize:
         return np.asarray(image.crop((0, top, width, needed)).convert("L"))
 
 
-def _is_usual(layout: Layout) -> bool:
+def _is_usual(layout: JpegLayout) -> bool:
     return layout.frame in _HUFFMAN and len(layout.components) < 4
 
 
-def _decode_quickly(layout: Layout, factor: int) -> Pixels | None:
+def _decode_quickly(layout: JpegLayout, factor: int) -> Pixels | None:
     """None if it is unusual, or libjpeg has any complaint."""
     if not _is_usual(layout) or layout.closed_by != _END[1]:
         return None
@@ -116,7 +116,7 @@ def _decode_quickly(layout: Layout, factor: int) -> Pixels | None:
     return pixels[..., 0] if mode == "GRAY" else pixels
 
 
-def _decode_unpadded(layout: Layout, factor: int) -> Raster | None:
+def _decode_unpadded(layout: JpegLayout, factor: int) -> Raster | None:
     """Zeros are valid data, and are also what fills the rest of an unfinished download."""
     scan = layout.last_scan
     if scan[-2 * _AHEAD :] == bytes(2 * _AHEAD):
@@ -131,7 +131,7 @@ def _decode_unpadded(layout: Layout, factor: int) -> Raster | None:
     return _decode(layout, scan, factor)
 
 
-def _scan_by_scan(layout: Layout, last: bytes | memoryview, ending: bytes) -> Iterator[bytes]:
+def _scan_by_scan(layout: JpegLayout, last: bytes | memoryview, ending: bytes) -> Iterator[bytes]:
     """The marker after any scan would have the rest of that scan filled in."""
     start = 0
     for index, part in enumerate(layout.parts[:-1] if ending == _FILLER else ()):
@@ -141,7 +141,7 @@ def _scan_by_scan(layout: Layout, last: bytes | memoryview, ending: bytes) -> It
     yield b"".join([*layout.parts[start:], last, ending])
 
 
-def _decode(layout: Layout, scan: bytes | memoryview, factor: int) -> Image.Image | None:
+def _decode(layout: JpegLayout, scan: bytes | memoryview, factor: int) -> Image.Image | None:
     """The picture, or None if `scan` stops short."""
     ending = _FILLER
     if layout.frame in _ARITHMETIC:

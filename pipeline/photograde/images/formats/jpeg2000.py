@@ -8,7 +8,7 @@ from PIL import Image
 from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
 
 from photograde.errors import ImageError, Status
-from photograde.images.formats.base import Stored, blaming_a_cut, load_strictly, truncated
+from photograde.images.formats.base import StoredPixels, blaming_a_cut, load_strictly, truncated
 from photograde.images.formats.boxes import span_of
 from photograde.images.limits import Limits
 
@@ -24,7 +24,7 @@ def check_jpeg2000_size(data: bytes, limits: Limits) -> None:
         limits.check_pixels(max(0, right - left), max(0, bottom - top))
 
 
-def read_jpeg2000(data: bytes, size: int | None, limits: Limits) -> Stored:
+def read_jpeg2000(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     check_jpeg2000_size(data, limits)
     is_bare = data.startswith(_CODESTREAM)
     stream = slice(0, len(data)) if is_bare else span_of(data, b"jp2c")
@@ -39,7 +39,7 @@ def read_jpeg2000(data: bytes, size: int | None, limits: Limits) -> Stored:
         image = _decode(data, limits)
     header = b"" if is_bare else data[span_of(data, b"jp2h")][8:]
     colour = header[span_of(header, b"colr")]
-    return Stored(image, image.size, profile=colour[11:] if colour[8:9] in b"\2\3" else None)
+    return StoredPixels(image, image.size, profile=colour[11:] if colour[8:9] in b"\2\3" else None)
 
 
 def _decode(data: bytes, limits: Limits) -> Image.Image:

@@ -11,7 +11,7 @@ import numpy as np
 from photograde.images.formats.base import corrupt, truncated, unsupported
 from photograde.images.limits import Limits
 from photograde.jit.tracing import (
-    Run,
+    Lanes,
     Total,
     Value,
     Variable,
@@ -58,7 +58,7 @@ class _Segment(NamedTuple):
 
 
 @dataclass
-class Layout:
+class JpegLayout:
     frame: int = 0
     size: tuple[int, int] = (0, 0)
     components: bytes = b""
@@ -81,9 +81,9 @@ class Layout:
         return b"".join(part for _, part in sorted(self.profile_parts.items()))
 
 
-def read_layout(data: bytes, limits: Limits) -> Layout:
+def read_layout(data: bytes, limits: Limits) -> JpegLayout:
     """The first picture in a file. What follows it (video, gain map, more frames) is not read."""
-    layout = Layout()
+    layout = JpegLayout()
     finished: dict[int, set[int]] = {}
     scans = interval = 0
     for marker, segment, coded, after, restarts in segments(data):
@@ -116,7 +116,7 @@ def read_layout(data: bytes, limits: Limits) -> Layout:
     raise truncated()
 
 
-def _read_frame(layout: Layout, marker: int, body: bytes, limits: Limits) -> None:
+def _read_frame(layout: JpegLayout, marker: int, body: bytes, limits: Limits) -> None:
     if len(body) < 6 or len(body) != 6 + 3 * body[5]:
         raise corrupt("the frame's header is damaged")
     bits, height, width, count = struct.unpack_from(">BHHB", body)
@@ -131,7 +131,7 @@ def _read_frame(layout: Layout, marker: int, body: bytes, limits: Limits) -> Non
     layout.sampling = body[7::3]
 
 
-def _units(layout: Layout, named: bytes) -> int:
+def _units(layout: JpegLayout, named: bytes) -> int:
     """How many minimum coded units a scan of these components holds."""
     own = layout.sampling[layout.components.find(named)] if len(named) == 1 else 0x11
     units = 1
@@ -142,7 +142,7 @@ def _units(layout: Layout, named: bytes) -> int:
     return units
 
 
-def _read_metadata(layout: Layout, marker: int, body: bytes) -> bool:
+def _read_metadata(layout: JpegLayout, marker: int, body: bytes) -> bool:
     """Returns whether the decoder needs the segment: two of them say how colour is coded."""
     if marker == 0xE1 and body.startswith(b"Exif\0"):
         layout.exif_parts.append(body[6:])
@@ -199,7 +199,7 @@ def _end_of_scan(data: bytes, start: int) -> tuple[int, int]:
 
 @traced
 def _find_marker(data: Bytes1, start: Whole, found: Wholes1) -> None:
-    def is_marker(run: Run) -> Value:
+    def is_marker(run: Lanes) -> Value:
         # Zero after 0xFF is an escape, and a second 0xFF is padding.
         return data[run].equals(0xFF) & (data[run + 1] > 0) & (data[run + 1] < 0xFF)
 
@@ -210,7 +210,7 @@ def _find_marker(data: Bytes1, start: Whole, found: Wholes1) -> None:
         for run in sweep(length, 32):
             marks.add(count_true(is_marker(run + first)))
         for at in span(first + where(marks.value > 0, length, 0), first):
-            with when(is_marker(Run(at, 1)) & (at < end.value)):
+            with when(is_marker(Lanes(at, 1)) & (at < end.value)):
                 is_restart = (data[at + 1] & 0xF8).equals(0xD0)
                 restarts.value += is_restart
                 end.value = where(is_restart, end.value, at)

@@ -10,7 +10,13 @@ from contextlib import suppress
 from PIL.PngImagePlugin import PngImageFile
 
 from photograde.errors import ImageError
-from photograde.images.formats.base import Stored, corrupt, load_strictly, truncated, unsupported
+from photograde.images.formats.base import (
+    StoredPixels,
+    corrupt,
+    load_strictly,
+    truncated,
+    unsupported,
+)
 from photograde.images.formats.tags import orientation_in
 from photograde.images.limits import Limits
 
@@ -34,7 +40,7 @@ def check_png_size(data: bytes, limits: Limits) -> None:
         limits.check_pixels(*struct.unpack_from(">II", data, 16))
 
 
-def read_png(data: bytes, size: int | None, limits: Limits) -> Stored:
+def read_png(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     if data[12:16] == b"CgBI":
         raise unsupported("Apple's CgBI variant of PNG")
     check_png_size(data, limits)
@@ -80,7 +86,7 @@ def read_png(data: bytes, size: int | None, limits: Limits) -> Stored:
         lines = chunk_value(metadata.get(b"Raw profile type exif")).decode().split("\n")
         exif = exif or bytes.fromhex("".join(lines[3:]))
     orientation = orientation_in(exif, chunk_value(metadata.get(b"XML:com.adobe.xmp")))
-    return Stored(image, image.size, orientation, chunk_value(metadata.get(b"iCCP")))
+    return StoredPixels(image, image.size, orientation, chunk_value(metadata.get(b"iCCP")))
 
 
 def png_chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:

@@ -11,7 +11,13 @@ from typing import Any
 from PIL import Image
 
 from photograde.errors import ImageError, Status, install_hint
-from photograde.images.formats.base import Stored, blaming_a_cut, corrupt, truncated, unsupported
+from photograde.images.formats.base import (
+    StoredPixels,
+    blaming_a_cut,
+    corrupt,
+    truncated,
+    unsupported,
+)
 from photograde.images.formats.jpeg import read_jpeg
 from photograde.images.formats.raw_layout import (
     check_raw_size,
@@ -40,7 +46,7 @@ def lack_of_raw(system: str, machine: str) -> str:
 RAW_MISSING = lack_of_raw(sys.platform, platform.machine())
 
 
-def read_raw(data: bytes, size: int | None, limits: Limits) -> Stored:
+def read_raw(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     if not has_raw():
         raise ImageError(Status.UNSUPPORTED, RAW_MISSING)
     import rawpy
@@ -105,7 +111,7 @@ def _photo_size(sizes: Any) -> tuple[int, int]:
     return right - left, bottom - top
 
 
-def _preview(raw: Any, size: int | None, limits: Limits) -> Stored | None:
+def _preview(raw: Any, size: int | None, limits: Limits) -> StoredPixels | None:
     """None if it is absent, damaged, too small, or not of the whole photo."""
     import rawpy
 
@@ -115,7 +121,7 @@ def _preview(raw: Any, size: int | None, limits: Limits) -> Stored | None:
             stored = read_jpeg(thumb.data, size, limits)
         else:
             image = Image.fromarray(thumb.data.squeeze().copy())
-            stored = Stored(image, image.size)
+            stored = StoredPixels(image, image.size)
     except (rawpy.LibRawError, NotImplementedError, ImageError):
         return None
     whole, orientation = _photo_size(raw.sizes), _ORIENTATIONS[raw.sizes.flip & 7]
@@ -135,7 +141,7 @@ def _same_shape(one: tuple[int, int], other: tuple[int, int]) -> bool:
     return abs(one[0] * other[1] / (one[1] * other[0]) - 1) <= _MARGINS
 
 
-def _developed(raw: Any, size: int | None) -> Stored:
+def _developed(raw: Any, size: int | None) -> StoredPixels:
     sizes = raw.sizes
     whole = _photo_size(sizes)
     pixels = raw.postprocess(
@@ -155,4 +161,4 @@ def _developed(raw: Any, size: int | None) -> Stored:
     else:  # LibRaw has resampled a sensor whose pixels are oblong or lie diagonally.
         whole = image.width * step, image.height * step
     orientation, note = _ORIENTATIONS[sizes.flip & 7], "scored from the developed raw data"
-    return Stored(image, image.size, orientation, stands_for=whole, note=note)
+    return StoredPixels(image, image.size, orientation, stands_for=whole, note=note)

@@ -2,7 +2,7 @@
 
 import struct
 
-from photograde.images.formats.tags import Directory, all_directories
+from photograde.images.formats.tags import TagDirectory, all_directories
 from photograde.images.limits import Limits
 
 _KIND, _WIDTH, _HEIGHT, _COMPRESSION, _PHOTOMETRIC = 254, 256, 257, 259, 262
@@ -56,25 +56,25 @@ def points_past_its_end(data: bytes) -> bool:
     )
 
 
-def _directories(data: bytes) -> list[Directory]:
+def _directories(data: bytes) -> list[TagDirectory]:
     try:
         return all_directories(data) if data.startswith((b"II*", b"II+", b"MM\0")) else []
     except struct.error:
         return []
 
 
-def _holds_sensor_data(page: Directory) -> bool:
+def _holds_sensor_data(page: TagDirectory) -> bool:
     return (
         page.number(_PHOTOMETRIC) in _RAW_PHOTOMETRICS
         or page.number(_COMPRESSION) in _RAW_COMPRESSIONS
     )
 
 
-def _is_finished(page: Directory) -> bool:
+def _is_finished(page: TagDirectory) -> bool:
     return page.number(_PHOTOMETRIC) == 2 and not page.number(_KIND) & 1 and _CHILDREN not in page
 
 
-def _passes_end(page: Directory, data: bytes) -> bool:
+def _passes_end(page: TagDirectory, data: bytes) -> bool:
     return any(
         (offsets in page and not page.raw(offsets))
         or any(

@@ -14,7 +14,7 @@ _FRACTIONS = {5: "II", 10: "ii", 11: "f", 12: "d"}
 _XMP_ORIENTATION = re.compile(rb"""tiff:Orientation(?:=["']|>)([1-8])""")
 
 
-class Directory:
+class TagDirectory:
     """One list of tags; by default the first. Raises `struct.error` if the data ends before it."""
 
     def __init__(self, data: bytes, offset: int | None = None) -> None:
@@ -84,14 +84,14 @@ class Directory:
         return b"".join([whole[:width], self._pointer.pack(self.offset), before, directory, after])
 
 
-def all_directories(data: bytes) -> list[Directory]:
+def all_directories(data: bytes) -> list[TagDirectory]:
     """The first directory, and those that can be reached from it."""
-    directories = [Directory(data)]
+    directories = [TagDirectory(data)]
     for directory in directories:
         for offset in directory.links():
             if offset > 0 and len(directories) < _MOST_DIRECTORIES:
                 with suppress(struct.error):
-                    directories.append(Directory(data, offset))
+                    directories.append(TagDirectory(data, offset))
     return directories
 
 
@@ -102,7 +102,7 @@ def orientation_in(exif: bytes, xmp: bytes = b"") -> int:
         start += 6
     exif = exif[start:]
     with suppress(struct.error):
-        if exif.startswith((b"II", b"MM")) and ORIENTATION in (directory := Directory(exif)):
+        if exif.startswith((b"II", b"MM")) and ORIENTATION in (directory := TagDirectory(exif)):
             return directory.number(ORIENTATION, 1)
     match = _XMP_ORIENTATION.search(xmp)
     return int(match[1]) if match else 1

@@ -8,14 +8,19 @@ from PIL.TiffImagePlugin import COMPRESSION_INFO, TiffImageFile
 
 from photograde.images.depth import to_bytes
 from photograde.images.formats.base import (
-    Stored,
+    StoredPixels,
     blaming_a_cut,
     corrupt,
     load_strictly,
     truncated,
     unsupported,
 )
-from photograde.images.formats.tags import ORIENTATION, Directory, all_directories, orientation_in
+from photograde.images.formats.tags import (
+    ORIENTATION,
+    TagDirectory,
+    all_directories,
+    orientation_in,
+)
 from photograde.images.formats.tiff_pieces import hides_a_gap, runs_out
 from photograde.images.limits import NO_LIMITS, Limits
 
@@ -40,7 +45,7 @@ def stored_pixel_bytes(data: bytes) -> float:
     return min(page.number(_SAMPLES, 1), 6) * min(page.number(_BITS, 1), 64) / 8
 
 
-def read_tiff(data: bytes, size: int | None, limits: Limits) -> Stored:
+def read_tiff(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     page = _first_page(data, limits)
     _check_length(page, len(data))
     compression = page.number(_COMPRESSION, _UNCOMPRESSED)
@@ -55,10 +60,10 @@ def read_tiff(data: bytes, size: int | None, limits: Limits) -> Stored:
         if image is None:
             image = _with_tifffile(bare, page)
     orientation = page.number(ORIENTATION) or orientation_in(b"", page.raw(_XMP))
-    return Stored(image, image.size, orientation, page.raw(_PROFILE))
+    return StoredPixels(image, image.size, orientation, page.raw(_PROFILE))
 
 
-def _first_page(data: bytes, limits: Limits) -> Directory:
+def _first_page(data: bytes, limits: Limits) -> TagDirectory:
     directories = all_directories(data)
     if not directories[0].is_whole:
         raise truncated()
@@ -69,7 +74,7 @@ def _first_page(data: bytes, limits: Limits) -> Directory:
     return page
 
 
-def _check_length(page: Directory, length: int) -> None:
+def _check_length(page: TagDirectory, length: int) -> None:
     offsets = page.numbers(_STRIPS) or page.numbers(_TILES)
     lengths = page.numbers(_STRIP_LENGTHS) or page.numbers(_TILE_LENGTHS)
     if any(tag in page and not page.raw(tag) for tag in (_BITS, _STRIPS, _TILES, 320, 347)):
@@ -85,7 +90,7 @@ def _check_length(page: Directory, length: int) -> None:
         raise unsupported(f"TIFF with {page.number(_SAMPLES)} channels")
 
 
-def _with_pillow(bare: bytes, page: Directory) -> Image.Image | None:
+def _with_pillow(bare: bytes, page: TagDirectory) -> Image.Image | None:
     """None for the layouts that Pillow does not know or would misread."""
     bits = page.number(_BITS, 1)
     is_plain = page.number(_COMPRESSION, _UNCOMPRESSED) == _UNCOMPRESSED
@@ -115,7 +120,7 @@ def _with_pillow(bare: bytes, page: Directory) -> Image.Image | None:
     return Image.fromarray(~grey if page.number(_PHOTOMETRIC, 1) == 0 else grey)
 
 
-def _with_tifffile(bare: bytes, page: Directory) -> Image.Image:
+def _with_tifffile(bare: bytes, page: TagDirectory) -> Image.Image:
     import tifffile  # Slow to import, and seldom needed.
 
     photometric, bits = page.number(_PHOTOMETRIC, 1), page.number(_BITS, 1)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from photograde.errors import ImageError, Status
 from photograde.images.formats.fax import group3_is_short, group4_is_short
 from photograde.images.formats.jpeg import read_jpeg
-from photograde.images.formats.tags import Directory
+from photograde.images.formats.tags import TagDirectory
 from photograde.images.limits import Limits
 from photograde.jit import kernel
 
@@ -34,7 +34,7 @@ class _Piece(NamedTuple):
     unpacked_length: int
 
 
-def hides_a_gap(data: bytes, page: Directory, limits: Limits) -> bool:
+def hides_a_gap(data: bytes, page: TagDirectory, limits: Limits) -> bool:
     """For the compressions whose decoders make up what is missing, and say nothing."""
     compression = page.number(_COMPRESSION, _PLAIN)
     if compression == _PLAIN:
@@ -52,7 +52,7 @@ def hides_a_gap(data: bytes, page: Directory, limits: Limits) -> bool:
     )
 
 
-def runs_out(data: bytes, page: Directory) -> bool:
+def runs_out(data: bytes, page: TagDirectory) -> bool:
     """Once a decoder has failed: whether that was for want of data, and not from damage."""
     compression = page.number(_COMPRESSION, _PLAIN)
     if compression == _OLD_JPEG:
@@ -68,7 +68,7 @@ def runs_out(data: bytes, page: Directory) -> bool:
     return False
 
 
-def _grid(page: Directory) -> tuple[int, int, int, int, int]:
+def _grid(page: TagDirectory) -> tuple[int, int, int, int, int]:
     """Pieces across, pieces down and planes; then each piece's width and rows."""
     width, height = page.number(_WIDTH), page.number(_HEIGHT)
     piece_width = page.number(_TILE_WIDTH) or width
@@ -77,7 +77,7 @@ def _grid(page: Directory) -> tuple[int, int, int, int, int]:
     return -(-width // piece_width), -(-height // rows), max(1, planes), piece_width, rows
 
 
-def _pieces(page: Directory) -> Iterator[_Piece]:
+def _pieces(page: TagDirectory) -> Iterator[_Piece]:
     across, down, planes, width, most_rows = _grid(page)
     row_bytes = -(-width * page.number(_BITS, 1) * (page.number(_SAMPLES, 1) // planes) // 8)
     starts = page.numbers(_STRIPS) or page.numbers(_TILES)
@@ -88,7 +88,7 @@ def _pieces(page: Directory) -> Iterator[_Piece]:
         yield _Piece(start, length, width, rows, rows * row_bytes)
 
 
-def _coded(data: bytes, page: Directory) -> Iterator[tuple[_Piece, bytes]]:
+def _coded(data: bytes, page: TagDirectory) -> Iterator[tuple[_Piece, bytes]]:
     is_reversed = page.number(_FILL_ORDER) == 2 and page.number(_COMPRESSION) != _JPEG
     pieces = list(_pieces(page))
     # libtiff guesses the length of a lone strip that states none.
@@ -97,7 +97,7 @@ def _coded(data: bytes, page: Directory) -> Iterator[tuple[_Piece, bytes]]:
         yield piece, coded.translate(_REVERSED_BITS) if is_reversed else coded
 
 
-def _plain_is_short(data: bytes, page: Directory) -> bool:
+def _plain_is_short(data: bytes, page: TagDirectory) -> bool:
     """A low length proves nothing, since writers get it wrong: the pixels must be absent too."""
     pieces = list(_pieces(page))
     others = sorted({page.offset, page.next, len(data), *(piece.start for piece in pieces)})

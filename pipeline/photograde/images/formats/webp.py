@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from PIL import Image
 
-from photograde.images.formats.base import Stored, corrupt, truncated
+from photograde.images.formats.base import StoredPixels, corrupt, truncated
 from photograde.images.formats.tags import orientation_in
 from photograde.images.limits import Limits
 
@@ -33,7 +33,7 @@ def check_webp_size(data: bytes, limits: Limits) -> None:
         limits.check_pixels(*(side & 0x3FFF for side in struct.unpack_from("<HH", data, 26)))
 
 
-def read_webp(data: bytes, size: int | None, limits: Limits) -> Stored:
+def read_webp(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     check_webp_size(data, limits)
     chunks = webp_chunks(data, 12)
     if chunks.keys().isdisjoint((*_COLOUR, b"ANMF")):
@@ -50,7 +50,7 @@ def read_webp(data: bytes, size: int | None, limits: Limits) -> Stored:
     if _ends_in_padding(chunks):
         raise truncated()
     exif, xmp, profile = (chunks.get(kind, b"") for kind in (b"EXIF", b"XMP ", b"ICCP"))
-    return Stored(image, image.size, orientation_in(exif, xmp), profile)
+    return StoredPixels(image, image.size, orientation_in(exif, xmp), profile)
 
 
 def webp_chunks(data: bytes, at: int) -> _Chunks:

@@ -13,7 +13,7 @@ writes its own LLVM code. Numba only wraps and loads it.
 from photograde.jit.tracing.arrays import Array, Output, scratch, table, zeros
 from photograde.jit.tracing.flow import (
     LANES,
-    Run,
+    Lanes,
     Total,
     Variable,
     across,
@@ -29,9 +29,9 @@ from photograde.jit.tracing.values import Number, Value, cast, where
 __all__ = [
     "LANES",
     "Array",
+    "Lanes",
     "Number",
     "Output",
-    "Run",
     "Total",
     "Value",
     "Variable",

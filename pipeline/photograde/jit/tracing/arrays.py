@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core.cgutils import add_global_variable
 from numpy.typing import ArrayLike, DTypeLike
 
-from photograde.jit.tracing.flow import Run, Variable, sweep, when
+from photograde.jit.tracing.flow import Lanes, Variable, sweep, when
 from photograde.jit.tracing.values import (
     Number,
     Value,
@@ -24,7 +24,7 @@ from photograde.jit.tracing.values import (
     on_the_stack,
 )
 
-Index = Number | Run
+Index = Number | Lanes
 # Writes the code that raises an IndexError. Only set under NUMBA_BOUNDSCHECK.
 out_of_bounds: ContextVar[Callable[[], None] | None] = ContextVar("out_of_bounds", default=None)
 _CACHE_LINE = 64
@@ -58,7 +58,7 @@ class Array:
 
     def part(self, start: Number, length: Number) -> Array:
         """Of a row."""
-        return Array(self._place((Run(start, 0),), length), self.dtype, (length,))
+        return Array(self._place((Lanes(start, 0),), length), self.dtype, (length,))
 
     def __getitem__(self, index: Index | tuple[Index, ...]) -> Value:
         pointer, _ = self._vector(index)
@@ -78,16 +78,18 @@ class Array:
     def _vector(self, index: Index | tuple[Index, ...]) -> tuple[Any, int]:
         indices = index if isinstance(index, tuple) else (index,)
         assert len(indices) == len(self.shape), "an index for each dimension"
-        lanes = indices[-1].lanes if isinstance(indices[-1], Run) else 1
+        lanes = indices[-1].lanes if isinstance(indices[-1], Lanes) else 1
         kind = llvm_type(self.dtype, lanes).as_pointer()
         return builder().bitcast(self._place(indices, lanes), kind), lanes
 
     def _place(self, indices: tuple[Index, ...], reach: Number = 1) -> Any:
         offset: Number = 0
         for index, side in zip(indices, self.shape, strict=False):
-            start = cast(index.start if isinstance(index, Run) else index, np.int64)
+            start = cast(index.start if isinstance(index, Lanes) else index, np.int64)
             if fail := out_of_bounds.get():
-                with when((start < 0) | (start + (reach if isinstance(index, Run) else 1) > side)):
+                with when(
+                    (start < 0) | (start + (reach if isinstance(index, Lanes) else 1) > side)
+                ):
                     fail()
             offset = offset * side + start if isinstance(offset, Value) else start
         if rest := self.shape[len(indices) :]:

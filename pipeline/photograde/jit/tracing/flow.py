@@ -73,21 +73,21 @@ def across(vector: Value, join: Callable[[Value, Value], Value] = operator.add) 
 
 
 @dataclass(frozen=True)
-class Run:
+class Lanes:
     """Places side by side. As an index into an array, it gives a vector."""
 
     start: Number
     lanes: int
 
-    def __add__(self, offset: Number) -> Run:
-        return Run(self.start + offset, self.lanes)
+    def __add__(self, offset: Number) -> Lanes:
+        return Lanes(self.start + offset, self.lanes)
 
-    def __sub__(self, offset: Number) -> Run:
-        return Run(self.start - offset, self.lanes)
+    def __sub__(self, offset: Number) -> Lanes:
+        return Lanes(self.start - offset, self.lanes)
 
-    def times(self, count: int) -> Run:
+    def times(self, count: int) -> Lanes:
         """The same items, in an array that has `count` numbers for each."""
-        return Run(self.start * count, self.lanes * count)
+        return Lanes(self.start * count, self.lanes * count)
 
 
 def span(stop: Number, start: Number = 0, step: Number = 1) -> Iterator[Value]:
@@ -118,22 +118,22 @@ def _as_written() -> object:
     return node
 
 
-def sweep(length: Number, lanes: int = LANES) -> Iterator[Run]:
+def sweep(length: Number, lanes: int = LANES) -> Iterator[Lanes]:
     """A loop over whole vectors, and then over the places that are left, one by one."""
     whole = length // lanes * lanes
     for start in span(whole, step=lanes):
-        yield Run(start, lanes)
+        yield Lanes(start, lanes)
     if isinstance(length, Value) or length % lanes:
         for start in span(length, whole):
-            yield Run(start, 1)
+            yield Lanes(start, 1)
 
 
-def cover(length: Number, lanes: int = LANES) -> Iterator[Run]:
+def cover(length: Number, lanes: int = LANES) -> Iterator[Lanes]:
     """A loop over whole vectors, of which the last steps back to fit. So it is for work that may
     be done twice, over at least `lanes` places."""
     last = as_value(length - lanes)
     for start in span(length, step=lanes):
-        yield Run(start - (start > last) * (start - last), lanes)
+        yield Lanes(start - (start > last) * (start - last), lanes)
 
 
 @contextmanager

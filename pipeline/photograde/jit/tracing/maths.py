@@ -8,7 +8,7 @@ import numpy as np
 from llvmlite import ir
 
 from photograde.jit.tracing.arrays import Array
-from photograde.jit.tracing.flow import LANES, Run, Total, Variable, span, sweep
+from photograde.jit.tracing.flow import LANES, Lanes, Total, Variable, span, sweep
 from photograde.jit.tracing.values import Number, Value, alike, builder, cast, intrinsic, where
 
 
@@ -93,14 +93,14 @@ def count_true(mask: Value) -> Value:
     return intrinsic("ctpop", Value(builder().bitcast(mask.code, ir.IntType(32)), np.int32))
 
 
-def sum_over(length: Number, term: Callable[[Run], Value]) -> Value:
+def sum_over(length: Number, term: Callable[[Lanes], Value]) -> Value:
     total = Total()
     for run in sweep(length):
         total.add(term(run))
     return total.value
 
 
-def peak_over(length: Number, term: Callable[[Run], Value]) -> Value:
+def peak_over(length: Number, term: Callable[[Lanes], Value]) -> Value:
     peak = Total(maximum, -np.inf)
     for run in sweep(length):
         peak.add(term(run) * 1.0)
@@ -124,7 +124,7 @@ def multiply(left: Array, right: Array, product: Array) -> None:
     small number of whole vectors."""
     assert isinstance(product.length, int)
     assert not product.length % LANES
-    runs = [Run(start, LANES) for start in range(0, product.length, LANES)]
+    runs = [Lanes(start, LANES) for start in range(0, product.length, LANES)]
     for row in span(left.shape[0]):
         totals = {run: Variable(cast(0, product.dtype, LANES)) for run in runs}
         for inner in span(left.length):

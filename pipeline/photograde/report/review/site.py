@@ -3,10 +3,10 @@
 from datetime import date
 from typing import Any, NamedTuple
 
+from photograde.engine.reads.stored_photo import STORED_COLUMNS, STORED_ORDER, StoredPhoto
 from photograde.engine.relations import Duplicates, Scored
 from photograde.engine.run import Run
-from photograde.engine.stored_photo import STORED_COLUMNS, STORED_ORDER, Stored
-from photograde.report.command import Command
+from photograde.report.command import CommandLine
 from photograde.report.cuts import Stop, find_stops, rank_photos, starting_stop
 from photograde.report.page import render
 from photograde.report.review.folder import SiteFolder
@@ -31,7 +31,7 @@ def write_site(
     scored: Scored,
     duplicates: Duplicates,
     summary: ScoreSummary,
-    command: Command,
+    command: CommandLine,
     worse_than: float | None,
 ) -> Written:
     higher_is_better = summary.direction == "higher_is_better"
@@ -70,7 +70,7 @@ def _add_thumbnails(run: Run, folder: SiteFolder, shown: Shown) -> set[str]:
     # The second pass tries the other files of a content whose first has changed or gone.
     for is_first in (True, False):
         done = folder.held | made
-        photos = map(Stored._make, shown.rows(query, is_first))
+        photos = map(StoredPhoto._make, shown.rows(query, is_first))
         if missing := [photo for photo in photos if photo.sha256.hex() not in done]:
             for batch in make_thumbnails(run, missing, _SIDE):
                 folder.add(files := {photo.sha256.hex(): file for photo, file in batch})
@@ -84,7 +84,7 @@ def _without_picture(columns: dict[str, list[Any]]) -> int:
 
 
 def lay_out(
-    summary: ScoreSummary, columns: dict[str, list[Any]], command: Command, cut: str
+    summary: ScoreSummary, columns: dict[str, list[Any]], command: CommandLine, cut: str
 ) -> bytes:
     return render(
         "review/index.html",

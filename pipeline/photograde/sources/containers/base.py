@@ -63,7 +63,7 @@ class Part(NamedTuple):
     notes: Any = None
 
 
-class Spot(NamedTuple):
+class MemberRange(NamedTuple):
     """Where a member was found."""
 
     offset: int
@@ -107,12 +107,12 @@ class Container(ABC):
 
     @abstractmethod
     def read(
-        self, source: Source, file: Listed, spots: Sequence[Spot]
+        self, source: Source, file: Listed, spots: Sequence[MemberRange]
     ) -> Iterator[bytes | ImageError]:
         """Members again, one for each spot. The spots are distinct, and in rising order."""
 
     @abstractmethod
-    def open(self, source: Source, file: Listed, spots: Sequence[Spot]) -> Iterator[Content]:
+    def open(self, source: Source, file: Listed, spots: Sequence[MemberRange]) -> Iterator[Content]:
         """Like `read`, for members that are large or have no digest: slower, but in pieces."""
 
 

@@ -14,7 +14,7 @@ _MOST_LOOKS = 256
 _HEAD_BYTES = 4096
 
 
-class Doorkeeper:
+class ContainerFilter:
     """Sees a whole listing, and holds back the containers that nobody asked for."""
 
     def __init__(self, source: Source, selection: Selection) -> None:

@@ -16,8 +16,8 @@ from photograde.sources.containers.base import (
     Container,
     Content,
     Member,
+    MemberRange,
     Part,
-    Spot,
     Unreadable,
 )
 from photograde.sources.containers.parquet_codecs import Readable, exactly
@@ -70,12 +70,14 @@ class Parquet(Container):
             data = cell.data or b""
             content: Content = io.BytesIO(data)
             if len(data) < cell.size:
-                content = _Long(data, partial(self.read, source, file, [Spot(row, cell.size)]))
+                content = _Long(
+                    data, partial(self.read, source, file, [MemberRange(row, cell.size)])
+                )
             name += EXTENSIONS.get(format_of(data) or "", "")
             yield Member(name, cell.size, row, content, is_image=True)
 
     def read(
-        self, source: Source, file: Listed, spots: Sequence[Spot]
+        self, source: Source, file: Listed, spots: Sequence[MemberRange]
     ) -> Iterator[bytes | ImageError]:
         rows = [spot.offset for spot in spots]
         cells = _cells(source, file, rows, max((spot.size for spot in spots), default=0))
@@ -86,7 +88,7 @@ class Parquet(Container):
             cell = early.pop(row)
             yield cell if isinstance(cell, ImageError) else cell.data or b""
 
-    def open(self, source: Source, file: Listed, spots: Sequence[Spot]) -> Iterator[Content]:
+    def open(self, source: Source, file: Listed, spots: Sequence[MemberRange]) -> Iterator[Content]:
         # One at a time, since rows may share a value, and a stream serves only one of them.
         for row, _ in spots:
             gone = ImageError(Status.CORRUPT, "the row is gone")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from photograde.sources.base import Listed, ReplacedError, Source
-from photograde.sources.containers.base import ReadError, Spot
+from photograde.sources.containers.base import MemberRange, ReadError
 
 RANGE_BYTES = 8 * 2**20
 # Fetching so much in vain is cheaper than another request.
@@ -27,7 +27,7 @@ def read_range(source: Source, file: Listed, start: int, length: int) -> bytes:
     return fetched.data
 
 
-def reaches(spots: Sequence[Spot]) -> list[int]:
+def reaches(spots: Sequence[MemberRange]) -> list[int]:
     """How much to ask for at each spot, so that one request serves its near neighbours too."""
     found: list[int] = []
     following = end = -1

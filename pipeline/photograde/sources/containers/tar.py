@@ -17,8 +17,8 @@ from photograde.sources.containers.base import (
     Container,
     Content,
     Member,
+    MemberRange,
     Part,
-    Spot,
     is_full,
     own_name,
 )
@@ -211,7 +211,7 @@ class Tar(Container):
             if end == part.stop < file.size:
                 return
 
-    def read(self, source: Source, file: Listed, spots: Sequence[Spot]) -> Iterator[bytes]:
+    def read(self, source: Source, file: Listed, spots: Sequence[MemberRange]) -> Iterator[bytes]:
         if _is_compressed(source, file):
             tape = _Tape(_opened(source, file))
             for spot in spots:
@@ -223,7 +223,7 @@ class Tar(Container):
             stream.seek(spot.offset)
             yield stream.read(spot.size)
 
-    def open(self, source: Source, file: Listed, spots: Sequence[Spot]) -> Iterator[Content]:
+    def open(self, source: Source, file: Listed, spots: Sequence[MemberRange]) -> Iterator[Content]:
         """By their headers, since a sparse member's data is not its content."""
         if _is_compressed(source, file):
             tape = _Tape(_opened(source, file))

@@ -15,8 +15,8 @@ from photograde.sources.containers.base import (
     Container,
     Content,
     Member,
+    MemberRange,
     Part,
-    Spot,
     Unreadable,
     is_full,
     own_name,
@@ -94,17 +94,17 @@ class Zip(Container):
         yield from _members(RangedFile(source, file), listed, part.notes)
 
     def read(
-        self, source: Source, file: Listed, spots: Sequence[Spot]
+        self, source: Source, file: Listed, spots: Sequence[MemberRange]
     ) -> Iterator[bytes | ImageError]:
         stream = RangedFile(source, file)
-        spans = [Spot(spot.offset, _HEADER_BYTES + spot.size) for spot in spots]
+        spans = [MemberRange(spot.offset, _HEADER_BYTES + spot.size) for spot in spots]
         for spot, stream.least in zip(spots, reaches(spans), strict=True):
             try:
                 yield ZipContent(stream, spot.offset, spot.size).read()
             except ImageError as error:
                 yield error
 
-    def open(self, source: Source, file: Listed, spots: Sequence[Spot]) -> Iterator[Content]:
+    def open(self, source: Source, file: Listed, spots: Sequence[MemberRange]) -> Iterator[Content]:
         stream, offsets = RangedFile(source, file), {spot.offset for spot in spots}
 
         @cache
@@ -124,7 +124,7 @@ class Zip(Container):
 
 
 def _members(stream: RangedFile, listed: list[Record], notes: _Notes) -> Iterator[Member]:
-    spans = [Spot(record.offset, _HEADER_BYTES + record.packed_size) for record in listed]
+    spans = [MemberRange(record.offset, _HEADER_BYTES + record.packed_size) for record in listed]
     for record, stream.least in zip(listed, reaches(spans), strict=True):
         content: Content = ZipContent.of(stream, record)
         name = notes.renamed.get(record.position, record.name)

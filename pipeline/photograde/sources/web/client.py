@@ -26,7 +26,7 @@ from photograde.sources.containers import is_container
 from photograde.sources.containers.ranged_file import RANGE_BYTES
 from photograde.sources.encodings import codecs_in, decoded
 from photograde.sources.fsspec_folder import RemoteSource, listed_from
-from photograde.sources.web.copies import Copy, copy_of
+from photograde.sources.web.copies import Download, copy_of
 from photograde.sources.web.faults import named, refusal
 from photograde.sources.web.hosts import Host, host_named
 from photograde.wording import agreeing
@@ -45,7 +45,7 @@ class WebSource(RemoteSource):
 
     def _visit(self, path: str, action: "Callable[[_Visit], Awaitable[Result]]") -> Result:
         fs = self.location.fs
-        result: Result = sync(fs.loop, _Visit(fs, self._url(path)).persist, action)
+        result: Result = sync(fs.loop, _Visit(fs, self._url(path)).with_retries, action)
         return result
 
     def stat(self, path: str) -> Listed | None:
@@ -92,13 +92,13 @@ class WebSource(RemoteSource):
                 raise
 
         try:
-            while piece := sync(fs.loop, visit.persist, next_piece):
+            while piece := sync(fs.loop, visit.with_retries, next_piece):
                 start += len(piece)
                 yield piece
         finally:
             asyncio.run_coroutine_threadsafe(body.aclose(), fs.loop)
 
-    def _part(self, path: str, length: int, start: int, copy: Copy | None = None) -> Fetched:
+    def _part(self, path: str, length: int, start: int, copy: Download | None = None) -> Fetched:
         # An answer with a part may not describe the whole as the listing did.
         listed = self._visit(path, _Visit.look)
         get = partial(_Visit.get, length=length, start=start, limit=length, copy=copy)
@@ -130,7 +130,7 @@ class _Visit:
         # The last that was asked, which after a redirect is not the URL's own.
         self._host: Host | None = None
 
-    async def persist(self, action: "Callable[[_Visit], Awaitable[Result]]") -> Result:
+    async def with_retries(self, action: "Callable[[_Visit], Awaitable[Result]]") -> Result:
         deadline, pauses = time.monotonic() + retries.PATIENCE_SECONDS, 0
         attempts = count(1)
         while True:
@@ -162,7 +162,7 @@ class _Visit:
             return _listed(answer)
 
     async def get(
-        self, length: int | None, start: int, limit: int, copy: Copy | None = None
+        self, length: int | None, start: int, limit: int, copy: Download | None = None
     ) -> tuple[Fetched, str, bool]:
         """The bytes as they were sent, their encoding, and whether a cut would have shown.
 
@@ -266,7 +266,7 @@ class _Visit:
         return answer
 
 
-async def _download(answer: aiohttp.ClientResponse, copy: Copy, is_sized: bool) -> None:
+async def _download(answer: aiohttp.ClientResponse, copy: Download, is_sized: bool) -> None:
     """Each range's worth has the time of one read. A body of no stated length may never end."""
     deadline = time.monotonic() + bounds.read_seconds()
     while data := await bounds.receive(answer.content.read, RANGE_BYTES, RANGE_BYTES):

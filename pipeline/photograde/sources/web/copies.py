@@ -15,7 +15,7 @@ _KEPT_BYTES = 4 * 2**30
 _IDLE_SECONDS = 60
 
 
-class Copy:
+class Download:
     """What is known of one URL. Hold `lock` to use it."""
 
     def __init__(self) -> None:
@@ -49,15 +49,15 @@ class Copy:
         return self._file.read(max(0, min(length, self.size - start)))
 
 
-_copies: dict[object, Copy] = {}
+_copies: dict[object, Download] = {}
 _lock = threading.Lock()
 
 
-def copy_of(key: object) -> Copy:
+def copy_of(key: object) -> Download:
     with _lock:
         if key not in _copies:
             _make_room()
-            _copies[key] = Copy()
+            _copies[key] = Download()
         _copies[key].used_at = time.monotonic()
         return _copies[key]
 

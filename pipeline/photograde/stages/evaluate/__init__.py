@@ -8,15 +8,15 @@ import numpy as np
 from distributed import Client
 
 from photograde.docstrings import with_shared_parameters
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
 from photograde.engine.progress import Progress
 from photograde.engine.settings import Reading, Running
 from photograde.errors import PhotogradeError
 from photograde.evaluation import plots
-from photograde.evaluation.labels import Layout
+from photograde.evaluation.labels import LabelsFormat
 from photograde.evaluation.protocol import (
     Candidate,
-    Outcome,
+    Trial,
     significance,
     split_rows,
     summarise,
@@ -139,10 +139,10 @@ def evaluate(
     views = tuple(dict.fromkeys(chain(*sets, *(each.views for each in models))))
 
     with running.cluster as cluster:
-        layout = Layout(path_column, score_column, images, lower_is_better)
+        layout = LabelsFormat(path_column, score_column, images, lower_is_better)
         rated = tested = load_rated(labels, store, lambda _: views, running, layout, reading)
         if test is not None:
-            layout = Layout(lower_is_better=test_lower_is_better)
+            layout = LabelsFormat(lower_is_better=test_lower_is_better)
             tested = load_rated(test, test_store, lambda _: views, running, layout, reading)
         lower = tested.lower_is_better
         sign = 1 if lower == rated.lower_is_better else -1
@@ -212,7 +212,7 @@ def _fixed(model: Model, rated: Rated, lower_is_better: bool) -> Candidate:
 
 def judge_on_splits(
     candidates: Sequence[Candidate], splits: int, seed: int, cluster: Cluster, progress: bool
-) -> list[list[Outcome]]:
+) -> list[list[Trial]]:
     """Every candidate meets the same splits."""
     numbers = range(splits)
     jobs = [(seed, numbers[start:][:_SPLITS_IN_A_TASK]) for start in numbers[::_SPLITS_IN_A_TASK]]
@@ -223,13 +223,13 @@ def judge_on_splits(
     return [outcomes[start : start + splits] for start in range(0, len(outcomes), splits)]
 
 
-def judge_splits(candidate: Candidate, job: tuple[int, range]) -> list[Outcome]:
+def judge_splits(candidate: Candidate, job: tuple[int, range]) -> list[Trial]:
     seed, numbers = job
     halves = (split_rows(candidate.examples.groups, seed, number) for number in numbers)
     return [candidate.judge(candidate.examples[training], tested) for training, tested in halves]
 
 
-def judge_on_all(shared: tuple[Candidate, Examples], _: None) -> Outcome:
+def judge_on_all(shared: tuple[Candidate, Examples], _: None) -> Trial:
     candidate, training = shared
     return candidate.judge(training, np.arange(len(candidate.examples.scores)))
 

@@ -5,9 +5,9 @@ import os
 import numpy as np
 
 from photograde.engine.progress import Progress
+from photograde.engine.reads.stored_photo import STORED_COLUMNS, StoredPhoto
 from photograde.engine.run import open_run
 from photograde.engine.settings import Reading, Running
-from photograde.engine.stored_photo import STORED_COLUMNS, Stored
 from photograde.errors import ImageError, PhotogradeError
 from photograde.evaluation import consistency
 from photograde.filesystems.faults import explained
@@ -49,7 +49,9 @@ def evaluate_unlabelled(
             f"SELECT {STORED_COLUMNS} FROM {photos} WHERE status = 'ok' "
             f"ORDER BY md5(path) LIMIT {_MOST_PHOTOS}"
         ).fetchall()
-        results = run.cluster.map_with(score_copies, (run.source, chosen), map(Stored._make, paths))
+        results = run.cluster.map_with(
+            score_copies, (run.source, chosen), map(StoredPhoto._make, paths)
+        )
         with Progress("Damaging", "photo", run.progress) as shown:
             found = np.array([each for each in shown.track(results, len(paths)) if len(each)])
     if not len(found):
@@ -67,7 +69,7 @@ def evaluate_unlabelled(
     )
 
 
-def score_copies(shared: tuple[Source, Model], photo: Stored) -> Floats:
+def score_copies(shared: tuple[Source, Model], photo: StoredPhoto) -> Floats:
     """For each copy: its score, turned so that higher is better, its SSIM and its PSNR."""
     source, model = shared
     with explained("read", source.folder / photo.path):

@@ -12,11 +12,11 @@ from distributed import Client
 
 from photograde.amounts import Amount
 from photograde.docstrings import with_shared_parameters
+from photograde.engine.planning.upgrades import stored_scorer
 from photograde.engine.progress import Progress
 from photograde.engine.relations import Carried, Photos, Results, Scored
 from photograde.engine.run import Run, open_run
 from photograde.engine.settings import Reading, Running
-from photograde.engine.upgrades import stored_scorer
 from photograde.errors import PhotogradeError
 from photograde.features.base import Stack
 from photograde.features.view import View
@@ -32,7 +32,7 @@ from photograde.sources.containers.parquet_choice import COLUMN_MARK, WithImageC
 from photograde.sources.selection import Patterns
 from photograde.stages.extract import open_photos, plan_only
 from photograde.stages.score.cache import remembered
-from photograde.stages.score.column_names import Wish
+from photograde.stages.score.column_names import WantedColumns
 from photograde.stages.score.own_columns import carry, check_early
 from photograde.stages.summaries import ScoreSummary
 from photograde.store.catalog import Ids, StackReader, identifier, literal, parquet
@@ -138,7 +138,7 @@ def score_source(
 def score_run(
     run: Run, scorer: Scorer, refresh: bool = True, columns: str | Sequence[str] = ()
 ) -> Scoring:
-    wish = Wish.of(columns)
+    wish = WantedColumns.of(columns)
     if wish is not None:
         check_early(run, wish)
     scorer = scorer if refresh else stored_scorer(run, scorer)

@@ -19,7 +19,7 @@ _MEDIA_BYTES = 1024
 
 
 @dataclass(frozen=True)
-class Wish:
+class WantedColumns:
     # None for all.
     names: tuple[str, ...] | None
 
@@ -45,7 +45,7 @@ class Wish:
 
     def require(self, file: Location, header: Sequence[str]) -> None:
         for name in self.names or ():
-            if not Wish((name,)).among(header):
+            if not WantedColumns((name,)).among(header):
                 raise PhotogradeError(
                     f"{file} has no column {name!r}. Give --columns `all`, or some of: "
                     f"{', '.join(map(repr, header))}."
@@ -67,7 +67,7 @@ def names_in_table(own: Sequence[str], ours: Iterable[str]) -> dict[str, str]:
 
 
 def parquet_columns(
-    table: pq.ParquetFile, wish: Wish, images: Collection[str]
+    table: pq.ParquetFile, wish: WantedColumns, images: Collection[str]
 ) -> dict[str, list[str]]:
     """The leaves to read for each wanted column. Of a struct of `bytes` and `path`, the latter."""
     footer, header = table.metadata, table.schema_arrow.names

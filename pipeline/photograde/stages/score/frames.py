@@ -9,9 +9,9 @@ from distributed import Client
 
 from photograde.amounts import Amount
 from photograde.docstrings import with_shared_parameters
+from photograde.engine.planning.upgrades import stored_view
 from photograde.engine.run import cache_folder, open_run
 from photograde.engine.settings import Reading, Running
-from photograde.engine.upgrades import stored_view
 from photograde.errors import PhotogradeError
 from photograde.features.view import SizeOption, choose_views
 from photograde.filesystems.location import Location, Options, Place

@@ -31,21 +31,21 @@ from photograde.sources.containers.parquet_layout import (
 )
 from photograde.sources.list_source import ListSource
 from photograde.sources.path_list import open_path_list
-from photograde.stages.score.column_names import Wish, names_in_table, parquet_columns
+from photograde.stages.score.column_names import WantedColumns, names_in_table, parquet_columns
 from photograde.store.catalog import identifier, parquet, parquet_folder
 from photograde.tables.cell_types import CellTypes
 
 _BATCH_ROWS = 8192
 
 
-def check_early(run: Run, wish: Wish) -> None:
+def check_early(run: Run, wish: WantedColumns) -> None:
     """A list's header shows a typing mistake before any photo is read."""
     if isinstance(source := plain_source(run.source), ListSource):
         with open_path_list(source.location, source.column) as (table, _):
             wish.require(source.location, table.header)
 
 
-def carry(run: Run, photos: Photos, wish: Wish, ours: Iterable[str]) -> Carried:
+def carry(run: Run, photos: Photos, wish: WantedColumns, ours: Iterable[str]) -> Carried:
     source = plain_source(run.source)
     folder = run.scratch / "own-columns"
     folder.mkdir()
@@ -65,7 +65,7 @@ def carry(run: Run, photos: Photos, wish: Wish, ours: Iterable[str]) -> Carried:
 
 
 def _of_list(
-    source: ListSource, photos: Photos, wish: Wish, folder: Path
+    source: ListSource, photos: Photos, wish: WantedColumns, folder: Path
 ) -> tuple[dict[str, str], str]:
     """Each column's value, and what to select it from. A path takes its first row."""
     file, db = source.location, photos.db
@@ -105,7 +105,7 @@ def _of_list(
 
 
 def _of_containers(
-    run: Run, photos: Photos, wish: Wish, folder: Path
+    run: Run, photos: Photos, wish: WantedColumns, folder: Path
 ) -> tuple[dict[str, str], str]:
     photos.db.execute(f"""
         CREATE TEMP TABLE own_files AS SELECT *, row_number() OVER (ORDER BY shard) AS file FROM (
@@ -150,7 +150,7 @@ def _image_names(stream: IO[bytes], version: str) -> list[str]:
 
 
 def _spool(
-    stream: IO[bytes], out: Path, wish: Wish, file: int, images: Collection[str] = ()
+    stream: IO[bytes], out: Path, wish: WantedColumns, file: int, images: Collection[str] = ()
 ) -> tuple[dict[str, str], list[str]]:
     """Copies the wanted columns beside their rows' numbers. Gives their SQL, and every name."""
     table = pq.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)

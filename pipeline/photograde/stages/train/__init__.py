@@ -9,12 +9,12 @@ import numpy as np
 from distributed import Client
 
 from photograde.docstrings import with_shared_parameters
-from photograde.engine.cluster import Cluster
+from photograde.engine.cluster.connection import Cluster
 from photograde.engine.progress import Progress
 from photograde.engine.settings import Reading, Running
 from photograde.errors import PhotogradeError
 from photograde.evaluation.agreement import agreement
-from photograde.evaluation.labels import Layout
+from photograde.evaluation.labels import LabelsFormat
 from photograde.features import versions_of
 from photograde.features.view import SKETCH, SizeOption, View, split_names
 from photograde.filesystems.location import Location, Options, Place
@@ -101,7 +101,7 @@ def train(
         raise PhotogradeError(f"--out would overwrite the labels, {file}. Give another name.")
     with running.cluster as cluster:
         choose = partial(prefer_stored, features, size)
-        layout = Layout(path_column, score_column, images, lower_is_better)
+        layout = LabelsFormat(path_column, score_column, images, lower_is_better)
         rated = load_rated(labels, store, choose, running, layout, reading)
         model = fit_model(
             os.path.splitext(file.name)[0],

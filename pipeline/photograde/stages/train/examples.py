@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from photograde.engine.run import Run, run_over
 from photograde.engine.settings import EVERY_PHOTO, Reading, Running
 from photograde.errors import PASSING_STATUSES, IncompleteError, PhotogradeError
-from photograde.evaluation.labels import AS_WRITTEN, Label, Layout
+from photograde.evaluation.labels import AS_WRITTEN, Label, LabelsFormat
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.location import Location, Place
@@ -75,7 +75,7 @@ def load_rated(
     store: Place | None,
     choose: ViewChoice,
     running: Running,
-    layout: Layout = AS_WRITTEN,
+    layout: LabelsFormat = AS_WRITTEN,
     reading: Reading = EVERY_PHOTO,
 ) -> Rated:
     cluster, options = running.cluster, running.storage_options

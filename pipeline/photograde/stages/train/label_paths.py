@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from photograde.engine.run import cached_store
 from photograde.errors import PhotogradeError
-from photograde.evaluation.labels import Label, Layout, read_labels
+from photograde.evaluation.labels import Label, LabelsFormat, read_labels
 from photograde.filesystems.location import Location, Options, Place, is_url, place_beside
 from photograde.sources.base import Source
 from photograde.sources.list_source import LIST_SUFFIXES, ListSource
@@ -27,7 +27,7 @@ class Labelled:
 
 
 def find_labelled(
-    file: Location, layout: Layout, store: Place | None, options: Options | None
+    file: Location, layout: LabelsFormat, store: Place | None, options: Options | None
 ) -> Labelled:
     folder = file.parent if layout.images is None else Location.parse(layout.images, options)
     if folder.is_local and layout.images is not None and not os.path.isdir(folder.path):

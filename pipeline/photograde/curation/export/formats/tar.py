@@ -12,8 +12,8 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from photograde.curation.export.formats.base import ChangedError, Cut
-from photograde.curation.export.sidecars import owners_of
-from photograde.sources.containers.base import Spot
+from photograde.layouts.sidecars import owners_of
+from photograde.sources.containers.base import MemberRange
 from photograde.sources.containers.ranged_file import RangedFile
 from photograde.sources.containers.tar import Tar
 from photograde.sources.kinds import Kind, kind_of
@@ -83,7 +83,7 @@ class _Writer:
                 self._dropped_keys.add(self._sample.key)
                 return
             # tar could not unpack a link to a file that is gone.
-            pieces = Tar().read(self._cut.source, self._cut.file, [Spot(*target)])
+            pieces = Tar().read(self._cut.source, self._cut.file, [MemberRange(*target)])
             info.type, info.linkname, info.size = tarfile.REGTYPE, "", target[1]
         elif content is None:
             info.size = 0

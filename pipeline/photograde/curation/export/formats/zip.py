@@ -11,8 +11,8 @@ from itertools import pairwise
 from typing import IO
 
 from photograde.curation.export.formats.base import Cut
-from photograde.curation.export.sidecars import owners_of, stems_of
 from photograde.errors import ImageError
+from photograde.layouts.sidecars import owners_of, stems_of
 from photograde.sources.containers.ranged_file import RANGE_BYTES, RangedFile
 from photograde.sources.containers.zip_content import DEFLATE, DEFLATE64, ZipContent
 from photograde.sources.containers.zip_directory import (

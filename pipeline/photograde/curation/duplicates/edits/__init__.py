@@ -1,1 +1,0 @@
-"""Recognises edited copies of a photo, and other shots of its scene."""

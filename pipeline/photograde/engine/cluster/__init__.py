@@ -1,0 +1,1 @@
+"""Where graphs run, and whether the workers there can do the work."""

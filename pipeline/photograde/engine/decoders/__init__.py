@@ -1,0 +1,1 @@
+"""The processes in which photos are decoded, and the memory that they may use."""

@@ -1,0 +1,1 @@
+"""Fetches photos from a source, and turns each failure into a status."""

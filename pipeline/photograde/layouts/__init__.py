@@ -1,0 +1,1 @@
+"""What belongs to a photo. A layout sees only paths and bytes."""

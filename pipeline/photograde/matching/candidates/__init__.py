@@ -1,0 +1,1 @@
+"""Finds the photos that may match from what the store holds, with none fetched."""

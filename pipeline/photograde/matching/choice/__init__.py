@@ -1,0 +1,1 @@
+"""Of photos that match, which stays."""

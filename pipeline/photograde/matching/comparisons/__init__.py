@@ -1,0 +1,1 @@
+"""Whether two pictures, side by side, are copies, edits or shots of one scene."""

@@ -1,0 +1,114 @@
+"""Finds the photos of one source that another source holds too."""
+
+import logging
+import os
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from photograde.engine.planning.aliases import PLACE, identities
+from photograde.engine.relations import Photos, Seen
+from photograde.engine.run import Run
+from photograde.errors import PhotogradeError
+from photograde.filesystems.names import from_stored, to_stored
+from photograde.matching.corpus import DIGEST_SQL, Corpus
+from photograde.matching.groups import warn_of_uncompared
+from photograde.matching.ledger import Ledger
+from photograde.matching.levels import Level
+from photograde.matching.reasons import Why
+from photograde.store.catalog import literal
+from photograde.wording import counted
+
+log = logging.getLogger("photograde")
+
+
+def find_seen(
+    run: Run, photos: Photos, among: str, other: Corpus, level: Level
+) -> tuple[Seen, int]:
+    """Also gives how many doubtful pairs could not be fetched to compare."""
+    own = Corpus.of(run, photos, among)
+    _refuse_itself(own, other)
+    by_digest = np.argsort(other.digests)
+    partners = np.full(len(own), -1)
+    is_same = np.isin(own.digests, other.digests)
+    partners[is_same] = by_digest[np.searchsorted(other.digests[by_digest], own.digests[is_same])]
+    kinds = np.full(len(own), Level.COPIES.kind, object)
+    uncompared = 0
+    for step in level.included:
+        left = np.flatnonzero(partners < 0)
+        ledger = Ledger(step, own.only(partners < 0), other)
+        # Links come likeliest first.
+        for match in reversed(ledger.matches(ledger.links())):
+            # The other source has only some of this one's frames.
+            if match.why is Why.FEWER_FRAMES and match.loser == 1:
+                continue
+            partners[left[match.first]], kinds[left[match.first]] = match.second, step.kind
+        uncompared += ledger.uncompared
+    warn_of_uncompared(uncompared)
+    seen = partners >= 0
+    names = other.select(_url_sql(other.run), partners[seen]).column(0)
+    found = [own.digests[seen], names, pa.array(kinds[seen], pa.string())]
+    run.catalog.load("leaked", pa.table(found, ["file", "seen_as", "match"]))
+    query = f"""
+        SELECT id_0, seen_as, match FROM {photos} JOIN leaked ON file = {DIGEST_SQL}
+        WHERE status = 'ok' AND {among}
+    """
+    leaks = Seen.create(photos.db, query)
+    _spare_shared_files(own, other, leaks)
+    return leaks, uncompared
+
+
+def _spare_shared_files(own: Corpus, other: Corpus, leaks: Seen) -> None:
+    """Where the other source names this very file, deleting it would leave neither with it.
+
+    A list is cut by leaving out its entry, so there the leak stands.
+    """
+    ours = f"FROM {own.photos} SEMI JOIN {leaks} USING (id_0)"
+    other.run.catalog.load("leaked", own.photos.db.sql(f"SELECT sha256 {ours}").to_arrow_table())
+    theirs = f"FROM {other.photos} SEMI JOIN leaked USING (sha256)"
+    found, others = (
+        identities(each.run.source, each.photos.db.sql(f"SELECT {PLACE} {rows}").to_arrow_table())
+        for each, rows in ((own, ours), (other, theirs))
+    )
+    shared = found.filter(pc.is_in(found["file"], others["file"]))
+    # Only a link to the file itself can go, and leave the file.
+    paths = [
+        path
+        for path in shared["path"].to_pylist()
+        if not (own.run.source.folder.is_local and _is_own_link(own.run, path))
+    ]
+    if not paths:
+        return
+    count = counted(len(paths), "photo is the very file", "photos are the very files")
+    if own.run.source.lists_by_name:
+        log.warning("%s that --against names. Take such off the list, and delete none.", count)
+        return
+    log.warning("%s that --against names or links to, so none of these is dropped.", count)
+    own.run.catalog.load("shared", pa.table({"path": paths}))
+    leaks.db.execute(
+        f"DELETE FROM {leaks} WHERE id_0 IN (SELECT id_0 {ours} WHERE path IN (FROM shared))"
+    )
+
+
+def _is_own_link(run: Run, path: str) -> bool:
+    return os.path.islink((run.source.folder / from_stored(path)).path)
+
+
+def _url_sql(run: Run) -> str:
+    """A photo's whole name. A list's paths may be whole already."""
+    folder = literal(to_stored(run.source.folder.url.rstrip("/")) + "/")
+    is_whole = "regexp_matches(path, '^(/|[A-Za-z]:[/\\\\]|[a-z][a-z0-9+]*://)')"
+    return f"if({run.source.lists_by_name} AND {is_whole}, path, {folder} || path)"
+
+
+def _refuse_itself(own: Corpus, other: Corpus) -> None:
+    names = [
+        each.photos.db.sql(f"SELECT hash({_url_sql(each.run)}) FROM {each.photos}").to_arrow_table()
+        for each in (own, other)
+    ]
+    if np.isin(*(each.column(0).to_numpy() for each in names)).all():
+        raise PhotogradeError(
+            f"--against holds every file of {own.run.source.location}, so each would match itself. "
+            "Name a source that lies beside it, or use --dedupe."
+        )
