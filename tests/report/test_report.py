@@ -34,7 +34,7 @@ def test_stops_are_exact_and_few(scores, higher_is_better):
             "unnest(?::DOUBLE[]) AS score",
             [scores],
         )
-        stops = find_stops(rank_photos(Scored(db), higher_is_better), higher_is_better)
+        stops = find_stops(rank_photos(Scored(db, "scored"), higher_is_better), higher_is_better)
     sign = 1 if higher_is_better else -1
     assert len(stops) <= MOST_BARS + 1
     assert (stops[0].dropped, stops[-1].dropped) == (0, len(scores))
@@ -61,7 +61,7 @@ def test_the_fullest_page_of_a_million_rows_is_under_10_mb():
             scores={"p25": 1, "median": 2, "p75": 3},
             flags=dict.fromkeys(FLAGS, 10**6),
         )
-        found = contents.gather(Scored(db), Duplicates(db), summary, True)
+        found = contents.gather(Scored(db, "scored"), Duplicates(db, "duplicates"), summary, True)
     assert (found.group_count, found.copies) == (999, 10**6 - 999)
     assert len(found.photos) > 280
 

@@ -3,7 +3,7 @@
 from photograde.curation.rules import Rules, matching
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
 from photograde.engine.planning.aliases import find_aliases
-from photograde.engine.relations import Aliases, Decided, Overruled, Photos, Relation, Scored
+from photograde.engine.relations import Aliases, Decided, Overruled
 from photograde.engine.run import Run
 from photograde.matching import find_duplicates
 from photograde.matching.corpus import Corpus
@@ -11,6 +11,7 @@ from photograde.matching.leaks import find_seen
 from photograde.matching.reasons import explanations
 from photograde.stages.score import FOLDER_SQL, Scoring, worst_first
 from photograde.store.catalog import literal
+from photograde.store.relation import Relation
 
 _HOLDS_KEPT = "holds photos that are kept"
 
@@ -28,14 +29,6 @@ class _Reasons(Relation):
     """A row for each name that is dropped, or whose keeping has an `explanation`."""
 
     COLUMNS = ("path", "reason", "duplicate_of", "match", "explanation")
-
-
-class _OverruledNames(Overruled):
-    """A decision holds for each name of its file."""
-
-
-class _Delivered(Decided):
-    pass
 
 
 def apply_rules(
@@ -78,17 +71,20 @@ def apply_rules(
         _keep_best(judged, rules.keep_best, spared)
     # A person's keep comes last, so that it never costs another photo its place.
     db.execute(f"DELETE FROM {judged} WHERE reason IS NOT NULL AND {spared}")
-    return _decide(scored, judged, rules, aliases, people), uncompared
+    return _decide(scoring, judged, rules, aliases, people), uncompared
 
 
 def to_deliver(decided: Decided) -> Decided:
     """Of a damaged container that stays for its photos' sake, only those are copied or exported."""
     is_wanted = f"keep AND NOT coalesce(ends_with(detail, '{_HOLDS_KEPT}'), false)"
-    return _Delivered.create(decided.db, f"SELECT * REPLACE ({is_wanted} AS keep) FROM {decided}")
+    return Decided.create(decided.db, f"SELECT * REPLACE ({is_wanted} AS keep) FROM {decided}")
 
 
 def _for_every_name(people: Overruled, aliases: Aliases) -> Overruled:
-    """A keep wins. To reject a link is not to reject the file, which a person saw beside it."""
+    """A decision holds for each name of its file, and a keep wins.
+
+    To reject a link is not to reject the file, which a person saw beside it.
+    """
     query = f"""
         WITH files AS (
             SELECT main_path, bool_or(keep) AS keep FROM {aliases} LEFT JOIN {people} USING (path)
@@ -98,7 +94,7 @@ def _for_every_name(people: Overruled, aliases: Aliases) -> Overruled:
         FROM {people} ANTI JOIN {aliases} USING (path)
         UNION ALL SELECT path, keep FROM {aliases} JOIN files USING (main_path)
     """
-    return _OverruledNames.create(people.db, query)
+    return Overruled.create(people.db, query)
 
 
 def _judge_each(
@@ -184,9 +180,10 @@ def _keep_best(judged: Judged, amount: float, spared: str) -> None:
 
 
 def _decide(
-    scored: Scored, judged: Judged, rules: Rules, aliases: Aliases, people: Overruled
+    scoring: Scoring, judged: Judged, rules: Rules, aliases: Aliases, people: Overruled
 ) -> Decided:
     """Every name by which a file can be deleted shares its verdict, and so does its container."""
+    scored = scoring.scored
     is_spared = f"{IS_UNREACHED_SQL} OR ({IS_UNJUDGED_SQL} AND {not rules.drop_unjudged})"
     query = f"""
         SELECT photo.path, reason, coalesce(best.path, seen_as) AS duplicate_of, match, explanation
@@ -194,8 +191,8 @@ def _decide(
             SELECT DISTINCT ON (id_0) * FROM {judged}
             WHERE reason IS NOT NULL OR explanation IS NOT NULL ORDER BY id_0, rank
         ) AS judged
-        JOIN {Photos(scored.db)} AS photo USING (id_0)
-        LEFT JOIN {Photos(scored.db)} AS best ON best.id_0 = original WHERE photo.status = 'ok'
+        JOIN {scoring.photos} AS photo USING (id_0)
+        LEFT JOIN {scoring.photos} AS best ON best.id_0 = original WHERE photo.status = 'ok'
         UNION ALL BY NAME
         SELECT path, if(keep IS NULL, 'unreadable', 'decision') AS reason
         FROM {scored} LEFT JOIN {people} USING (path)

@@ -1,42 +1,12 @@
 """The DuckDB tables and views that one step of a run hands to the next, with their columns.
 
-A step takes the handle of what it reads, so it cannot run before that exists. In an f-string a
-handle is its name. Paths are in their stored form throughout.
+A step takes the handle of what it reads, so it cannot run before that exists. Paths are in
+their stored form throughout.
 """
 
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar
 
-from duckdb import DuckDBPyConnection
-
-
-@dataclass(frozen=True)
-class Relation:
-    db: DuckDBPyConnection
-    # It may have more, where its class says so.
-    COLUMNS: ClassVar[tuple[str, ...]]
-    KIND: ClassVar[str] = "TABLE"
-
-    @classmethod
-    def create(cls, db: DuckDBPyConnection, query: str) -> Self:
-        made = cls(db)
-        db.execute(f"CREATE OR REPLACE {cls.KIND} {made} AS {query}")
-        if missing := set(cls.COLUMNS).difference(made.columns):
-            raise TypeError(f"The query for {made} lacks the columns {sorted(missing)}.")
-        return made
-
-    def __str__(self) -> str:
-        return type(self).__name__.lower()
-
-    @property
-    def columns(self) -> list[str]:
-        return self.db.sql(f"FROM {self}").columns
-
-    def rows(self, query: str, *parameters: object) -> list[tuple[Any, ...]]:
-        return self.db.execute(query, parameters).fetchall()
-
-    def count(self, condition: str = "true", *parameters: object) -> int:
-        return int(self.rows(f"SELECT count(*) FROM {self} WHERE {condition}", *parameters)[0][0])
+from photograde.store.relation import Relation
 
 
 class Photos(Relation):

@@ -5,8 +5,9 @@ It reads the tables `stamps`, `found` (the destination's files) and `beside` (th
 
 from photograde.curation.export.plan import Planned
 from photograde.engine.outages import IS_UNREACHED_SQL
-from photograde.engine.relations import Decided, Relation
+from photograde.engine.relations import Decided
 from photograde.engine.run import Run
+from photograde.store.relation import Relation
 
 # `is_final` marks what was once part of a complete export, and `is_spare` what stays though no
 # longer planned. Exports by 0.2.0 have only the first three columns.

@@ -10,7 +10,7 @@ from photograde.curation.export.formats.lists import exported_name
 from photograde.curation.export.listing import load_listing
 from photograde.curation.short_names import ENDINGS, Room
 from photograde.engine.outages import IS_UNJUDGED_SQL
-from photograde.engine.relations import Decided, Relation
+from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
@@ -27,6 +27,7 @@ from photograde.sources.path_list import read_path_list
 from photograde.sources.registry import folder_source
 from photograde.store.catalog import literal
 from photograde.store.entry import NOT_AN_IMAGE, SHARD
+from photograde.store.relation import Relation
 
 _PASSWORD = re.compile(r"(?<=://)[^/]*@")
 # A path that `safe_name` would change.

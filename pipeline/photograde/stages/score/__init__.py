@@ -54,6 +54,8 @@ class Scoring(NamedTuple):
     summary: ScoreSummary
     scored: Scored
     results: Results
+    # Without their scores, which spares a join.
+    photos: Photos
     carried: Carried | None = None
 
 
@@ -129,7 +131,7 @@ def score_source(
         if dry_run:
             planned = plan_only(run, scorer.views).to_dict()
             return ScoreSummary(**planned, model=chosen.name, direction=chosen.direction)
-        summary, _, results, _ = score_run(run, scorer, columns=columns)
+        summary, _, results, *_ = score_run(run, scorer, columns=columns)
         if table is not None:
             write_table(run.catalog.db.sql(f"FROM {results} ORDER BY path"), table, run.scratch)
         return replace(summary, out=table.url if table else None)
@@ -158,11 +160,11 @@ def score_run(
         worst=_worst(scored, scorer.model),
     )
     if wish is None:
-        return Scoring(summary, scored, results)
+        return Scoring(summary, scored, results, photos)
     carried = carry(run, photos, wish, results.columns)
     ours = ", ".join(f"photo.{identifier(name)}" for name in results.columns)
     query = with_carried(f"(SELECT {ours} FROM {scored} AS photo)", carried)
-    return Scoring(summary, scored, Results.create(photos.db, query), carried)
+    return Scoring(summary, scored, Results.create(photos.db, query), photos, carried)
 
 
 def with_carried(rows: str, carried: Carried | None) -> str:
