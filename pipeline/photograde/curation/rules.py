@@ -11,7 +11,7 @@ from photograde.engine.relations import (
 )
 from photograde.errors import PhotogradeError
 from photograde.features.view import split_names
-from photograde.matching.levels import Level
+from photograde.matching import Level
 from photograde.models.flags.thresholds import known_flag
 
 # In the order in which they apply. A photo's reason is the first that drops it.

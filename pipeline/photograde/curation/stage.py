@@ -15,7 +15,6 @@ from photograde.curation.export.destination import CutOptions, Destination
 from photograde.curation.export.listing import names_in
 from photograde.curation.export.stage import export_kept
 from photograde.curation.leftovers import clearing_leftovers
-from photograde.curation.other_source import open_other
 from photograde.curation.rules import REASONS, Rules
 from photograde.curation.short_names import Room
 from photograde.curation.targets import SourceGuard
@@ -29,7 +28,7 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location, Options, Place, place_beside
 from photograde.filesystems.model_files import open_model
 from photograde.images.limits import DEFAULT_LIMITS
-from photograde.matching.levels import Level
+from photograde.matching import Level, open_other
 from photograde.models.flags.thresholds import FLAGS, Thresholds
 from photograde.models.scorer import Scorer
 from photograde.sources.selection import Patterns

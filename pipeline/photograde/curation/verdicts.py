@@ -5,10 +5,7 @@ from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
 from photograde.engine.planning.aliases import find_aliases
 from photograde.engine.relations import Aliases, Decided, Overruled
 from photograde.engine.run import Run
-from photograde.matching import find_duplicates
-from photograde.matching.corpus import Corpus
-from photograde.matching.leaks import find_seen
-from photograde.matching.reasons import explanations
+from photograde.matching import Corpus, explanations, find_duplicates, find_leaks
 from photograde.stages.score import FOLDER_SQL, Scoring, worst_first
 from photograde.store.catalog import literal
 from photograde.store.relation import Relation
@@ -48,15 +45,16 @@ def apply_rules(
     left = f"id_0 IN (SELECT id_0 FROM {judged} WHERE reason IS NULL)"
     uncompared = 0
     if other is not None:
-        seen, uncompared = find_seen(run, scored, left, other, rules.level)
+        seen = find_leaks(run, scored, left, other, rules.level)
+        uncompared += seen.uncompared
         db.execute(f"""
             UPDATE {judged} SET reason = 'seen', seen_as = found.seen_as, match = found.match
             FROM {seen} AS found WHERE {judged}.id_0 = found.id_0
         """)
     if rules.dedupe:
         # Among what is left, so that the photo that a copy gives way to is one that stays.
-        duplicates, more = find_duplicates(run, scored, left, level=rules.level, aliases=aliases)
-        uncompared += more
+        duplicates = find_duplicates(run, scored, left, level=rules.level, aliases=aliases)
+        uncompared += duplicates.uncompared
         db.execute(f"""
             UPDATE {judged} SET reason = 'duplicate', original = copy_group, match = found.match
             FROM {duplicates} AS found

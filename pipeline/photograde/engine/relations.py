@@ -4,6 +4,7 @@ A step takes the handle of what it reads, so it cannot run before that exists. P
 their stored form throughout.
 """
 
+from dataclasses import dataclass
 from typing import ClassVar
 
 from photograde.store.relation import Relation
@@ -50,7 +51,13 @@ class Aliases(Relation):
     COLUMNS = ("path", "id_0", "is_link", "main_path", "main_id")
 
 
-class Duplicates(Relation):
+@dataclass(frozen=True)
+class Compared(Relation):
+    # How many look-alikes could not be fetched to compare. Those count as different.
+    uncompared: int = 0
+
+
+class Duplicates(Compared):
     """A row for each photo that has a copy.
 
     `copy_group` is the `id_0` of the photo to keep. Every other member is a copy, an edit or
@@ -60,7 +67,7 @@ class Duplicates(Relation):
     COLUMNS = ("id_0", "copy_group", "why", "match")
 
 
-class Seen(Relation):
+class Seen(Compared):
     """A row for each photo that matches one in another source, whose whole name is `seen_as`."""
 
     COLUMNS = ("id_0", "seen_as", "match")

@@ -1,9 +1,14 @@
-"""Groups copies, and picks the one to keep.
+"""Which photos are copies, edits or shots of one another, and which of them stays.
 
-Stored hashes and sketches propose chains of look-alikes. Each chain is then fetched and judged
-on its pixels, once: the store keeps the verdicts.
+What the store holds proposes `candidates`. Those are fetched and put to the `comparisons`, and
+`choice` says which of a match gives way. The store keeps the verdicts, so this is done once.
 """
 
+from photograde.matching.corpus import Corpus
 from photograde.matching.groups import find_duplicates
+from photograde.matching.leaks import find_leaks
+from photograde.matching.levels import Level
+from photograde.matching.other_source import open_other
+from photograde.matching.reasons import explanations
 
-__all__ = ["find_duplicates"]
+__all__ = ["Corpus", "Level", "explanations", "find_duplicates", "find_leaks", "open_other"]

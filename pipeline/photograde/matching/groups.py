@@ -1,7 +1,7 @@
 """From a run's photos to its groups: of copies, then of edits, then of shots."""
 
 import logging
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -23,12 +23,6 @@ log = logging.getLogger("photograde")
 _MERIT_SQL = f"if(direction = {literal(direction_name(True))}, score, -score)::DOUBLE"
 
 
-class Grouping(NamedTuple):
-    duplicates: Duplicates
-    # How many look-alikes could not be fetched to compare. Those count as different.
-    uncompared: int
-
-
 def find_duplicates(
     run: Run,
     scored: Scored,
@@ -36,7 +30,7 @@ def find_duplicates(
     is_late: str = "false",
     level: Level = Level.COPIES,
     aliases: Aliases | None = None,
-) -> Grouping:
+) -> Duplicates:
     """Of the photos that meet the condition `among`. Late copies give way to the rest."""
     aliases = aliases or find_aliases(run, scored)
     among = f"{among} AND id_0 NOT IN (SELECT id_0 FROM {aliases} WHERE id_0 <> main_id)"
@@ -65,7 +59,7 @@ def find_duplicates(
         WHERE alias.id_0 <> main_id AND loser.id_0 <> copy_group
     """)
     warn_of_uncompared(uncompared)
-    return Grouping(duplicates, uncompared)
+    return replace(duplicates, uncompared=uncompared)
 
 
 def _with_losses(duplicates: Duplicates, level: Level) -> Duplicates:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -23,10 +24,8 @@ from photograde.wording import counted
 log = logging.getLogger("photograde")
 
 
-def find_seen(
-    run: Run, photos: Photos, among: str, other: Corpus, level: Level
-) -> tuple[Seen, int]:
-    """Also gives how many doubtful pairs could not be fetched to compare."""
+def find_leaks(run: Run, photos: Photos, among: str, other: Corpus, level: Level) -> Seen:
+    """Of the photos that meet the condition `among`."""
     own = Corpus.of(run, photos, among)
     _refuse_itself(own, other)
     by_digest = np.argsort(other.digests)
@@ -56,7 +55,7 @@ def find_seen(
     """
     leaks = Seen.create(photos.db, query)
     _spare_shared_files(own, other, leaks)
-    return leaks, uncompared
+    return replace(leaks, uncompared=uncompared)
 
 
 def _spare_shared_files(own: Corpus, other: Corpus, leaks: Seen) -> None:

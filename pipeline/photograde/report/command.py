@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from photograde.engine.settings import EVERY_PHOTO, Reading, option_for
 from photograde.filesystems.location import Location, Options, Place
-from photograde.matching.levels import Level
+from photograde.matching import Level
 from photograde.models.flags.thresholds import Thresholds
 from photograde.models.library import bundled_names
 

@@ -18,8 +18,7 @@ from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place, place_beside
 from photograde.filesystems.model_files import open_model
 from photograde.images.limits import DEFAULT_LIMITS
-from photograde.matching import find_duplicates
-from photograde.matching.levels import Level
+from photograde.matching import Level, find_duplicates
 from photograde.models.flags.thresholds import Thresholds
 from photograde.models.scorer import Scorer
 from photograde.report.command import CommandLine, curate_command
@@ -120,8 +119,8 @@ def write_report(
         if not refresh and not thresholds:
             scorer = _within_store(run, scorer)
         summary, scored, *_ = score_run(run, scorer, refresh)
-        duplicates, uncompared = find_duplicates(run, scored, level=level)
-        summary = short_of(summary, Shortfall.UNCOMPARED, uncompared)
+        duplicates = find_duplicates(run, scored, level=level)
+        summary = short_of(summary, Shortfall.UNCOMPARED, duplicates.uncompared)
         named_store, options = None if store is None else summary.store, storage_options or {}
         command = curate_command(
             source, named_store, model, thresholds or {}, refresh, options, reading, level

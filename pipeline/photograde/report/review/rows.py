@@ -5,7 +5,7 @@ from typing import Any
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
 from photograde.engine.relations import Duplicates, Ranked, Scored
 from photograde.filesystems.names import from_stored
-from photograde.matching.reasons import explanations
+from photograde.matching import explanations
 
 MOST_PHOTOS = 100_000
 # Past the limit, so many of a group come along with any member. All of one might fill the site.
