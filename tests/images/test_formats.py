@@ -13,8 +13,8 @@ from photograde.images import limits
 from photograde.images.decoder import HEIF_MISSING, Limits, check_header, decode, looks_like_image
 from photograde.images.formats import heif
 from photograde.images.inputs import load
+from photograde.images.kinds import Kind, kind_of
 from photograde.images.sizes import to_size
-from photograde.sources.kinds import Kind, kind_of
 from tests.images import files
 from tests.images.files import PHOTO, distance, pixels_of, saved, status_of
 from tests.support.photos import encode, samples

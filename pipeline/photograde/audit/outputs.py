@@ -13,7 +13,7 @@ from photograde.audit.summary import AuditSummary
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, place_beside
-from photograde.sources.kinds import Kind, kind_of
+from photograde.images.kinds import Kind, kind_of
 
 log = logging.getLogger("photograde")
 

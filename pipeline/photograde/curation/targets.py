@@ -14,10 +14,10 @@ from photograde.filesystems.clouds import AZURE, GOOGLE
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, is_on_the_web, is_url
 from photograde.filesystems.names import from_stored, to_stored
+from photograde.images.kinds import Kind, kind_of
 from photograde.layouts.sidecars import owners_of, stems_of
 from photograde.sources.base import Listed
 from photograde.sources.containers.parquet_role import holds_photos
-from photograde.sources.kinds import Kind, kind_of
 from photograde.sources.registry import folder_source
 
 _ONE_SPELLING = dict.fromkeys(GOOGLE, GOOGLE[0]) | dict.fromkeys(AZURE, AZURE[0])

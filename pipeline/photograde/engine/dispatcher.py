@@ -17,8 +17,8 @@ from distributed import Future
 
 from photograde.engine.cluster.requirements import WorkerRequirements
 from photograde.engine.decoders.pool import warm_up
-from photograde.engine.extract_task import Extracted, extract_batch, extract_part, split_shard
-from photograde.engine.planning.open_containers import OpenShards, PartJob
+from photograde.engine.extract_task import Extracted, extract_batch, extract_part, split_container
+from photograde.engine.planning.open_containers import OpenContainers, PartJob
 from photograde.engine.planning.plan import Plan, read_block
 from photograde.engine.progress import Progress
 from photograde.engine.reads.containers import Split, listed_as
@@ -36,8 +36,8 @@ _TASK_SECONDS = 2.0
 _FIRST_BATCH_PHOTOS = 4
 _BATCH_PHOTOS = 256
 _BATCH_BYTES = 96 * 2**20
-# A larger shard is split even when there is other work, or a killed run would lose too much.
-_WHOLE_SHARD_BYTES = 2**30
+# A larger container is split even when there is other work, or a killed run would lose too much.
+_WHOLE_CONTAINER_BYTES = 2**30
 # Commits come quickly at first, so that a short run loses little, and then make fewer segments.
 _FIRST_COMMIT_SECONDS = 2.0
 _COMMIT_SECONDS = 30.0
@@ -76,7 +76,7 @@ class Dispatcher:
         self._listing = True
         self._blocks: deque[Iterator[Wanted]] = deque()
         self._unopened: deque[Wanted] = deque()
-        self._shards = OpenShards()
+        self._containers = OpenContainers()
         self._splitting: dict[Future[Any], Batch] = {}
         self._extracting: dict[Future[Any], _Task] = {}
         self._finished: dict[Future[Any], _Task] = {}
@@ -106,7 +106,7 @@ class Dispatcher:
 
     @property
     def _is_counted(self) -> bool:
-        return not self._listing and self._opened == self._plan.wanted_shards
+        return not self._listing and self._opened == self._plan.wanted_containers
 
     def _list(self) -> None:
         try:
@@ -160,7 +160,7 @@ class Dispatcher:
             self._finished[event] = task
             self._done += task.photos
             if task.job:
-                self._shards.note_finished(task.job)
+                self._containers.note_finished(task.job)
             per_thread = self._done / max(self._thread_seconds, 1e-3)
             limit = min(_BATCH_PHOTOS, 2 * self._batch_photos)
             self._batch_photos = max(1, min(limit, round(per_thread * _TASK_SECONDS)))
@@ -168,8 +168,8 @@ class Dispatcher:
     def _submit_batches(self) -> None:
         submit = self._run.cluster.submit
         while len(self._extracting) + len(self._splitting) < max(1, self._window):
-            if self._shards.waiting:
-                job = self._shards.waiting.popleft()
+            if self._containers.waiting:
+                job = self._containers.waiting.popleft()
                 future = submit(extract_part, self._needs_for(job.batch), job)
                 self._extracting[future] = _Task(job.part.photos, job)
             elif self._unopened:
@@ -178,7 +178,7 @@ class Dispatcher:
                 if unsplit := self._unsplit(batch.objects[0]):
                     self._open(batch, unsplit)
                     continue
-                future = submit(split_shard, needs, batch, priority=1)
+                future = submit(split_container, needs, batch, priority=1)
                 self._splitting[future] = batch
             elif objects := self._next_batch():
                 batch = self._batch(objects)
@@ -195,16 +195,16 @@ class Dispatcher:
         self._sent_bytes += sum(each.size for each in objects)
         return Batch(self._run_id, self._run.source, self._views, self._run.limits, objects)
 
-    def _unsplit(self, shard: Wanted) -> Split | None:
+    def _unsplit(self, container: Wanted) -> Split | None:
         """While there is plenty for every thread, a tar file is not worth a pass to split it."""
         share = (self._plan.wanted_bytes - self._sent_bytes) // (2 * max(1, self._threads))
-        if shard.stored_parts or not 0 < shard.size <= min(share, _WHOLE_SHARD_BYTES):
+        if container.stored_parts or not 0 < container.size <= min(share, _WHOLE_CONTAINER_BYTES):
             return None
-        whole = container_of(shard.path).whole(listed_as(shard))
-        return None if whole is None else Split(shard, [whole])
+        whole = container_of(container.path).whole(listed_as(container))
+        return None if whole is None else Split(container, [whole])
 
     def _open(self, batch: Batch, split: Split) -> None:
-        self._members += self._shards.add(batch, split) - 1
+        self._members += self._containers.add(batch, split) - 1
         self._opened += 1
 
     def _needs_for(self, batch: Batch) -> WorkerRequirements:
@@ -243,15 +243,15 @@ class Dispatcher:
         return objects
 
     def _submit_segment(self) -> None:
-        if not self._finished and not self._shards.entries:
+        if not self._finished and not self._containers.entries:
             return
         self._sequence += 1
-        own = Rows.of([(entry, {}) for entry in self._shards.entries.values()])
+        own = Rows.of([(entry, {}) for entry in self._containers.entries.values()])
         future = self._run.cluster.submit(
             write_rows, self._run.store.location, self._sequence, own, *self._finished, priority=1
         )
         self._writing[future] = list(self._finished.values())
-        self._finished, self._shards.entries = {}, {}
+        self._finished, self._containers.entries = {}, {}
         future.add_done_callback(self._events.put)
         self._last_commit = time.monotonic()
         self._commit_after = min(2 * self._commit_after, _COMMIT_SECONDS)
@@ -263,7 +263,7 @@ class Dispatcher:
         self.written.append(segment.name)
         for task, (photos, fault) in zip(tasks, outcomes, strict=True):
             if task.job:
-                self._shards.note_committed(task.job, fault)
+                self._containers.note_committed(task.job, fault)
                 self._done += photos - task.photos
                 self._members += photos - task.photos
 

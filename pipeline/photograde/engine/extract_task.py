@@ -33,7 +33,7 @@ def extract_batch(needs: WorkerRequirements, batch: Batch) -> Extracted:
     return Extracted(_rows(_measure(fetch_all(batch), batch.views)), len(batch.objects))
 
 
-def split_shard(needs: WorkerRequirements, batch: Batch) -> Split:
+def split_container(needs: WorkerRequirements, batch: Batch) -> Split:
     needs.check()
     return split(batch)
 

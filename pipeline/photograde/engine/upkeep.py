@@ -13,7 +13,7 @@ from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.store.catalog import Catalog
 from photograde.store.compaction import merge, sweep
-from photograde.store.entry import DELETED, NOT_AN_IMAGE, SHARD
+from photograde.store.entry import CONTAINER, DELETED, NOT_AN_IMAGE
 from photograde.store.log import FORMAT_VERSION, HEADER, Store, stored_source
 from photograde.store.verification import verify
 
@@ -43,7 +43,7 @@ def store_info(place: Place, options: Options | None) -> dict[str, Any]:
     ):
         statuses = catalog.db.execute(f"""
             SELECT status, count(*) FROM {current}
-            WHERE is_last AND status NOT IN ('{DELETED}', '{NOT_AN_IMAGE}', '{SHARD}')
+            WHERE is_last AND status NOT IN ('{DELETED}', '{NOT_AN_IMAGE}', '{CONTAINER}')
             GROUP BY ALL ORDER BY ALL
         """).fetchall()
         stacks = catalog.db.execute(f"""

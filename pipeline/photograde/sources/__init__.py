@@ -1,4 +1,4 @@
-"""Listing and reading folders, buckets, lists and shards."""
+"""Listing and reading folders, buckets, lists and URLs."""
 
 import os
 import re
@@ -7,12 +7,12 @@ from typing import NamedTuple
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, is_on_the_web
+from photograde.images.kinds import Kind, kind_of
 from photograde.sources.base import Source
 from photograde.sources.containers import is_container
 from photograde.sources.containers.parquet_choice import WithImageColumn
 from photograde.sources.containers.parquet_role import holds_photos
 from photograde.sources.inventory import InventorySource
-from photograde.sources.kinds import Kind, kind_of
 from photograde.sources.list_source import LIST_SUFFIXES, ListSource
 from photograde.sources.registry import folder_source
 

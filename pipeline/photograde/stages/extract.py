@@ -14,6 +14,7 @@ from photograde.engine import outages
 from photograde.engine.decoders.memory_budget import OVER_BUDGET
 from photograde.engine.dispatcher import Dispatcher
 from photograde.engine.measurement import NOT_MEASURED
+from photograde.engine.planning.absent_containers import ABSENT_CONTAINER
 from photograde.engine.planning.plan import Plan
 from photograde.engine.planning.upgrades import announce_rereading
 from photograde.engine.relations import Photos
@@ -25,12 +26,11 @@ from photograde.filesystems.location import Options, Place
 from photograde.images.decoder import HEIF_MISSING, RAW_MISSING
 from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.library import bundled_model
-from photograde.sources.containers.shard_ranges import ABSENT_SHARD
 from photograde.sources.selection import Patterns
 from photograde.stages.shortfalls import Shortfall, short_of
 from photograde.stages.summaries import ExtractSummary
 from photograde.store.compaction import tidy
-from photograde.store.entry import DELETED, MISSING, NOT_AN_IMAGE, SHARD
+from photograde.store.entry import CONTAINER, DELETED, MISSING, NOT_AN_IMAGE
 from photograde.store.manifest import Rows
 from photograde.store.segments import write_segment
 from photograde.wording import agreeing, counted
@@ -153,7 +153,7 @@ def _only_chosen(plan: Plan) -> str:
 def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extraction:
     db = run.catalog.db
     with run.catalog.photos(views) as stored:
-        query = f"FROM {stored} AS photo {join} WHERE status NOT IN ('{DELETED}', '{SHARD}')"
+        query = f"FROM {stored} AS photo {join} WHERE status NOT IN ('{DELETED}', '{CONTAINER}')"
         photos = Photos.create(db, query)
     counts = db.execute(f"""
         SELECT status, count(*), count(*) FILTER (path IN (FROM fresh))
@@ -193,7 +193,7 @@ def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extr
 
 
 def plan_only(run: Run, views: tuple[View, ...]) -> ExtractSummary:
-    """Reads no photo and writes nothing. A shard, or a file of unknown kind, counts as one."""
+    """Reads no photo and writes nothing. A container, or an unknown file, counts as one."""
     announce_rereading(run, views)
     plan = Plan(run, views)
     plan.make(Path.unlink)
@@ -263,7 +263,7 @@ def _advice(photos: Photos, totals: dict[str, int]) -> list[str]:
             f"{counted(count, 'does', 'do')} not exist. "
             "Paths in a list are relative to the list's folder."
         )
-    if count := _with_detail(photos, ABSENT_SHARD):
+    if count := _with_detail(photos, ABSENT_CONTAINER):
         advice.append(
             f"{count:,} of the shards {agreeing(count, 'does', 'do')} not exist. "
             f"Narrow the range, or --exclude {agreeing(count, 'it', 'them')}."

@@ -176,7 +176,7 @@ class Catalog:
     def latest(self, aggregates: dict[str, str], entries: str = "entries") -> Iterator[str]:
         """For each path: `version_hash`, `newest`, and aggregates over that version's entries.
 
-        The aggregates should be numbers: DuckDB can then spill them to disk. Members of a shard
+        The aggregates should be numbers: DuckDB can then spill them to disk. A container's members
         that once shared a path are told apart by `offset`.
         """
         inner = "".join(f", {sql} AS {name}" for name, sql in aggregates.items())

@@ -8,7 +8,8 @@ from photograde.images.decoder import Limits
 # Statuses that the manifest needs and no table shows.
 DELETED = "deleted"
 NOT_AN_IMAGE = "skipped"
-SHARD = "shard"
+# Stores call a container a shard, here and in the column of that name.
+CONTAINER = "shard"
 # The detail for what a list names and is not there. Running again would not help.
 MISSING = "there is no such file"
 # The version of such an entry.

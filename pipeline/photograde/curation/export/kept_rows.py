@@ -15,7 +15,7 @@ from photograde.engine.run import Run
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, is_url
 from photograde.filesystems.names import from_stored, to_stored
-from photograde.sources.kinds import Kind, kind_of
+from photograde.images.kinds import Kind, kind_of
 from photograde.sources.list_source import ListSource
 from photograde.sources.path_list import open_path_list
 from photograde.tables.rows import Row

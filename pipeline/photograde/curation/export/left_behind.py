@@ -12,9 +12,9 @@ from photograde.engine.run import Run
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
+from photograde.images.kinds import Kind, is_litter, kind_of
 from photograde.layouts.sidecars import ANY_ENDING, SIDECAR_ENDING
 from photograde.sources.base import Listed
-from photograde.sources.kinds import Kind, is_litter, kind_of
 from photograde.store.log import belongs_to_a_store
 from photograde.tables.writer import write_table
 

@@ -26,7 +26,7 @@ from photograde.sources.list_source import ListSource
 from photograde.sources.path_list import read_path_list
 from photograde.sources.registry import folder_source
 from photograde.store.catalog import literal
-from photograde.store.entry import NOT_AN_IMAGE, SHARD
+from photograde.store.entry import CONTAINER, NOT_AN_IMAGE
 from photograde.store.relation import Relation
 
 _PASSWORD = re.compile(r"(?<=://)[^/]*@")
@@ -86,7 +86,7 @@ def plan(run: Run, decided: Decided, unread: Unread, target: Location) -> Planne
         _add_list(run, decided)
     else:
         _add_loose(run, decided, unread)
-        _add_shards_without_images(run)
+        _add_tars_without_images(run)
     keeps_empty = source.folder.protocol == target.protocol == "s3" and not source.lists_by_name
 
     def name_of(path: str) -> str:
@@ -189,18 +189,19 @@ def _add_loose(run: Run, decided: Decided, unread: Unread) -> None:
     """)
 
 
-def _add_shards_without_images(run: Run) -> None:
-    """They have no row, but a range of names such as `{000..099}` needs every shard."""
+def _add_tars_without_images(run: Run) -> None:
+    """They have no row, but a range of names such as `{000..099}` needs every file."""
     db, selection = run.catalog.db, run.selection
-    shards = f"""
+    tars = f"""
         SELECT path, version FROM beside
-        SEMI JOIN (FROM entries WHERE status = '{SHARD}' AND shard IS NULL) USING (path, version)
+        SEMI JOIN (FROM entries WHERE status = '{CONTAINER}' AND shard IS NULL)
+            USING (path, version)
         WHERE regexp_matches(path, {_ending_in(Tar())})
             AND path NOT IN (SELECT path FROM export_files)
     """
     if selection.count or not run.store.exists:
         return
-    for path, version in db.execute(shards).fetchall():
+    for path, version in db.execute(tars).fetchall():
         if selection.draw(from_stored(path)) <= selection.highest_draw:
             row = "'container', $1, NULL, $2, NULL, $1, ''"
             db.execute(f"INSERT INTO export_files VALUES ({row})", [path, version])
@@ -212,11 +213,11 @@ def without_images(run: Run, planned: Planned) -> list[str]:
         return []
     rows = planned.rows(f"""
         SELECT path FROM entries
-        WHERE status = '{SHARD}' AND shard IS NULL AND path NOT IN (SELECT path FROM {planned})
+        WHERE status = '{CONTAINER}' AND shard IS NULL AND path NOT IN (SELECT path FROM {planned})
             AND ({run.source.lists_by_name} OR path IN (SELECT path FROM beside))
             AND path NOT IN (
                 SELECT shard FROM entries
-                WHERE shard IS NOT NULL AND status NOT IN ('{SHARD}', '{NOT_AN_IMAGE}')
+                WHERE shard IS NOT NULL AND status NOT IN ('{CONTAINER}', '{NOT_AN_IMAGE}')
             )
         ORDER BY path
     """)

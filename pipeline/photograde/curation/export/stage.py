@@ -37,7 +37,7 @@ _OUTAGE_FILES = 128
 
 @dataclass
 class Exported:
-    """Counts of files. A shard, a zip, a Parquet file or a list is one file."""
+    """Counts of files. A container or a list is one file."""
 
     to: str
     written: int = 0

@@ -44,8 +44,8 @@ def identities(source: Source, photos: pa.Table) -> pa.Table:
     """From the columns of `PLACE`: `path`, the `file` that it leads to, and `is_link`."""
     identify = lru_cache(1)(source.identify)
 
-    def row(path: str, shard: str | None, offset: int | None) -> tuple[str, str, bool]:
-        file, is_link = identify(from_stored(shard or path))
+    def row(path: str, container: str | None, offset: int | None) -> tuple[str, str, bool]:
+        file, is_link = identify(from_stored(container or path))
         return path, ascii((file, offset)), is_link
 
     batches = (

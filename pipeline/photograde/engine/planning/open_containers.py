@@ -28,7 +28,7 @@ class _Open:
     fault: Entry | None = None
 
 
-class OpenShards:
+class OpenContainers:
     def __init__(self) -> None:
         self.waiting: deque[PartJob] = deque()
         # Containers' own entries, for the next segment.
@@ -59,11 +59,11 @@ class OpenShards:
         if job.is_only_part:
             return
         path = job.batch.objects[0].path
-        shard = self._open[path]
-        shard.parts_left -= 1
+        container = self._open[path]
+        container.parts_left -= 1
         # A fault that may pass comes first, so that the next run tries again.
-        if fault and (shard.fault is None or fault.decided_by is None):
-            shard.fault = fault
-        if not shard.parts_left:
-            self.entries[path] = shard.fault or read_whole(shard.batch)
+        if fault and (container.fault is None or fault.decided_by is None):
+            container.fault = fault
+        if not container.parts_left:
+            self.entries[path] = container.fault or read_whole(container.batch)
             del self._open[path]

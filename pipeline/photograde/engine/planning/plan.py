@@ -10,8 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from photograde.engine.planning.absent_containers import with_absent_containers
+from photograde.engine.planning.closed_containers import ContainerFilter
 from photograde.engine.planning.stored_containers import (
-    IS_SHARD,
+    IS_CONTAINER,
     by_todays_rules,
     stored_parts,
     whole_views,
@@ -24,11 +26,9 @@ from photograde.features.view import View
 from photograde.filesystems.faults import explained
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.filesystems.read_ahead import ahead
+from photograde.images.kinds import Kind, kind_of
 from photograde.sources.base import Listed
 from photograde.sources.containers import is_container
-from photograde.sources.containers.closed import ContainerFilter
-from photograde.sources.containers.shard_ranges import with_absent_shards
-from photograde.sources.kinds import Kind, kind_of
 from photograde.sources.selection import LEFT_OUT
 from photograde.store.catalog import literal, parquet, parquet_folder
 from photograde.store.entry import DELETED
@@ -66,7 +66,7 @@ class Plan:
         self._highest_draw = run.selection.highest_draw
         self.stop = threading.Event()
         self.candidates = self.skipped = self.wanted = self.wanted_bytes = 0
-        self.unseen_folders = self.wanted_shards = self.left_closed = 0
+        self.unseen_folders = self.wanted_containers = self.left_closed = 0
         run.catalog.db.execute(f"CREATE VIEW listing AS FROM {parquet_folder(self._folder)}")
 
     @property
@@ -119,10 +119,10 @@ class Plan:
     def _objects(self) -> Iterator[Listed]:
         source, only = self._run.source, self._run.only
         if only is None:
-            return with_absent_shards(source.walk(self._note_unlisted), self._run.selection)
+            return with_absent_containers(source.walk(self._note_unlisted), self._run.selection)
         found = filter(None, ahead(source.stat, only, 0 if source.location.is_local else 16))
         is_range = only == tuple(self._run.selection.numbered)
-        return with_absent_shards(found, self._run.selection) if is_range else found
+        return with_absent_containers(found, self._run.selection) if is_range else found
 
     def _note_unlisted(self, folder: str) -> None:
         self._unlisted.append(to_stored(folder))
@@ -179,13 +179,13 @@ class Plan:
         limits = self._run.limits
         lasting = {limits.decided_by(each) for each in Status if each not in PASSING_STATUSES}
         holds = f"decided_by IN ({', '.join(map(literal, lasting))})"
-        shard_holds = by_todays_rules("path", self._run.source, limits)
+        container_holds = by_todays_rules("path", self._run.source, limits)
         bits = " + ".join(
             f"{1 << index} * list_contains(stacks, {literal(view.key)})::INTEGER"
             for index, view in enumerate(self._views)
         )
         stored = f"""
-            CASE WHEN {IS_SHARD} THEN {whole_views(self._views, shard_holds)}
+            CASE WHEN {IS_CONTAINER} THEN {whole_views(self._views, container_holds)}
             ELSE {still_true(bits, holds)} END
         """
         listed = f"""(
@@ -214,13 +214,13 @@ class Plan:
             query = f"FROM {distinct} LEFT JOIN {parts} AS parts USING (path) ORDER BY path"
             catalog.write(query, block)
         with catalog.cursor() as db:
-            [(count, size, shards)] = db.execute(f"""
-                SELECT count(*), coalesce(sum(size), 0), count(*) FILTER ({IS_SHARD})
+            [(count, size, containers)] = db.execute(f"""
+                SELECT count(*), coalesce(sum(size), 0), count(*) FILTER ({IS_CONTAINER})
                 FROM {parquet(block)}
             """).fetchall()
         self.wanted += count
         self.wanted_bytes += size
-        self.wanted_shards += shards
+        self.wanted_containers += containers
         return block
 
     def deletions(self) -> Iterator[pa.Table]:
@@ -241,7 +241,7 @@ class Plan:
                 SELECT max(id) AS id FROM {absent}
                 WHERE NOT EXISTS (FROM unlisted WHERE starts_with(path, folder)) GROUP BY path
             """) as removed,
-            # What a replaced shard held, and its new version does not.
+            # What a replaced container held, and its new version does not.
             catalog.step("""
                 SELECT max(id) AS id FROM entries AS member JOIN (
                     SELECT path AS shard, arg_max(version, id) AS newest FROM entries

@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from photograde.engine.reads.containers import shard_rules
+from photograde.engine.reads.containers import container_rules
 from photograde.engine.run import Run
 from photograde.features.view import View
 from photograde.images.limits import Limits
 from photograde.sources.base import Source
 from photograde.sources.containers import CONTAINERS
 from photograde.store.catalog import literal
-from photograde.store.entry import SHARD
+from photograde.store.entry import CONTAINER
 
 
 def _ends_in(column: str, endings: Sequence[str]) -> str:
@@ -19,13 +19,14 @@ def _ends_in(column: str, endings: Sequence[str]) -> str:
     return f"regexp_matches({column}, {literal(pattern)})"
 
 
-IS_SHARD = _ends_in("path", [ending for each in CONTAINERS for ending in each.endings])
+IS_CONTAINER = _ends_in("path", [ending for each in CONTAINERS for ending in each.endings])
 
 
 def by_todays_rules(column: str, source: Source, limits: Limits) -> str:
     """Whether an entry was decided as it would be now. `column` names its container."""
     cases = " ".join(
-        f"WHEN {_ends_in(column, each.endings)} THEN {literal(shard_rules(each, source, limits))}"
+        f"WHEN {_ends_in(column, each.endings)} "
+        f"THEN {literal(container_rules(each, source, limits))}"
         for each in CONTAINERS
     )
     return f"coalesce(decided_by = CASE {cases} END, false)"
@@ -46,19 +47,19 @@ def whole_views(views: Sequence[View], holds: str) -> str:
 @contextmanager
 def stored_parts(run: Run, wanted: str, bits: str) -> Iterator[str]:
     """For each wanted container, the parts that hold its missing views. `bits` gives an entry's."""
-    shards = f"(FROM {wanted} WHERE {IS_SHARD})"
+    containers = f"(FROM {wanted} WHERE {IS_CONTAINER})"
     holds = by_todays_rules("shard", run.source, run.limits)
     with (
         # Parts from before another version, or a deletion, have been written over.
         run.catalog.step(f"""
-            SELECT path AS shard, shards.version AS listed, missing,
-                coalesce(max(id) FILTER (entries.version <> shards.version), -1) AS since
-            FROM entries JOIN {shards} AS shards USING (path) GROUP BY ALL
+            SELECT path AS shard, containers.version AS listed, missing,
+                coalesce(max(id) FILTER (entries.version <> containers.version), -1) AS since
+            FROM entries JOIN {containers} AS containers USING (path) GROUP BY ALL
         """) as begun,
         run.catalog.step(f"""
             SELECT shard AS path, list(part) AS stored_parts FROM (
                 SELECT shard, path AS part FROM entries JOIN {begun} USING (shard)
-                WHERE status = '{SHARD}' AND id > since GROUP BY shard, path
+                WHERE status = '{CONTAINER}' AND id > since GROUP BY shard, path
                 HAVING arg_max(version = listed AND {holds} AND ({bits}) & missing = missing, id)
             ) GROUP BY shard
         """) as parts,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from photograde.engine.measurement import Photo
+from photograde.engine.planning.absent_containers import ABSENT_CONTAINER
 from photograde.engine.reads.objects import (
     HEAD_BYTES,
     LOOK_FIRST_ABOVE,
@@ -18,6 +19,7 @@ from photograde.engine.reads.objects import (
 from photograde.errors import ImageError, Status
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.images.decoder import Limits, check_header, looks_like_image
+from photograde.images.kinds import Kind, kind_of
 from photograde.sources.base import Listed, ReplacedError, Source
 from photograde.sources.containers import container_of
 from photograde.sources.containers.base import (
@@ -27,11 +29,9 @@ from photograde.sources.containers.base import (
     Part,
     ReadError,
 )
-from photograde.sources.containers.shard_ranges import ABSENT_SHARD
-from photograde.sources.kinds import Kind, kind_of
-from photograde.store.entry import SHARD, Entry
+from photograde.store.entry import CONTAINER, Entry
 
-# Raise it when a shard could give other members or another status than it did.
+# Raise it when a container could give other members or another status than it did.
 _UNPACKING_VERSION = 2
 _FAULTS = (ReadError, ImageError, *DAMAGE)
 
@@ -54,7 +54,7 @@ def split(batch: Batch) -> Split:
         # The user named it, and the listing did not find it.
         entry, _ = begin(batch, wanted)
         if not batch.source.lists_by_name:
-            absent = ImageError(Status.UNAVAILABLE, ABSENT_SHARD)
+            absent = ImageError(Status.UNAVAILABLE, ABSENT_CONTAINER)
             return Split(wanted, [], entry.failed(absent, batch.limits))
         try:
             head = batch.source.read(from_stored(wanted.path), 1)
@@ -76,12 +76,12 @@ class Unpacking:
 
     def __iter__(self) -> Iterator[Photo | Entry]:
         batch, [wanted] = self._batch, self._batch.objects
-        shard, views = begin(batch, wanted)
+        own, views = begin(batch, wanted)
         container = container_of(wanted.path)
         try:
             for member in container.members(batch.source, listed_as(wanted), self._part):
                 entry = replace(
-                    shard,
+                    own,
                     path=f"{wanted.path}/{to_stored(member.name)}",
                     size=member.size,
                     detail=member.detail,
@@ -119,27 +119,27 @@ def _photo_in(member: Member, limits: Limits) -> bytes | None:
 
 
 def _fault(batch: Batch, error: Exception, wanted: Wanted) -> Entry:
-    shard, _ = begin(batch, wanted)
+    own, _ = begin(batch, wanted)
     container = container_of(wanted.path)
     if isinstance(error.__cause__, ReplacedError):
         # However many parts find this, it is no outage.
         error = ImageError(Status.UNAVAILABLE, f"cannot be read: {error.__cause__}")
     elif isinstance(error, ReadError):
-        return unread(batch, shard, error.__cause__ or error)
+        return unread(batch, own, error.__cause__ or error)
     elif not isinstance(error, ImageError):
         is_cut = isinstance(error, EOFError) or "unexpected end" in str(error)
         status = Status.TRUNCATED if is_cut and wanted.size else Status.CORRUPT
         error = ImageError(status, f"the rest of this {container.noun} cannot be read: {error}")
-    entry = shard.failed(error, batch.limits)
-    rules = shard_rules(container, batch.source, batch.limits)
+    entry = own.failed(error, batch.limits)
+    rules = container_rules(container, batch.source, batch.limits)
     return replace(entry, decided_by=entry.decided_by and rules)
 
 
 def read_whole(batch: Batch) -> Entry:
     """The container's own entry, which says that all its photos are in the store."""
     [wanted] = batch.objects
-    rules = shard_rules(container_of(wanted.path), batch.source, batch.limits)
-    return replace(begin(batch, wanted)[0], status=SHARD, decided_by=rules)
+    rules = container_rules(container_of(wanted.path), batch.source, batch.limits)
+    return replace(begin(batch, wanted)[0], status=CONTAINER, decided_by=rules)
 
 
 def part_path(wanted: Wanted, part: Part) -> str:
@@ -152,7 +152,7 @@ def read_part(batch: Batch, part: Part) -> Entry:
     return replace(read_whole(batch), path=part_path(wanted, part), size=0, shard=wanted.path)
 
 
-def shard_rules(container: Container, source: Source, limits: Limits) -> str:
+def container_rules(container: Container, source: Source, limits: Limits) -> str:
     """A container is read again when anything that decided a status inside it changes."""
     inside = (limits.decided_by(each) for each in (Status.TOO_LARGE, Status.UNSUPPORTED))
     rules = (f"unpacking={_UNPACKING_VERSION}", *inside, container.rules(source))

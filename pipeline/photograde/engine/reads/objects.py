@@ -16,9 +16,9 @@ from photograde.filesystems.names import from_stored
 from photograde.filesystems.read_ahead import ahead
 from photograde.filesystems.retries import Fault, cause_of, classify
 from photograde.images.decoder import Limits, check_header, looks_like_image
+from photograde.images.kinds import Kind, kind_of
 from photograde.sources.base import Source
 from photograde.sources.bounds import TooSlowError, in_time
-from photograde.sources.kinds import Kind, kind_of
 from photograde.store.entry import DELETED, GONE, MISSING, NOT_AN_IMAGE, REDIRECTED, Entry
 
 _READS_AT_ONCE = 16

@@ -70,12 +70,12 @@ def read_many(source: Source, photos: Sequence[StoredPhoto], threads: int = 0) -
 
     yield from ahead(read_loose, [photo for photo in photos if photo.shard is None], threads)
     members = sorted((photo for photo in photos if photo.shard), key=lambda each: each.shard or "")
-    for shard, together in groupby(members, lambda each: each.shard or ""):
+    for container, together in groupby(members, lambda each: each.shard or ""):
         at: dict[MemberRange, list[StoredPhoto]] = {}
         for photo in together:
             at.setdefault(MemberRange(photo.offset or 0, photo.size), []).append(photo)
         spots = sorted(at)
-        for spot, data in zip(spots, _read_spots(source, shard, spots), strict=True):
+        for spot, data in zip(spots, _read_spots(source, container, spots), strict=True):
             yield from ((photo, data) for photo in at[spot])
 
 
@@ -91,12 +91,12 @@ def read_unchanged(
 
 
 def _read_spots(
-    source: Source, shard: str, spots: list[MemberRange]
+    source: Source, container: str, spots: list[MemberRange]
 ) -> Iterator[bytes | Exception]:
     left = len(spots)
     try:
         # Whatever its version is now: the photo's digest says whether it has changed.
-        head = source.read(path := from_stored(shard), 1)
+        head = source.read(path := from_stored(container), 1)
         for data in _members(source, Listed(path, head.size, head.version), spots):
             left -= 1
             yield data

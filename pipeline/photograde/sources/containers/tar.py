@@ -11,6 +11,7 @@ from typing import IO, Any, cast
 
 from photograde.errors import ImageError, Status
 from photograde.filesystems.read_ahead import ahead
+from photograde.images.kinds import Kind, kind_of
 from photograde.sources.base import Listed, Source
 from photograde.sources.containers.base import (
     DAMAGE,
@@ -23,7 +24,6 @@ from photograde.sources.containers.base import (
     own_name,
 )
 from photograde.sources.containers.ranged_file import RANGE_BYTES, RangedFile, reaches, read_range
-from photograde.sources.kinds import Kind, kind_of
 
 _GZIP = b"\x1f\x8b"
 _HEADER_BYTES = 16 * 2**10
@@ -38,11 +38,11 @@ _ENDLESS_NUMBER = re.compile(rb"(?<!\d)\d{1000}")
 class _Stream(io.RawIOBase):
     """One version of an object, in ranges: a broken connection then costs one range."""
 
-    def __init__(self, source: Source, shard: Listed, start: int = 0) -> None:
+    def __init__(self, source: Source, file: Listed, start: int = 0) -> None:
         def fetch(start: int) -> bytes:
-            return read_range(source, shard, start, RANGE_BYTES)
+            return read_range(source, file, start, RANGE_BYTES)
 
-        starts = range(start, shard.size, RANGE_BYTES)
+        starts = range(start, file.size, RANGE_BYTES)
         self._ranges = ahead(fetch, starts, 0 if source.location.is_local else 1)
         self._rest = memoryview(b"")
 
@@ -56,8 +56,8 @@ class _Stream(io.RawIOBase):
         return count
 
 
-def _opened(source: Source, shard: Listed) -> "io.BufferedReader[_Stream] | gzip.GzipFile":
-    stream = io.BufferedReader(_Stream(source, shard))
+def _opened(source: Source, file: Listed) -> "io.BufferedReader[_Stream] | gzip.GzipFile":
+    stream = io.BufferedReader(_Stream(source, file))
     return gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == _GZIP else stream
 
 
@@ -147,18 +147,18 @@ def _walk(tape: _Tape) -> Iterator[tuple[Member, int]]:
         raise ValueError(error) from None
 
 
-def members(source: Source, shard: Listed) -> Iterator[Member]:
+def members(source: Source, file: Listed) -> Iterator[Member]:
     """Every file, under the name that its header gives."""
-    return (member for member, _ in _walk(_Tape(_opened(source, shard))))
+    return (member for member, _ in _walk(_Tape(_opened(source, file))))
 
 
-def _is_compressed(source: Source, shard: Listed) -> bool:
-    return read_range(source, shard, 0, len(_GZIP)) == _GZIP
+def _is_compressed(source: Source, file: Listed) -> bool:
+    return read_range(source, file, 0, len(_GZIP)) == _GZIP
 
 
-def _parts(source: Source, shard: Listed) -> Iterator[Part]:
+def _parts(source: Source, file: Listed) -> Iterator[Part]:
     """A part's notes are the new names of its repeated members, by offset."""
-    stream = RangedFile(source, shard, _HEADER_BYTES)
+    stream = RangedFile(source, file, _HEADER_BYTES)
     near = _NEAR_ON_DISK if source.location.is_local else _NEAR_REMOTELY
     uses: Counter[str] = Counter()
     renamed: dict[int, str] = {}
@@ -175,7 +175,7 @@ def _parts(source: Source, shard: Listed) -> Iterator[Part]:
                 photos += 1
                 stream.least = RANGE_BYTES if end < near * len(uses) else _HEADER_BYTES
             stop = end
-    yield Part(start, shard.size, photos, renamed)
+    yield Part(start, file.size, photos, renamed)
 
 
 def _named(member: Member, name: str) -> Member:

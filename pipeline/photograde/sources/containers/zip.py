@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from photograde.errors import ImageError
+from photograde.images.kinds import Kind, kind_of
 from photograde.sources.base import Listed, Source
 from photograde.sources.containers.base import (
     Container,
@@ -24,7 +25,6 @@ from photograde.sources.containers.base import (
 from photograde.sources.containers.ranged_file import RangedFile, reaches
 from photograde.sources.containers.zip_content import ZipContent, damaged
 from photograde.sources.containers.zip_directory import Directory, Record, find_directory, records
-from photograde.sources.kinds import Kind, kind_of
 
 # A local header with a name and extra fields, as a rule. A longer one costs one more request.
 _HEADER_BYTES = 1024

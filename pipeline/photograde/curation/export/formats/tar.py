@@ -1,4 +1,4 @@
-"""A tar shard, sample by sample. A sample is a run of members with one key, as in WebDataset."""
+"""A tar file, sample by sample. A sample is a run of members with one key, as in WebDataset."""
 
 import gzip
 import hashlib
@@ -12,11 +12,11 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from photograde.curation.export.formats.base import ChangedError, Cut
+from photograde.images.kinds import Kind, kind_of
 from photograde.layouts.sidecars import owners_of
 from photograde.sources.containers.base import MemberRange
 from photograde.sources.containers.ranged_file import RangedFile
 from photograde.sources.containers.tar import Tar
-from photograde.sources.kinds import Kind, kind_of
 
 _CHUNK_BYTES = 8 * 2**20
 _SAMPLE_BYTES_IN_MEMORY = 32 * 2**20

@@ -1,4 +1,4 @@
-"""The shards that a range such as `train-{000..099}.tar` names, and a listing lacks."""
+"""The containers that a range such as `train-{000..099}.tar` names, and a listing lacks."""
 
 import logging
 from collections.abc import Iterator
@@ -9,12 +9,12 @@ from photograde.sources.selection import Globs, Selection
 
 log = logging.getLogger("photograde")
 
-ABSENT_SHARD = "the range names this shard, and it does not exist"
+ABSENT_CONTAINER = "the range names this shard, and it does not exist"
 _NAMED = 5
 
 
-def with_absent_shards(listing: Iterator[Listed], selection: Selection) -> Iterator[Listed]:
-    """The listing, and then each absent shard with no version, so that it gets a row."""
+def with_absent_containers(listing: Iterator[Listed], selection: Selection) -> Iterator[Listed]:
+    """The listing, and then each absent container with no version, so that it gets a row."""
     absent = {name.lower(): name for name in selection.numbered if is_container(name)}
     if not absent:
         yield from listing
