@@ -40,7 +40,7 @@ plugins:
 
 nav:
   - Home: index.md
-  - Walk-throughs:
+  - Guides:
       - guides/clean.md
       - guides/cluster.md
       - guides/audit.md
