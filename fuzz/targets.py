@@ -3,13 +3,12 @@
 import io
 import json
 import struct
-import tarfile
 import tempfile
 import traceback
 import zipfile
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,16 +16,16 @@ import numpy as np
 
 import photograde
 from fuzz import seeds
-from photograde.curation.export.formats.base import Cut, Verdict
-from photograde.curation.export.formats.zip import rewrite_zip
+from photograde.containers.base import DAMAGE, Cut, MemberRange, MemberVerdict
+from photograde.containers.tar import files, tape_of
+from photograde.containers.zip import Zip
 from photograde.errors import ImageError, PhotogradeError
 from photograde.filesystems.location import Location
 from photograde.images.decoder import Limits, OwnFaultError, check_header, decode, looks_like_image
+from photograde.layouts.sidecars import orphans
 from photograde.models.files.archive import from_bytes
-from photograde.sources.containers import tar as shards
-from photograde.sources.containers.base import MemberRange
-from photograde.sources.containers.zip import Zip
 from photograde.sources.folder import FolderSource
+from photograde.sources.source_file import SourceFile
 from photograde.tables.columns import Column, path_column
 from photograde.tables.numbers import read_numbers
 from photograde.tables.reader import open_table
@@ -37,8 +36,6 @@ PACKAGE = str(Path(photograde.__file__).parent)
 _LIMITS = Limits(max_pixels=2**18, max_bytes=2**20)
 # What compiled decoders raise on damage. They leave no frame, so it seems to come from our code.
 _DECODERS_ERRORS = (PhotogradeError, OSError, ValueError, EOFError, struct.error, zlib.error)
-# What the reader of shards turns into a status.
-_SHARD_ERRORS = (tarfile.TarError, EOFError, ValueError, OSError, zlib.error)
 _CHECKSUM = slice(148, 156)
 
 
@@ -62,14 +59,20 @@ def _raise_what_it_hides(error):
             raise error from None
 
 
+@contextmanager
+def _as_file(data):
+    with tempfile.NamedTemporaryFile() as saved:
+        saved.write(data)
+        saved.flush()
+        path = Path(saved.name)
+        source = FolderSource(Location.parse(path.parent))
+        yield SourceFile.of(source, source.stat(path.name))
+
+
 def tar(data):
-    for shard in (data, with_tar_checksums(data)):
-        with tempfile.NamedTemporaryFile(suffix=".tar") as file, suppress(*_SHARD_ERRORS):
-            file.write(shard)
-            file.flush()
-            path = Path(file.name)
-            source = FolderSource(Location.parse(path.parent))
-            for member in shards.members(source, source.stat(path.name)):
+    for archive in (data, with_tar_checksums(data)):
+        with _as_file(archive) as file, suppress(*DAMAGE):
+            for member, _ in files(tape_of(file)):
                 member.content.read(4096)
                 if member.size <= _LIMITS.max_bytes:
                     member.content.read()
@@ -87,29 +90,27 @@ def with_tar_checksums(data):
 
 def zip_archive(data):
     """Reads it as scoring does, reads its members again, and exports every other one."""
-    with tempfile.NamedTemporaryFile(suffix=".zip") as saved:
-        saved.write(data)
-        saved.flush()
-        path = Path(saved.name)
-        source = FolderSource(Location.parse(path.parent))
-        file, verdicts, read = source.stat(path.name), {}, {}
+    with _as_file(data) as file:
+        verdicts, read = {}, {}
         try:
-            for part in Zip().split(source, file):
-                for member in Zip().members(source, file, part):
-                    verdicts[member.offset] = Verdict(len(verdicts) % 2 == 1, member.name, None)
+            for part in Zip().split(file):
+                for member in Zip().members(file, part):
+                    verdicts[member.offset] = MemberVerdict(
+                        len(verdicts) % 2 == 1, member.name, None
+                    )
                     with suppress(ImageError):
                         head = member.content.read(4096)
                         if member.size <= _LIMITS.max_bytes:
                             read[MemberRange(member.offset, member.size)] = (
                                 head + member.content.read()
                             )
-        except _SHARD_ERRORS:
+        except DAMAGE:
             return
-        spots = sorted(read)
-        assert list(Zip().read(source, file, spots)) == [read[spot] for spot in spots]
+        places = sorted(read)
+        assert list(Zip().read(file, places)) == [read[place] for place in places]
         # What the export reports as a file that cannot be read whole.
-        with suppress(ValueError, struct.error):
-            rewrite_zip(Cut(source, file, verdicts), io.BytesIO())
+        with suppress(ValueError):
+            Zip().rewrite(file, Cut(verdicts, orphans), io.BytesIO())
 
 
 def table(data):

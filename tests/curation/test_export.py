@@ -16,13 +16,13 @@ import pytest
 from distributed import Client
 
 import photograde
+from photograde.containers.base import Cut, MemberVerdict
+from photograde.containers.parquet import large_groups as parquet_groups
+from photograde.containers.parquet.rewrite import rewrite_parquet
 from photograde.curation.export.destination import MARKER
-from photograde.curation.export.formats import parquet_groups
-from photograde.curation.export.formats.base import Cut, Verdict
-from photograde.curation.export.formats.parquet import rewrite_parquet
-from photograde.filesystems.location import Location
-from photograde.sources.registry import folder_source
+from photograde.layouts.sidecars import orphans
 from tests.support.commands import COMMAND, call, wait_until
+from tests.support.containers import container_file
 from tests.support.photos import crop, encode, tar_of, write_files
 
 GOOD = [encode(crop(index, 128)) for index in range(4)]
@@ -314,9 +314,9 @@ def test_large_parquet_columns_are_streamed_to_the_same_rows(tmp_path, monkeypat
     pq.write_table(table, tmp_path / "a.parquet", 90, **pages)
     assert parquet_groups.large_columns(pq.ParquetFile(tmp_path / "a.parquet"), 0)
     keep = [n % 3 > 0 and not 90 <= n < 180 for n in range(200)]
-    verdicts = {n: Verdict(each, "", None) for n, each in enumerate(keep)}
-    source, out = folder_source(Location.parse(tmp_path)), io.BytesIO()
-    rewrite_parquet(Cut(source, source.stat("a.parquet"), verdicts), out)
+    verdicts = {n: MemberVerdict(each, "", None) for n, each in enumerate(keep)}
+    out = io.BytesIO()
+    rewrite_parquet(container_file(tmp_path / "a.parquet"), Cut(verdicts, orphans), out)
     written = pq.read_table(out)
     assert written.equals(table.filter(keep))
     assert written.schema.metadata == {b"by": b"ann"}

@@ -14,11 +14,11 @@ import pyarrow.parquet as pq
 import pytest
 
 import photograde
+from photograde.containers.base import ReadError
 from photograde.curation.export.destination import MARKER
 from photograde.engine.reads.stored_streams import loose_pieces
 from photograde.filesystems.location import Location
 from photograde.sources.base import PIECE_BYTES, ReplacedError
-from photograde.sources.containers.base import ReadError
 from photograde.sources.registry import folder_source, web_source
 from tests.support.commands import call
 from tests.support.deflate64 import deflate64_zip

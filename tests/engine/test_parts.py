@@ -1,17 +1,17 @@
 """A container that is read as several tasks."""
 
 import gzip
+import importlib
 
 import pytest
 
 import photograde
+from photograde.containers import base, tar
 from photograde.engine.reads import containers as shard_reads
-from photograde.filesystems.location import Location
-from photograde.sources.containers import base, tar
-from photograde.sources.folder import FolderSource
-from tests.sources.test_shards import tar_with
-from tests.sources.test_zips import zip_of
+from tests.containers.test_tars import tar_with
+from tests.containers.test_zips import zip_of
 from tests.support.commands import call, call_json
+from tests.support.containers import container_file
 from tests.support.photos import photo_bytes, write_files
 
 PHOTOS = list(photo_bytes(6).items())
@@ -89,21 +89,26 @@ def seen(members):
 def test_the_parts_of_a_tar_hold_what_one_pass_finds(tmp_path):
     names = ["0.jpg", "0.txt", "long" * 40 + ".jpg", "0.jpg", "1.jpg", "1.txt", "0.jpg"]
     joined = 2 * tar_with((name, bytes([n + 1]) * 700) for n, name in enumerate(names))
-    source, kind = FolderSource(Location.parse(tmp_path)), tar.Tar()
+    kind = tar.Tar()
     places = range(512, len(joined), 1024)
     wiped = [joined[:at] + b"?" * 512 + joined[at + 512 :] for at in places]
     for data in (*wiped, *(joined[: at + 9] for at in places), joined):
-        file = source.stat(write_files(tmp_path, {"a.tar": data}) and "a.tar")
-        parts = kind.split(source, file)
-        in_parts = (member for part in parts for member in kind.members(source, file, part))
-        assert seen(in_parts) == seen(kind.members(source, file, kind.whole(file)))
+        file = container_file(tmp_path / "a.tar", data)
+        parts = kind.split(file)
+        in_parts = (member for part in parts for member in kind.members(file, part))
+        assert seen(in_parts) == seen(kind.members(file, kind.whole(file.size)))
     assert len(parts) == 5
 
 
 def test_copies_share_their_passes_over_a_compressed_tar(tmp_path, monkeypatch):
     write_files(tmp_path / "in", {"a.tgz": gzip.compress(tar_with(PHOTOS))})
-    passes, opened = [], tar._opened
-    monkeypatch.setattr(tar, "_opened", lambda *given: passes.append(1) or opened(*given))
+    passes, opened = [], tar.tape_of
+    for module in ("photograde.containers.tar", "photograde.containers.tar.walk"):
+        monkeypatch.setattr(
+            importlib.import_module(module),
+            "tape_of",
+            lambda *given: passes.append(1) or opened(*given),
+        )
     monkeypatch.setattr("photograde.curation.copier._BATCH_PHOTOS", 2)
     options = ("--model", "piqe", "--keep-best", 6, "--copy-to", tmp_path / "out")
     call("curate", tmp_path / "in", *options)

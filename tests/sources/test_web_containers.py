@@ -11,8 +11,8 @@ import photograde
 from photograde.filesystems.location import Location
 from photograde.sources.web import copies
 from photograde.sources.web.client import WebSource
-from tests.sources.test_parquet_images import table_bytes
-from tests.sources.test_zips import zip_of
+from tests.containers.test_parquet_images import table_bytes
+from tests.containers.test_zips import zip_of
 from tests.support.photos import photo_bytes, read_table, tar_of
 
 PHOTOS = photo_bytes(2)

@@ -9,6 +9,7 @@ from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
+from photograde.containers.base import ReadError
 from photograde.curation.short_names import Room
 from photograde.engine.outages import IS_UNREACHED_SQL
 from photograde.engine.progress import Progress
@@ -29,7 +30,6 @@ from photograde.filesystems.names import from_stored
 from photograde.filesystems.read_ahead import ahead
 from photograde.filesystems.retries import Fault, cause_of, classify
 from photograde.sources.base import EncodedError, Listed, ReplacedError, Source
-from photograde.sources.containers.base import ReadError
 from photograde.sources.registry import folder_source
 
 _BATCH_PHOTOS = 64

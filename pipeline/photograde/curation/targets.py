@@ -17,7 +17,7 @@ from photograde.filesystems.names import from_stored, to_stored
 from photograde.images.kinds import Kind, kind_of
 from photograde.layouts.sidecars import owners_of, stems_of
 from photograde.sources.base import Listed
-from photograde.sources.containers.parquet_role import holds_photos
+from photograde.sources.parquet_role import holds_photos
 from photograde.sources.registry import folder_source
 
 _ONE_SPELLING = dict.fromkeys(GOOGLE, GOOGLE[0]) | dict.fromkeys(AZURE, AZURE[0])

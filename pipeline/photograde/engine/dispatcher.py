@@ -15,19 +15,19 @@ from typing import Any, NamedTuple
 
 from distributed import Future
 
+from photograde.containers import container_of, is_container
 from photograde.engine.cluster.requirements import WorkerRequirements
 from photograde.engine.decoders.pool import warm_up
 from photograde.engine.extract_task import Extracted, extract_batch, extract_part, split_container
 from photograde.engine.planning.open_containers import OpenContainers, PartJob
 from photograde.engine.planning.plan import Plan, read_block
 from photograde.engine.progress import Progress
-from photograde.engine.reads.containers import Split, listed_as
+from photograde.engine.reads.containers import Split
 from photograde.engine.reads.objects import Batch, Wanted
 from photograde.engine.run import Run
 from photograde.features.view import SKETCH, View
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
-from photograde.sources.containers import container_of, is_container
 from photograde.store.entry import Entry
 from photograde.store.manifest import Rows
 from photograde.store.segments import SEGMENT_BYTES, Segment, row_bytes, write_segment
@@ -200,7 +200,7 @@ class Dispatcher:
         share = (self._plan.wanted_bytes - self._sent_bytes) // (2 * max(1, self._threads))
         if container.stored_parts or not 0 < container.size <= min(share, _WHOLE_CONTAINER_BYTES):
             return None
-        whole = container_of(container.path).whole(listed_as(container))
+        whole = container_of(container.path).whole(container.size)
         return None if whole is None else Split(container, [whole])
 
     def _open(self, batch: Batch, split: Split) -> None:

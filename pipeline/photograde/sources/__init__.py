@@ -4,16 +4,16 @@ import os
 import re
 from typing import NamedTuple
 
+from photograde.containers import is_container
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, is_on_the_web
 from photograde.images.kinds import Kind, kind_of
 from photograde.sources.base import Source
-from photograde.sources.containers import is_container
-from photograde.sources.containers.parquet_choice import WithImageColumn
-from photograde.sources.containers.parquet_role import holds_photos
+from photograde.sources.image_column import WithImageColumn
 from photograde.sources.inventory import InventorySource
 from photograde.sources.list_source import LIST_SUFFIXES, ListSource
+from photograde.sources.parquet_role import holds_photos
 from photograde.sources.registry import folder_source
 
 

@@ -38,6 +38,14 @@ class Fetched(NamedTuple):
     # Whether it is stored or sent compressed. A part of such an object is given as it is there.
     is_encoded: bool = False
 
+    def checked(self, version: str, length: int) -> bytes:
+        """The bytes, if they are all that was asked of that version."""
+        if self.version != version:
+            raise ReplacedError
+        if len(self.data) != length:
+            raise ConnectionError(f"{len(self.data):,} of {length:,} bytes came")
+        return self.data
+
 
 class Identity(NamedTuple):
     """`file` is the same for all the names by which one object can be deleted."""
@@ -89,10 +97,6 @@ class Source(ABC):
         for start in range(0, file.size, PIECE_BYTES):
             length = min(PIECE_BYTES, file.size - start)
             fetched = self.read(file.path, length, start)
-            if fetched.version != file.version:
-                raise ReplacedError
-            if fetched.is_encoded:
+            if fetched.is_encoded and fetched.version == file.version:
                 raise EncodedError
-            if len(fetched.data) != length:
-                raise ConnectionError(f"{len(fetched.data):,} of {length:,} bytes came")
-            yield fetched.data
+            yield fetched.checked(file.version, length)

@@ -6,8 +6,8 @@ from itertools import islice
 
 import pyarrow as pa
 
-from photograde.curation.export.formats.base import ChangedError
-from photograde.curation.export.formats.lists import KeptRow, exported_name, rewrite_list
+from photograde.containers.base import ChangedError
+from photograde.curation.export.lists import KeptRow, exported_name, rewrite_list
 from photograde.curation.export.plan import Planned
 from photograde.curation.export.tasks import CHANGED
 from photograde.engine.relations import Decided

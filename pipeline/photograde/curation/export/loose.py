@@ -6,7 +6,7 @@ import os
 from functools import partial
 from typing import Any, NamedTuple
 
-from photograde.curation.export.formats.base import ChangedError
+from photograde.containers.base import ChangedError
 from photograde.engine.reads.stored_streams import is_streamed, loose_pieces
 from photograde.filesystems.content_types import stated_type
 from photograde.filesystems.location import Data, Location, modified_at

@@ -5,9 +5,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+from photograde.containers import CONTAINERS, is_container
+from photograde.containers.base import Container
+from photograde.containers.tar import Tar
 from photograde.curation.copier import safe_name
-from photograde.curation.export.formats.lists import exported_name
 from photograde.curation.export.listing import load_listing
+from photograde.curation.export.lists import exported_name
 from photograde.curation.short_names import ENDINGS, Room
 from photograde.engine.outages import IS_UNJUDGED_SQL
 from photograde.engine.relations import Decided
@@ -18,10 +21,7 @@ from photograde.filesystems.location import Location, is_url
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.layouts.sidecars import ANY_ENDING, EXTENSIONS, SIDECAR_ENDING, stems_of
 from photograde.sources.base import Listed, Source
-from photograde.sources.containers import CONTAINERS, is_container
-from photograde.sources.containers.base import Container
-from photograde.sources.containers.parquet_choice import plain_source
-from photograde.sources.containers.tar import Tar
+from photograde.sources.image_column import plain_source
 from photograde.sources.list_source import ListSource
 from photograde.sources.path_list import read_path_list
 from photograde.sources.registry import folder_source

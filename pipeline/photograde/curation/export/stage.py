@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from photograde.containers.base import MemberVerdict
 from photograde.curation.export.destination import LEFT_BEHIND, SET_ASIDE, Destination
 from photograde.curation.export.earlier import Earlier
-from photograde.curation.export.formats.base import Cut, Verdict
 from photograde.curation.export.kept_rows import export_list
 from photograde.curation.export.left_behind import record_left_behind
 from photograde.curation.export.plan import Planned, Unread, find_unread, plan, without_images
@@ -25,7 +25,7 @@ from photograde.errors import IncompleteError
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
 from photograde.sources.base import Listed
-from photograde.sources.containers.parquet_choice import plain_source
+from photograde.sources.image_column import plain_source
 from photograde.sources.list_source import ListSource
 from photograde.wording import agreeing, counted
 
@@ -169,11 +169,11 @@ def _container_jobs(
     for name, stamp, path, version, is_damaged in db.execute(containers).fetchall():
         rows = db.execute("SELECT * EXCLUDE shard FROM verdicts WHERE shard = ?", [path]).fetchall()
         verdicts = {
-            offset: Verdict(keep, from_stored(member[len(path) + 1 :]), sha256)
+            offset: MemberVerdict(keep, from_stored(member[len(path) + 1 :]), sha256)
             for offset, keep, member, sha256 in rows
         }
-        cut = Cut(run.source, Listed(from_stored(path), 0, version), verdicts, is_damaged)
-        yield ContainerJob(target, from_stored(name), stamp, cut)
+        file = Listed(from_stored(path), 0, version)
+        yield ContainerJob(target, from_stored(name), stamp, run.source, file, verdicts, is_damaged)
 
 
 def _loose_jobs(run: Run, target: Location) -> Iterator[LooseJob]:

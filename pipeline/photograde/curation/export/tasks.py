@@ -1,49 +1,26 @@
 """What a worker does: writes a container or a batch of loose files, each whole or not at all."""
 
 import json
-import struct
-import tempfile
-import zlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from gzip import BadGzipFile
 from pathlib import Path
-from tarfile import TarError
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-import pyarrow as pa
-
+from photograde.containers import container_of
+from photograde.containers.base import DAMAGE, ChangedError, Cut, MemberVerdict, ReadError
 from photograde.curation.export.destination import MEMBERS_LEFT, file_in
-from photograde.curation.export.formats.base import ChangedError, Cut, Rewrite
-from photograde.curation.export.formats.parquet import rewrite_parquet
-from photograde.curation.export.formats.tar import rewrite_tar
-from photograde.curation.export.formats.zip import rewrite_zip
 from photograde.curation.export.loose import read_loose
 from photograde.errors import ImageError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.filesystems.read_ahead import ahead
 from photograde.filesystems.retries import Fault, cause_of, classify
+from photograde.layouts.sidecars import orphans, owners_of
 from photograde.sources.base import Listed, ReplacedError, Source
-from photograde.sources.containers import container_for
-from photograde.sources.containers.base import ReadError
+from photograde.sources.source_file import SourceFile
 
 CHANGED = "it has changed or gone since it was scored"
-# By the first of a container's endings.
-_REWRITES: dict[str, Rewrite] = {
-    ".tar": rewrite_tar,
-    ".zip": rewrite_zip,
-    ".parquet": rewrite_parquet,
-}
-_DAMAGE = (
-    ImageError,
-    TarError,
-    EOFError,
-    ValueError,
-    BadGzipFile,
-    zlib.error,
-    struct.error,
-    pa.ArrowException,
-)
 _FILES_AT_ONCE = 8
 
 
@@ -61,42 +38,47 @@ class ContainerJob:
     target: Location
     name: str
     stamp: str
-    cut: Cut
+    source: Source
+    # Its size is not known yet, since the table lacks it.
+    file: Listed
+    verdicts: dict[int, MemberVerdict] = field(repr=False)
+    is_damaged: bool
 
     def run(self) -> list[Delivery]:
-        cut, path = self.cut, self.cut.file.path
-        container = container_for(path)
-        if container is None or (rewrite := _REWRITES.get(container.endings[0])) is None:
-            return [Delivery(path, "this kind of file cannot be written")]
-        file = file_in(self.target, self.name)
-        with explained("write", file), tempfile.TemporaryDirectory(prefix="photograde-") as scratch:
+        path, cut = self.file.path, Cut(self.verdicts, orphans, self.is_damaged)
+        target = file_in(self.target, self.name)
+        with explained("write", target), TemporaryDirectory(prefix="photograde-") as scratch:
             try:
-                cut = _as_scored(cut)
-                with file.writing(Path(scratch)) as out:
-                    written = rewrite(cut, out)
-                    if cut.left:
+                file = self._as_scored()
+                with target.writing(Path(scratch)) as out:
+                    carried, left = container_of(path).rewrite(file, cut, out)
+                    if left := [name for name in left if not owners_of(name)]:
                         note = self.target / f"{MEMBERS_LEFT}{self.stamp}"
-                        note.write(json.dumps(cut.left).encode())
+                        note.write(json.dumps(left).encode())
             except (ReadError, ChangedError) as error:
-                return [_unread(cut.file, error.__cause__ or error)]
-            except (*_DAMAGE, OSError) as error:
-                # Arrow reports a damaged page as an OSError with no number.
-                is_arrows = type(error) is OSError and not (error.errno or error.__cause__)
-                if not isinstance(error, _DAMAGE) and not is_arrows:
+                return [_unread(self.file, error.__cause__ or error)]
+            except (ImageError, *DAMAGE) as error:
+                if _is_of_writing(error):
                     raise
                 return [Delivery(path, f"it cannot be read whole: {error}")]
-        return [Delivery(path, carried=sum(not cut.verdicts[offset].keep for offset in written))]
+        return [Delivery(path, carried=carried)]
+
+    def _as_scored(self) -> SourceFile:
+        """Each read checks the version again."""
+        try:
+            found = self.source.stat(self.file.path)
+        except Exception as error:  # Each file system has its own types of error.
+            raise ReadError from error
+        if found is None or found.version != self.file.version:
+            raise ChangedError
+        return SourceFile.of(self.source, found)
 
 
-def _as_scored(cut: Cut) -> Cut:
-    """With the file's size, which the table lacks. Each read checks the version again."""
-    try:
-        found = cut.source.stat(cut.file.path)
-    except Exception as error:  # Each file system has its own types of error.
-        raise ReadError from error
-    if found is None or found.version != cut.file.version:
-        raise ChangedError
-    return replace(cut, file=found, left=[])
+def _is_of_writing(error: Exception) -> bool:
+    """gzip and Arrow also report damage as an `OSError`, but with no number and no cause."""
+    if not isinstance(error, OSError):
+        return False
+    return type(error) not in (OSError, BadGzipFile) or bool(error.errno or error.__cause__)
 
 
 class LooseFile(NamedTuple):

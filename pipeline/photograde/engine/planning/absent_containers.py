@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Iterator
 
+from photograde.containers import is_container
 from photograde.sources.base import Listed
-from photograde.sources.containers import is_container
 from photograde.sources.selection import Globs, Selection
 
 log = logging.getLogger("photograde")

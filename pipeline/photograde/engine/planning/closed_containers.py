@@ -2,11 +2,11 @@
 
 from contextlib import suppress
 
+from photograde.containers import container_for
 from photograde.filesystems.read_ahead import ahead
 from photograde.images.decoder import looks_like_image
 from photograde.images.kinds import Kind, is_litter, kind_of
 from photograde.sources.base import Listed, Source
-from photograde.sources.containers import container_for
 from photograde.sources.selection import Selection
 
 # Of the files whose names say nothing, such as LICENSE, so many are looked into.

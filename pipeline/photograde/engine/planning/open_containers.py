@@ -3,10 +3,10 @@
 from collections import deque
 from dataclasses import dataclass, field, replace
 
+from photograde.containers.base import Part
 from photograde.engine.reads.containers import Split, part_path, read_whole
 from photograde.engine.reads.objects import Batch, begin
 from photograde.errors import ImageError, Status
-from photograde.sources.containers.base import Part
 from photograde.store.entry import Entry
 
 _PARTLY_READ = "only some of its photos have been read; run again"

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from photograde.containers import is_container
 from photograde.engine.planning.absent_containers import with_absent_containers
 from photograde.engine.planning.closed_containers import ContainerFilter
 from photograde.engine.planning.stored_containers import (
@@ -28,7 +29,6 @@ from photograde.filesystems.names import from_stored, to_stored
 from photograde.filesystems.read_ahead import ahead
 from photograde.images.kinds import Kind, kind_of
 from photograde.sources.base import Listed
-from photograde.sources.containers import is_container
 from photograde.sources.selection import LEFT_OUT
 from photograde.store.catalog import literal, parquet, parquet_folder
 from photograde.store.entry import DELETED
@@ -179,7 +179,7 @@ class Plan:
         limits = self._run.limits
         lasting = {limits.decided_by(each) for each in Status if each not in PASSING_STATUSES}
         holds = f"decided_by IN ({', '.join(map(literal, lasting))})"
-        container_holds = by_todays_rules("path", self._run.source, limits)
+        container_holds = by_todays_rules("path", limits)
         bits = " + ".join(
             f"{1 << index} * list_contains(stacks, {literal(view.key)})::INTEGER"
             for index, view in enumerate(self._views)

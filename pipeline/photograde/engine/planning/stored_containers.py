@@ -4,12 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from photograde.containers import CONTAINERS
 from photograde.engine.reads.containers import container_rules
 from photograde.engine.run import Run
 from photograde.features.view import View
 from photograde.images.limits import Limits
-from photograde.sources.base import Source
-from photograde.sources.containers import CONTAINERS
 from photograde.store.catalog import literal
 from photograde.store.entry import CONTAINER
 
@@ -22,11 +21,10 @@ def _ends_in(column: str, endings: Sequence[str]) -> str:
 IS_CONTAINER = _ends_in("path", [ending for each in CONTAINERS for ending in each.endings])
 
 
-def by_todays_rules(column: str, source: Source, limits: Limits) -> str:
+def by_todays_rules(column: str, limits: Limits) -> str:
     """Whether an entry was decided as it would be now. `column` names its container."""
     cases = " ".join(
-        f"WHEN {_ends_in(column, each.endings)} "
-        f"THEN {literal(container_rules(each, source, limits))}"
+        f"WHEN {_ends_in(column, each.endings)} THEN {literal(container_rules(each, limits))}"
         for each in CONTAINERS
     )
     return f"coalesce(decided_by = CASE {cases} END, false)"
@@ -48,7 +46,7 @@ def whole_views(views: Sequence[View], holds: str) -> str:
 def stored_parts(run: Run, wanted: str, bits: str) -> Iterator[str]:
     """For each wanted container, the parts that hold its missing views. `bits` gives an entry's."""
     containers = f"(FROM {wanted} WHERE {IS_CONTAINER})"
-    holds = by_todays_rules("shard", run.source, run.limits)
+    holds = by_todays_rules("shard", run.limits)
     with (
         # Parts from before another version, or a deletion, have been written over.
         run.catalog.step(f"""

@@ -5,6 +5,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from photograde.containers import container_of
+from photograde.containers.base import (
+    DAMAGE,
+    Container,
+    Member,
+    Part,
+    ReadError,
+)
 from photograde.engine.measurement import Photo
 from photograde.engine.planning.absent_containers import ABSENT_CONTAINER
 from photograde.engine.reads.objects import (
@@ -20,15 +28,8 @@ from photograde.errors import ImageError, Status
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.images.decoder import Limits, check_header, looks_like_image
 from photograde.images.kinds import Kind, kind_of
-from photograde.sources.base import Listed, ReplacedError, Source
-from photograde.sources.containers import container_of
-from photograde.sources.containers.base import (
-    DAMAGE,
-    Container,
-    Member,
-    Part,
-    ReadError,
-)
+from photograde.sources.base import Listed, ReplacedError
+from photograde.sources.source_file import SourceFile
 from photograde.store.entry import CONTAINER, Entry
 
 # Raise it when a container could give other members or another status than it did.
@@ -43,8 +44,10 @@ class Split(NamedTuple):
     fault: Entry | None = None
 
 
-def listed_as(wanted: Wanted) -> Listed:
-    return Listed(from_stored(wanted.path), wanted.size, wanted.version)
+def _file(batch: Batch, wanted: Wanted) -> SourceFile:
+    return SourceFile.of(
+        batch.source, Listed(from_stored(wanted.path), wanted.size, wanted.version)
+    )
 
 
 def split(batch: Batch) -> Split:
@@ -62,7 +65,7 @@ def split(batch: Batch) -> Split:
             return Split(wanted, [], unread(batch, entry, error))
         wanted = wanted._replace(size=head.size, version=head.version)
     try:
-        return Split(wanted, container_of(wanted.path).split(batch.source, listed_as(wanted)))
+        return Split(wanted, container_of(wanted.path).split(_file(batch, wanted)))
     except _FAULTS as error:
         return Split(wanted, [], _fault(batch, error, wanted))
 
@@ -79,7 +82,7 @@ class Unpacking:
         own, views = begin(batch, wanted)
         container = container_of(wanted.path)
         try:
-            for member in container.members(batch.source, listed_as(wanted), self._part):
+            for member in container.members(_file(batch, wanted), self._part):
                 entry = replace(
                     own,
                     path=f"{wanted.path}/{to_stored(member.name)}",
@@ -131,14 +134,14 @@ def _fault(batch: Batch, error: Exception, wanted: Wanted) -> Entry:
         status = Status.TRUNCATED if is_cut and wanted.size else Status.CORRUPT
         error = ImageError(status, f"the rest of this {container.noun} cannot be read: {error}")
     entry = own.failed(error, batch.limits)
-    rules = container_rules(container, batch.source, batch.limits)
+    rules = container_rules(container, batch.limits)
     return replace(entry, decided_by=entry.decided_by and rules)
 
 
 def read_whole(batch: Batch) -> Entry:
     """The container's own entry, which says that all its photos are in the store."""
     [wanted] = batch.objects
-    rules = container_rules(container_of(wanted.path), batch.source, batch.limits)
+    rules = container_rules(container_of(wanted.path), batch.limits)
     return replace(begin(batch, wanted)[0], status=CONTAINER, decided_by=rules)
 
 
@@ -152,8 +155,8 @@ def read_part(batch: Batch, part: Part) -> Entry:
     return replace(read_whole(batch), path=part_path(wanted, part), size=0, shard=wanted.path)
 
 
-def container_rules(container: Container, source: Source, limits: Limits) -> str:
+def container_rules(container: Container, limits: Limits) -> str:
     """A container is read again when anything that decided a status inside it changes."""
     inside = (limits.decided_by(each) for each in (Status.TOO_LARGE, Status.UNSUPPORTED))
-    rules = (f"unpacking={_UNPACKING_VERSION}", *inside, container.rules(source))
+    rules = (f"unpacking={_UNPACKING_VERSION}", *inside, container.rules)
     return "; ".join(filter(None, rules))

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from photograde.containers import container_of
+from photograde.containers.base import DAMAGE, MemberRange, ReadError
 from photograde.errors import ImageError, Status
 from photograde.filesystems.names import from_stored
 from photograde.filesystems.read_ahead import ahead
 from photograde.sources.base import Listed, Source
 from photograde.sources.bounds import MAX_BYTES
-from photograde.sources.containers import container_of
-from photograde.sources.containers.base import DAMAGE, MemberRange, ReadError
+from photograde.sources.source_file import SourceFile
 
 
 class StoredPhoto(NamedTuple):
@@ -74,9 +75,9 @@ def read_many(source: Source, photos: Sequence[StoredPhoto], threads: int = 0) -
         at: dict[MemberRange, list[StoredPhoto]] = {}
         for photo in together:
             at.setdefault(MemberRange(photo.offset or 0, photo.size), []).append(photo)
-        spots = sorted(at)
-        for spot, data in zip(spots, _read_spots(source, container, spots), strict=True):
-            yield from ((photo, data) for photo in at[spot])
+        places = sorted(at)
+        for place, data in zip(places, _read_members(source, container, places), strict=True):
+            yield from ((photo, data) for photo in at[place])
 
 
 def read_unchanged(
@@ -90,14 +91,14 @@ def read_unchanged(
             yield photo, None
 
 
-def _read_spots(
-    source: Source, container: str, spots: list[MemberRange]
+def _read_members(
+    source: Source, container: str, places: list[MemberRange]
 ) -> Iterator[bytes | Exception]:
-    left = len(spots)
+    left = len(places)
     try:
         # Whatever its version is now: the photo's digest says whether it has changed.
         head = source.read(path := from_stored(container), 1)
-        for data in _members(source, Listed(path, head.size, head.version), spots):
+        for data in _members(source, Listed(path, head.size, head.version), places):
             left -= 1
             yield data
     except Exception as error:  # Each file system has its own types of error.
@@ -105,10 +106,10 @@ def _read_spots(
 
 
 def _members(
-    source: Source, file: Listed, spots: list[MemberRange]
+    source: Source, file: Listed, places: list[MemberRange]
 ) -> Iterator[bytes | ImageError]:
     try:
-        yield from container_of(file.path).read(source, file, spots)
+        yield from container_of(file.path).read(SourceFile.of(source, file), places)
     except ReadError as error:
         raise error.__cause__ or error from None
     except DAMAGE as error:

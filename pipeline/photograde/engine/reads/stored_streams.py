@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby
 
+from photograde.containers import container_of
+from photograde.containers.base import DAMAGE, Content, MemberRange, NoContent, ReadError
 from photograde.engine.reads.stored_photo import StoredPhoto
 from photograde.errors import ImageError, Status
 from photograde.filesystems.names import from_stored
 from photograde.sources.base import PIECE_BYTES, EncodedError, Listed, ReplacedError, Source
 from photograde.sources.bounds import MAX_BYTES
-from photograde.sources.containers import container_of
-from photograde.sources.containers.base import DAMAGE, Content, MemberRange, ReadError, Unreadable
+from photograde.sources.source_file import SourceFile
 
 _UNKNOWN_SIZE = "its size is unknown, so it might never end"
 
@@ -91,15 +92,15 @@ def _contents(source: Source, members: list[StoredPhoto]) -> Iterator[Content]:
         file = _current(source, path, None if has_digests else members[0].version)
     except Exception as error:  # Each file system has its own types of error.
         (unread := ReadError()).__cause__ = error
-        yield from [Unreadable(unread)] * left
+        yield from [NoContent(unread)] * left
         return
-    spots = [MemberRange(each.offset or 0, each.size) for each in members]
+    places = [MemberRange(each.offset or 0, each.size) for each in members]
     try:
-        for content in container_of(path).open(source, file, spots):
+        for content in container_of(path).open(SourceFile.of(source, file), places):
             left -= 1
             yield content
     except (ReadError, ImageError, *DAMAGE) as error:
-        yield from [Unreadable(error)] * left
+        yield from [NoContent(error)] * left
 
 
 def _next_piece(content: Content) -> bytes:

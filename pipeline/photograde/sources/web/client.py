@@ -16,14 +16,14 @@ from typing import Any, TypeVar
 import aiohttp
 from fsspec.asyn import sync
 
+from photograde.containers import is_container
+from photograde.containers.ranged_file import RANGE_BYTES
 from photograde.errors import ImageError, Status
 from photograde.filesystems import retries
 from photograde.filesystems.location import is_on_the_web
 from photograde.filesystems.retries import Fault, WebError, classify
 from photograde.sources import bounds
 from photograde.sources.base import PIECE_BYTES, EncodedError, Fetched, Listed, ReplacedError
-from photograde.sources.containers import is_container
-from photograde.sources.containers.ranged_file import RANGE_BYTES
 from photograde.sources.encodings import codecs_in, decoded
 from photograde.sources.fsspec_folder import RemoteSource, listed_from
 from photograde.sources.web.copies import Download, copy_of

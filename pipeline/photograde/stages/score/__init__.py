@@ -28,7 +28,7 @@ from photograde.models.flags.thresholds import Thresholds
 from photograde.models.model import Model
 from photograde.models.predictors.grades import Graded, Penalised
 from photograde.models.scorer import Scorer
-from photograde.sources.containers.parquet_choice import COLUMN_MARK, WithImageColumn
+from photograde.sources.image_column import COLUMN_MARK, WithImageColumn
 from photograde.sources.selection import Patterns
 from photograde.stages.extract import open_photos, plan_only
 from photograde.stages.score.cache import remembered

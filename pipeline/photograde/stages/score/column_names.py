@@ -6,10 +6,10 @@ from typing import Self
 
 import pyarrow.parquet as pq
 
+from photograde.containers.parquet.columns import bytes_per_row
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
 from photograde.models.flags.thresholds import FLAGS
-from photograde.sources.containers.parquet_layout import bytes_per_row
 
 PREFIX = "source_"
 # Ours in some runs only. A user's column has one name in all of them.

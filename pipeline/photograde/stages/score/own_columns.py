@@ -12,6 +12,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from photograde.containers.base import ReadError
+from photograde.containers.parquet.columns import (
+    DAMAGE,
+    binary_columns,
+    image_columns,
+    ranged,
+)
+from photograde.containers.parquet.pages import open_parquet
 from photograde.engine.relations import Carried, Photos
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
@@ -21,16 +29,10 @@ from photograde.filesystems.names import from_stored, to_stored
 from photograde.filesystems.read_ahead import ahead
 from photograde.filesystems.retries import Fault, classify
 from photograde.sources.base import Listed
-from photograde.sources.containers.base import ReadError
-from photograde.sources.containers.parquet_choice import COLUMN_MARK, plain_source
-from photograde.sources.containers.parquet_layout import (
-    DAMAGE,
-    binary_columns,
-    image_columns,
-    ranged,
-)
+from photograde.sources.image_column import COLUMN_MARK, plain_source
 from photograde.sources.list_source import ListSource
 from photograde.sources.path_list import open_path_list
+from photograde.sources.source_file import SourceFile
 from photograde.stages.score.column_names import WantedColumns, names_in_table, parquet_columns
 from photograde.store.catalog import identifier, parquet, parquet_folder
 from photograde.tables.cell_types import CellTypes
@@ -117,7 +119,9 @@ def _of_containers(
         path, version, number = from_stored(found[0]), found[1], found[2]
         with _explained(run.source.folder / path):
             now = run.source.stat(path)
-            stream = ranged(run.source, Listed(path, now.size if now else 0, version))
+            stream = ranged(
+                SourceFile.of(run.source, Listed(path, now.size if now else 0, version))
+            )
             images = _image_names(stream, version)
             return _spool(stream, folder / f"{number}.parquet", wish, number, images)
 
@@ -153,7 +157,7 @@ def _spool(
     stream: IO[bytes], out: Path, wish: WantedColumns, file: int, images: Collection[str] = ()
 ) -> tuple[dict[str, str], list[str]]:
     """Copies the wanted columns beside their rows' numbers. Gives their SQL, and every name."""
-    table = pq.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
+    table = open_parquet(stream)
     wanted = parquet_columns(table, wish, images)
     # The same in every file, and apart for names that differ only in case.
     slots = {name: f"c{name.encode().hex()}" for name in wanted}

@@ -7,12 +7,12 @@ import zlib
 
 import pytest
 
+from photograde.containers.base import DAMAGE, MemberRange
+from photograde.containers.zip import Zip
 from photograde.errors import ImageError
 from photograde.filesystems.location import Location
-from photograde.sources.containers.base import DAMAGE, MemberRange
-from photograde.sources.containers.zip import Zip
-from photograde.sources.folder import FolderSource
 from tests.support.commands import call, call_json
+from tests.support.containers import container_file
 from tests.support.photos import crop, encode, photo_bytes, read_table, write_files
 
 METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
@@ -37,19 +37,16 @@ def zip_of(members, method=zipfile.ZIP_DEFLATED, into=io.BytesIO, lie=None):
 
 
 def opened(folder, data):
-    source = FolderSource(Location.parse(write_files(folder, {"a.zip": data})))
-    return source, source.stat("a.zip")
+    return container_file(folder / "a.zip", data)
 
 
-def members(source, file):
-    return (
-        each for part in Zip().split(source, file) for each in Zip().members(source, file, part)
-    )
+def members(file):
+    return (each for part in Zip().split(file) for each in Zip().members(file, part))
 
 
 def contents(folder, data):
     found = {}
-    for member in members(*opened(folder, data)):
+    for member in members(opened(folder, data)):
         try:
             found[member.name] = member.content.read(1000) + member.content.read()
         except ImageError as error:
@@ -64,8 +61,8 @@ def test_members_are_read_and_read_again(tmp_path, method, into):
     data = zip_of([*files.items(), ("b/", b""), ("__MACOSX/._a.jpg", b"x")], method, into)
     assert contents(tmp_path, data) == files
     place = opened(tmp_path, data)
-    spots = [MemberRange(member.offset, member.size) for member in members(*place)]
-    assert list(Zip().read(*place, spots)) == list(files.values())
+    spots = [MemberRange(member.offset, member.size) for member in members(place)]
+    assert list(Zip().read(place, spots)) == list(files.values())
 
 
 @pytest.mark.parametrize("prefix", [b"", b"#!/bin/sh\n"])
@@ -87,7 +84,7 @@ def test_names_in_each_encoding(tmp_path):
 
 def test_a_name_that_is_repeated_in_another_part(tmp_path):
     data = zip_of((f"{n % 70}.jpg", bytes([n])) for n in range(140))
-    assert len(Zip().split(*opened(tmp_path, data))) == 3
+    assert len(Zip().split(opened(tmp_path, data))) == 3
     found = contents(tmp_path, data)
     assert (len(found), found["0.jpg"], found["0~repeat2.jpg"]) == (140, b"\0", bytes([70]))
 

@@ -13,14 +13,14 @@ import numpy as np
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from photograde.sources.containers.parquet_codecs import (
+from photograde.containers.parquet.codecs import (
     STREAMED_CODECS,
-    Inflated,
     Span,
     exactly,
     inflated,
     varint,
 )
+from photograde.containers.ranged_file import Pieces
 
 _ENCODINGS = {"PLAIN", "PLAIN_DICTIONARY", "RLE", "RLE_DICTIONARY"}
 # The numbers of parquet.thrift: kinds of page, and an encoding.
@@ -37,7 +37,7 @@ class Cell(NamedTuple):
     # Whether the outermost thing that can be null is: the struct, and not just its bytes.
     is_absent: bool = False
     # It stands where `data` ends, for a reader that wants no further cell.
-    rest: Span | Inflated | None = None
+    rest: Span | Pieces | None = None
 
 
 class _Page(NamedTuple):
@@ -122,7 +122,7 @@ def _pages(
 
 def _open_page(
     file: IO[bytes], page: _Page, codec: str, count: int, depth: int
-) -> tuple[NDArray[np.int64], int, Span | Inflated]:
+) -> tuple[NDArray[np.int64], int, Span | Pieces]:
     """Each row's definition level, the values' encoding, and a stream that stands at the first."""
     span = Span(file, page.start, page.header[3])
     if page.header[1] == _DATA:
@@ -139,7 +139,7 @@ def _open_page(
     return _runs(io.BytesIO(levels), depth.bit_length(), count), encoding, values
 
 
-def _plain(values: Span | Inflated, wanted: dict[int, list[int]], limit: int) -> Iterator[Cell]:
+def _plain(values: Span | Pieces, wanted: dict[int, list[int]], limit: int) -> Iterator[Cell]:
     """`wanted` gives the rows that hold the value at each place."""
     for place in range(max(wanted, default=-1) + 1):
         size = int.from_bytes(exactly(values, 4), "little")
@@ -148,7 +148,7 @@ def _plain(values: Span | Inflated, wanted: dict[int, list[int]], limit: int) ->
         values.skip(size - len(data))
 
 
-def _runs(stream: Span | Inflated | io.BytesIO, width: int, count: int) -> NDArray[np.int64]:
+def _runs(stream: Span | Pieces | io.BytesIO, width: int, count: int) -> NDArray[np.int64]:
     """Parquet's mix of repeated and bit-packed numbers."""
     if width > 32:
         raise ValueError("a number is too wide")
@@ -187,8 +187,13 @@ def _struct(span: Span) -> dict[int, Any]:
     return fields
 
 
+def open_parquet(stream: Any, footer: pq.FileMetaData | None = None) -> pq.ParquetFile:
+    """Left to itself, Arrow would fetch whole columns ahead."""
+    return pq.ParquetFile(stream, metadata=footer, buffer_size=2**20, pre_buffer=False)
+
+
 def _by_arrow(file: IO[bytes], leaf: Leaf, group: int, rows: Sequence[int]) -> Iterator[Cell]:
-    parquet = pq.ParquetFile(file, metadata=leaf.footer, buffer_size=2**20, pre_buffer=False)
+    parquet = open_parquet(file, leaf.footer)
     column = [leaf.footer.schema.column(leaf.number).path]
     batches = parquet.iter_batches(_ARROW_ROWS, [group], column, use_threads=False)
     values = (value for batch in batches for value in batch.column(0))

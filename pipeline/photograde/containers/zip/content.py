@@ -9,11 +9,10 @@ from typing import Protocol
 
 import inflate64
 
+from photograde.containers.ranged_file import RangedFile
+from photograde.containers.zip.directory import LOCAL, LOCAL_SIGNATURE, ZipRecord
 from photograde.errors import ImageError, Status
-from photograde.sources.containers.ranged_file import RangedFile
-from photograde.sources.containers.zip_directory import LOCAL_SIGNATURE, Record
 
-_LOCAL = struct.Struct("<4s2xHH16xHH")
 _STORED, DEFLATE, DEFLATE64, _BZIP2, _LZMA = 0, 8, 9, 12, 14
 _OTHER_METHODS = {93: "Zstandard", 95: "XZ", 96: "JPEG", 98: "PPMd"}
 _ENCRYPTED_FLAG = 0x1
@@ -95,7 +94,7 @@ class ZipContent:
         self._unpacker: _Unpacker | None = None
 
     @classmethod
-    def of(cls, stream: RangedFile, record: Record) -> "ZipContent":
+    def of(cls, stream: RangedFile, record: ZipRecord) -> "ZipContent":
         return cls(stream, record.offset, record.size, record.packed_size, record.crc)
 
     def read(self, count: int = -1, /) -> bytes:
@@ -119,11 +118,11 @@ class ZipContent:
 
     def _open(self) -> _Unpacker | None:
         self._stream.seek(self._offset)
-        header = self._stream.read(_LOCAL.size)
-        if len(header) < _LOCAL.size or not header.startswith(LOCAL_SIGNATURE):
+        header = self._stream.read(LOCAL.size)
+        if len(header) < LOCAL.size or not header.startswith(LOCAL_SIGNATURE):
             raise damaged("its header is missing")
-        _, flags, method, name_length, extra_length = _LOCAL.unpack(header)
-        self._stream.seek(self._offset + _LOCAL.size + name_length + extra_length)
+        _, _, flags, method, *_, name_length, extra_length = LOCAL.unpack(header)
+        self._stream.seek(self._offset + LOCAL.size + name_length + extra_length)
         if flags & _ENCRYPTED_FLAG:
             raise ImageError(Status.UNSUPPORTED, "encrypted in the zip file; unpack it first")
         if method == _STORED:

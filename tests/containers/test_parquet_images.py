@@ -10,11 +10,10 @@ import pytest
 
 import photograde
 from photograde import PhotogradeError
-from photograde.filesystems.location import Location
-from photograde.sources.containers import parquet
-from photograde.sources.containers.base import MemberRange
-from photograde.sources.folder import FolderSource
+from photograde.containers import parquet
+from photograde.containers.base import MemberRange
 from tests.support.commands import call_json, refusal
+from tests.support.containers import container_file
 from tests.support.photos import crop, encode, photo_bytes, write_files
 
 FILES = photo_bytes(4)
@@ -142,11 +141,10 @@ def test_parts_cover_every_row_once(tmp_path, group_rows, monkeypatch):
     monkeypatch.setattr(parquet, "_EAGER_BYTES", 100)
     cells = [PHOTOS[0][:200] + bytes([n % 250]) for n in range(300)]
     write(tmp_path / "a.parquet", {"image": cells}, row_group_size=group_rows)
-    source = FolderSource(Location.parse(tmp_path))
-    file, container = source.stat("a.parquet"), parquet.Parquet()
-    parts = container.split(source, file)
+    file, container = container_file(tmp_path / "a.parquet"), parquet.Parquet()
+    parts = container.split(file)
     assert 4 <= len(parts) <= 6
-    members = (member for part in parts for member in container.members(source, file, part))
+    members = (member for part in parts for member in container.members(file, part))
     assert sorted((each.offset, each.content.read()) for each in members) == list(enumerate(cells))
     spots = [MemberRange(row, 201) for row in (7, 249, 251)]
-    assert list(container.read(source, file, spots)) == [cells[7], cells[249], cells[251]]
+    assert list(container.read(file, spots)) == [cells[7], cells[249], cells[251]]

@@ -1,4 +1,4 @@
-"""A list of paths, in the format that it was saved in. The bytes decide that, as for reading."""
+"""Writes a list of paths in the format that it was saved in. Its bytes say which."""
 
 import csv
 import gzip
@@ -11,7 +11,8 @@ from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
 
-from photograde.curation.export.formats.parquet import copy_rows, open_parquet, rows_of
+from photograde.containers.parquet.pages import open_parquet
+from photograde.containers.parquet.rewrite import copy_rows, rows_of
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import to_stored
 from photograde.sources.list_source import ListSource

@@ -4,11 +4,10 @@ import tarfile
 
 import pytest
 
-from photograde.filesystems.location import Location
-from photograde.sources.containers import tar
-from photograde.sources.folder import FolderSource
+from photograde.containers import tar
 from photograde.sources.selection import Selection
 from tests.support.commands import call, call_json, refusal
+from tests.support.containers import container_file
 from tests.support.photos import crop, encode, photo_bytes, read_table, tar_of, write_files
 
 
@@ -47,7 +46,7 @@ def test_shards_that_an_earlier_release_read_are_read_again(tmp_path, monkeypatc
     source = write_files(tmp_path / "in", {"whole.tar": whole, "cut.tar": cut})
     store = ("--store", tmp_path / "store")
     with monkeypatch.context() as earlier:
-        earlier.setattr("photograde.sources.containers.tar.own_name", lambda name, _: name)
+        earlier.setattr("photograde.containers.tar.own_name", lambda name, _: name)
         earlier.setattr("photograde.engine.reads.containers._UNPACKING_VERSION", 1)
         assert table(source, tmp_path, *store)["whole.tar/0.jpg"] == "ok"
     expected = {"cut.tar": "truncated"}
@@ -60,8 +59,8 @@ def test_shards_that_an_earlier_release_read_are_read_again(tmp_path, monkeypatc
 
 
 def names_in(data, folder):
-    source = FolderSource(Location.parse(write_files(folder, {"s.tar": data})))
-    return [member.name for member in tar.members(source, source.stat("s.tar"))]
+    tape = tar.tape_of(container_file(folder / "s.tar", data))
+    return [member.name for member, _ in tar.files(tape)]
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])

@@ -12,8 +12,8 @@ from typing import IO, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from photograde.sources.containers.parquet_layout import as_damage
-from photograde.sources.containers.parquet_pages import Cell, Leaf, read_cells
+from photograde.containers.parquet.columns import as_damage
+from photograde.containers.parquet.pages import Cell, Leaf, read_cells
 
 BATCH_BYTES = 8 * 2**20
 LARGE_BYTES = 64 * 2**20

@@ -1,15 +1,14 @@
-"""What every kind of container offers."""
+"""What every kind of container is given, and what it offers."""
 
 import posixpath
 import tarfile
 import zlib
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import IO, Any, ClassVar, NamedTuple, Protocol
 
 from photograde.errors import ImageError
-from photograde.sources.base import Listed, Source
 
 # A part ends at about this many photos or bytes: a few seconds' work, so that all workers get some.
 PART_PHOTOS = 64
@@ -22,12 +21,35 @@ class ReadError(Exception):
     """The container could not be fetched, which says nothing about it. The cause is the reason."""
 
 
+class ChangedError(Exception):
+    """The file is not the one that was scored."""
+
+
+class ContainerFile(Protocol):
+    """One version of a file, wherever it lies."""
+
+    @property
+    def path(self) -> str: ...
+    @property
+    def size(self) -> int: ...
+    @property
+    def is_local(self) -> bool: ...
+    @property
+    def image_column(self) -> str | None:
+        """For a table, the column that the user chose."""
+
+    def __hash__(self) -> int: ...
+
+    def read(self, start: int, length: int) -> bytes:
+        """One request, which is short only at the file's end. Raises `ReadError`."""
+
+
 class Content(Protocol):
     def read(self, count: int = -1, /) -> bytes:
         """The next bytes. `ImageError` gives this member a status, and the others are read on."""
 
 
-class Unreadable:
+class NoContent:
     """The content of a member that has none to give."""
 
     def __init__(self, error: Exception) -> None:
@@ -70,8 +92,40 @@ class MemberRange(NamedTuple):
     size: int
 
 
+class MemberVerdict(NamedTuple):
+    keep: bool
+    # The member's name in the table, and its digest if it could be read.
+    name: str
+    sha256: bytes | None
+
+
+class Cut(NamedTuple):
+    """What is to stay of a container."""
+
+    # On each of its images, by offset.
+    verdicts: dict[int, MemberVerdict]
+    # Takes the images' names, each with whether it stays, and the other members' names. Gives those
+    # of the others that belong to dropped images alone.
+    orphans: Callable[[Iterable[tuple[str, bool]], Iterable[str]], set[str]]
+    # Whether scoring met damage after the last image.
+    is_damaged: bool = False
+
+    def require_all(self, offsets: Iterable[int]) -> None:
+        if self.verdicts.keys() - offsets:
+            raise ChangedError
+
+
+class Rewritten(NamedTuple):
+    """Where a format's own grouping of members overruled the cut."""
+
+    # How many dropped images stayed with a kept one.
+    carried: int = 0
+    # The other members that went with dropped images.
+    left: Sequence[str] = ()
+
+
 class Container(ABC):
-    """A kind of file that holds many photos.
+    """A kind of file that holds many photos, and how it is listed, read and rewritten.
 
     Methods raise `ReadError` if the file cannot be fetched, `EOFError` if it is cut short, and
     `ValueError` if it is damaged. `ImageError` gives the file any other status, and a
@@ -84,13 +138,11 @@ class Container(ABC):
     endings: ClassVar[tuple[str, ...]]
     # If not, it is left closed in a folder of photos, unless the user names it.
     opens_unasked: ClassVar[bool] = False
+    # What decides the members besides the file. If it changes, the file is read again.
+    rules: ClassVar[str] = ""
 
-    def rules(self, source: Source) -> str:
-        """What decides the members besides the file. If it changes, the file is read again."""
-        return ""
-
-    def whole(self, file: Listed) -> Part | None:
-        """All of a file as one part, if finding its parts would take a pass over it."""
+    def whole(self, size: int) -> Part | None:
+        """A file of that size as one part, if finding its parts would take a pass over it."""
         return None
 
     def is_sequential(self, path: str) -> bool:
@@ -98,22 +150,33 @@ class Container(ABC):
         return False
 
     @abstractmethod
-    def split(self, source: Source, file: Listed) -> list[Part]:
+    def split(self, file: ContainerFile) -> list[Part]:
         """Parts that tasks can read side by side. Each member is in exactly one."""
 
     @abstractmethod
-    def members(self, source: Source, file: Listed, part: Part) -> Iterator[Member]:
+    def members(self, file: ContainerFile, part: Part) -> Iterator[Member]:
         """A part's members, in order."""
 
     @abstractmethod
+    def open(self, file: ContainerFile, places: Sequence[MemberRange]) -> Iterator[Content]:
+        """Members again, one for each place. The places are distinct, and in rising order."""
+
     def read(
-        self, source: Source, file: Listed, spots: Sequence[MemberRange]
+        self, file: ContainerFile, places: Sequence[MemberRange]
     ) -> Iterator[bytes | ImageError]:
-        """Members again, one for each spot. The spots are distinct, and in rising order."""
+        """Like `open`, but whole. The caller checks their digests, so a kind may cut corners."""
+        return map(whole_content, self.open(file, places))
 
     @abstractmethod
-    def open(self, source: Source, file: Listed, spots: Sequence[MemberRange]) -> Iterator[Content]:
-        """Like `read`, for members that are large or have no digest: slower, but in pieces."""
+    def rewrite(self, file: ContainerFile, cut: Cut, out: IO[bytes]) -> Rewritten:
+        """Writes a file of the same kind with what the cut keeps. May raise `ChangedError`."""
+
+
+def whole_content(content: Content) -> bytes | ImageError:
+    try:
+        return content.read()
+    except ImageError as error:
+        return error
 
 
 def is_full(photos: int, size: int) -> bool:

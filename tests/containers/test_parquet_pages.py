@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from photograde.sources.containers import parquet_codecs
-from photograde.sources.containers.parquet_layout import DAMAGE, binary_columns
-from photograde.sources.containers.parquet_pages import read_cells
+from photograde.containers.parquet import codecs as parquet_codecs
+from photograde.containers.parquet.columns import DAMAGE, binary_columns
+from photograde.containers.parquet.pages import read_cells
 
 _draw = random.Random(0)
 VALUES = [

@@ -10,12 +10,11 @@ from typing import IO, cast
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from photograde.containers.base import ContainerFile
+from photograde.containers.parquet.pages import Leaf, read_cells
+from photograde.containers.ranged_file import RangedFile
 from photograde.errors import PhotogradeError
 from photograde.images.formats.signatures import RAW, format_of
-from photograde.sources.base import Listed, Source
-from photograde.sources.containers.parquet_choice import plain_source, without_choice
-from photograde.sources.containers.parquet_pages import Leaf, read_cells
-from photograde.sources.containers.ranged_file import RangedFile
 
 EXTENSIONS = {
     "JPEG": ".jpg",
@@ -40,9 +39,9 @@ _SNIFFED = 64
 _LONGEST_HASH = 64
 
 
-def ranged(source: Source, file: Listed) -> IO[bytes]:
-    least = 2**16 if source.folder.is_local else 2**18
-    return cast(IO[bytes], RangedFile(plain_source(source), without_choice(file)[0], least))
+def ranged(file: ContainerFile) -> IO[bytes]:
+    least = 2**16 if file.is_local else 2**18
+    return cast(IO[bytes], RangedFile(file, least))
 
 
 @contextmanager
@@ -92,9 +91,9 @@ def image_columns(stream: IO[bytes], footer: pq.FileMetaData) -> dict[str, Leaf]
     }
 
 
-def choose_column(stream: IO[bytes], footer: pq.FileMetaData, file: Listed) -> Leaf | None:
+def choose_column(stream: IO[bytes], footer: pq.FileMetaData, file: ContainerFile) -> Leaf | None:
     """None for a table with no images, such as the captions beside them."""
-    given = without_choice(file)[1]
+    given = file.image_column
     with as_damage():
         if given is not None and (leaf := named_column(footer, given)):
             return leaf

@@ -3,9 +3,8 @@ import tarfile
 import pytest
 
 from fuzz.targets import with_tar_checksums
-from photograde.filesystems.location import Location
-from photograde.sources.containers.tar import members
-from photograde.sources.folder import FolderSource
+from photograde.containers.tar import files, tape_of
+from tests.support.containers import container_file
 from tests.support.photos import tar_of
 
 END = bytes(1024)
@@ -18,9 +17,8 @@ def header(kind, size):
 
 
 def contents(folder, data):
-    (folder / "a.tar").write_bytes(data)
-    source = FolderSource(Location.parse(folder))
-    return [member.content.read() for member in members(source, source.stat("a.tar"))]
+    tape = tape_of(container_file(folder / "a.tar", data))
+    return [member.content.read() for member, _ in files(tape)]
 
 
 SPARSE = header(tarfile.GNUTYPE_SPARSE, 0)

@@ -3,12 +3,8 @@
 import re
 from collections.abc import Collection
 
-from photograde.errors import PhotogradeError
-from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, is_on_the_web, is_url
-from photograde.sources.base import Source
-from photograde.sources.containers.base import ReadError
-from photograde.sources.containers.parquet_layout import (
+from photograde.containers.base import ReadError
+from photograde.containers.parquet.columns import (
     DAMAGE,
     binary_columns,
     image_columns,
@@ -16,8 +12,13 @@ from photograde.sources.containers.parquet_layout import (
     ranged,
     read_footer,
 )
+from photograde.errors import PhotogradeError
+from photograde.filesystems.faults import explained
+from photograde.filesystems.location import Location, is_on_the_web, is_url
+from photograde.sources.base import Source
 from photograde.sources.path_list import read_path_list
 from photograde.sources.registry import folder_source
+from photograde.sources.source_file import SourceFile
 from photograde.tables.columns import path_column
 from photograde.tables.spelling import Speller
 
@@ -29,7 +30,7 @@ def holds_photos(location: Location, image_column: str | None) -> bool:
     with explained("read", location):
         if (file := folder.stat(location.name)) is None:
             return False
-        stream = ranged(folder, file)
+        stream = ranged(SourceFile.of(folder, file))
         try:
             footer = read_footer(stream)
             if image_column is not None and named_column(footer, image_column):

@@ -1,4 +1,4 @@
-"""A Parquet file, with every column and the schema's metadata."""
+"""Writes a Parquet file's kept rows, with every column and the schema's metadata."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
@@ -7,13 +7,14 @@ from typing import IO, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from photograde.curation.export.formats.base import ChangedError, Cut
-from photograde.curation.export.formats.parquet_groups import (
+from photograde.containers.base import ChangedError, ContainerFile, Cut, Rewritten
+from photograde.containers.parquet.large_groups import (
     BATCH_BYTES,
     large_columns,
     spooled_batches,
 )
-from photograde.sources.containers.ranged_file import RANGE_BYTES, RangedFile
+from photograde.containers.parquet.pages import open_parquet
+from photograde.containers.ranged_file import RANGE_BYTES, RangedFile
 
 _GROUP_BYTES = 64 * 2**20
 # A group's stated size counts a repeated photo once.
@@ -67,10 +68,6 @@ def _compression(metadata: pq.FileMetaData) -> Any:
     return codecs if len(set(codecs.values())) > 1 else next(iter(codecs.values()))
 
 
-def open_parquet(stream: Any) -> pq.ParquetFile:
-    return pq.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
-
-
 def copy_rows(
     parquet: pq.ParquetFile, out: IO[bytes], choose: Choose, read: Read, page_rows: int = 1024
 ) -> None:
@@ -84,9 +81,9 @@ def copy_rows(
             batches.clear()
 
 
-def rewrite_parquet(cut: Cut, out: IO[bytes]) -> set[int]:
+def rewrite_parquet(file: ContainerFile, cut: Cut, out: IO[bytes]) -> Rewritten:
     dropped = {row for row, verdict in cut.verdicts.items() if not verdict.keep}
-    parquet = open_parquet(RangedFile(cut.source, cut.file))
+    parquet = open_parquet(RangedFile(file))
     if max(cut.verdicts, default=-1) >= parquet.metadata.num_rows:
         raise ChangedError
 
@@ -99,7 +96,7 @@ def rewrite_parquet(cut: Cut, out: IO[bytes]) -> set[int]:
         batch_rows = min(max(fitting, 1), _MOST_BATCH_ROWS)
         if large_columns(parquet, index):
             rows = [row for row in range(group.num_rows) if first + row not in dropped]
-            stream: Any = RangedFile(cut.source, cut.file, RANGE_BYTES)
+            stream: Any = RangedFile(file, RANGE_BYTES)
             return spooled_batches(parquet, stream, index, rows, batch_rows)
         return parquet.iter_batches(batch_rows, [index], use_threads=False)
 
@@ -107,4 +104,4 @@ def rewrite_parquet(cut: Cut, out: IO[bytes]) -> set[int]:
         return rows_of(batch, [first + row not in dropped for row in range(batch.num_rows)])
 
     copy_rows(parquet, out, choose, read, page_rows=8)
-    return cut.verdicts.keys() - dropped
+    return Rewritten()

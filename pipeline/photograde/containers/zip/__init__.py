@@ -1,37 +1,47 @@
 """The photos inside a zip file, read by ranges. A part is a stretch of its directory."""
 
+import struct
 from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
-from photograde.errors import ImageError
-from photograde.images.kinds import Kind, kind_of
-from photograde.sources.base import Listed, Source
-from photograde.sources.containers.base import (
+from photograde.containers.base import (
     Container,
+    ContainerFile,
     Content,
+    Cut,
     Member,
     MemberRange,
+    NoContent,
     Part,
-    Unreadable,
+    Rewritten,
     is_full,
     own_name,
+    whole_content,
 )
-from photograde.sources.containers.ranged_file import RangedFile, reaches
-from photograde.sources.containers.zip_content import ZipContent, damaged
-from photograde.sources.containers.zip_directory import Directory, Record, find_directory, records
+from photograde.containers.ranged_file import RangedFile, reaches
+from photograde.containers.zip.content import ZipContent, damaged
+from photograde.containers.zip.directory import (
+    LOCAL,
+    ZipDirectory,
+    ZipRecord,
+    find_directory,
+    records,
+)
+from photograde.containers.zip.rewrite import rewrite_zip
+from photograde.errors import ImageError
+from photograde.images.kinds import Kind, kind_of
 
 # A local header with a name and extra fields, as a rule. A longer one costs one more request.
 _HEADER_BYTES = 1024
-_SHORTEST_HEADER = 30
 
 
-class _Notes(NamedTuple):
+class _ZipNotes(NamedTuple):
     """What only the whole directory shows. Members go by the positions of their records."""
 
     shift: int
@@ -39,7 +49,7 @@ class _Notes(NamedTuple):
     overlapping: set[int]
 
 
-def _may_be_photo(record: Record) -> bool:
+def _may_be_photo(record: ZipRecord) -> bool:
     return not record.is_link and kind_of(record.name) is not Kind.OTHER
 
 
@@ -54,27 +64,25 @@ def _overlapping(spans: "array[int]") -> list[int]:
 class Zip(Container):
     noun = "zip file"
     endings = (".zip",)
+    rules = "Deflate64"
 
-    def rules(self, source: Source) -> str:
-        return "Deflate64"
-
-    def split(self, source: Source, file: Listed) -> list[Part]:
-        directory = find_directory(source, file)
+    def split(self, file: ContainerFile) -> list[Part]:
+        directory = find_directory(file)
         parts: list[Part] = []
         uses: Counter[str] = Counter()
         spans = array("q")
         start, photos, size = directory.start, 0, 0
-        notes = _Notes(directory.shift, {}, set())
+        notes = _ZipNotes(directory.shift, {}, set())
         # The last part meets the damage again, after the photos that come before it.
         with suppress(ValueError):
-            for record in filter(_may_be_photo, records(source, file, directory)):
+            for record in filter(_may_be_photo, records(file, directory)):
                 if is_full(photos, size):
                     parts.append(Part(start, record.position, photos, notes))
                     start, photos, size = record.position, 0, 0
-                    notes = _Notes(directory.shift, {}, set())
+                    notes = _ZipNotes(directory.shift, {}, set())
                 if (name := own_name(record.name, uses)) != record.name:
                     notes.renamed[record.position] = name
-                end = record.offset + _SHORTEST_HEADER + record.packed_size
+                end = record.offset + LOCAL.size + record.packed_size
                 spans.extend((record.position, record.offset, end))
                 photos, size = photos + 1, size + record.size
         parts.append(Part(start, directory.stop, photos, notes))
@@ -83,54 +91,57 @@ class Zip(Container):
             parts[np.searchsorted(stops, position, "right")].notes.overlapping.add(position)
         return parts
 
-    def members(self, source: Source, file: Listed, part: Part) -> Iterator[Member]:
-        listed: list[Record] = []
-        directory = Directory(part.start, part.stop, part.notes.shift)
+    def members(self, file: ContainerFile, part: Part) -> Iterator[Member]:
+        listed: list[ZipRecord] = []
+        directory = ZipDirectory(part.start, part.stop, part.notes.shift)
         try:
-            listed.extend(filter(_may_be_photo, records(source, file, directory)))
+            listed.extend(filter(_may_be_photo, records(file, directory)))
         except ValueError:
-            yield from _members(RangedFile(source, file), listed, part.notes)
+            yield from _members(RangedFile(file), listed, part.notes)
             raise
-        yield from _members(RangedFile(source, file), listed, part.notes)
+        yield from _members(RangedFile(file), listed, part.notes)
 
     def read(
-        self, source: Source, file: Listed, spots: Sequence[MemberRange]
+        self, file: ContainerFile, places: Sequence[MemberRange]
     ) -> Iterator[bytes | ImageError]:
-        stream = RangedFile(source, file)
-        spans = [MemberRange(spot.offset, _HEADER_BYTES + spot.size) for spot in spots]
-        for spot, stream.least in zip(spots, reaches(spans), strict=True):
-            try:
-                yield ZipContent(stream, spot.offset, spot.size).read()
-            except ImageError as error:
-                yield error
+        stream = RangedFile(file)
+        spans = [MemberRange(place.offset, _HEADER_BYTES + place.size) for place in places]
+        for place, stream.least in zip(places, reaches(spans), strict=True):
+            yield whole_content(ZipContent(stream, place.offset, place.size))
 
-    def open(self, source: Source, file: Listed, spots: Sequence[MemberRange]) -> Iterator[Content]:
-        stream, offsets = RangedFile(source, file), {spot.offset for spot in spots}
+    def open(self, file: ContainerFile, places: Sequence[MemberRange]) -> Iterator[Content]:
+        stream, offsets = RangedFile(file), {place.offset for place in places}
 
         @cache
-        def listed() -> dict[int, Record]:
-            every = records(source, file, find_directory(source, file))
+        def listed() -> dict[int, ZipRecord]:
+            every = records(file, find_directory(file))
             return {record.offset: record for record in every if record.offset in offsets}
 
-        for spot in spots:
+        for place in places:
             try:
                 # What cannot be unpacked is not worth a pass over the directory, for its CRC.
-                ZipContent(stream, spot.offset, spot.size).read(0)
-                if spot.offset not in listed():
+                ZipContent(stream, place.offset, place.size).read(0)
+                if place.offset not in listed():
                     raise damaged("the directory lacks it")
-                yield ZipContent.of(stream, listed()[spot.offset])
+                yield ZipContent.of(stream, listed()[place.offset])
             except ImageError as error:
-                yield Unreadable(error)
+                yield NoContent(error)
+
+    def rewrite(self, file: ContainerFile, cut: Cut, out: IO[bytes]) -> Rewritten:
+        try:
+            return rewrite_zip(file, cut, out)
+        except struct.error as error:
+            raise ValueError(error) from None
 
 
-def _members(stream: RangedFile, listed: list[Record], notes: _Notes) -> Iterator[Member]:
+def _members(stream: RangedFile, listed: list[ZipRecord], notes: _ZipNotes) -> Iterator[Member]:
     spans = [MemberRange(record.offset, _HEADER_BYTES + record.packed_size) for record in listed]
     for record, stream.least in zip(listed, reaches(spans), strict=True):
         content: Content = ZipContent.of(stream, record)
         name = notes.renamed.get(record.position, record.name)
         if record.position in notes.overlapping:
             # Members that share their bytes make a small archive unpack without end.
-            content = Unreadable(damaged("it overlaps another member"))
+            content = NoContent(damaged("it overlaps another member"))
         yield Member(
             name,
             record.size,

@@ -6,18 +6,16 @@ import tracemalloc
 import pytest
 
 import photograde
-from photograde.filesystems.location import Location
-from photograde.sources.containers.zip import Zip
-from photograde.sources.registry import folder_source
+from photograde.containers.zip import Zip
+from tests.support.containers import container_file
 from tests.support.deflate64 import deflate64_zip
 from tests.support.photos import photo_bytes, write_files
 
 
 def content_of(folder, data):
-    write_files(folder, {"a.zip": deflate64_zip({"a.jpg": data})})
-    source = folder_source(Location.parse(folder))
-    [part] = Zip().split(source, file := source.stat("a.zip"))
-    return next(Zip().members(source, file, part)).content
+    file = container_file(folder / "a.zip", deflate64_zip({"a.jpg": data}))
+    [part] = Zip().split(file)
+    return next(Zip().members(file, part)).content
 
 
 @pytest.mark.parametrize("count", [1000, 70_000, -1])
@@ -53,6 +51,6 @@ def test_members_that_were_once_unsupported_are_read_again(tmp_path, monkeypatch
     source = write_files(tmp_path / "in", {"a.zip": deflate64_zip(photo_bytes(2))})
     with monkeypatch.context() as earlier:
         earlier.delattr(Zip, "rules")
-        earlier.setattr("photograde.sources.containers.zip_content.DEFLATE64", None)
+        earlier.setattr("photograde.containers.zip.content.DEFLATE64", None)
         assert photograde.score_source(source, model="piqe").statuses == {"unsupported": 2}
     assert photograde.score_source(source, model="piqe").statuses == {"ok": 2}

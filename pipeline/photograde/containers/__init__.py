@@ -1,15 +1,11 @@
 """Files that hold many photos. To add a kind, write its `Container` and name it in `CONTAINERS`."""
 
-from photograde.sources.containers.base import Container
-from photograde.sources.containers.parquet import Parquet
-from photograde.sources.containers.tar import Tar
-from photograde.sources.containers.zip import Zip
+from photograde.containers.base import Container
+from photograde.containers.parquet import Parquet
+from photograde.containers.tar import Tar
+from photograde.containers.zip import Zip
 
-CONTAINERS: tuple[Container, ...] = (
-    Tar(),
-    Zip(),
-    Parquet(),
-)
+CONTAINERS: tuple[Container, ...] = (Tar(), Zip(), Parquet())
 
 
 def container_for(path: str) -> Container | None:

@@ -2,9 +2,11 @@
 
 import io
 from collections.abc import Iterator
-from typing import IO, Protocol
+from typing import IO
 
 import pyarrow as pa
+
+from photograde.containers.ranged_file import Pieces
 
 STREAMED_CODECS = ("UNCOMPRESSED", "SNAPPY", "GZIP", "BROTLI", "ZSTD")
 WHOLE_PAGE_BYTES = 16 * 2**20
@@ -13,17 +15,13 @@ _PIECE_BYTES = 2**20
 _SNAPPY_WINDOW = 2**18
 
 
-class Readable(Protocol):
-    def read(self, size: int, /) -> bytes: ...
-
-
-def exactly(stream: Readable, size: int) -> bytes:
+def exactly(stream: io.RawIOBase | io.BytesIO, size: int) -> bytes:
     if size < 0 or len(data := stream.read(size)) < size:
         raise ValueError("a page ends early")
     return data
 
 
-def varint(stream: Readable) -> int:
+def varint(stream: io.RawIOBase | io.BytesIO) -> int:
     value = 0
     for shift in range(0, 70, 7):
         byte = exactly(stream, 1)[0]
@@ -55,40 +53,22 @@ class Span(io.RawIOBase):
         self.position += size
 
 
-class Inflated:
-    def __init__(self, pieces: Iterator[bytes]) -> None:
-        self._pieces, self._rest = pieces, memoryview(b"")
-
-    def _take(self, size: int) -> Iterator[memoryview]:
-        while size > 0 and (rest := self._rest or memoryview(next(self._pieces, b""))):
-            taken, self._rest = rest[:size], rest[size:]
-            size -= len(taken)
-            yield taken
-
-    def read(self, size: int, /) -> bytes:
-        return b"".join(self._take(size))
-
-    def skip(self, size: int) -> None:
-        for _ in self._take(size):
-            pass
-
-
-def inflated(span: Span, codec: str, size: int) -> Span | Inflated:
+def inflated(span: Span, codec: str, size: int) -> Span | Pieces:
     """`size` is the length after decompression."""
     if codec == "UNCOMPRESSED":
         return span
     if size <= WHOLE_PAGE_BYTES:
         whole = pa.decompress(span.read(), size, codec, asbytes=True)
-        return Inflated(iter([whole]))
+        return Pieces(iter([whole]))
     if codec == "SNAPPY":
-        return Inflated(_snappy_pieces(span))
+        return Pieces(_snappy_pieces(span))
     stream = pa.CompressedInputStream(pa.PythonFile(span, "r"), codec)
-    return Inflated(iter(lambda: stream.read(_PIECE_BYTES), b""))
+    return Pieces(iter(lambda: stream.read(_PIECE_BYTES), b""))
 
 
 def _snappy_pieces(span: Span) -> Iterator[bytes]:
     """Libraries decode raw Snappy only whole. Photos are mostly long literals, so this keeps up."""
-    stream = Inflated(iter(lambda: span.read(_PIECE_BYTES), b""))
+    stream = Pieces(iter(lambda: span.read(_PIECE_BYTES), b""))
     varint(stream)
     window, given = bytearray(), 0
     while first := stream.read(1):
@@ -113,5 +93,5 @@ def _snappy_pieces(span: Span) -> Iterator[bytes]:
     yield bytes(window[given:])
 
 
-def _number(stream: Readable, size: int) -> int:
+def _number(stream: io.RawIOBase | io.BytesIO, size: int) -> int:
     return int.from_bytes(exactly(stream, size), "little")

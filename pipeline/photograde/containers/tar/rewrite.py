@@ -1,4 +1,4 @@
-"""A tar file, sample by sample. A sample is a run of members with one key, as in WebDataset."""
+"""Writes a tar file's kept samples. Each is a run of members with one key, as in WebDataset."""
 
 import gzip
 import hashlib
@@ -6,20 +6,17 @@ import re
 import shutil
 import tarfile
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
-from photograde.curation.export.formats.base import ChangedError, Cut
+from photograde.containers.base import ChangedError, ContainerFile, Cut, MemberRange, Rewritten
+from photograde.containers.ranged_file import RANGE_BYTES
+from photograde.containers.tar.walk import data_at, is_compressed, tape_of, walk
 from photograde.images.kinds import Kind, kind_of
-from photograde.layouts.sidecars import owners_of
-from photograde.sources.containers.base import MemberRange
-from photograde.sources.containers.ranged_file import RangedFile
-from photograde.sources.containers.tar import Tar
 
-_CHUNK_BYTES = 8 * 2**20
-_SAMPLE_BYTES_IN_MEMORY = 32 * 2**20
+_SPOOL_BYTES = 32 * 2**20
 _REPEAT = re.compile(r"~repeat\d+")
 
 
@@ -52,9 +49,9 @@ class _Sample:
         return digest.digest()
 
 
-class _Writer:
-    def __init__(self, cut: Cut, out: IO[bytes], spool: IO[bytes]) -> None:
-        self._cut, self._out = cut, out
+class _SampleWriter:
+    def __init__(self, file: ContainerFile, cut: Cut, out: IO[bytes], spool: IO[bytes]) -> None:
+        self._file, self._cut, self._out = file, cut, out
         self._sample = _Sample("", spool)
         keys: tuple[set[str], set[str]] = (set(), set())
         for verdict in cut.verdicts.values():
@@ -63,7 +60,8 @@ class _Writer:
         # Where the data of each dropped file lies, for hard links to it.
         self._dropped: dict[str, tuple[int, int]] = {}
         self.seen: set[int] = set()
-        self.written: set[int] = set()
+        self.carried = 0
+        self.left: list[str] = []
 
     def begin(self, info: tarfile.TarInfo) -> None:
         """Ends the sample in hand, unless this member belongs to it."""
@@ -73,7 +71,7 @@ class _Writer:
             self._sample.key = f"{info.name}/" if info.isdir() else key
 
     def add(self, info: tarfile.TarInfo, content: IO[bytes] | None) -> None:
-        pieces = iter(lambda: content.read(_CHUNK_BYTES) if content else b"", b"")
+        pieces = iter(lambda: content.read(RANGE_BYTES) if content else b"", b"")
         if info.issparse():
             info.type = tarfile.REGTYPE
             headers = info.pax_headers.items()
@@ -83,7 +81,7 @@ class _Writer:
                 self._dropped_keys.add(self._sample.key)
                 return
             # tar could not unpack a link to a file that is gone.
-            pieces = Tar().read(self._cut.source, self._cut.file, [MemberRange(*target)])
+            pieces = data_at(self._file, [MemberRange(*target)])
             info.type, info.linkname, info.size = tarfile.REGTYPE, "", target[1]
         elif content is None:
             info.size = 0
@@ -96,52 +94,38 @@ class _Writer:
     def end_sample(self) -> None:
         sample = self._sample
         images = [each.offset_data for each in sample.members if each.offset_data in self.seen]
-        if images:
-            keep = any(self._cut.verdicts[offset].keep for offset in images)
-        else:
-            # A caption may lie far from its image, in a tar file that was not sorted.
-            keep = sample.key not in self._dropped_keys
+        kept = sum(self._cut.verdicts[offset].keep for offset in images)
+        # A caption may lie far from its image, in a tar file that was not sorted.
+        keep = kept > 0 if images else sample.key not in self._dropped_keys
         sample.blocks.seek(0)
         if keep:
             shutil.copyfileobj(sample.blocks, self._out)
-            self.written.update(images)
+            self.carried += len(images) - kept
         else:
             files = (each for each in sample.members if each.isfile())
             self._dropped |= {each.name: (each.offset_data, each.size) for each in files}
             others = (m for m in sample.members if m.offset_data not in images and not m.isdir())
-            self._cut.left.extend(each.name for each in others if not owners_of(each.name))
+            self.left.extend(each.name for each in others)
         sample.blocks.seek(0)
         sample.blocks.truncate()
         self._sample = _Sample("", sample.blocks)
 
 
-def rewrite_tar(cut: Cut, out: IO[bytes]) -> set[int]:
-    with ExitStack() as stack:
-        stream: Any = RangedFile(cut.source, cut.file, _CHUNK_BYTES)
-        target: Any = out
-        is_compressed = stream.read(2) == b"\x1f\x8b"
-        stream.seek(0)
-        if is_compressed:
-            stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
-            # With no name and no time, one cut always gives the same bytes.
-            target = stack.enter_context(gzip.GzipFile("", "wb", 6, out, mtime=0))
-        # Archives can be joined, with zeros between them.
-        archive: Any = stack.enter_context(
-            tarfile.open(fileobj=stream, mode="r:", ignore_zeros=True, encoding="utf-8")
-        )
-        spool = stack.enter_context(SpooledTemporaryFile(_SAMPLE_BYTES_IN_MEMORY))
-        writer = _Writer(cut, target, spool)
+def rewrite_tar(file: ContainerFile, cut: Cut, out: IO[bytes]) -> Rewritten:
+    # With no name and no time, one cut always gives the same bytes.
+    packed: Any = gzip.GzipFile("", "wb", 6, out, mtime=0) if is_compressed(file) else None
+    with packed or nullcontext(out) as target, SpooledTemporaryFile(_SPOOL_BYTES) as spool:
+        writer = _SampleWriter(file, cut, target, spool)
         last = max(cut.verdicts) if cut.is_damaged else None
-        while info := archive.next():
-            archive.members.clear()
+        for info, content, _ in walk(tape_of(file)):
             writer.begin(info)
             if info.offset_data == last:
                 # The damage may have taken part of this image's sample.
                 break
-            writer.add(info, archive.extractfile(info) if info.isfile() else None)
+            writer.add(info, content)
         else:
             writer.end_sample()
             cut.require_all(writer.seen)
         target.write(bytes(2 * tarfile.BLOCKSIZE))
         target.write(bytes(-target.tell() % tarfile.RECORDSIZE))
-    return writer.written
+    return Rewritten(writer.carried, writer.left)
