@@ -57,7 +57,7 @@ def _weigh_channels(rgb: Bytes1, levels: Bytes1) -> None:
         red, green, blue = (each.to(np.int32) for each in rgb[run.times(3)].deal(3))
         millionths = 298_936 * red + 587_043 * green + 114_021 * blue + 500_000
         # A million is 64 x 15,625. In two steps, float32 divides by it exactly.
-        levels[run] = ((millionths >> 6) + 0.5) * (1 / 15_625)
+        levels[run] = (((millionths >> 6) + 0.5) * (1 / 15_625)).to(np.uint8)
 
 
 @kernel

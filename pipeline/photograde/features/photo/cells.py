@@ -148,7 +148,7 @@ def _find_overlaid(far: Array, overlaid: Array) -> None:
     for r in span(overlaid.shape[0]):
         for c in span(overlaid.length):
             under = (line[Lanes(left + side * c, side)] for line in far.each(side, top + side * r))
-            overlaid[r, c] = ~across(minimum(*under), minimum)
+            overlaid[r, c] = across(minimum(*under), minimum).equals(0)
 
 
 def _count(extremes: Array, marks: Array, running: Array, crispness: Array) -> None:

@@ -134,7 +134,7 @@ def _shape_of_lettering(out: Output, marks: Array, centre: Array) -> None:
     for r in span(centre.shape[0]):
         for run in sweep(centre.length):
             crisps.add(crisp[r + 1, run + 1] > 0)
-            nears.add(~far[r + 1, run + 1])
+            nears.add(far[r + 1, run + 1].equals(0))
             thick.add(~cells.any_around(far, r, run))
             central.add(crisp[r + 1, run + 1] * centre[r, run])
     count, size = crisps.value + 1, centre.flat.length

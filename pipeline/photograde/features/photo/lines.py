@@ -141,7 +141,7 @@ def _smooth_length(length: int) -> int:
 def _summarise(
     counts: Ints1, moments: Floats2, seams: Floats2, down: Floats2, across: Floats2, found: Floats1
 ) -> None:
-    out, bins, merged = Output(found), table(_BINS, np.int32), zeros(np.int32, _BINS.max() + 1)
+    out, bins, merged = Output(found), table(_BINS, np.int32), zeros(np.int32, int(_BINS.max()) + 1)
     for index in span(bins.length):
         merged[bins[index]] += counts[index]
     pairs = sum_of(counts.part(0, _TRIPLES))

@@ -111,7 +111,7 @@ def _count(rgb: Bytes1, counts: Ints2, colours: Ints1, by_grey: Floats2) -> None
             (red + 2 * green + blue) >> 4,
         )
         for row, place in enumerate(places):
-            bins[row, whole] = place
+            bins[row, whole] = place.to(np.int32)
         terms[whole.times(4)] = woven(cast(1, np.float32, _BATCH), reddish, bluish, saturation)
         for c in span(_BATCH):
             for row in range(_SATURATION + 1):

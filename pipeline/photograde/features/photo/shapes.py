@@ -75,7 +75,7 @@ def _code_band(plane: Array, top: Value, lines: Array, codes: Array) -> None:
                 minimum(floor(sqrt(lines[first + index, run]) * gains[run] * bins), _BINS - 1)
                 for first, bins in ((_SLOPES, _SLOPE_BINS_PER_UNIT), (_BENDS, _BEND_BINS_PER_UNIT))
             )
-            codes[index, run] = steep * _BINS + bent
+            codes[index, run] = (steep * _BINS + bent).to(np.uint8)
 
 
 def _squared_shape(lines: list[Array], run: Lanes) -> tuple[Value, Value]:

@@ -35,7 +35,7 @@ _SHARE_FLOOR = 1e-12
 def summarise(out: Output, blocks: BlockMaps, plane: Array, colour_counts: Array) -> None:
     greys, brightest = zeros(np.int32, 256), colour_counts.at(colour.BRIGHTEST)
     for place in span(plane.flat.length):
-        greys[clip(plane.flat[place], 0, 255)] += 1
+        greys[clip(plane.flat[place], 0, 255).to(np.int64)] += 1
     pixels, samples = plane.flat.length, sum_of(brightest)
     below = scratch(np.float64, 256)
     for index in span(len(_HISTOGRAMS)):

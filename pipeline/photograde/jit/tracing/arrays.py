@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,14 +14,16 @@ from numba.core.cgutils import add_global_variable
 from numpy.typing import ArrayLike, DTypeLike
 
 from photograde.jit.tracing.flow import Lanes, Variable, sweep, when
+from photograde.jit.tracing.guards import StandIn, require
 from photograde.jit.tracing.values import (
     Number,
     Value,
     as_value,
     builder,
-    cast,
+    fitted,
     llvm_type,
     on_the_stack,
+    stored,
 )
 
 Index = Number | Lanes
@@ -30,13 +32,16 @@ out_of_bounds: ContextVar[Callable[[], None] | None] = ContextVar("out_of_bounds
 _CACHE_LINE = 64
 
 
-@dataclass(frozen=True)
-class Array:
-    """In C order. An index never counts from the end."""
+@dataclass(frozen=True, eq=False)
+class Array(StandIn):
+    """In C order."""
 
-    pointer: Any
-    dtype: np.dtype[Any]
+    address: Value
     shape: tuple[Number, ...]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.address.dtype
 
     @property
     def length(self) -> Number:
@@ -51,25 +56,23 @@ class Array:
 
     def at(self, *leading: Number) -> Array:
         """A row, or a plane."""
-        return Array(self._place(leading), self.dtype, self.shape[len(leading) :])
+        return Array(self._place(leading), self.shape[len(leading) :])
 
     def each(self, count: int, first: Number = 0) -> list[Array]:
         return [self.at(first + index) for index in range(count)]
 
     def part(self, start: Number, length: Number) -> Array:
         """Of a row."""
-        return Array(self._place((Lanes(start, 0),), length), self.dtype, (length,))
+        return Array(self._place((Lanes(start, 0),), length), (length,))
 
     def __getitem__(self, index: Index | tuple[Index, ...]) -> Value:
-        pointer, _ = self._vector(index)
-        return Value(builder().load(pointer, align=self.dtype.itemsize), self.dtype)
+        pointer, lanes = self._vector(index)
+        kind = llvm_type(self.dtype, lanes)
+        return Value(builder().load(pointer, align=self.dtype.itemsize, typ=kind), self.dtype)
 
     def __setitem__(self, index: Index | tuple[Index, ...], number: Number) -> None:
         pointer, lanes = self._vector(index)
-        builder().store(cast(number, self.dtype, lanes).code, pointer, align=self.dtype.itemsize)
-
-    def __iter__(self) -> Iterator[Value]:
-        raise TypeError("Loop over an array with `span` or `sweep`.")
+        builder().store(stored(number, self.dtype, lanes).code, pointer, align=self.dtype.itemsize)
 
     def fill(self, number: Number) -> None:
         for run in sweep(self.flat.length):
@@ -77,24 +80,33 @@ class Array:
 
     def _vector(self, index: Index | tuple[Index, ...]) -> tuple[Any, int]:
         indices = index if isinstance(index, tuple) else (index,)
-        assert len(indices) == len(self.shape), "an index for each dimension"
+        require(len(indices) == len(self.shape), "An array takes an index for each dimension.")
+        require(not any(isinstance(i, Lanes) for i in indices[:-1]), "Lanes lie along a row.")
         lanes = indices[-1].lanes if isinstance(indices[-1], Lanes) else 1
-        kind = llvm_type(self.dtype, lanes).as_pointer()
-        return builder().bitcast(self._place(indices, lanes), kind), lanes
+        return self._place(indices, lanes).code, lanes
 
-    def _place(self, indices: tuple[Index, ...], reach: Number = 1) -> Any:
+    def _place(self, indices: tuple[Index, ...], reach: Number = 1) -> Value:
+        require(len(indices) <= len(self.shape), "An array takes an index for each dimension.")
         offset: Number = 0
         for index, side in zip(indices, self.shape, strict=False):
-            start = cast(index.start if isinstance(index, Lanes) else index, np.int64)
+            first, count = (index.start, reach) if isinstance(index, Lanes) else (index, 1)
+            if isinstance(first, int):
+                require(first >= 0, "No index counts from the end.")
+                if isinstance(count, int) and isinstance(side, int):
+                    require(first + count <= side, f"The array ends at {side}.")
+            start = stored(first, np.dtype(np.int64))
             if fail := out_of_bounds.get():
-                with when(
-                    (start < 0) | (start + (reach if isinstance(index, Lanes) else 1) > side)
-                ):
+                with when((start < 0) | (start + count > side)):
                     fail()
             offset = offset * side + start if isinstance(offset, Value) else start
         if rest := self.shape[len(indices) :]:
             offset *= _product(rest)
-        return builder().gep(self.pointer, [as_value(offset).code], inbounds=True)
+        require(self.dtype != bool, "An array holds no bools. Use uint8.")
+        steps, kind = [as_value(offset).code], llvm_type(self.dtype)
+        place = builder().gep(self.address.code, steps, inbounds=True, source_etype=kind)
+        # llvmlite hands on the type of the pointer, and numba's are still typed.
+        place.type = ir.PointerType()
+        return Value(place, self.dtype)
 
 
 def _product(sides: tuple[Number, ...]) -> Number:
@@ -103,10 +115,9 @@ def _product(sides: tuple[Number, ...]) -> Number:
 
 def scratch(dtype: DTypeLike, *shape: int) -> Array:
     """On the stack, so a few kilobytes at most. It starts out undefined."""
-    kind = np.dtype(dtype)
-    pointer = on_the_stack(ir.ArrayType(llvm_type(kind), math.prod(shape)))
+    pointer = on_the_stack(ir.ArrayType(llvm_type(np.dtype(dtype)), math.prod(shape)))
     pointer.align = _CACHE_LINE
-    return Array(builder().bitcast(pointer, llvm_type(kind).as_pointer()), kind, shape)
+    return Array(Value(pointer, dtype), shape)
 
 
 def zeros(dtype: DTypeLike, *shape: int) -> Array:
@@ -117,13 +128,12 @@ def zeros(dtype: DTypeLike, *shape: int) -> Array:
 
 def table(values: ArrayLike, dtype: DTypeLike = np.float32) -> Array:
     """Constants, compiled into the kernel."""
-    array, module = np.ascontiguousarray(values, dtype), builder().module
+    array, module = fitted(values, dtype), builder().module
     data = ir.Constant(ir.ArrayType(ir.IntType(8), array.nbytes), bytearray(array.tobytes()))
     variable = add_global_variable(module, data.type, "table")
     variable.initializer, variable.global_constant = data, True
     variable.linkage, variable.align = "private", _CACHE_LINE
-    pointer = builder().bitcast(variable, llvm_type(array.dtype).as_pointer())
-    return Array(pointer, array.dtype, array.shape)
+    return Array(Value(variable, dtype), array.shape)
 
 
 class Output:

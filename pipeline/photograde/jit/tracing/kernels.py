@@ -1,5 +1,6 @@
 """Turns a function that writes a kernel's code into a function that runs it."""
 
+import operator
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Annotated, Any, get_args, get_type_hints
@@ -8,11 +9,13 @@ import numba
 import numpy as np
 from numba.core import cgutils, config, types
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.errors import NumbaError
 from numba.extending import intrinsic
 
 from photograde.jit.cache import KernelCache
 from photograde.jit.tracing.arrays import Array, out_of_bounds
-from photograde.jit.tracing.values import Value, writing_with
+from photograde.jit.tracing.guards import require
+from photograde.jit.tracing.values import Value, stored, writing_with
 
 # A kernel's arguments: the type of their numbers, and how many dimensions they have.
 Whole = Annotated[Value, np.int64, 0]
@@ -53,7 +56,14 @@ class TracedKernel:
     def __call__(self, *arguments: object) -> Any:
         if self._compiled is None:
             self._compile()
-        return self._compiled(*arguments)
+        try:
+            # Numba would drop a fraction.
+            for place in self._wholes:
+                operator.index(arguments[place])  # type: ignore[arg-type]
+            return self._compiled(*arguments)
+        except (TypeError, NumbaError) as error:
+            wanted = ", ".join(f"{rank}-d {np.dtype(dtype)}" for dtype, rank in self._parameters)
+            raise TypeError(f"{self._write.__name__} takes, in C order: {wanted}") from error
 
     def _compile(self) -> None:
         with global_compiler_lock:
@@ -67,6 +77,10 @@ class TracedKernel:
     def _parameters(self) -> list[tuple[Any, int]]:
         hints = get_type_hints(self._write, include_extras=True)
         return [get_args(hint)[1:] for name, hint in hints.items() if name != "return"]
+
+    @cached_property
+    def _wholes(self) -> list[int]:
+        return [place for place, (_, rank) in enumerate(self._parameters) if not rank]
 
     @cached_property
     def _signature(self) -> tuple[Any]:
@@ -101,7 +115,7 @@ class TracedKernel:
                 return Value(code, dtype)
             array = context.make_array(kind)(context, builder, code)
             shape = (Value(side, np.int64) for side in cgutils.unpack_tuple(builder, array.shape))
-            return Array(array.data, np.dtype(dtype), tuple(shape))
+            return Array(Value(array.data, dtype), tuple(shape))
 
         codes, dtypes = cgutils.unpack_tuple(builder, packed[0]), (t for t, _ in self._parameters)
         fail = partial(context.call_conv.return_user_exc, builder, IndexError, ("out of bounds",))
@@ -112,9 +126,11 @@ class TracedKernel:
         builder.function.attributes.alignstack = 32
         with writing_with(builder):
             result = self._write(*map(given, signature.args[0], codes, dtypes))
+            gives = signature.return_type
+            require((result is None) == (gives == types.none), "The result is not as annotated.")
             if result is None:
                 return context.get_dummy_value()
-            return result.to(signature.return_type.name).code
+            return stored(result, np.dtype(gives.name)).code
 
     def compile_unless_taken(self) -> None:
         with global_compiler_lock:

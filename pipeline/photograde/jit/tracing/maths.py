@@ -9,7 +9,16 @@ from llvmlite import ir
 
 from photograde.jit.tracing.arrays import Array
 from photograde.jit.tracing.flow import LANES, Lanes, Total, Variable, span, sweep
-from photograde.jit.tracing.values import Number, Value, alike, builder, cast, intrinsic, where
+from photograde.jit.tracing.values import (
+    Number,
+    Value,
+    alike,
+    builder,
+    cast,
+    intrinsic,
+    truth,
+    where,
+)
 
 
 def minimum(*numbers: Number) -> Value:
@@ -60,11 +69,11 @@ def sqrt(value: Value) -> Value:
 
 
 def floor(value: Value) -> Value:
-    return intrinsic("floor", value)
+    return intrinsic("floor", value * 1.0)
 
 
 def rint(value: Value) -> Value:
-    return intrinsic("rint", value)
+    return intrinsic("rint", value * 1.0)
 
 
 def log(value: Value) -> Value:
@@ -82,15 +91,15 @@ def arcsinh(value: Value) -> Value:
 
 
 def any_true(mask: Value) -> Value:
-    bits = builder().bitcast(mask.code, ir.IntType(mask.lanes))
+    bits = builder().bitcast(truth(mask), ir.IntType(mask.lanes))
     return Value(builder().icmp_unsigned("!=", bits, bits.type(0)), bool)
 
 
 def count_true(mask: Value) -> Value:
     """Of one lane, or of 32."""
     if mask.lanes == 1:
-        return mask.to(np.int32)
-    return intrinsic("ctpop", Value(builder().bitcast(mask.code, ir.IntType(32)), np.int32))
+        return Value(truth(mask), bool).to(np.int32)
+    return intrinsic("ctpop", Value(builder().bitcast(truth(mask, 32), ir.IntType(32)), np.int32))
 
 
 def sum_over(length: Number, term: Callable[[Lanes], Value]) -> Value:
@@ -122,13 +131,13 @@ def dot(left: Array, right: Array) -> Value:
 def multiply(left: Array, right: Array, product: Array) -> None:
     """A product of matrices. A row of the result is held in registers, so it must be a fixed and
     small number of whole vectors."""
-    assert isinstance(product.length, int)
-    assert not product.length % LANES
+    if not isinstance(product.length, int) or product.length % LANES:
+        raise TypeError("A row of the product must be a fixed number of whole vectors.")
     runs = [Lanes(start, LANES) for start in range(0, product.length, LANES)]
     for row in span(left.shape[0]):
-        totals = {run: Variable(cast(0, product.dtype, LANES)) for run in runs}
+        totals = [(run, Variable(cast(0, product.dtype, LANES))) for run in runs]
         for inner in span(left.length):
-            for run, total in totals.items():
+            for run, total in totals:
                 total.value += left[row, inner] * right[inner, run]
-        for run, total in totals.items():
+        for run, total in totals:
             product[row, run] = total.value

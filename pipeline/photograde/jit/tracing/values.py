@@ -10,16 +10,20 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core.cgutils import get_or_insert_function
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from photograde.jit.tracing.guards import StandIn, require, scope, scopes
 
 _builder: ContextVar[Any] = ContextVar("builder")
+_TYPES = ("bool", "uint8", "int16", "uint16", "int32", "int64", "float32", "float64")
 # The instruction for floats, for signed integers and for unsigned ones.
 _INSTRUCTIONS = {
     "+": ("fadd", "add", "add"),
     "-": ("fsub", "sub", "sub"),
     "*": ("fmul", "mul", "mul"),
-    "/": ("fdiv", "sdiv", "udiv"),
-    "%": ("frem", "srem", "urem"),
+    "/": ("fdiv", None, None),
+    "//": (None, "sdiv", "udiv"),
+    "%": (None, "srem", "urem"),
     "<<": (None, "shl", "shl"),
     ">>": (None, "ashr", "lshr"),
     "&": (None, "and_", "and_"),
@@ -30,6 +34,7 @@ _LANE = ir.IntType(32)
 
 
 def builder() -> Any:
+    require(_builder.get(None), "This works only inside a function with `@traced`.")
     return _builder.get()
 
 
@@ -37,7 +42,8 @@ def builder() -> Any:
 def writing_with(llvm_builder: Any) -> Iterator[None]:
     token = _builder.set(llvm_builder)
     try:
-        yield
+        with scope(()):
+            yield
     finally:
         _builder.reset(token)
 
@@ -50,6 +56,7 @@ def on_the_stack(kind: Any) -> Any:
 
 
 def llvm_type(dtype: np.dtype[Any], lanes: int = 1) -> Any:
+    require(dtype.name in _TYPES, f"A traced number has one of the types {_TYPES}.")
     if dtype.kind == "f":
         scalar = ir.FloatType() if dtype.itemsize == 4 else ir.DoubleType()
     else:
@@ -65,15 +72,21 @@ def _operator(symbol: str, is_reflected: bool = False) -> Callable[[Value, Numbe
             return Value(
                 getattr(builder(), _COMPARISONS[sort])(symbol, left.code, right.code), bool
             )
+        name = _INSTRUCTIONS[symbol][sort]
+        if name is None or (left.dtype == bool and symbol not in "&|"):
+            raise TypeError(f"There is no `{symbol}` for {left.dtype}. Convert with `to`.")
+        if isinstance(other, int) and not is_reflected:
+            too_far = symbol in ("<<", ">>") and not 0 <= other < 8 * left.dtype.itemsize
+            by_zero = symbol in ("//", "%") and other == 0
+            require(not (too_far or by_zero), f"`{symbol} {other}` is undefined for {left.dtype}.")
         # Arithmetic keeps its order, but may use fused multiply-adds.
         flags = {"flags": ("contract",)} if left.dtype.kind == "f" else {}
-        instruction = getattr(builder(), _INSTRUCTIONS[symbol][sort] or symbol)
-        return Value(instruction(left.code, right.code, **flags), left.dtype)
+        return Value(getattr(builder(), name)(left.code, right.code, **flags), left.dtype)
 
     return apply
 
 
-class Value:
+class Value(StandIn):
     """One number, or a vector of them with one in each lane.
 
     Integers wrap round, and `//` and `%` round towards zero. An integer that meets a float, or
@@ -81,14 +94,19 @@ class Value:
     """
 
     def __init__(self, code: Any, dtype: DTypeLike) -> None:
-        self.code, self.dtype = code, np.dtype(dtype)
+        self._code, self.dtype, self.made_in = code, np.dtype(dtype), scopes.get()
         self.lanes: int = getattr(code.type, "count", 1)
+
+    @property
+    def code(self) -> Any:
+        is_alive = scopes.get()[: len(self.made_in)] == self.made_in
+        require(is_alive, "Its loop or branch has ended. Keep it in a `Variable` made before that.")
+        return self._code
 
     __add__, __radd__ = _operator("+"), _operator("+", True)
     __sub__, __rsub__ = _operator("-"), _operator("-", True)
     __mul__, __rmul__ = _operator("*"), _operator("*", True)
-    __floordiv__, __rfloordiv__ = _operator("/"), _operator("/", True)
-    __mod__, __rmod__ = _operator("%"), _operator("%", True)
+    __floordiv__, __mod__, __rmod__ = _operator("//"), _operator("%"), _operator("%", True)
     __lshift__, __rshift__ = _operator("<<"), _operator(">>")
     __and__, __or__ = _operator("&"), _operator("|")
     __lt__, __le__, __gt__, __ge__ = (
@@ -100,26 +118,25 @@ class Value:
     equals = _operator("==")
 
     def __truediv__(self, other: Number) -> Value:
-        return self * 1.0 // other
+        return _operator("/")(self * 1.0, other)
 
     def __rtruediv__(self, other: Number) -> Value:
-        return other // (self * 1.0)
+        return _operator("/", True)(self * 1.0, other)
 
     def __neg__(self) -> Value:
         return -1 * self
 
     def __invert__(self) -> Value:
+        require(self.dtype == bool, "`~` is for the result of a comparison. Use `equals(0)`.")
         return self.equals(constant(0, self.dtype))
 
     def __abs__(self) -> Value:
         return intrinsic("fabs", self) if self.dtype.kind == "f" else where(self < 0, -self, self)
 
-    def __bool__(self) -> bool:
-        raise TypeError("This is not known until the kernel runs. Use `when` or `where`.")
-
     def to(self, dtype: DTypeLike) -> Value:
         """A float must be within the range of the integer that it becomes."""
         old, new = self.dtype, np.dtype(dtype)
+        require(new.kind != "b" or old.kind == "b", "Only a comparison gives a bool.")
         if old.kind == "f" and new.kind != "f" and new.itemsize < 4:
             return self.to(np.int32).to(new)
         if old.kind != "f" and new.kind == "f" and old.itemsize < 4:
@@ -145,7 +162,7 @@ class Value:
         """One number in every lane."""
         if self.lanes == lanes:
             return self
-        assert self.lanes == 1, "vectors of different widths"
+        require(self.lanes == 1, f"A vector of {self.lanes} lanes meets {lanes}.")
         empty = ir.Constant(llvm_type(self.dtype, 2), ir.Undefined)
         return Value(builder().insert_element(empty, self.code, _LANE(0)), self.dtype).pick(
             [0] * lanes
@@ -153,6 +170,8 @@ class Value:
 
     def pick(self, lanes: Sequence[int], more: Value | None = None) -> Value:
         """These lanes, of this vector followed by `more`."""
+        reach = self.lanes * (1 if more is None or len(lanes) == 1 else 2)
+        require(0 <= min(lanes) <= max(lanes) < reach, "The vector has no such lane.")
         if len(lanes) == 1:
             return Value(builder().extract_element(self.code, _LANE(lanes[0])), self.dtype)
         mask = ir.Constant(ir.VectorType(_LANE, len(lanes)), list(lanes))
@@ -168,8 +187,20 @@ Number = Value | int | float
 
 
 def constant(number: float, dtype: DTypeLike) -> Value:
-    kind = np.dtype(dtype)
-    return Value(llvm_type(kind)(float(number) if kind.kind == "f" else int(number)), kind)
+    is_plain = isinstance(number, int | float) and not isinstance(number, np.generic)
+    require(is_plain, f"A Value, or an int or float of Python's, is needed: not {type(number)}.")
+    held = fitted(number, dtype)
+    return Value(llvm_type(held.dtype)(held.item()), dtype)
+
+
+def fitted(numbers: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
+    """Floats may be rounded. Any other change is refused."""
+    given = np.asarray(numbers)
+    with np.errstate(all="ignore"):
+        held = given.astype(dtype)
+    fits = np.isinf(held) == (abs(given) == np.inf) if held.dtype.kind == "f" else held == given
+    require(fits.all(), f"{held.dtype} cannot hold {given[~fits][:1]}. Convert with `to`.")
+    return held
 
 
 def as_value(number: Number) -> Value:
@@ -184,6 +215,19 @@ def cast(number: Number, dtype: DTypeLike, lanes: int = 1) -> Value:
     )
 
 
+def stored(number: Number, dtype: np.dtype[Any], lanes: int = 1) -> Value:
+    """Like `cast`, where nobody asked for one: so it drops no fraction."""
+    drops = isinstance(number, Value) and number.dtype.kind == "f" and dtype.kind != "f"
+    require(not drops, f"A float is given where {dtype} is needed. Convert with `to`.")
+    return cast(number, dtype, lanes)
+
+
+def truth(condition: Value, lanes: int | None = None) -> Any:
+    is_mask = isinstance(condition, Value) and condition.dtype == bool
+    require(is_mask, "A condition is a comparison of traced values.")
+    return condition.spread(lanes or condition.lanes).code
+
+
 def alike(left: Number, right: Number) -> tuple[Value, Value]:
     """Both in the wider type of the two. A plain number adapts to the other side."""
     values = [each for each in (left, right) if isinstance(each, Value)]
@@ -193,14 +237,16 @@ def alike(left: Number, right: Number) -> tuple[Value, Value]:
         dtype = np.dtype(np.float32)
     elif dtype.kind == "b" and len(values) == 1:
         dtype = np.dtype(np.int32)
+    holds_both = dtype.kind == "f" or all(np.can_cast(each.dtype, dtype) for each in values)
+    require(holds_both, "A signed integer meets an unsigned one as wide. Convert with `to`.")
     lanes = max(each.lanes for each in values)
     return cast(left, dtype, lanes), cast(right, dtype, lanes)
 
 
 def where(condition: Value, if_true: Number, if_false: Number) -> Value:
-    first, second = alike(if_true, if_false)
+    mask, (first, second) = truth(condition), alike(if_true, if_false)
     first, second = (each.spread(max(condition.lanes, each.lanes)) for each in (first, second))
-    return Value(builder().select(condition.code, first.code, second.code), first.dtype)
+    return Value(builder().select(mask, first.code, second.code), first.dtype)
 
 
 def intrinsic(name: str, value: Value) -> Value:
