@@ -23,10 +23,11 @@ from benchmarks.timing import PHOTOGRADE, cost
 from photograde.engine.cluster.connection import Cluster
 from photograde.engine.planning.plan import Plan
 from photograde.engine.run import run_over
-from photograde.engine.settings import Reading, Running
+from photograde.engine.settings import Running
 from photograde.features.view import View
 from photograde.filesystems.location import Location
 from photograde.models.predictors.svr import Svr
+from photograde.options.shared import Reading
 from photograde.sources.base import Listed
 from photograde.sources.folder import FolderSource
 from photograde.store.log import Store

@@ -24,9 +24,10 @@ from photograde.engine.cluster.connection import _LOCAL_SETTINGS, Cluster
 from photograde.engine.measurement import Finding
 from photograde.engine.reads.objects import begin
 from photograde.engine.run import run_over
-from photograde.engine.settings import Reading, Running
+from photograde.engine.settings import Running
 from photograde.errors import Status
 from photograde.filesystems.location import Location
+from photograde.options.shared import Reading
 from photograde.sources.base import Listed
 from photograde.sources.folder import FolderSource
 from photograde.stages.extract import update_store, views_for

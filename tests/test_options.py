@@ -11,8 +11,10 @@ import photograde
 from photograde import PhotogradeError
 from photograde.amounts import parse_amount
 from photograde.audit.config import Config, read_config
-from photograde.cli import app, options
-from photograde.engine.settings import Reading, option_for
+from photograde.cli import app
+from photograde.options.calls import ReportOptions
+from photograde.options.declaration import option_for
+from photograde.options.shared import Reading
 from photograde.report.command import curate_command
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import photo_bytes, tar_of, write_files
@@ -53,7 +55,6 @@ def test_every_function_that_reads_a_source_takes_them_all(name):
     "name", ["score", "extract", "curate", "report", "audit", "evaluate", "models fit-niqe"]
 )
 def test_every_command_that_reads_a_source_takes_them_all(name):
-    assert list(options.READING) == list(READING)
     spellings = {spelling for each in commands()[name].params for spelling in each.opts}
     assert spellings >= set(map(option_for, READING))
 
@@ -69,7 +70,7 @@ def test_a_command_has_the_options_of_its_function(name):
 
 def test_an_audits_config_takes_them_all():
     config = Config(source="photos", rules=[{"measure": "drift"}])
-    assert Reading.among(dict(config)).given == {}
+    assert config.reading.given == {}
 
 
 def test_no_help_shows_a_bool():
@@ -135,8 +136,9 @@ def test_lazy_tables_of_two_selections_stay_apart(corpus):
 
 
 def test_a_reports_command_cuts_the_photos_that_it_showed(corpus):
-    reading = Reading(include=["a", "b"], exclude="p00[01].jpg", sample=5, seed=2, max_pixels=9)
-    _, *words = shlex.split(curate_command(corpus, None, "piqe", {}, True, {}, reading).text)
+    reading = {"include": ["a", "b"], "exclude": "p00[01].jpg", "sample": 5, "max_pixels": 9}
+    options = ReportOptions(corpus, "r.html", model="piqe", seed=2, **reading)
+    _, *words = shlex.split(curate_command(options, "").text)
     assert call_json(*words)["statuses"] == {"too_large": 5}
 
 
@@ -144,7 +146,7 @@ def test_init_writes_its_options_into_the_config(corpus, tmp_path):
     config = tmp_path / "audit.toml"
     chosen = ("--include", "b", "--sample", "2", "--max-unavailable", "5%", "--max-bytes", "99999")
     assert call_json("audit", config, "--init", corpus, *chosen)["listed"] == 2
-    written = Reading.among(dict(read_config(config).config)).given
+    written = read_config(config).config.reading.given
     assert written == {"include": ["b"], "sample": 2, "max_unavailable": 0.05, "max_bytes": 99999}
     assert call_json("audit", config)["listed"] == 2
     assert "Set `include` in the config" in refusal("audit", config, "--include", "a")

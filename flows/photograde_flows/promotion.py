@@ -10,10 +10,10 @@ import photograde
 from photograde import IncompleteError, PhotogradeError
 from photograde.engine.cluster.connection import Cluster
 from photograde.engine.settings import Running
-from photograde.evaluation.labels import LabelsFormat
 from photograde.features.view import SizeOption
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
+from photograde.options.shared import LabelsFormat
 from photograde.stages.summaries import Report
 from photograde.stages.train import prefer_stored
 from photograde.stages.train.examples import Rated, load_rated

@@ -1,4 +1,6 @@
-"""Words that agree with a count, for every message and page."""
+"""Words that agree with a count, and names as users list them."""
+
+from collections.abc import Iterable
 
 
 def agreeing(count: float, one: str, many: str | None = None) -> str:
@@ -9,3 +11,9 @@ def agreeing(count: float, one: str, many: str | None = None) -> str:
 def counted(count: int, one: str, many: str | None = None) -> str:
     """A count and the words that follow it, as in "1 photo is" and "2,000 photos are"."""
     return f"{count:,} {agreeing(count, one, many)}"
+
+
+def split_names(names: str | Iterable[str]) -> list[str]:
+    """Names from "a,b" or from a list, in order and without repeats."""
+    parts = (names if isinstance(names, str) else ",".join(names)).split(",")
+    return list(dict.fromkeys(part.strip().lower() for part in parts if part.strip()))

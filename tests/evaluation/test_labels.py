@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 from photograde.errors import PhotogradeError
-from photograde.evaluation.labels import LabelsFormat, read_labels
+from photograde.evaluation.labels import read_labels
 from photograde.filesystems.location import Location
+from photograde.options.shared import LabelsFormat
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import photo_bytes, write_files
 

@@ -2,10 +2,11 @@ import pytest
 
 import photograde
 from photograde.engine.run import open_run
-from photograde.engine.settings import Reading, Running
+from photograde.engine.settings import Running
 from photograde.filesystems.location import Location
 from photograde.models.flags.thresholds import FLAGS_VIEW
 from photograde.models.library import bundled_model
+from photograde.options.shared import Reading
 from photograde.stages.extract import update_store
 from photograde.stages.score import chunks_of
 from photograde.store import compaction

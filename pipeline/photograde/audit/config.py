@@ -6,18 +6,26 @@ import posixpath
 import re
 import tomllib
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    create_model,
+    model_validator,
+)
 
-from photograde.amounts import parse_amount
+from photograde.amounts import Amount, parse_amount
 from photograde.audit.mistakes import BACKSLASH_CURE, explain_invalid, explain_syntax
 from photograde.audit.rules import ConfigTable, Flag, Rule, Share, usual_name
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place, is_url
-from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.library import bundled_names
+from photograde.options.declaration import Option, options_of
+from photograde.options.shared import Names, Reading, SizeLimits
 from photograde.tables.text import decode_text
 
 
@@ -66,20 +74,33 @@ class Outputs(ConfigTable):
     webhook_on_recovery: bool = False
 
 
-class Config(ConfigTable):
+class _Places(ConfigTable):
     name: str | None = Field(None, min_length=1)
     source: PathText
     store: PathText | None = None
     model: PathText = "default"
-    include: PatternList = Field(default_factory=list)
-    exclude: PatternList = Field(default_factory=list)
-    sample: AmountSetting | None = None
-    seed: int = 0
-    path_column: str | None = None
-    image_column: str | None = None
-    max_pixels: int = Field(DEFAULT_LIMITS.max_pixels, ge=1)
-    max_bytes: int = Field(DEFAULT_LIMITS.max_bytes, ge=1)
-    max_unavailable: AmountSetting = 0
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(**{each.name: getattr(self, each.name) for each in options_of(Reading)})
+
+
+def _setting(option: Option) -> Any:
+    if option.kind == Names:
+        return PatternList, Field(default_factory=list)
+    kinds = {Amount: AmountSetting, Amount | None: AmountSetting | None}
+    least = 1 if option in options_of(SizeLimits) else None
+    return kinds.get(option.kind, option.kind), Field(option.default, ge=least)
+
+
+if TYPE_CHECKING:
+    _ReadingTable = _Places
+else:
+    _settings = {each.name: _setting(each) for each in options_of(Reading)}
+    _ReadingTable = create_model("_ReadingTable", __base__=_Places, **_settings)
+
+
+class Config(_ReadingTable):
     thresholds: dict[Flag, Share] = Field(default_factory=dict)
     rules: list[Annotated[Rule, Field(discriminator="measure")]] = Field(min_length=1)
     outputs: Outputs = Outputs.model_validate({})

@@ -6,8 +6,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from distributed import Client
-
 from photograde.audit.backlog import Backlog
 from photograde.audit.config import ConfigFile, read_config
 from photograde.audit.evidence import gather
@@ -18,16 +16,16 @@ from photograde.audit.page import audit_page
 from photograde.audit.rules import ShareFlagged
 from photograde.audit.snapshot import Snapshot, compare_with_history, save_snapshot
 from photograde.audit.summary import JUDGED, AuditSummary, Outcome
-from photograde.docstrings import with_shared_parameters
-from photograde.engine.cluster.connection import Cluster
 from photograde.engine.relations import Audited, Photos
 from photograde.engine.run import Run, open_run
-from photograde.engine.settings import Reading, Running
+from photograde.engine.settings import Running
 from photograde.errors import IncompleteError, PhotogradeError, Status
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.interruptions import interruption_behind, signals_held, waking_with
 from photograde.models.scorer import Scorer
+from photograde.options.calls import AuditOptions
+from photograde.options.declaration import taking
 from photograde.stages.score import score_run
 from photograde.tables.writer import write_table
 from photograde.wording import agreeing, counted
@@ -37,25 +35,9 @@ log = logging.getLogger("photograde")
 INTERRUPTED = "The audit was interrupted."
 
 
-@with_shared_parameters
-def run_audit(
-    config: Place,
-    *,
-    dry_run: bool = False,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Client | None = None,
-    storage_options: Options | None = None,
-    progress: bool = False,
-) -> AuditSummary:
+@taking(AuditOptions)
+def run_audit(options: AuditOptions) -> AuditSummary:
     """Check a source against rules and its own history. A failed rule raises nothing.
-
-    Parameters
-    ----------
-    config : str or path
-        A TOML file with the source, which of its photos to read, the rules and the outputs.
-    dry_run : bool
-        Judge, but write no history and no output, and post nothing.
 
     Returns
     -------
@@ -85,9 +67,13 @@ def run_audit(
     >>> photograde.run_audit("audit.toml").passed  # nothing has arrived since
     False
     """
-    audit = _Audit(read_config(config, storage_options), storage_options, dry_run)
+    audit = _Audit(
+        read_config(options.config, options.storage_options),
+        options.storage_options,
+        options.dry_run,
+    )
     with audit.reporting_errors():
-        audit.check(Running(Cluster(workers, scheduler, client), storage_options, progress))
+        audit.check(Running.of(options))
     return audit.notify()
 
 
@@ -191,7 +177,7 @@ class _Audit:
         model = open_model(file.model, self._options)
         store = None if config.store is None else file.resolve(config.store)
         self._summary = replace(self._summary, model=model.name, direction=model.direction)
-        with open_run(self._source, store, Reading.among(dict(config)), running) as run:
+        with open_run(self._source, store, config.reading, running) as run:
             self._summary = replace(self._summary, store=run.store.location.url)
             self._history = history = History(run.store.location, file, model)
             self._summary = replace(self._summary, last_failure=history.last_failure())

@@ -10,13 +10,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from scipy.stats import binom
 
 from photograde.engine.run import open_run
-from photograde.engine.settings import Reading, Running
+from photograde.engine.settings import Running
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Place, place_beside
 from photograde.filesystems.model_files import open_model
 from photograde.matching import find_duplicates
 from photograde.models.scorer import Scorer
+from photograde.options.shared import Reading
 from photograde.stages.score import score_run
 from photograde.stages.summaries import ScoreSummary
 from photograde.tables.text import has_raw_bytes

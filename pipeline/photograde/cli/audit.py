@@ -12,10 +12,14 @@ from photograde.cli import text
 from photograde.cli.output import Result, reporting, show
 from photograde.errors import PhotogradeError
 from photograde.interruptions import signals_held
+from photograde.options.calls import (
+    AuditOptions,
+)
+from photograde.options.shared import Reading
 from photograde.wording import counted
 
 
-@o.taking(o.READING, o.RUNNING)
+@o.offering(AuditOptions, Reading)
 def audit(
     config: Annotated[
         str, Argument(metavar="CONFIG", help="A TOML file with the source and its rules.")
@@ -27,17 +31,14 @@ def audit(
     store: Annotated[
         str | None, Option(metavar="URL", help="With --init: where features and history are kept.")
     ] = None,
-    dry_run: Annotated[
-        bool,
-        Option("--dry-run", help="Judge, but write no history and no output, and post nothing."),
-    ] = False,
     quiet: Annotated[
         bool, Option("--quiet", help="Print nothing unless something is wrong. For cron.")
     ] = False,
     as_json: o.Json = False,
-    **shared: Any,
+    **typed: Any,
 ) -> None:
     """Check a source against rules and its own history. Exits with 1 if a rule fails."""
+    dry_run = bool(typed["dry_run"])
     with reporting(as_json, quiet):
         if init is not None:
             if dry_run:
@@ -48,27 +49,26 @@ def audit(
                 config,
                 init,
                 store=store,
-                reading=o.reading(shared),
-                running=o.running(shared, not quiet),
+                reading=o.reading(typed),
+                running=o.running(typed, not quiet),
             )
             if as_json or not quiet:
                 show(written.to_dict(), as_json, _written)
             return
         o.refuse(
-            shared | {"store": store},
-            ["store", *o.READING],
+            typed | {"store": store},
+            ["store", *o.keywords(typed, Reading)],
             "goes with --init. Set `{name}` in the config instead.",
         )
-        running = o.keywords(shared)
-        running["progress"] = not quiet
+        given = o.keywords(typed)
         # The import takes seconds, and an audit that is stopped during it must say so too.
         with signals_held() as signals:
             from photograde.audit.stage import INTERRUPTED, abandon_audit, run_audit
         if signals:
             if not dry_run:
-                abandon_audit(config, INTERRUPTED, datetime.now(UTC), running["storage_options"])
+                abandon_audit(config, INTERRUPTED, datetime.now(UTC), given.get("storage_options"))
             raise KeyboardInterrupt
-        summary = run_audit(config, dry_run=dry_run, **running)
+        summary = run_audit(config, **given, progress=not quiet)
         if as_json or not (quiet and summary.passed):
             show(summary.to_dict(), as_json, _describe)
     raise typer.Exit(summary.exit_code)

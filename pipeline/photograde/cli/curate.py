@@ -1,104 +1,26 @@
 """The curate command."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
-
-from typer import Option
+from typing import Any
 
 import photograde
 from photograde.cli import options as o
 from photograde.cli import text
 from photograde.cli.output import Result, reporting, show
 from photograde.errors import PhotogradeError
+from photograde.options.calls import (
+    CurateOptions,
+)
 from photograde.wording import counted
 
 _DECISIONS_NAMED = 10
 
 
-def _rule(help: str, *names: str, metavar: str | None = None) -> Any:
-    return Option(*names, metavar=metavar, help=help, rich_help_panel="Rules")
-
-
-@o.taking(o.READING, o.RUNNING)
-def curate(
-    source: o.Source,
-    store: o.Store = None,
-    model: o.Model = "default",
-    out: Annotated[
-        str | None,
-        Option(metavar="FILE", help="A table (.csv, .parquet, .jsonl), or the kept paths (.txt)."),
-    ] = None,
-    rejects: Annotated[
-        str | None, Option(metavar="FILE", help="Like --out, for what was dropped, and why.")
-    ] = None,
-    columns: o.Columns = None,
-    drop_worst: Annotated[str | None, _rule("Drop a share or a count.", metavar="P%|N")] = None,
-    keep_best: Annotated[
-        str | None, _rule("Keep at most a share or a count.", metavar="P%|N")
-    ] = None,
-    per_folder: Annotated[bool, _rule("Apply those two to each folder.", "--per-folder")] = False,
-    worse_than: Annotated[float | None, _rule("Drop what is worse.", metavar="SCORE")] = None,
-    drop_flag: Annotated[list[str] | None, _rule("Such as blurry,dark.", metavar="A,B")] = None,
-    min_side: Annotated[int | None, _rule("Drop smaller photos.", metavar="PIXELS")] = None,
-    drop_unjudged: Annotated[
-        bool, _rule("Drop unsupported and too_large files, unseen.", "--drop-unjudged")
-    ] = False,
-    dedupe: Annotated[bool, _rule("Keep one of each group of matches.", "--dedupe")] = False,
-    match: Annotated[
-        str | None,
-        _rule(
-            "What matches: copies (the default), edits or shots. Alone, it implies --dedupe.",
-            metavar="LEVEL",
-        ),
-    ] = None,
-    against: Annotated[
-        str | None, _rule("Drop what matches a photo of this other source.", metavar="SOURCE")
-    ] = None,
-    against_store: Annotated[str | None, _rule("That source's store.", metavar="URL")] = None,
-    where: Annotated[str | None, _rule("Keep only rows that meet this.", metavar="SQL")] = None,
-    decisions: Annotated[
-        str | None, _rule("Photos to keep or reject, above every rule.", metavar="FILE")
-    ] = None,
-    thresholds: o.Thresholds = None,
-    copy_to: Annotated[
-        str | None, Option(metavar="URL", help="Copy the kept photos there, with their folders.")
-    ] = None,
-    export: Annotated[
-        str | None,
-        Option(metavar="URL", help="Write what is kept there, in the form that it came in."),
-    ] = None,
-    refresh: o.Refresh = True,
-    as_json: o.Json = False,
-    **shared: Any,
-) -> None:
+@o.offering(CurateOptions)
+def curate(as_json: o.Json = False, **typed: Any) -> None:
     """Choose which photos to keep. With no rule, show the scores and suggest cuts."""
     with reporting(as_json):
-        summary = photograde.curate(
-            source,
-            store=store,
-            model=model,
-            out=out,
-            rejects=rejects,
-            columns=",".join(columns or ()),
-            drop_worst=drop_worst,
-            keep_best=keep_best,
-            per_folder=per_folder,
-            worse_than=worse_than,
-            drop_flag=",".join(drop_flag or ()),
-            min_side=min_side,
-            drop_unjudged=drop_unjudged,
-            dedupe=dedupe,
-            match=match,
-            against=against,
-            against_store=against_store,
-            where=where,
-            decisions=decisions,
-            thresholds=o.parse_thresholds(thresholds),
-            copy_to=copy_to,
-            export=export,
-            refresh=refresh,
-            **o.keywords(shared),
-        )
+        summary = photograde.curate(**o.keywords(typed), progress=True)
         show(summary.to_dict(), as_json, _describe)
     # With --json the summary has said it, and stdout takes only one object.
     with reporting(as_json=False):

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
 from photograde.cli import options as o
 from photograde.cli.output import Result, reporting, show
+from photograde.options.shared import Access
 
 
+@o.offering(Access)
 def denoise(
     source: Annotated[
         str, Argument(metavar="IN", help="A photo's path or URL. It is never changed.")
@@ -17,14 +19,14 @@ def denoise(
     out: Annotated[
         str, Argument(metavar="OUT", help="The file to write. Its extension sets the format.")
     ],
-    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
+    **typed: Any,
 ) -> None:
     """Remove noise from one photo, at a strength that is predicted from the photo itself."""
     with reporting(as_json):
         from photograde.single.denoiser import denoise_file
 
-        options = o.parse_storage_options(storage_options)
+        options = o.keywords(typed).get("storage_options")
         show(asdict(denoise_file(source, out, options)), as_json, _describe)
 
 

@@ -3,21 +3,24 @@
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 import photograde
 from photograde.cli import options as o
 from photograde.cli.output import Result, reporting, show
 from photograde.cli.text import aligned, direction
 from photograde.errors import PhotogradeError
+from photograde.options.calls import (
+    EvaluateOptions,
+)
+from photograde.options.shared import Reading
 from photograde.wording import counted
 
 _FIGURES = ("srocc", "krocc", "plcc", "rmse")
 _TEST_NAMES = {"t_test": "t-test", "wilcoxon": "Wilcoxon rank-sum test"}
-_OTHER = "Testing on another database"
 
 
-@o.taking(o.READING, o.RUNNING)
+@o.offering(EvaluateOptions, Reading)
 def evaluate(
     labels: Annotated[
         str,
@@ -26,83 +29,30 @@ def evaluate(
             help="A table of rated photos; or a folder of good photos, for the D, L and P tests.",
         ),
     ],
-    features: Annotated[
-        list[str] | None, Option(metavar="A,B", help="Sets to train on. Repeat it to compare.")
-    ] = None,
-    model: Annotated[
-        list[str] | None, Option(metavar="NAME|FILE", help="A model. Repeat it to compare.")
-    ] = None,
-    store: o.Store = None,
-    size: o.Size = None,
-    path_column: o.PathColumn = None,
-    score_column: o.ScoreColumn = None,
-    images: o.Images = None,
-    lower_is_better: o.LowerIsBetter = None,
-    two_stage: o.TwoStage = False,
-    splits: Annotated[
-        int | None, Option(metavar="N", help="Default: 1,000; one model alone meets every photo.")
-    ] = None,
-    seed: Annotated[int, Option(metavar="N", help="Chooses the splits, or the sample.")] = 0,
-    test: Annotated[
-        str | None, Option(metavar="LABELS", help="Labels to test on.", rich_help_panel=_OTHER)
-    ] = None,
-    test_store: Annotated[
-        str | None, Option(metavar="URL", help="Their store.", rich_help_panel=_OTHER)
-    ] = None,
-    test_lower_is_better: Annotated[
-        bool | None,
-        Option(
-            "--test-lower-is-better/--test-higher-is-better",
-            help="Their direction.",
-            show_default=False,
-            rich_help_panel=_OTHER,
-        ),
-    ] = None,
-    plot: Annotated[
-        str | None, Option(metavar="FILE", help="Plots to write: .png, .svg or .pdf.")
-    ] = None,
     as_json: o.Json = False,
-    **shared: Any,
+    **typed: Any,
 ) -> None:
     """Measure how well feature sets or models agree with people."""
     with reporting(as_json):
         from photograde.stages.evaluate.consistency import evaluate_unlabelled, is_folder
 
-        running = o.running(shared)
+        running = o.running(typed)
         if is_folder(labels, running.storage_options):
-            if features or test or plot or splits or len(model or ()) > 1:
+            model, *others = typed["model"] or ["default"]
+            if others or any(typed[name] for name in ("features", "test", "plot", "splits")):
                 raise PhotogradeError(
                     f"{labels} is a folder, which has no ratings. Give a labels file; or, for the "
                     "D, L and P tests, one --model and no --features, --splits, --test or --plot."
                 )
-            chosen = model[0] if model else "default"
-            reading = o.reading(shared | {"seed": seed})
             tests = evaluate_unlabelled(
-                labels, model=chosen, store=store, reading=reading, running=running
+                labels, model=model, store=typed["store"], reading=o.reading(typed), running=running
             )
             show(tests.to_dict(), as_json, _consistency)
             return
-        choosing = (name for name in o.READING if name not in o.LIMITS)
-        o.refuse(shared, choosing, "goes with a folder. A labels file names its photos itself.")
-        summary = photograde.evaluate(
-            labels,
-            features=features or (),
-            model=model or (),
-            store=store,
-            size=o.parse_size(size),
-            path_column=path_column,
-            score_column=score_column,
-            images=images,
-            lower_is_better=lower_is_better,
-            two_stage=two_stage,
-            splits=splits,
-            seed=seed,
-            test=test,
-            test_store=test_store,
-            test_lower_is_better=test_lower_is_better,
-            plot=plot,
-            **o.keywords(shared),
-        )
+        own = o.keywords(typed, EvaluateOptions)
+        choosing = [name for name in typed if name not in own]
+        o.refuse(typed, choosing, "goes with a folder. A labels file names its photos itself.")
+        summary = photograde.evaluate(labels, **own, progress=True)
         show(summary.to_dict(), as_json, _agreement)
 
 

@@ -1,13 +1,14 @@
 """The inspect command."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from photograde.cli import options as o
 from photograde.cli.output import Result, reporting, show
 from photograde.cli.text import aligned, direction
+from photograde.options.shared import Access, Grading
 
 _MEANINGS = {
     "bad": "most people would delete it",
@@ -18,22 +19,22 @@ _MEANINGS = {
 }
 
 
+@o.offering(Grading, Access)
 def inspect(
     image: Annotated[str, Argument(metavar="IMAGE", help="A photo's path or URL.")],
     out: Annotated[
         str | None, Option(metavar="FILE", help="Draw where the damage is, as .png or .jpg.")
     ] = None,
-    model: o.Model = "default",
-    thresholds: o.Thresholds = None,
-    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
+    **typed: Any,
 ) -> None:
     """Show one photo's score, its flags and every model's opinion."""
     with reporting(as_json):
         from photograde.single.inspection import inspect_photo
 
-        options = o.parse_storage_options(storage_options)
-        result = inspect_photo(image, out, model, o.parse_thresholds(thresholds), options)
+        grading = Grading(**o.keywords(typed, Grading))
+        access = Access(**o.keywords(typed, Access)).storage_options
+        result = inspect_photo(image, out, grading.model, grading.thresholds or {}, access)
         show(result, as_json, _describe)
 
 

@@ -10,6 +10,10 @@ from photograde.cli import options as o
 from photograde.cli.output import Result, reporting, show
 from photograde.cli.text import aligned, direction
 from photograde.cli.usage import Command, CommandGroup
+from photograde.options.calls import (
+    NiqeOptions,
+)
+from photograde.options.shared import MODEL_OUT
 from photograde.wording import counted
 
 app = typer.Typer(cls=CommandGroup, invoke_without_command=True)
@@ -33,7 +37,7 @@ def import_(
     second: Annotated[
         str, Argument(metavar="RANGE|COVARIANCE", help="Its range file, or NIQE's covariance.")
     ],
-    out: o.ModelOut,
+    out: Annotated[str, Option(metavar="MODEL", help=MODEL_OUT.text)],
     features: Annotated[
         str, Option(metavar="A,B", help="The features that the libsvm model reads.")
     ] = "brisque",
@@ -53,28 +57,13 @@ def import_(
 
 
 @app.command(cls=Command)
-@o.taking(o.READING, o.RUNNING)
-def fit_niqe(
-    source: o.Source,
-    out: o.ModelOut,
-    store: o.Store = None,
-    size: o.Size = None,
-    as_json: o.Json = False,
-    **shared: Any,
-) -> None:
+@o.offering(NiqeOptions)
+def fit_niqe(as_json: o.Json = False, **typed: Any) -> None:
     """Fit NIQE's model to a folder of your own good photos. It needs no labels."""
     with reporting(as_json):
         from photograde.stages.train.unrated_models import fit_niqe_model
 
-        made = fit_niqe_model(
-            source,
-            out,
-            store=store,
-            size=o.parse_size(size),
-            reading=o.reading(shared),
-            running=o.running(shared),
-        )
-        show(made, as_json, _made)
+        show(fit_niqe_model(NiqeOptions(**o.keywords(typed), progress=True)), as_json, _made)
 
 
 def _listing(result: Result) -> Iterator[str]:

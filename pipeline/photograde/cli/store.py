@@ -11,6 +11,7 @@ from photograde.cli.output import Result, reporting, show
 from photograde.cli.text import aligned, size
 from photograde.cli.usage import Command, CommandGroup
 from photograde.errors import IncompleteError, PhotogradeError
+from photograde.options.shared import Access, Placement
 from photograde.wording import agreeing, counted
 
 app = typer.Typer(
@@ -32,40 +33,41 @@ def _one(named: str | None, by_option: str | None) -> str:
 
 
 @app.command(cls=Command)
+@o.offering(Access)
 def info(
     store: Named = None,
     by_option: ByOption = None,
-    storage_options: o.StorageOptions = None,
     as_json: o.Json = False,
+    **typed: Any,
 ) -> None:
     """Show what a store holds."""
     with reporting(as_json):
         from photograde.engine.upkeep import store_info
 
-        options = o.parse_storage_options(storage_options)
+        options = o.keywords(typed).get("storage_options")
         show(store_info(_one(store, by_option), options), as_json, _info)
 
 
 @app.command(cls=Command)
-@o.taking(o.RUNNING)
+@o.offering(Placement)
 def verify(
     store: Named = None,
     by_option: ByOption = None,
     as_json: o.Json = False,
-    **shared: Any,
+    **typed: Any,
 ) -> None:
     """Read every chunk. After damage it exits with 3, and the next run extracts those photos."""
     with reporting(as_json):
         from photograde.engine.upkeep import verify_store
 
-        result = verify_store(_one(store, by_option), o.running(shared))
+        result = verify_store(_one(store, by_option), o.running(typed))
         show(result, as_json, _verified)
         if result["damage"]:
             raise typer.Exit(IncompleteError.exit_code)
 
 
 @app.command(cls=Command)
-@o.taking(o.RUNNING)
+@o.offering(Placement)
 def compact(
     store: Named = None,
     by_option: ByOption = None,
@@ -78,13 +80,13 @@ def compact(
         ),
     ] = 60,
     as_json: o.Json = False,
-    **shared: Any,
+    **typed: Any,
 ) -> None:
     """Merge segments, and drop dead rows and the leftovers of killed runs."""
     with reporting(as_json):
         from photograde.engine.upkeep import compact_store
 
-        result = compact_store(_one(store, by_option), o.running(shared), 60 * grace)
+        result = compact_store(_one(store, by_option), o.running(typed), 60 * grace)
         show(result, as_json, _compacted)
 
 

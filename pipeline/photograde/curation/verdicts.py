@@ -1,15 +1,31 @@
 """Applies the rules of a cut, as SQL over the scored photos."""
 
-from photograde.curation.rules import Rules, matching
+from typing import NamedTuple
+
+from photograde.curation.where import matching
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
 from photograde.engine.planning.aliases import find_aliases
 from photograde.engine.relations import Aliases, Decided, Overruled
 from photograde.engine.run import Run
-from photograde.matching import Corpus, explanations, find_duplicates, find_leaks
+from photograde.matching import Corpus, Level, explanations, find_duplicates, find_leaks
+from photograde.options.rules import Rules
 from photograde.stages.score import FOLDER_SQL, Scoring, worst_first
 from photograde.store.catalog import literal
 from photograde.store.relation import Relation
 
+# In the order in which they apply. A photo's reason is the first that drops it.
+REASONS = (
+    "decision",
+    "unreadable",
+    "min_side",
+    "flag",
+    "where",
+    "worse_than",
+    "drop_worst",
+    "seen",
+    "duplicate",
+    "keep_best",
+)
 _HOLDS_KEPT = "holds photos that are kept"
 
 
@@ -28,48 +44,60 @@ class _Reasons(Relation):
     COLUMNS = ("path", "reason", "duplicate_of", "match", "explanation")
 
 
-def apply_rules(
-    run: Run,
-    scoring: Scoring,
-    rules: Rules,
-    higher_is_better: bool,
-    other: Corpus | None,
-    overruled: Overruled | None = None,
-) -> tuple[Decided, int]:
-    """Also gives how many look-alikes could not be compared. Equal scores are ordered by path."""
-    db, scored = run.catalog.db, scoring.scored
-    aliases = find_aliases(run, scored)
-    people = overruled or Overruled.create(db, "SELECT '' AS path, true AS keep LIMIT 0")
-    people = _for_every_name(people, aliases)
-    judged = _judge_each(scoring, rules, higher_is_better, aliases, people)
+class Sifting(NamedTuple):
+    """A cut on its way: each step drops more of `judged`."""
+
+    scoring: Scoring
+    rules: Rules
+    judged: Judged
+    aliases: Aliases
+    people: Overruled
+
+
+def apply_rules(run: Run, scoring: Scoring, rules: Rules, overruled: Overruled | None) -> Sifting:
+    """Those that compare no pixels. Equal scores are ordered by path."""
+    aliases = find_aliases(run, scoring.scored)
+    nobody = "SELECT '' AS path, true AS keep LIMIT 0"
+    people = _for_every_name(overruled or Overruled.create(aliases.db, nobody), aliases)
+    return Sifting(scoring, rules, _judge_each(scoring, rules, aliases, people), aliases, people)
+
+
+def drop_matches(run: Run, sifting: Sifting, other: Corpus | None) -> int:
+    """Gives how many look-alikes could not be compared."""
+    scoring, rules, judged, aliases, _ = sifting
+    level, uncompared = Level.named(rules.match), 0
+    # Among what is left, so that the photo that a copy gives way to is one that stays.
     left = f"id_0 IN (SELECT id_0 FROM {judged} WHERE reason IS NULL)"
-    uncompared = 0
     if other is not None:
-        seen = find_leaks(run, scored, left, other, rules.level)
+        seen = find_leaks(run, scoring.scored, left, other, level)
         uncompared += seen.uncompared
-        db.execute(f"""
+        judged.db.execute(f"""
             UPDATE {judged} SET reason = 'seen', seen_as = found.seen_as, match = found.match
             FROM {seen} AS found WHERE {judged}.id_0 = found.id_0
         """)
-    if rules.dedupe:
-        # Among what is left, so that the photo that a copy gives way to is one that stays.
-        duplicates = find_duplicates(run, scored, left, level=rules.level, aliases=aliases)
+    if rules.drops_matches:
+        duplicates = find_duplicates(run, scoring.scored, left, level=level, aliases=aliases)
         uncompared += duplicates.uncompared
-        db.execute(f"""
+        judged.db.execute(f"""
             UPDATE {judged} SET reason = 'duplicate', original = copy_group, match = found.match
             FROM {duplicates} AS found
             WHERE {judged}.id_0 = found.id_0 AND found.id_0 <> copy_group;
             UPDATE {judged} SET explanation = found.explanation
             FROM {explanations(duplicates)} AS found WHERE {judged}.id_0 = found.id_0
         """)
-    spared = (
-        f"id_0 IN (SELECT id_0 FROM {scored} SEMI JOIN (FROM {people} WHERE keep) USING (path))"
-    )
-    if rules.keep_best is not None:
-        _keep_best(judged, rules.keep_best, spared)
+    return uncompared
+
+
+def decide(sifting: Sifting) -> Decided:
+    """Applies `keep_best`, and gives every name its verdict."""
+    scoring, rules, judged, aliases, people = sifting
+    kept = f"(FROM {people} WHERE keep)"
+    spared = f"id_0 IN (SELECT id_0 FROM {scoring.scored} SEMI JOIN {kept} USING (path))"
+    if rules.best is not None:
+        _keep_best(judged, rules.best, spared)
     # A person's keep comes last, so that it never costs another photo its place.
-    db.execute(f"DELETE FROM {judged} WHERE reason IS NOT NULL AND {spared}")
-    return _decide(scoring, judged, rules, aliases, people), uncompared
+    judged.db.execute(f"DELETE FROM {judged} WHERE reason IS NOT NULL AND {spared}")
+    return _name_by_name(scoring, judged, rules, aliases, people)
 
 
 def to_deliver(decided: Decided) -> Decided:
@@ -95,10 +123,8 @@ def _for_every_name(people: Overruled, aliases: Aliases) -> Overruled:
     return Overruled.create(people.db, query)
 
 
-def _judge_each(
-    scoring: Scoring, rules: Rules, higher_is_better: bool, aliases: Aliases, people: Overruled
-) -> Judged:
-    """By the rules that compare no pixels."""
+def _judge_each(scoring: Scoring, rules: Rules, aliases: Aliases, people: Overruled) -> Judged:
+    higher_is_better = scoring.summary.direction == "higher_is_better"
     scored, worst = scoring.scored, worst_first(higher_is_better)
     flags = "".join(
         f" WHEN list_contains(string_split(flags, ','), '{flag}') THEN 'flag: {flag}'"
@@ -111,7 +137,7 @@ def _judge_each(
             LEFT JOIN {aliases} USING (path)
         ) THEN 'where'"""
     worse = "<" if higher_is_better else ">"
-    share = rules.drop_worst or 0
+    share = rules.worst or 0
     # The nudge keeps 10 % of 30 from rounding down to 2.
     count = int(share) if share >= 1 else f"floor({share!r}::DOUBLE * count(*) OVER parts + 1e-9)"
     part = f"hash({FOLDER_SQL})" if rules.per_folder else "0"
@@ -177,7 +203,7 @@ def _keep_best(judged: Judged, amount: float, spared: str) -> None:
             return
 
 
-def _decide(
+def _name_by_name(
     scoring: Scoring, judged: Judged, rules: Rules, aliases: Aliases, people: Overruled
 ) -> Decided:
     """Every name by which a file can be deleted shares its verdict, and so does its container."""

@@ -6,7 +6,7 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,7 +15,7 @@ import platformdirs
 
 from photograde.engine.cluster.connection import Cluster
 from photograde.engine.cluster.requirements import WorkerRequirements
-from photograde.engine.settings import Reading, Running
+from photograde.engine.settings import Running
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.features.plugins import MissingSetError, what_to_install
 from photograde.filesystems.clouds import server_of
@@ -24,6 +24,7 @@ from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Place, is_on_the_web, place_beside
 from photograde.filesystems.retries import Fault, classify
 from photograde.images.decoder import Limits
+from photograde.options.shared import Reading, SourceOptions
 from photograde.sources import open_source
 from photograde.sources.base import Source
 from photograde.sources.bounds import read_seconds
@@ -80,6 +81,10 @@ def scratch_space() -> Iterator[Path]:
         ) from None
 
 
+def run_for(options: SourceOptions) -> AbstractContextManager[Run]:
+    return open_run(options.source, options.store, options, Running.of(options))
+
+
 @contextmanager
 def open_run(
     source: Place, store: Place | None, reading: Reading, running: Running
@@ -106,9 +111,13 @@ def open_beside(
     beside = None if store is None else place_beside(store, opened.location, options)
     paths: tuple[str, ...] | None = None if only is None else (only,)
     if pattern is not None and is_on_the_web(opened.location.url):
-        paths = _spelt_out(opened, pattern, reading.selection)
+        paths = _spelt_out(opened, pattern, _selection(reading))
     with _run_over(opened, beside, reading, running, paths) as run:
         yield run
+
+
+def _selection(reading: Reading) -> Selection:
+    return Selection(reading.include or (), reading.exclude or (), reading.sampled, reading.seed)
 
 
 def _spelt_out(folder: Source, pattern: str, selection: Selection) -> tuple[str, ...] | None:
@@ -153,6 +162,7 @@ def _run_over(
 ) -> Iterator[Run]:
     # A wrong setting must stop the run here, and not fail each read.
     read_seconds()
+    selection = _selection(reading)
     if store is None:
         store = _writable_cached_store(source.location)
     if store == source.location:
@@ -174,7 +184,7 @@ def _run_over(
             cluster=running.cluster,
             scratch=scratch,
             limits=reading.limits,
-            selection=reading.selection,
+            selection=selection,
             progress=running.progress,
             max_unavailable=reading.accepted_unavailable,
         )

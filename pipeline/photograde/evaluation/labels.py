@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from photograde.errors import PhotogradeError, Status
-from photograde.filesystems.location import Location, Place
+from photograde.filesystems.location import Location
+from photograde.options.shared import LabelsFormat
 from photograde.tables.columns import Column, path_column
 from photograde.tables.numbers import read_numbers
 from photograde.tables.reader import open_table
@@ -45,16 +46,6 @@ class Label:
     score: float
     reference: str = ""
     distortion: str = ""
-
-
-@dataclass(frozen=True)
-class LabelsFormat:
-    """What the user said about a labels file. None leaves a point to the file."""
-
-    path_column: str | None = None
-    score_column: str | None = None
-    images: Place | None = None
-    lower_is_better: bool | None = None
 
 
 AS_WRITTEN = LabelsFormat()

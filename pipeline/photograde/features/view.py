@@ -1,7 +1,7 @@
 """A feature set at a version and a viewing size: the unit that is stored and that models name."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,6 +12,7 @@ from photograde.features import NAMES, SKETCH_NAME, feature_set, versions_of
 from photograde.features.base import FeatureSet, Stack
 from photograde.features.plugins import warn_of_clashes
 from photograde.images.picture import Picture
+from photograde.wording import split_names
 
 # A short side in pixels, "native", or None for the size that the feature sets prefer.
 SizeOption = int | Literal["native"] | None
@@ -69,12 +70,6 @@ class View:
 
 # The same at any viewing size, and stored on the row of every readable photo.
 SKETCH = View(SKETCH_NAME, 1, None)
-
-
-def split_names(names: str | Iterable[str]) -> list[str]:
-    """Names from "a,b" or from a list, in order and without repeats."""
-    parts = names.split(",") if isinstance(names, str) else names
-    return list(dict.fromkeys(part.strip().lower() for part in parts if part.strip()))
 
 
 def choose_views(names: str | Sequence[str], size: SizeOption = None) -> tuple[View, ...]:

@@ -20,8 +20,8 @@ from photograde.filesystems.clouds import cloud_class
 from photograde.filesystems.connections import LASTING, connection, current_run, join_run
 from photograde.filesystems.content_types import upload_keywords
 from photograde.filesystems.retries import with_retries
+from photograde.options.declaration import Place as Place
 
-Place = str | os.PathLike[str]
 Options = Mapping[str, Any]
 # A file's bytes, whole or in pieces.
 Data = bytes | Iterable[bytes]

@@ -5,11 +5,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from photograde.engine.run import Run, open_beside
-from photograde.engine.settings import Reading, Running
+from photograde.engine.settings import Running
 from photograde.errors import PhotogradeError
 from photograde.features.view import SKETCH, View
 from photograde.filesystems.location import Place
 from photograde.matching.corpus import Corpus
+from photograde.options.shared import Reading
 from photograde.stages.extract import open_photos
 
 

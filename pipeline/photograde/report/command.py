@@ -5,11 +5,11 @@ import re
 import shlex
 from typing import NamedTuple
 
-from photograde.engine.settings import EVERY_PHOTO, Reading, option_for
-from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.location import Location
 from photograde.matching import Level
-from photograde.models.flags.thresholds import Thresholds
 from photograde.models.library import bundled_names
+from photograde.options.calls import ReportOptions
+from photograde.options.declaration import option_for
 
 _PUBLIC_OPTIONS = ("anon", "endpoint_url", "profile", "requester_pays")
 # An endpoint may hold a password or a token after all.
@@ -29,36 +29,28 @@ class CommandLine(NamedTuple):
         return f"--dedupe --match {self.match}" if self.match else "--dedupe"
 
 
-def curate_command(
-    source: Place,
-    store: str | None,
-    model: Place,
-    thresholds: Thresholds,
-    refresh: bool,
-    options: Options,
-    reading: Reading = EVERY_PHOTO,
-    level: Level = Level.COPIES,
-) -> CommandLine:
+def curate_command(options: ReportOptions, store: str) -> CommandLine:
     """All but the rule. Paths are absolute, so that it runs from any folder."""
-    words = ["photograde", "curate", Location.parse(source).url]
-    if store is not None:
+    words = ["photograde", "curate", Location.parse(options.source).url]
+    if options.store is not None:
         words += ["--store", store]
-    if model != "default":
+    if (model := options.model) != "default":
         is_bundled = isinstance(model, str) and model in bundled_names()
         words += ["--model", str(model) if is_bundled else Location.parse(model).url]
-    for flag, value in thresholds.items():
+    for flag, value in (options.thresholds or {}).items():
         words += ["--threshold", f"{flag}={value}"]
-    for keyword, given in reading.given.items():
+    for keyword, given in options.given.items():
         for each in given if isinstance(given, list) else [given]:
             words += [option_for(keyword), str(each)]
-    if not refresh:
+    if not options.refresh:
         words.append("--no-refresh")
     withheld = []
-    for name, value in options.items():
+    for name, value in (options.storage_options or {}).items():
         if name in _PUBLIC_OPTIONS and _PUBLIC_VALUE.fullmatch(str(value)):
             words += ["--storage-option", f"{name}={value}"]
         else:
             withheld.append(name)
+    level = Level.named(options.match)
     return CommandLine(
         " ".join(map(_quoted, words)), withheld, None if level is Level.COPIES else level
     )

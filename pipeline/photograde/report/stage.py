@@ -5,29 +5,23 @@ import math
 import os
 from dataclasses import dataclass, replace
 
-from distributed import Client
-
-from photograde.amounts import Amount
-from photograde.docstrings import with_shared_parameters
 from photograde.engine.planning.upgrades import readable_photos, stored_scorer
 from photograde.engine.relations import Duplicates, Scored
-from photograde.engine.run import Run, open_run
-from photograde.engine.settings import Reading, Running
+from photograde.engine.run import Run, run_for
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place, place_beside
 from photograde.filesystems.model_files import open_model
-from photograde.images.limits import DEFAULT_LIMITS
 from photograde.matching import Level, find_duplicates
-from photograde.models.flags.thresholds import Thresholds
 from photograde.models.scorer import Scorer
+from photograde.options.calls import ReportOptions
+from photograde.options.declaration import taking
 from photograde.report.command import CommandLine, curate_command
 from photograde.report.contents import gather
 from photograde.report.layout import lay_out, thumbnail_side
 from photograde.report.review.folder import INDEX, SiteFolder
 from photograde.report.review.site import Written, write_site
 from photograde.report.thumbnails import thumbnails
-from photograde.sources.selection import Patterns
 from photograde.stages.score import score_run
 from photograde.stages.shortfalls import Shortfall, short_of
 from photograde.stages.summaries import ScoreSummary
@@ -47,45 +41,9 @@ class ReportSummary(ScoreSummary):
     thumbnails_made: int
 
 
-@with_shared_parameters
-def write_report(
-    source: Place,
-    out: Place,
-    *,
-    store: Place | None = None,
-    model: Place = "default",
-    thresholds: Thresholds | None = None,
-    match: str | None = None,
-    worse_than: float | None = None,
-    refresh: bool = True,
-    include: Patterns = (),
-    exclude: Patterns = (),
-    sample: Amount | None = None,
-    seed: int = 0,
-    path_column: str | None = None,
-    image_column: str | None = None,
-    max_pixels: int = DEFAULT_LIMITS.max_pixels,
-    max_bytes: int = DEFAULT_LIMITS.max_bytes,
-    max_unavailable: Amount = 0,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Client | None = None,
-    storage_options: Options | None = None,
-    progress: bool = False,
-) -> ReportSummary:
+@taking(ReportOptions)
+def write_report(options: ReportOptions) -> ReportSummary:
     """Write a page that shows a corpus's scores, faults and copies, or a site to review a cut.
-
-    Parameters
-    ----------
-    source : str or path
-        A folder, a URL such as `s3://bucket/prefix`, a list of photos, an inventory or tar shards.
-    out : str or path
-        One page that holds its own thumbnails, if it ends in .html. A folder gets a site that
-        shows every photo, in which a person can keep or reject each.
-    match : {"copies", "edits", "shots"}, optional
-        How alike the photos of a group are, as for `curate`. The default is "copies".
-    worse_than : float, optional
-        The cut at which a site opens. By default, a round score that drops about a tenth.
 
     Returns
     -------
@@ -108,25 +66,23 @@ def write_report(
     >>> photograde.write_report(photos, "report.html", include=["coffee.png", "rocket.jpg"]).shown
     2
     """
-    reading, running = Reading.among(locals()), Running.among(locals())
-    chosen = open_model(model, storage_options)
-    scorer = Scorer.of(chosen, thresholds=thresholds or {})
-    level = Level.named(match)
-    target, is_site = _output(out, source, storage_options)
-    _check_cut(worse_than, is_site)
-    with open_run(source, store, reading, running) as run:
+    chosen = open_model(options.model, options.storage_options)
+    scorer = Scorer.of(chosen, thresholds=options.thresholds or {})
+    level = Level.named(options.match)
+    target, is_site = _output(options.out, options.source, options.storage_options)
+    _check_cut(options.worse_than, is_site)
+    with run_for(options) as run:
         folder = SiteFolder.open(target, run) if is_site else None
-        if not refresh and not thresholds:
+        if not options.refresh and not options.thresholds:
             scorer = _within_store(run, scorer)
-        summary, scored, *_ = score_run(run, scorer, refresh)
+        summary, scored, *_ = score_run(run, scorer, options.refresh)
         duplicates = find_duplicates(run, scored, level=level)
         summary = short_of(summary, Shortfall.UNCOMPARED, duplicates.uncompared)
-        named_store, options = None if store is None else summary.store, storage_options or {}
-        command = curate_command(
-            source, named_store, model, thresholds or {}, refresh, options, reading, level
-        )
+        command = curate_command(options, summary.store)
         if folder:
-            written = write_site(run, folder, scored, duplicates, summary, command, worse_than)
+            written = write_site(
+                run, folder, scored, duplicates, summary, command, options.worse_than
+            )
         else:
             written = _write_page(run, target, scored, duplicates, summary, command)
         groups = duplicates.count("id_0 = copy_group")

@@ -6,10 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
-from distributed import Client
 
-from photograde.amounts import Amount
-from photograde.docstrings import with_shared_parameters
 from photograde.engine import outages
 from photograde.engine.decoders.memory_budget import OVER_BUDGET
 from photograde.engine.dispatcher import Dispatcher
@@ -18,15 +15,13 @@ from photograde.engine.planning.absent_containers import ABSENT_CONTAINER
 from photograde.engine.planning.plan import Plan
 from photograde.engine.planning.upgrades import announce_rereading
 from photograde.engine.relations import Photos
-from photograde.engine.run import Run, open_run
-from photograde.engine.settings import Reading, Running
+from photograde.engine.run import Run, run_for
 from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
 from photograde.features.view import SizeOption, View, choose_views
-from photograde.filesystems.location import Options, Place
 from photograde.images.decoder import HEIF_MISSING, RAW_MISSING
-from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.library import bundled_model
-from photograde.sources.selection import Patterns
+from photograde.options.calls import ExtractOptions
+from photograde.options.declaration import taking
 from photograde.stages.shortfalls import Shortfall, short_of
 from photograde.stages.summaries import ExtractSummary
 from photograde.store.compaction import tidy
@@ -41,37 +36,9 @@ class Extraction(NamedTuple):
     photos: Photos
 
 
-@with_shared_parameters
-def extract(
-    source: Place,
-    store: Place,
-    *,
-    features: str | Sequence[str] | None = None,
-    size: SizeOption = None,
-    dry_run: bool = False,
-    include: Patterns = (),
-    exclude: Patterns = (),
-    sample: Amount | None = None,
-    seed: int = 0,
-    path_column: str | None = None,
-    image_column: str | None = None,
-    max_pixels: int = DEFAULT_LIMITS.max_pixels,
-    max_bytes: int = DEFAULT_LIMITS.max_bytes,
-    max_unavailable: Amount = 0,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Client | None = None,
-    storage_options: Options | None = None,
-    progress: bool = False,
-) -> ExtractSummary:
+@taking(ExtractOptions)
+def extract(options: ExtractOptions) -> ExtractSummary:
     """Measure the new and changed photos of a source, and keep their features in a store.
-
-    Parameters
-    ----------
-    source : str or path
-        A folder, a URL such as `s3://bucket/prefix`, a list of photos, an inventory or tar shards.
-    store : str or path
-        The folder or URL where features are kept. It is made if need be.
 
     Returns
     -------
@@ -96,10 +63,9 @@ def extract(
     >>> photograde.extract(photos, "store", features="brisque", include="coffee.png").reused
     1
     """
-    reading, running = Reading.among(locals()), Running.among(locals())
-    with open_run(source, store, reading, running) as run:
-        views = views_for(features, size)
-        return plan_only(run, views) if dry_run else update_store(run, views).summary
+    with run_for(options) as run:
+        views = views_for(options.features, options.size)
+        return plan_only(run, views) if options.dry_run else update_store(run, views).summary
 
 
 def views_for(features: str | Sequence[str] | None, size: SizeOption) -> tuple[View, ...]:

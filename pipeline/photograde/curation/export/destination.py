@@ -11,7 +11,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import duckdb
@@ -20,7 +20,6 @@ from photograde.curation.export.earlier import STAMP_COLUMNS, Earlier, judge_ear
 from photograde.curation.export.listing import load_listing, names_in
 from photograde.curation.export.plan import Planned
 from photograde.curation.leftovers import UNFINISHED
-from photograde.curation.rules import Rules
 from photograde.curation.targets import SourceGuard
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
@@ -29,6 +28,9 @@ from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
 from photograde.filesystems.retries import with_retries
+from photograde.matching import Level
+from photograde.options.declaration import changed
+from photograde.options.rules import Rules
 from photograde.sources.base import Listed
 from photograde.sources.registry import folder_source
 from photograde.store.catalog import parquet
@@ -40,8 +42,6 @@ LEFT_BEHIND = ".photograde-export-left-behind.csv"
 MEMBERS_LEFT = ".photograde-export-members-"
 SET_ASIDE = ".photograde-export-earlier"
 _FORMAT = 1
-# Markers hold a digest of so many of the rules' fields. Those added since are spelt out beside it.
-_DIGESTED_RULES = 10
 # What a file manager or a bucket's console leaves in an empty folder.
 _LITTER = re.compile(r"(^|/)(\.DS_Store|Thumbs\.db|desktop\.ini|)$")
 _CURE = "Give an empty folder."
@@ -62,14 +62,28 @@ class CutOptions:
     model: str
     thresholds: object
     decisions: object
+    against: str | None
 
     def described(self) -> tuple[str, dict[str, Any]]:
-        rules = replace(self.rules, drop_flag=sorted(self.rules.flags))
-        values = [(each.name, getattr(rules, each.name)) for each in fields(rules)]
-        listed = ", ".join(f"{name}={value!a}" for name, value in values[:_DIGESTED_RULES])
+        """A digest of the rules that the marker's format began with, and the rest spelt out."""
+        rules = self.rules
+        digested = {
+            "drop_worst": rules.worst,
+            "keep_best": rules.best,
+            "per_folder": rules.per_folder,
+            "worse_than": rules.worse_than,
+            "drop_flag": sorted(rules.flags),
+            "min_side": rules.min_side,
+            "dedupe": rules.drops_matches,
+            "where": rules.where,
+            "level": Level.named(rules.match),
+            "against": self.against,
+        }
+        later = {k: v for k, v in changed(rules, Rules).items() if k not in (*digested, "match")}
+        listed = ", ".join(f"{name}={value!a}" for name, value in digested.items())
         text = f"(Rules({listed}), {self.model!a}, {self.thresholds!a})"
         text = f"({text}, {self.decisions!a})" if self.decisions else text
-        return hashlib.sha256(text.encode()).hexdigest(), dict(values[_DIGESTED_RULES:])
+        return hashlib.sha256(text.encode()).hexdigest(), later
 
 
 @dataclass(frozen=True)

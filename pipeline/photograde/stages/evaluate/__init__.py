@@ -5,15 +5,12 @@ from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
-from distributed import Client
 
-from photograde.docstrings import with_shared_parameters
 from photograde.engine.cluster.connection import Cluster
 from photograde.engine.progress import Progress
-from photograde.engine.settings import Reading, Running
+from photograde.engine.settings import Running
 from photograde.errors import PhotogradeError
 from photograde.evaluation import plots
-from photograde.evaluation.labels import LabelsFormat
 from photograde.evaluation.protocol import (
     Candidate,
     Trial,
@@ -21,14 +18,16 @@ from photograde.evaluation.protocol import (
     split_rows,
     summarise,
 )
-from photograde.features.view import SizeOption, View, choose_views
+from photograde.features.view import View, choose_views
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, Options, Place
+from photograde.filesystems.location import Location
 from photograde.filesystems.model_files import open_model
-from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.learners.regressions import check_learnable
 from photograde.models.learners.svr_search import Examples
 from photograde.models.model import Model, direction_name
+from photograde.options.calls import EvaluateOptions
+from photograde.options.declaration import taking
+from photograde.options.shared import LabelsFormat
 from photograde.stages.summaries import EvaluateSummary
 from photograde.stages.train.examples import Rated, load_rated
 from photograde.tables.writer import check_writable
@@ -43,60 +42,12 @@ _SAME_PICTURE_BITS = 4
 _SHARE_SEEN = 0.02
 
 
-@with_shared_parameters
-def evaluate(
-    labels: Place,
-    *,
-    features: str | Sequence[str] = (),
-    model: Place | Sequence[Place] = (),
-    store: Place | None = None,
-    size: SizeOption = None,
-    path_column: str | None = None,
-    score_column: str | None = None,
-    images: Place | None = None,
-    lower_is_better: bool | None = None,
-    two_stage: bool = False,
-    splits: int | None = None,
-    seed: int = 0,
-    test: Place | None = None,
-    test_store: Place | None = None,
-    test_lower_is_better: bool | None = None,
-    plot: Place | None = None,
-    max_pixels: int = DEFAULT_LIMITS.max_pixels,
-    max_bytes: int = DEFAULT_LIMITS.max_bytes,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Client | None = None,
-    storage_options: Options | None = None,
-    progress: bool = False,
-) -> EvaluateSummary:
+@taking(EvaluateOptions)
+def evaluate(options: EvaluateOptions) -> EvaluateSummary:
     """Measure how well feature sets or models agree with people's ratings.
 
     Feature sets are trained on 80 % of the references and tested on the rest, many times over, or
     trained on `labels` and tested once on `test`.
-
-    Parameters
-    ----------
-    labels : str or path
-        A table of photos with the columns `path` and `score`. With a `reference` column, the copies
-        of one scene stay on one side of every split.
-    features : str or sequence of str
-        "a,b" is one candidate that fuses two sets. A list holds candidates to compare.
-    model : str or path, or a sequence of them
-        Bundled models or model files, as further candidates.
-    splits : int, optional
-        How many splits every candidate meets: 1,000 by default. One model alone is judged on every
-        photo, unless this is given.
-    seed : int
-        Chooses the splits.
-    test : str or path, optional
-        Other labels to test on. `path_column`, `score_column` and `images` do not describe them.
-    test_store : str or path, optional
-        The store for `test`.
-    test_lower_is_better : bool, optional
-        The direction of the ratings in `test`.
-    plot : str or path, optional
-        Plots to write: .png, .svg or .pdf.
 
     Returns
     -------
@@ -126,35 +77,42 @@ def evaluate(
     >>> summary.photos, summary.srocc > 0.8
     (20, True)
     """
-    reading, running = Reading(max_pixels=max_pixels, max_bytes=max_bytes), Running.among(locals())
-    names = [features] if isinstance(features, str) else features
-    sets = [choose_views(each, size) for each in names]
+    running, reading, model = Running.of(options), options.reading, options.model
+    names = [options.features] if isinstance(options.features, str) else options.features
+    sets = [choose_views(each, options.size) for each in names]
     places = model if isinstance(model, Sequence) and not isinstance(model, str) else [model]
-    models = [open_model(each, storage_options) for each in places]
-    splits = _count_splits(splits, seed, len(sets), len(models), test is not None)
-    picture = None if plot is None else Location.parse(plot, storage_options)
+    models = [open_model(each, options.storage_options) for each in places]
+    splits = _count_splits(
+        options.splits, options.seed, len(sets), len(models), options.test is not None
+    )
+    picture = (
+        None if options.plot is None else Location.parse(options.plot, options.storage_options)
+    )
     if picture is not None:
         plots.plot_format(picture)
         check_writable(picture)
     views = tuple(dict.fromkeys(chain(*sets, *(each.views for each in models))))
 
     with running.cluster as cluster:
-        layout = LabelsFormat(path_column, score_column, images, lower_is_better)
-        rated = tested = load_rated(labels, store, lambda _: views, running, layout, reading)
-        if test is not None:
-            layout = LabelsFormat(lower_is_better=test_lower_is_better)
-            tested = load_rated(test, test_store, lambda _: views, running, layout, reading)
+        rated = tested = load_rated(
+            options.labels, options.store, lambda _: views, running, options, reading
+        )
+        if options.test is not None:
+            layout = LabelsFormat(lower_is_better=options.test_lower_is_better)
+            tested = load_rated(
+                options.test, options.test_store, lambda _: views, running, layout, reading
+            )
         lower = tested.lower_is_better
         sign = 1 if lower == rated.lower_is_better else -1
         candidates = [
-            Candidate(_name(each), tested.examples(each), two_stage=two_stage, sign=sign)
+            Candidate(_name(each), tested.examples(each), two_stage=options.two_stage, sign=sign)
             for each in sets
         ] + [_fixed(each, tested, lower) for each in models]
         trainings = [rated.examples(each) for each in sets]
         for training in trainings:
-            check_learnable(training, two_stage)
+            check_learnable(training, options.two_stage)
         if splits:
-            outcomes = judge_on_splits(candidates, splits, seed, cluster, progress)
+            outcomes = judge_on_splits(candidates, splits, options.seed, cluster, options.progress)
         else:
             trainings += [each.examples for each in candidates[len(sets) :]]
             outcomes = [
@@ -169,7 +127,9 @@ def evaluate(
     results = [summarise(candidate.name, each) for candidate, each in judged]
     warnings = [text for each in models if (text := _training_photos_warning(each, tested))]
     if any(result["srocc"] < -0.3 for result in results):
-        flag = f"--{'' if test is None else 'test-'}{'higher' if lower else 'lower'}-is-better"
+        flag = (
+            f"--{'' if options.test is None else 'test-'}{'higher' if lower else 'lower'}-is-better"
+        )
         warnings.append(f"The ranking is backwards. Do the labels need {flag}?")
     for warning in warnings:
         log.warning("%s", warning)

@@ -7,7 +7,7 @@ import numpy as np
 from photograde.engine.progress import Progress
 from photograde.engine.reads.stored_photo import STORED_COLUMNS, StoredPhoto
 from photograde.engine.run import open_run
-from photograde.engine.settings import Reading, Running
+from photograde.engine.settings import Running
 from photograde.errors import ImageError, PhotogradeError
 from photograde.evaluation import consistency
 from photograde.filesystems.faults import explained
@@ -17,6 +17,7 @@ from photograde.images.decoder import decode
 from photograde.images.sizes import VIEWING_SIZE
 from photograde.models.model import Model
 from photograde.models.predictors.svr import Floats
+from photograde.options.shared import Reading
 from photograde.single.scores import score_with
 from photograde.sources.base import Source
 from photograde.stages.extract import update_store

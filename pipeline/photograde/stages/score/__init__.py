@@ -8,28 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from distributed import Client
 
-from photograde.amounts import Amount
-from photograde.docstrings import with_shared_parameters
 from photograde.engine.planning.upgrades import stored_scorer
 from photograde.engine.progress import Progress
 from photograde.engine.relations import Carried, Photos, Results, Scored
-from photograde.engine.run import Run, open_run
-from photograde.engine.settings import Reading, Running
+from photograde.engine.run import Run, run_for
 from photograde.errors import PhotogradeError
 from photograde.features.base import Stack
 from photograde.features.view import View
-from photograde.filesystems.location import Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.filesystems.names import from_stored
-from photograde.images.limits import DEFAULT_LIMITS
-from photograde.models.flags.thresholds import Thresholds
 from photograde.models.model import Model
 from photograde.models.predictors.grades import Graded, Penalised
 from photograde.models.scorer import Scorer
+from photograde.options.calls import ScoreOptions
+from photograde.options.declaration import taking
 from photograde.sources.image_column import COLUMN_MARK, WithImageColumn
-from photograde.sources.selection import Patterns
 from photograde.stages.extract import open_photos, plan_only
 from photograde.stages.score.cache import remembered
 from photograde.stages.score.column_names import WantedColumns
@@ -59,45 +53,9 @@ class Scoring(NamedTuple):
     carried: Carried | None = None
 
 
-@with_shared_parameters
-def score_source(
-    source: Place,
-    *,
-    store: Place | None = None,
-    model: Place = "default",
-    out: Place | None = None,
-    flags: bool = False,
-    thresholds: Thresholds | None = None,
-    distortion: bool = False,
-    columns: str | Sequence[str] = (),
-    dry_run: bool = False,
-    include: Patterns = (),
-    exclude: Patterns = (),
-    sample: Amount | None = None,
-    seed: int = 0,
-    path_column: str | None = None,
-    image_column: str | None = None,
-    max_pixels: int = DEFAULT_LIMITS.max_pixels,
-    max_bytes: int = DEFAULT_LIMITS.max_bytes,
-    max_unavailable: Amount = 0,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Client | None = None,
-    storage_options: Options | None = None,
-    progress: bool = False,
-) -> ScoreSummary:
+@taking(ScoreOptions)
+def score_source(options: ScoreOptions) -> ScoreSummary:
     """Score every photo of a source, reading only those that the store does not hold.
-
-    Parameters
-    ----------
-    source : str or path
-        A folder, a URL such as `s3://bucket/prefix`, a list of photos, an inventory or tar shards.
-    out : str or path, optional
-        A table to write, with a row for each image: .csv, .parquet or .jsonl.
-    flags : bool
-        Fill in the flags for any model. `default` and `deep` always do.
-    distortion : bool
-        Add columns with the likeliest distortion, and the probability of each.
 
     Returns
     -------
@@ -121,17 +79,18 @@ def score_source(
     >>> summary.statuses, summary.direction
     ({'ok': 2}, 'higher_is_better')
     """
-    reading, running = Reading.among(locals()), Running.among(locals())
-    chosen = open_model(model, storage_options)
-    table = output_table(out, source, storage_options)
+    chosen = open_model(options.model, options.storage_options)
+    table = output_table(options.out, options.source, options.storage_options)
     scorer = Scorer.of(
-        chosen, distortion=distortion, thresholds=thresholds or ({} if flags else None)
+        chosen,
+        distortion=options.distortion,
+        thresholds=options.thresholds or ({} if options.flags else None),
     )
-    with open_run(source, store, reading, running) as run:
-        if dry_run:
+    with run_for(options) as run:
+        if options.dry_run:
             planned = plan_only(run, scorer.views).to_dict()
             return ScoreSummary(**planned, model=chosen.name, direction=chosen.direction)
-        summary, _, results, *_ = score_run(run, scorer, columns=columns)
+        summary, _, results, *_ = score_run(run, scorer, columns=options.columns)
         if table is not None:
             write_table(run.catalog.db.sql(f"FROM {results} ORDER BY path"), table, run.scratch)
         return replace(summary, out=table.url if table else None)

@@ -1,26 +1,20 @@
 """Scores and features as the objects that Python's data tools use."""
 
 import glob
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from distributed import Client
 
-from photograde.amounts import Amount
-from photograde.docstrings import with_shared_parameters
 from photograde.engine.planning.upgrades import stored_view
-from photograde.engine.run import cache_folder, open_run
-from photograde.engine.settings import Reading, Running
+from photograde.engine.run import cache_folder, run_for
 from photograde.errors import PhotogradeError
-from photograde.features.view import SizeOption, choose_views
-from photograde.filesystems.location import Location, Options, Place
+from photograde.features.view import choose_views
+from photograde.filesystems.location import Location
 from photograde.filesystems.model_files import open_model
 from photograde.filesystems.names import from_stored
-from photograde.images.limits import DEFAULT_LIMITS
-from photograde.models.flags.thresholds import Thresholds
 from photograde.models.scorer import Scorer
-from photograde.sources.selection import Patterns
+from photograde.options.calls import LoadFeaturesOptions, LoadScoresOptions
+from photograde.options.declaration import taking
 from photograde.stages.extract import open_photos
 from photograde.stages.score import chunks_of, score_run
 from photograde.stages.score.cache import digest
@@ -32,40 +26,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-@with_shared_parameters
-def load_scores(
-    source: Place,
-    *,
-    store: Place | None = None,
-    model: Place = "default",
-    thresholds: Thresholds | None = None,
-    columns: str | Sequence[str] = (),
-    dask: bool = False,
-    refresh: bool = True,
-    include: Patterns = (),
-    exclude: Patterns = (),
-    sample: Amount | None = None,
-    seed: int = 0,
-    path_column: str | None = None,
-    image_column: str | None = None,
-    max_pixels: int = DEFAULT_LIMITS.max_pixels,
-    max_bytes: int = DEFAULT_LIMITS.max_bytes,
-    max_unavailable: Amount = 0,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Client | None = None,
-    storage_options: Options | None = None,
-    progress: bool = False,
-) -> "pd.DataFrame | dd.DataFrame":
+@taking(LoadScoresOptions)
+def load_scores(options: LoadScoresOptions) -> "pd.DataFrame | dd.DataFrame":
     """Score a source, and return the table that `score_source` would write.
-
-    Parameters
-    ----------
-    source : str or path
-        A folder, a URL such as `s3://bucket/prefix`, a list of photos, an inventory or tar shards.
-    dask : bool
-        Return a Dask DataFrame over a file in the cache folder. For workers on other machines,
-        write Parquet to a bucket with `score_source`, and read that.
 
     Returns
     -------
@@ -88,16 +51,22 @@ def load_scores(
     >>> table.loc[table["score"] > 30, "path"].tolist()
     ['coffee.png', 'rocket.jpg']
     """
-    reading, running = Reading.among(locals()), Running.among(locals())
-    scorer = Scorer.of(open_model(model, storage_options), thresholds=thresholds or None)
-    with open_run(source, store, reading, running) as run:
-        results = score_run(run, scorer, refresh, columns).results
+    scorer = Scorer.of(
+        open_model(options.model, options.storage_options), thresholds=options.thresholds or None
+    )
+    with run_for(options) as run:
+        results = score_run(run, scorer, options.refresh, options.columns).results
         rows = run.catalog.db.sql(f"FROM {results} ORDER BY path")
-        if dask:
+        if options.dask:
             from dask.dataframe import read_parquet
 
             name = digest(
-                run.store.location.url, run.only, str(model), thresholds, reading.given, columns
+                run.store.location.url,
+                run.only,
+                str(options.model),
+                options.thresholds,
+                options.given,
+                options.columns,
             )
             file = Location.parse(cache_folder() / "tables" / f"{name}.parquet")
             write_table(rows, file, run.scratch)
@@ -110,37 +79,9 @@ def load_scores(
     return frame.assign(path=frame["path"].astype(object).where(frame["path"] == paths, paths))
 
 
-@with_shared_parameters
-def load_features(
-    source: Place,
-    features: str,
-    *,
-    store: Place | None = None,
-    size: SizeOption = None,
-    refresh: bool = True,
-    include: Patterns = (),
-    exclude: Patterns = (),
-    sample: Amount | None = None,
-    seed: int = 0,
-    path_column: str | None = None,
-    image_column: str | None = None,
-    max_pixels: int = DEFAULT_LIMITS.max_pixels,
-    max_bytes: int = DEFAULT_LIMITS.max_bytes,
-    max_unavailable: Amount = 0,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Client | None = None,
-    storage_options: Options | None = None,
-    progress: bool = False,
-) -> "xr.Dataset":
+@taking(LoadFeaturesOptions)
+def load_features(options: LoadFeaturesOptions) -> "xr.Dataset":
     """Measure a source, and return one feature set for each readable photo.
-
-    Parameters
-    ----------
-    source : str or path
-        A folder, a URL such as `s3://bucket/prefix`, a list of photos, an inventory or tar shards.
-    features : str
-        One feature set, such as "brisque".
 
     Returns
     -------
@@ -168,14 +109,13 @@ def load_features(
     import xarray as xr
     from dask.delayed import delayed
 
-    reading, running = Reading.among(locals()), Running.among(locals())
-    with open_run(source, store, reading, running) as run:
-        view, *others = choose_views(features, size)
+    with run_for(options) as run:
+        view, *others = choose_views(options.features, options.size)
         if others:
             raise PhotogradeError("load_features() takes one feature set. Call it once for each.")
-        view = view if refresh else stored_view(run, view)
+        view = view if options.refresh else stored_view(run, view)
         shape = view.features.shape
-        photos = open_photos(run, (view,), refresh).photos
+        photos = open_photos(run, (view,), options.refresh).photos
         blocks: list[Any] = [da.empty((0, *shape), dtype=np.float32, chunks=-1)]
         for chunk in chunks_of(run, photos, [view]):
             read = delayed(chunk.reader.read, pure=False)(view, chunk.ids[0])

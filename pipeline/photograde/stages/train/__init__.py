@@ -6,66 +6,35 @@ from dataclasses import asdict
 from functools import partial
 
 import numpy as np
-from distributed import Client
 
-from photograde.docstrings import with_shared_parameters
 from photograde.engine.cluster.connection import Cluster
 from photograde.engine.progress import Progress
-from photograde.engine.settings import Reading, Running
+from photograde.engine.settings import Running
 from photograde.errors import PhotogradeError
 from photograde.evaluation.agreement import agreement
-from photograde.evaluation.labels import LabelsFormat
 from photograde.features import versions_of
-from photograde.features.view import SKETCH, SizeOption, View, split_names
-from photograde.filesystems.location import Location, Options, Place
+from photograde.features.view import SKETCH, SizeOption, View
+from photograde.filesystems.location import Location
 from photograde.filesystems.model_files import save_model
-from photograde.images.limits import DEFAULT_LIMITS
 from photograde.models.learners.regressions import Learnt, check_learnable, learn
 from photograde.models.learners.svr_search import Examples, Rows, Settings, grouped_folds
 from photograde.models.model import Model
+from photograde.options.calls import TrainOptions
+from photograde.options.declaration import taking
 from photograde.stages.extract import views_for
 from photograde.stages.summaries import TrainSummary
 from photograde.stages.train.examples import Rated, load_rated
 from photograde.tables.writer import check_writable
+from photograde.wording import split_names
 
 _FOLDS = 5
 
 
-@with_shared_parameters
-def train(
-    labels: Place,
-    out: Place,
-    *,
-    store: Place | None = None,
-    features: str | Sequence[str] | None = None,
-    size: SizeOption = None,
-    path_column: str | None = None,
-    score_column: str | None = None,
-    images: Place | None = None,
-    lower_is_better: bool | None = None,
-    two_stage: bool = False,
-    max_pixels: int = DEFAULT_LIMITS.max_pixels,
-    max_bytes: int = DEFAULT_LIMITS.max_bytes,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    client: Client | None = None,
-    storage_options: Options | None = None,
-    progress: bool = False,
-) -> TrainSummary:
+@taking(TrainOptions)
+def train(options: TrainOptions) -> TrainSummary:
     """Fit a model to your own ratings. It scores on their scale.
 
     Features that the store holds are used as they are, and the rest are extracted.
-
-    Parameters
-    ----------
-    labels : str or path
-        A table of photos with the columns `path` and `score`. With a `reference` column, the copies
-        of one scene stay on one side of every split.
-    out : str or path
-        The model file to write, such as "my.npz". Give it as `model` to the other functions.
-    features : str or sequence of str, optional
-        The feature sets to fuse. Without this or `size`, what the store holds is preferred, so that
-        no photo is read; failing that, those of the `default` model.
 
     Returns
     -------
@@ -94,23 +63,22 @@ def train(
     >>> summary.photos, summary.srocc > 0.9
     (20, True)
     """
-    reading, running = Reading(max_pixels=max_pixels, max_bytes=max_bytes), Running.among(locals())
-    file = Location.parse(out, storage_options)
+    running = Running.of(options)
+    file = Location.parse(options.out, options.storage_options)
     check_writable(file)
-    if file == Location.parse(labels):
+    if file == Location.parse(options.labels):
         raise PhotogradeError(f"--out would overwrite the labels, {file}. Give another name.")
     with running.cluster as cluster:
-        choose = partial(prefer_stored, features, size)
-        layout = LabelsFormat(path_column, score_column, images, lower_is_better)
-        rated = load_rated(labels, store, choose, running, layout, reading)
+        choose = partial(prefer_stored, options.features, options.size)
+        rated = load_rated(options.labels, options.store, choose, running, options, options.reading)
         model = fit_model(
             os.path.splitext(file.name)[0],
-            Location.parse(labels).name,
+            Location.parse(options.labels).name,
             rated,
             cluster,
             higher_is_better=not rated.lower_is_better,
-            two_stage=two_stage,
-            progress=progress,
+            two_stage=options.two_stage,
+            progress=options.progress,
         )
     save_model(model, file)
     return TrainSummary(

@@ -9,15 +9,16 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from photograde.engine.run import Run, run_over
-from photograde.engine.settings import EVERY_PHOTO, Reading, Running
+from photograde.engine.settings import Running
 from photograde.errors import PASSING_STATUSES, IncompleteError, PhotogradeError
-from photograde.evaluation.labels import AS_WRITTEN, Label, LabelsFormat
+from photograde.evaluation.labels import AS_WRITTEN, Label
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.location import Location, Place
 from photograde.filesystems.names import to_stored
 from photograde.models.learners.svr_search import Examples
 from photograde.models.predictors.svr import Floats, learning_matrix
+from photograde.options.shared import EVERY_PHOTO, LabelsFormat, Reading
 from photograde.stages.extract import update_store
 from photograde.stages.summaries import ExtractSummary
 from photograde.stages.train.label_paths import Labelled, find_labelled

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 from photograde.engine.run import cached_store
 from photograde.errors import PhotogradeError
-from photograde.evaluation.labels import Label, LabelsFormat, read_labels
+from photograde.evaluation.labels import Label, read_labels
 from photograde.filesystems.location import Location, Options, Place, is_url, place_beside
+from photograde.options.shared import LabelsFormat
 from photograde.sources.base import Source
 from photograde.sources.list_source import LIST_SUFFIXES, ListSource
 from photograde.sources.registry import folder_source

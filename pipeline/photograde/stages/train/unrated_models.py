@@ -3,15 +3,15 @@
 import os
 from typing import Any
 
-from photograde.engine.run import open_run
-from photograde.engine.settings import Reading, Running
+from photograde.engine.run import run_for
 from photograde.errors import PhotogradeError
-from photograde.features.view import SizeOption, choose_views
+from photograde.features.view import choose_views
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Place
 from photograde.filesystems.model_files import save_model
 from photograde.models.files.conversions import niqe_model, read_published
 from photograde.models.predictors.niqe import fit_niqe
+from photograde.options.calls import NiqeOptions
 from photograde.stages.extract import update_store
 from photograde.stages.score import chunks_of
 from photograde.tables.writer import check_writable
@@ -36,19 +36,11 @@ def import_model(
     return model.describe() | {"out": file.url}
 
 
-def fit_niqe_model(
-    source: Place,
-    out: Place,
-    *,
-    store: Place | None = None,
-    size: SizeOption = None,
-    reading: Reading,
-    running: Running,
-) -> dict[str, Any]:
-    file = Location.parse(out, running.storage_options)
+def fit_niqe_model(options: NiqeOptions) -> dict[str, Any]:
+    file = Location.parse(options.out, options.storage_options)
     check_writable(file)
-    views = choose_views("niqe_pristine", size)
-    with open_run(source, store, reading, running) as run:
+    views = choose_views("niqe_pristine", options.size)
+    with run_for(options) as run:
         summary, photos = update_store(run, views)
         niqe = fit_niqe(chunk.read(views)[0] for chunk in chunks_of(run, photos, views))
     trained_on = {"data": run.source.location.name, "photos": summary.statuses["ok"]}

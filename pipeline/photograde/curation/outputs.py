@@ -1,0 +1,107 @@
+"""What a cut writes: its tables, a copy and an export. Each is checked before a photo is read."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from photograde.curation.copier import copy_kept, safe_name
+from photograde.curation.decision_file import DecisionFile
+from photograde.curation.export.destination import CutOptions, Destination
+from photograde.curation.export.listing import names_in
+from photograde.curation.export.stage import export_kept
+from photograde.curation.leftovers import clearing_leftovers
+from photograde.curation.short_names import Room
+from photograde.curation.summary import CurateSummary
+from photograde.curation.targets import SourceGuard
+from photograde.curation.verdicts import to_deliver
+from photograde.engine.outages import IS_UNREACHED_SQL
+from photograde.engine.relations import Decided
+from photograde.engine.run import Run
+from photograde.errors import PhotogradeError
+from photograde.filesystems.location import Location, place_beside
+from photograde.options.calls import CurateOptions
+from photograde.stages.score import FOLDER_SQL, Scoring, with_carried
+from photograde.stages.shortfalls import Shortfall, short_of
+from photograde.store.catalog import identifier
+from photograde.tables.writer import output_table, write_table
+
+
+class Outputs:
+    def __init__(self, options: CurateOptions) -> None:
+        self._options = options
+        source, access = options.source, options.storage_options
+        self._table = output_table(options.out, source, access, or_list=True)
+        self._rejects = output_table(
+            options.rejects, source, access, or_list=True, option="--rejects"
+        )
+        if self._rejects is not None and self._rejects == self._table:
+            raise PhotogradeError(
+                f"--out and --rejects are both {self._table}. Give each a name of its own."
+            )
+        self._copy: Location | None = None
+        self._export: Destination | None = None
+
+    def read_decisions(self) -> DecisionFile | None:
+        options, access = self._options, self._options.storage_options
+        if options.decisions is None:
+            return None
+        file = place_beside(options.decisions, Location.parse(options.source, access), access)
+        if file in (self._table, self._rejects):
+            raise PhotogradeError(f"An output would overwrite --decisions, {file}. Rename it.")
+        return DecisionFile.read(file)
+
+    def check(self, run: Run, model: str, decisions: DecisionFile | None) -> None:
+        options, access = self._options, self._options.storage_options
+        self._guard = guard = SourceGuard(run)
+        guard.check_table(self._table, "--out")
+        guard.check_table(self._rejects, "--rejects")
+        if options.copy_to is not None:
+            self._copy = place_beside(options.copy_to, run.source.location, access)
+            guard.check_target(self._copy, "--copy-to")
+        if options.export is not None:
+            folder = place_beside(options.export, run.source.location, access)
+            other = None if options.against is None else Location.parse(options.against, access).url
+            digest = decisions.digest if decisions else None
+            cut = CutOptions(options, model, options.thresholds or None, digest, other)
+            beside = self._table, self._rejects, self._copy
+            self._export = Destination.open(folder, run, guard, cut, *beside)
+
+    def write(
+        self, run: Run, decided: Decided, scoring: Scoring, summary: CurateSummary
+    ) -> CurateSummary:
+        if (target := self._copy) is not None:
+            names = map(Room.of(target).fitted, _copied_names(run, decided))
+            self._guard.check_landings(target, names, "--copy-to")
+        if (table := self._table) is not None:
+            _write(run, decided, scoring, table, "keep" if table.suffix == "txt" else "true")
+            summary = replace(summary, out=table.url)
+        if self._rejects is not None:
+            _write(run, decided, scoring, self._rejects, "NOT keep")
+            summary = replace(summary, rejects=self._rejects.url)
+        if target is not None:
+            total = decided.count(f"keep AND NOT ({IS_UNREACHED_SQL})")
+            with clearing_leftovers(target, _copied_names(run, decided)):
+                copy = copy_kept(run, to_deliver(decided), target, total)
+            summary = short_of(replace(summary, copy=copy), Shortfall.UNCOPIED, copy["changed"])
+            summary = short_of(summary, Shortfall.UNCOPIABLE, copy["failed"])
+        if self._export is not None:
+            done, advice = export_kept(run, to_deliver(decided), self._export, summary.complete)
+            summary = replace(summary, export=done, advice=[*summary.advice, *advice])
+            summary = short_of(summary, Shortfall.UNEXPORTED, done["failed"])
+        return summary
+
+
+def _copied_names(run: Run, decided: Decided) -> Iterator[str]:
+    """Folder by folder."""
+    query = f"SELECT path FROM {decided} WHERE keep ORDER BY {FOLDER_SQL}"
+    return map(safe_name, names_in(run, query))
+
+
+def _write(run: Run, decided: Decided, scoring: Scoring, table: Location, only: str) -> None:
+    own = scoring.carried.columns[1:] if scoring.carried else []
+    columns = [identifier(name) for name in scoring.results.columns if name not in own]
+    # The contract's seven columns lead.
+    columns[7:7] = ["keep", "reason", "duplicate_of"]
+    columns.append("match")
+    ours = f"(SELECT {', '.join(columns)} FROM {decided} WHERE {only})"
+    rows = run.catalog.db.sql(f"{with_carried(ours, scoring.carried)} ORDER BY path")
+    write_table(rows, table, run.scratch)

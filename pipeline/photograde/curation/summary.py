@@ -1,0 +1,94 @@
+"""What a cut did, in counts and advice."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from photograde.curation.decisions import Matched
+from photograde.curation.verdicts import REASONS
+from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
+from photograde.engine.relations import Decided
+from photograde.filesystems.location import Location
+from photograde.options.calls import CurateOptions
+from photograde.options.declaration import changed
+from photograde.options.rules import Rules
+from photograde.stages.score import histogram
+from photograde.stages.shortfalls import Shortfall, short_of
+from photograde.stages.summaries import ScoreSummary
+from photograde.wording import agreeing
+
+_SUGGESTED_SHARES = (0.05, 0.1, 0.25)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurateSummary(ScoreSummary):
+    kept: int
+    # For each rule that dropped a photo, how many.
+    removed: dict[str, int]
+    # Of those kept, the `unsupported` and `too_large` files.
+    unjudged: int = 0
+    # With no rule: [lowest score, highest score, photos] for each bin, and cuts worth trying.
+    histogram: list[tuple[float, float, int]] = field(default_factory=list)
+    suggestions: list[dict[str, Any]] = field(default_factory=list)
+    copy: dict[str, Any] | None = None
+    export: dict[str, Any] | None = None
+    rejects: str | None = None
+    # How many decisions were applied, and which were not.
+    decisions: dict[str, Any] | None = None
+
+
+def summarise(
+    scored: ScoreSummary,
+    decided: Decided,
+    options: CurateOptions,
+    decisions: Matched | None,
+    uncompared: int,
+    is_other_whole: bool,
+) -> CurateSummary:
+    counts = dict(
+        decided.rows(f"SELECT split_part(reason, ':', 1), count(*) FROM {decided} GROUP BY ALL")
+    )
+    summary = CurateSummary(
+        **short_of(scored, Shortfall.UNCOMPARED, uncompared).to_dict(),
+        kept=counts.get(None, 0),
+        removed={reason: counts[reason] for reason in REASONS if reason in counts},
+        unjudged=decided.count(f"keep AND {IS_UNJUDGED_SQL}"),
+        decisions=decisions.report if decisions else None,
+    )
+    if options.against is not None and not is_other_whole:
+        other = Location.parse(options.against, options.storage_options).url
+        note = f"Some photos of {other} were out of reach, and what matches them is kept."
+        summary = short_of(replace(summary, advice=[*summary.advice, note]), Shortfall.AGAINST, 1)
+    if not decisions and not changed(options, Rules):
+        summary = replace(summary, histogram=histogram(decided, 10), suggestions=_suggest(scored))
+    return replace(
+        summary, advice=[*summary.advice, *_advice(decided, decisions, summary.unjudged)]
+    )
+
+
+def _advice(decided: Decided, decisions: Matched | None, unjudged: int) -> Iterator[str]:
+    if decisions:
+        yield from decisions.advice
+        rejected = f"path IN (SELECT path FROM {decisions.overruled} WHERE NOT keep)"
+        if spared := decided.count(f"keep AND {rejected}"):
+            yield (
+                f"{spared:,} that you rejected {agreeing(spared, 'stays', 'stay')}, as a link "
+                "to a photo that is kept, or its container. Reject the photo itself."
+            )
+    if unseen := decided.count(f"keep AND {IS_UNREACHED_SQL}"):
+        them = agreeing(unseen, "it. It is", "them. They are")
+        yield f"{unseen:,} could not be reached, so no rule judged {them} kept."
+    if unjudged:
+        yield (
+            f"{unjudged:,} could not be judged, and {agreeing(unjudged, 'is', 'are')} kept. "
+            "--drop-unjudged drops such files."
+        )
+
+
+def _suggest(scored: ScoreSummary) -> list[dict[str, Any]]:
+    readable = scored.statuses.get("ok", 0)
+    cuts = {
+        f"--drop-worst {share:.0%}": int(share * readable + 1e-9) for share in _SUGGESTED_SHARES
+    }
+    cuts |= {f"--drop-flag {flag}": count for flag, count in scored.flags.items()}
+    return [{"option": option, "removes": count} for option, count in cuts.items() if count]

@@ -1,0 +1,29 @@
+"""Applies a user's own condition."""
+
+import duckdb
+
+from photograde.engine.relations import (
+    Results,
+)
+from photograde.errors import PhotogradeError
+
+
+def matching(results: Results, expression: str) -> str:
+    """The rows for which a user's expression holds. It may read the columns and nothing else."""
+    db, columns = results.db, results.columns
+    try:
+        condition = duckdb.SQLExpression(expression)
+        query = f"SELECT {condition}"
+        [(tree,)] = db.execute("SELECT json_serialize_sql(?)", [query]).fetchall()
+        if '"class":"SUBQUERY"' in tree:
+            raise duckdb.InvalidInputException("it holds a query")
+        if str(db.view(str(results)).select(condition).types[0]) != "BOOLEAN":
+            raise duckdb.InvalidInputException("it is not true or false")
+        db.view(str(results)).filter(condition).select("path").create("matching")
+    except duckdb.Error as error:
+        raise PhotogradeError(
+            f'--where cannot be used: {str(error).splitlines()[0]}\nWrite it like "width >= 800 '
+            f"and path not like 'old/%'\", with text in single quotes, over: {', '.join(columns)}. "
+            "--columns adds those of a list or a Parquet file."
+        ) from None
+    return "matching"
