@@ -155,3 +155,25 @@ def test_init_writes_its_options_into_the_config(corpus, tmp_path):
 def test_labels_take_limits_but_no_selection(labels):
     assert "too_large" in refusal("evaluate", labels, "--model", "piqe", "--max-pixels", "9")
     assert "goes with a folder" in refusal("evaluate", labels, "--model", "piqe", "--sample", "9")
+
+
+def test_a_config_has_the_digest_that_released_history_holds(tmp_path):
+    settings = 'source="p"\nstore="s"\ninclude="a"\nsample="10%"\nseed=3\nmax_unavailable=2\n'
+    settings += 'max_bytes=99\nmax_pixels=77\nrules=[{measure="drift"}]'
+    (tmp_path / "a.toml").write_text(settings)
+    assert read_config(tmp_path / "a.toml").digest == "203956d4c1c71bb1"
+
+
+def test_a_wrong_keyword_is_refused_in_the_functions_name():
+    with pytest.raises(TypeError, match=r"curate\(\) got an unexpected keyword argument 'wrst'"):
+        photograde.curate("photos", wrst=1)
+
+
+@pytest.mark.slow
+def test_a_type_checker_sees_the_keywords():
+    api = pytest.importorskip("mypy.api")
+    calls = "import photograde\nphotograde.curate('a', dedupe=True, seed='x', wrst=1).kept\n"
+    said = api.run(["--config-file=", "--follow-imports=silent", "-c", calls])[0]
+    assert 'Unexpected keyword argument "wrst"' in said
+    assert 'Argument "seed"' in said
+    assert "Found 2 errors" in said

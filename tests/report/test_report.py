@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import photograde
 from photograde.engine.relations import Duplicates, Scored
 from photograde.models.flags.thresholds import FLAGS
-from photograde.report import contents
 from photograde.options.calls import ReportOptions
+from photograde.report import contents
 from photograde.report.command import CommandLine, curate_command
 from photograde.report.cuts import MOST_BARS, find_stops, rank_photos
 from photograde.report.layout import lay_out, thumbnail_side
@@ -113,7 +113,9 @@ def test_a_store_without_flags_keeps_its_photos(photos, tmp_path):
 def test_a_shell_reads_the_command_back(name):
     source = os.fsdecode(b"/" + name)
     options = {"anon": True, "endpoint_url": "http://me:hush@host", "token": "hush"}
-    command = curate_command(ReportOptions(source, "r.html", model="niqe", refresh=False, storage_options=options), "")
+    command = curate_command(
+        ReportOptions(source, "r.html", model="niqe", refresh=False, storage_options=options), ""
+    )
     words = subprocess.check_output(["bash", "-c", f"printf '%s\\0' {command.text}"])
     rest = b"--model niqe --no-refresh --storage-option anon=True".split()
     assert words.split(b"\0")[:-1] == [b"photograde", b"curate", b"/" + name, *rest]

@@ -96,7 +96,9 @@ def _setting(option: Option) -> Any:
 if TYPE_CHECKING:
     _ReadingTable = _Places
 else:
-    _settings = {each.name: _setting(each) for each in options_of(Reading)}
+    # History holds a digest of the settings, in this order.
+    _ordered = sorted(options_of(Reading), key=lambda each: each.name == "max_unavailable")
+    _settings = {each.name: _setting(each) for each in _ordered}
     _ReadingTable = create_model("_ReadingTable", __base__=_Places, **_settings)
 
 

@@ -55,8 +55,8 @@ def _parameter(option: Option, is_argument: bool) -> inspect.Parameter:
     spelling = about.spelling or option_for(option.name)
     if option.default is True:
         spelling += f"/{option_for(f'no_{option.name}')}"
-    elif option.default and not option.is_required:
-        text += f" Default: {option.default:{',' if kind is int else ''}}."
+    elif kind is int and option.default:
+        text += f" Default: {option.default:,}."
     if kind == list[str]:
         text += " May be repeated."
     shown: dict[str, Any] = {"metavar": about.metavar, "help": text, "show_default": False}

@@ -162,7 +162,7 @@ class Grading(OptionGroup):
     thresholds: Annotated[
         Mapping[str, float] | None,
         About(
-            "Raise a flag above this strength, not 0.5, as in blurry=0.7.", "FLAG=X", "--threshold"
+            "Raise a flag above this strength, not 0.5, such as 0.7 for blurry.", "FLAG=X", "--threshold"
         ),
     ] = None
 
