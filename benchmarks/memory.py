@@ -10,7 +10,6 @@ import ctypes
 import io
 import re
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -19,10 +18,11 @@ import tifffile
 from PIL import Image
 from skimage import data
 
-from photograde.engine.measurement import Photo, measure, memory_needs
+from photograde.engine.decoders.budgeted import BudgetedDecoder, memory_needs
 from photograde.features.view import View, choose_views
 from photograde.images.limits import DEFAULT_LIMITS, has_avif, has_heif, has_raw
-from photograde.store.entry import Entry
+from photograde.measuring.entry import Entry
+from photograde.measuring.measurement import Specimen, measure
 from tests.images.dng import dng
 
 _NATIVE_SETS = ("piqe", "brisque", "niqe", "bws", "structure", "photo", "seer")
@@ -76,19 +76,19 @@ def _status(name: str) -> int:
 
 
 def report(name: str, file: bytes, views: tuple[View, ...]) -> None:
-    photo = Photo(Entry("photo", "", len(file), "ok"), views, DEFAULT_LIMITS, file)
+    photo = Specimen(Entry("photo", "", len(file), "ok"), views, DEFAULT_LIMITS, file)
     # Loads the decoder and the kernels.
-    measure(photo.stand_in(), nullcontext)
+    measure(photo.stand_in(), BudgetedDecoder())
     small = _saved(Image.fromarray(data.coffee()), "JPEG")
-    measure(Photo(photo.entry, views, DEFAULT_LIMITS, small), nullcontext)
+    measure(Specimen(photo.entry, views, DEFAULT_LIMITS, small), BudgetedDecoder())
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
     before = _status("VmRSS")
-    [finding] = measure(photo, nullcontext)
+    found = measure(photo, BudgetedDecoder())
     peak, kept = _status("VmHWM") - before, _status("VmRSS") - before
     expected = memory_needs(photo, list(views))["framed" in name]
     print(
-        f"{name:26} {finding.entry.status:3} peak {peak / 1e6:5.0f} MB, kept {kept / 1e6:3.0f} MB, "
+        f"{name:26} {found.entry.status:3} peak {peak / 1e6:5.0f} MB, kept {kept / 1e6:3.0f} MB, "
         f"expected {expected / 1e6:5.0f} MB, ratio {expected / peak:.2f}",
         flush=True,
     )

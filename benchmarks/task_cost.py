@@ -21,17 +21,17 @@ from distributed import Client, Worker, as_completed
 
 from photograde.engine import dispatcher, extract_task
 from photograde.engine.cluster.connection import _LOCAL_SETTINGS, Cluster
-from photograde.engine.measurement import Finding
 from photograde.engine.reads.objects import begin
 from photograde.engine.run import run_over
 from photograde.engine.settings import Running
 from photograde.errors import Status
 from photograde.filesystems.location import Location
+from photograde.measuring.entry import Entry
+from photograde.measuring.measurement import Measurement
 from photograde.options.shared import Reading
 from photograde.sources.base import Listed
 from photograde.sources.folder import FolderSource
 from photograde.stages.extract import update_store, views_for
-from photograde.store.entry import Entry
 from tests.support.cluster import scheduler, started
 
 WORKERS = 64
@@ -51,8 +51,8 @@ class Synthetic(FolderSource):
 
 
 async def serve_workers(address: str) -> None:
-    def all_blank(entries: Iterable[Entry], _: object) -> list[Finding]:
-        return [Finding.of(replace(entry, status=Status.BLANK.value)) for entry in entries]
+    def all_blank(entries: Iterable[Entry], _: object) -> list[Measurement]:
+        return [Measurement([replace(entry, status=Status.BLANK.value)]) for entry in entries]
 
     extract_task.fetch_all = lambda batch: (begin(batch, wanted)[0] for wanted in batch.objects)
     extract_task._measure = all_blank

@@ -8,7 +8,6 @@ import tarfile
 import tempfile
 import threading
 import weakref
-from contextlib import nullcontext
 
 import pytest
 from PIL import Image, ImageOps
@@ -16,16 +15,17 @@ from PIL import Image, ImageOps
 import photograde
 from photograde.engine.cluster.connection import Cluster
 from photograde.engine.decoders import memory_limits
+from photograde.engine.decoders.budgeted import BudgetedDecoder, memory_needs
 from photograde.engine.decoders.memory_budget import ORDINARY_BYTES, OverBudgetError, reserved
 from photograde.engine.decoders.memory_limits import ContainerLimit, WorkerLimit, container_limits
-from photograde.engine.measurement import Photo, measure, memory_needs
 from photograde.errors import ImageError, Status
 from photograde.features.view import choose_views
 from photograde.images.decoding_memory import Need, decoding_need
 from photograde.images.limits import DEFAULT_LIMITS, Limits
 from photograde.images.proof import FILES, known_file
+from photograde.measuring.entry import Entry
+from photograde.measuring.measurement import Specimen, measure
 from photograde.report.thumbnails import _webp
-from photograde.store.entry import Entry
 from tests.support.photos import crop, encode, read_table, write_files
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="cgroups are Linux's")
@@ -55,10 +55,8 @@ def container(tmp_path, monkeypatch):
     return leaving
 
 
-def photo(data, *limits):
-    return Photo(
-        Entry("a", "", len(data), "ok"), choose_views("photo"), DEFAULT_LIMITS, data, limits
-    )
+def photo(data):
+    return Specimen(Entry("a", "", len(data), "ok"), choose_views("photo"), DEFAULT_LIMITS, data)
 
 
 def claiming(megabytes, limit):
@@ -162,15 +160,15 @@ def test_every_format_has_an_estimate_unless_it_is_refused_unread(format):
 
 def test_a_jpeg_is_ordinary_unless_it_is_progressive_or_framed(container):
     def status(data, megabytes):
-        [found] = measure(photo(data, container(megabytes)), nullcontext)
-        return found.entry.status
+        return measure(photo(data), BudgetedDecoder(memory=(container(megabytes),))).entry.status
 
     plain, framed = saved(3600, "JPEG"), saved(3000, "JPEG", border=300)
     assert memory_needs(photo(plain), list(choose_views("photo")))[0] < ORDINARY_BYTES
     assert status(plain, 0) == "ok"
     assert status(saved(3600, "JPEG", progressive=True), 0) == "too_large"
     assert status(framed, 100) == "too_large"
-    [free], [limited] = (measure(photo(framed, *e), nullcontext) for e in ([], [container(400)]))
+    free = measure(photo(framed), BudgetedDecoder())
+    limited = measure(photo(framed), BudgetedDecoder(memory=(container(400),)))
     assert limited.entry == free.entry
     assert all((limited.stacks[key] == stack).all() for key, stack in free.stacks.items())
 

@@ -15,10 +15,11 @@ from PIL import Image
 
 import photograde
 from photograde import IncompleteError, PhotogradeError, grade
+from photograde.features.view import View
 from photograde.images import damage
 from photograde.models.flags.thresholds import FLAGS
 from photograde.models.library import FOLDER
-from photograde.single import grades, outcomes
+from photograde.single import grades
 from tests.support.photos import crop, encode, photo_bytes, write_files
 from tests.support.web import WebServer
 
@@ -185,22 +186,28 @@ def test_a_model_file_is_read_again_only_when_it_changes(tmp_path, monkeypatch):
     assert len(opened) == 2
 
 
-def test_our_own_fault_blames_no_photo(monkeypatch):
-    real = outcomes.load
+@pytest.mark.parametrize("fault", [ZeroDivisionError, MemoryError])
+def test_our_own_fault_blames_no_photo(monkeypatch, fault):
+    real, odd = View.measure, crop(0, 125)
 
-    def failing(image, *rest):
-        return 1 / 0 if isinstance(image, np.ndarray) else real(image, *rest)
+    def failing(view, picture):
+        if picture.width == 125:
+            raise fault
+        return real(view, picture)
 
-    monkeypatch.setattr(outcomes, "load", failing)
-    assert quick([crop(), PNG])["status"].tolist() == ["unavailable", "ok"]
-    monkeypatch.setattr(outcomes, "load", lambda *_: 1 / 0)
+    monkeypatch.setattr(View, "measure", failing)
+    table = quick([odd, PNG])
+    assert table["status"].tolist() == ["unavailable", "ok"]
+    with pytest.raises(IncompleteError, match=table["detail"][0]):
+        photograde.score(odd, "brisque")
+    monkeypatch.setattr(View, "measure", lambda *_: 1 / 0)
     with pytest.raises(IncompleteError, match="ZeroDivisionError"):
         quick([PNG])
 
 
 def test_deep_runs_in_batches(monkeypatch):
     pytest.importorskip("onnxruntime")
-    monkeypatch.setattr(grades, "_PICTURES_AT_ONCE", 2)
+    monkeypatch.setattr(grades, "PICTURES_AT_ONCE", 2)
     scores = grade([PNG, None, JPEG], "deep")["score"]
     assert scores[[0, 2]].tolist() == [photograde.score(each, "deep") for each in (PNG, JPEG)]
 

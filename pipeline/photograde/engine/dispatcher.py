@@ -28,7 +28,8 @@ from photograde.engine.run import Run
 from photograde.features.view import SKETCH, View
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
-from photograde.store.entry import Entry
+from photograde.measuring.entry import Entry
+from photograde.measuring.measurement import Measurement
 from photograde.store.manifest import Rows
 from photograde.store.segments import SEGMENT_BYTES, Segment, row_bytes, write_segment
 
@@ -246,7 +247,7 @@ class Dispatcher:
         if not self._finished and not self._containers.entries:
             return
         self._sequence += 1
-        own = Rows.of([(entry, {}) for entry in self._containers.entries.values()])
+        own = Rows.of([Measurement([entry]) for entry in self._containers.entries.values()])
         future = self._run.cluster.submit(
             write_rows, self._run.store.location, self._sequence, own, *self._finished, priority=1
         )

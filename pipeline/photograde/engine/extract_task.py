@@ -7,17 +7,19 @@ from distributed import get_worker
 
 from photograde.engine.cluster.connection import LOG_TOPIC
 from photograde.engine.cluster.requirements import WorkerRequirements
-from photograde.engine.decoders.memory_limits import limits_here
 from photograde.engine.decoders.pool import measure_in_pool
-from photograde.engine.measurement import Finding, Photo
 from photograde.engine.planning.open_containers import PartJob
 from photograde.engine.reads.containers import Split, Unpacking, read_part, read_whole, split
 from photograde.engine.reads.objects import Batch, fetch_all
 from photograde.features.view import View
-from photograde.store.entry import Entry
+from photograde.measuring.entry import Entry
+from photograde.measuring.measurement import (
+    PICTURES_AT_ONCE,
+    Measurement,
+    Specimen,
+    measure_deferred,
+)
 from photograde.store.manifest import Rows
-
-_PICTURES_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +32,7 @@ class Extracted:
 
 def extract_batch(needs: WorkerRequirements, batch: Batch) -> Extracted:
     needs.check()
-    return Extracted(_rows(_measure(fetch_all(batch), batch.views)), len(batch.objects))
+    return Extracted(Rows.of(_measure(fetch_all(batch), batch.views)), len(batch.objects))
 
 
 def split_container(needs: WorkerRequirements, batch: Batch) -> Split:
@@ -41,53 +43,39 @@ def split_container(needs: WorkerRequirements, batch: Batch) -> Split:
 def extract_part(needs: WorkerRequirements, job: PartJob) -> Extracted:
     needs.check()
     unpacking = Unpacking(job.batch, job.part)
-    findings = _measure(unpacking, job.batch.views)
-    photos = len(findings)
+    found = _measure(unpacking, job.batch.views)
+    photos = len(found)
     fault = unpacking.fault
-    if any(finding.entry.decided_by is None for finding in findings):
+    if any(entry.decided_by is None for each in found for entry in each.entries):
         # A photo is to be tried again, which takes reading its part again.
         fault = replace(fault or read_whole(job.batch), decided_by=None)
     if job.is_only_part:
-        findings.append(Finding.of(fault or read_whole(job.batch)))
+        found.append(Measurement([fault or read_whole(job.batch)]))
     elif fault is None:
-        findings.append(Finding.of(read_part(job.batch, job.part)))
-    return Extracted(_rows(findings), photos, fault)
+        found.append(Measurement([read_part(job.batch, job.part)]))
+    return Extracted(Rows.of(found), photos, fault)
 
 
-def _rows(findings: list[Finding]) -> Rows:
-    return Rows.of([(finding.entry, finding.stacks) for finding in findings])
+def _measure(read: Iterable[Specimen | Entry], views: tuple[View, ...]) -> list[Measurement]:
+    found: list[Measurement] = []
 
-
-def _measure(read: Iterable[Photo | Entry], views: tuple[View, ...]) -> list[Finding]:
-    findings: list[Finding] = []
-    memory = limits_here()
-
-    def photos() -> Iterator[Photo]:
+    def photos() -> Iterator[Specimen]:
         for fetched in read:
-            if isinstance(fetched, Photo):
-                yield replace(fetched, memory=memory)
+            if isinstance(fetched, Specimen):
+                yield fetched
             else:
-                findings.append(Finding.of(fetched))
+                found.append(Measurement([fetched]))
 
     def tell(text: str) -> None:
         get_worker().log_event(LOG_TOPIC, text)
 
-    waiting: list[Finding] = []
-    for finding in measure_in_pool(photos(), views, tell):
-        findings.append(finding)
-        if finding.deferred:
-            waiting.append(finding)
-        if len(waiting) >= _PICTURES_AT_ONCE:
-            _measure_together(waiting)
-    _measure_together(waiting)
-    return findings
-
-
-def _measure_together(waiting: list[Finding]) -> None:
-    for view in {view for finding in waiting for view in finding.deferred}:
-        alike = [finding for finding in waiting if view in finding.deferred]
-        if compute_many := view.features.compute_many:
-            stacks = compute_many([finding.deferred.pop(view) for finding in alike])
-            for finding, stack in zip(alike, stacks, strict=True):
-                finding.stacks[view.key] = stack
-    waiting.clear()
+    waiting: list[Measurement] = []
+    for measurement in measure_in_pool(photos(), views, tell):
+        found.append(measurement)
+        if measurement.deferred:
+            waiting.append(measurement)
+        if len(waiting) >= PICTURES_AT_ONCE:
+            measure_deferred(waiting)
+            waiting.clear()
+    measure_deferred(waiting)
+    return found

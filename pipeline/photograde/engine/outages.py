@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from photograde.engine.relations import Photos
 from photograde.errors import PASSING_STATUSES, UNJUDGED_STATUSES, Status
-from photograde.store.entry import GONE, MISSING, REDIRECTED
+from photograde.measuring.entry import GONE, MISSING, REDIRECTED
 
 _ON_THE_WEB = "regexp_matches(path, '^https?://', 'i')"
 # Earlier releases took any failed request for a missing file, and gave it no such version.

@@ -11,9 +11,9 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.connections import start_afresh
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
+from photograde.measuring.entry import CONTAINER, DELETED, NOT_AN_IMAGE
 from photograde.store.catalog import Catalog
 from photograde.store.compaction import merge, sweep
-from photograde.store.entry import CONTAINER, DELETED, NOT_AN_IMAGE
 from photograde.store.log import FORMAT_VERSION, HEADER, Store, stored_source
 from photograde.store.verification import verify
 

@@ -42,7 +42,7 @@ def load(
     if isinstance(image, bytes | bytearray | memoryview):
         return decode_proven(bytes(image), size, limits)
     if isinstance(image, np.ndarray):
-        pixels = _from_array(image)
+        pixels = pixels_of(image)
         if pixels.shape[2:] in ((), (3,)):
             with as_statuses():
                 return to_picture(StoredPixels(_in_order(pixels), size_of(pixels)), size)
@@ -107,7 +107,7 @@ def _orientation(image: Image.Image) -> int:
     return orientation_in(*(each if isinstance(each, bytes) else b"" for each in (exif, xmp)))
 
 
-def _from_array(array: NDArray[Any]) -> Pixels:
+def pixels_of(array: NDArray[Any]) -> Pixels:
     if array.ndim == 3 and array.shape[2] > 4 and array.shape[0] in (1, 3, 4):
         array = np.moveaxis(array, 0, -1)
     if array.ndim == 3 and array.shape[2] == 1:

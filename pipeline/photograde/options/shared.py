@@ -162,7 +162,9 @@ class Grading(OptionGroup):
     thresholds: Annotated[
         Mapping[str, float] | None,
         About(
-            "Raise a flag above this strength, not 0.5, such as 0.7 for blurry.", "FLAG=X", "--threshold"
+            "Raise a flag above this strength, not 0.5, such as 0.7 for blurry.",
+            "FLAG=X",
+            "--threshold",
         ),
     ] = None
 

@@ -9,7 +9,7 @@ import pandas as pd
 from PIL import Image
 
 from photograde.errors import ImageError, PhotogradeError, Status
-from photograde.images.inputs import ImageLike, NamedBytes
+from photograde.images.inputs import ImageLike, NamedBytes, pixels_of
 from photograde.images.limits import Limits
 from photograde.sources.bounds import drain
 
@@ -59,7 +59,10 @@ def unwrapped(item: Any, limits: Limits) -> ImageLike | NamedBytes:
             is_planar = array.ndim == 3 and array.shape[0] < array.shape[2]
             rows, columns = array.shape[1:] if is_planar else array.shape[:2]
             limits.check_pixels(columns, rows)
-        return array
+        try:
+            return pixels_of(array)
+        except PhotogradeError as error:
+            raise ImageError(Status.UNSUPPORTED, str(error).removesuffix(".")) from None
     raise ImageError(
         Status.UNSUPPORTED,
         f"{type(item).__name__} is no image. Pass a path, a URL, bytes, a Pillow image or an array",

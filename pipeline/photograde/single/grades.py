@@ -1,7 +1,7 @@
 """Many images to a table, with no store and no cluster."""
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -16,17 +16,17 @@ from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.images.inputs import ImageLike
 from photograde.images.limits import DEFAULT_LIMITS, Limits
+from photograde.measuring.measurement import PICTURES_AT_ONCE, Measurement, measure_deferred
 from photograde.models.flags.thresholds import Thresholds
 from photograde.models.library import bundled_names
 from photograde.models.model import Model
 from photograde.models.scorer import Scorer
 from photograde.single.given import each_of
-from photograde.single.outcomes import Outcome, outcomes_of
+from photograde.single.many import measure_each
 from photograde.sources.bounds import read_seconds
 from photograde.sources.registry import folder_source
 
 _STACKS_AT_ONCE = 256
-_PICTURES_AT_ONCE = 16
 _MODELS_KEPT = 8
 _FACTS = {"status": "str", "detail": "str", "width": "Int32", "height": "Int32"}
 _FIRST_COLUMNS = ("status", "score", "flags", "detail", "width", "height")
@@ -102,12 +102,12 @@ def grade(
     chosen = _kept_model(model, storage_options)
     scorer = Scorer.of(chosen, thresholds=thresholds or ({} if flags else None))
     holds_pictures = any(view.features.compute_many for view in scorer.views)
-    batch_size = _PICTURES_AT_ONCE if holds_pictures else _STACKS_AT_ONCE
-    outcomes = outcomes_of(items, scorer.views, limits, storage_options)
+    batch_size = PICTURES_AT_ONCE if holds_pictures else _STACKS_AT_ONCE
+    measured = measure_each(items, scorer.views, limits, storage_options)
     parts = []
-    while batch := list(islice(outcomes, batch_size)):
+    while batch := dict(islice(measured, batch_size)):
         parts.append(_rows(scorer, batch))
-    table = pd.concat(parts or [_rows(scorer, [])]).sort_index()
+    table = pd.concat(parts or [_rows(scorer, {})]).sort_index()
     table.index = images.index if isinstance(images, pd.Series) else pd.RangeIndex(len(table))
     table.attrs = {"model": chosen.name, "direction": chosen.direction}
     return table
@@ -139,26 +139,22 @@ def _kept_model(name: Place, options: Options | None) -> Model:
         return _models[key]
 
 
-def _rows(scorer: Scorer, batch: Sequence[Outcome]) -> pd.DataFrame:
+def _rows(scorer: Scorer, batch: dict[int, Measurement]) -> pd.DataFrame:
     """Indexed by position, and of the same types whatever the batch holds."""
-    good = [each for each in batch if each.status is Status.OK]
-    scores = pd.DataFrame(
-        scorer.columns([_stack(view, good) for view in scorer.views]),
-        np.array([each.position for each in good], np.int64),
-    )
-    positions = np.array([each.position for each in batch], np.int64)
-    facts = [(each.status.value, each.detail, each.width, each.height) for each in batch]
+    good = {position: each for position, each in batch.items() if each.entry.status == Status.OK}
+    measure_deferred(list(good.values()))
+    stacks = [_stack(view, good.values()) for view in scorer.views]
+    scores = pd.DataFrame(scorer.columns(stacks), np.array(list(good), np.int64))
+    positions = np.array(list(batch), np.int64)
     columns = dict(scores.reindex(positions).items())
     columns["flags"] = pd.Series(columns.get("flags"), positions, "str")
-    for place, (name, kind) in enumerate(_FACTS.items()):
-        columns[name] = pd.Series([row[place] for row in facts], positions, kind)
+    for name, kind in _FACTS.items():
+        values = [getattr(each.entry, name) for each in batch.values()]
+        columns[name] = pd.Series(values, positions, kind)
     return pd.DataFrame(dict.fromkeys(_FIRST_COLUMNS) | columns)
 
 
-def _stack(view: View, good: Sequence[Outcome]) -> Stack:
-    if not good:
-        return np.empty((0, *view.features.shape), np.float32)
-    if compute_many := view.features.compute_many:
-        return compute_many([each.deferred.pop(view) for each in good])
+def _stack(view: View, good: Iterable[Measurement]) -> Stack:
     # As a store would hold them.
-    return np.array([each.stacks[view] for each in good], np.float32)
+    stacks = np.array([each.stacks[view] for each in good], np.float32)
+    return stacks.reshape(-1, *view.features.shape)

@@ -13,13 +13,16 @@ from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.images.inputs import load
+from photograde.images.limits import DEFAULT_LIMITS
 from photograde.images.sizes import VIEWING_SIZE
+from photograde.measuring.measurement import Decoder
 from photograde.models.flags.thresholds import FLAGS, FLAGS_VIEW, Thresholds
 from photograde.models.library import bundled_model, bundled_names
 from photograde.models.model import Model
 from photograde.models.scorer import Scorer
 from photograde.single.evidence_map import draw_evidence
 from photograde.single.files import output_for, read_photo
+from photograde.single.scores import measure_views
 
 # The highest score to which each verdict applies.
 _VERDICTS = {25: "bad", 45: "poor", 60: "fair", 75: "good", math.inf: "excellent"}
@@ -35,8 +38,9 @@ def inspect_photo(
         raise PhotogradeError(f"Cannot tell the format of {drawing}. End it in .png or .jpg.")
     chosen = open_model(model, options)
     scorer = Scorer.of(chosen, thresholds=thresholds, needed=FLAGS)
-    picture_at = cache(lambda size: load(photo, size))
-    stack_of = cache(lambda view: view.measure(picture_at(view.size))[None])
+    # The models share pictures and stacks, and one that fails leaves the others their say.
+    decoder = Decoder(cache(load))
+    stack_of = cache(lambda view: measure_views(photo, [view], decoder)[0][None])
     try:
         photo = read_photo(image, options)
         row = {k: v[0].item() for k, v in scorer.columns(list(map(stack_of, scorer.views))).items()}
@@ -46,7 +50,7 @@ def inspect_photo(
     bundled = list(map(bundled_model, bundled_names()))
     is_bundled = model in bundled_names()
     models = [_opinion(each, stack_of) for each in (bundled if is_bundled else [chosen, *bundled])]
-    picture = picture_at(VIEWING_SIZE)
+    picture = decoder.load(photo, VIEWING_SIZE, DEFAULT_LIMITS)
     # The bands hold on the scale of `default` and `deep`, and say nothing about any other.
     verdict = _verdict(row["score"]) if is_bundled and chosen.higher_is_better else None
     flags = [name for name in row["flags"].split(",") if name]

@@ -10,6 +10,9 @@ from photograde.features.view import SizeOption, View, choose_views
 from photograde.filesystems.location import Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.images.inputs import ImageLike, NamedBytes, load
+from photograde.images.limits import DEFAULT_LIMITS
+from photograde.measuring import measurement
+from photograde.measuring.measurement import PLAIN_DECODER, Decoder, Specimen
 from photograde.models.model import Model
 from photograde.single.files import read_photo
 
@@ -159,9 +162,14 @@ def score_with(model: Model, image: ImageLike | NamedBytes) -> float:
     return float(model.predict([stack[None] for stack in measure_views(image, model.views)])[0])
 
 
-def measure_views(image: ImageLike | NamedBytes, views: Sequence[View]) -> list[Stack]:
-    pictures = {size: load(image, size) for size in {view.size for view in views}}
-    return [view.measure(pictures[view.size]) for view in views]
+def measure_views(
+    image: ImageLike | NamedBytes, views: Sequence[View], decoder: Decoder = PLAIN_DECODER
+) -> list[Stack]:
+    """Raises what a table would give as the status."""
+    found = measurement.measure(Specimen.in_hand(image, views, DEFAULT_LIMITS, None), decoder)
+    found.entry.raise_failure()
+    measurement.measure_deferred([found])
+    return [found.stacks[view] for view in views]
 
 
 def _in_hand(image: ImageLike, options: Options | None) -> ImageLike | NamedBytes:

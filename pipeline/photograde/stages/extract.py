@@ -10,7 +10,6 @@ import pyarrow as pa
 from photograde.engine import outages
 from photograde.engine.decoders.memory_budget import OVER_BUDGET
 from photograde.engine.dispatcher import Dispatcher
-from photograde.engine.measurement import NOT_MEASURED
 from photograde.engine.planning.absent_containers import ABSENT_CONTAINER
 from photograde.engine.planning.plan import Plan
 from photograde.engine.planning.upgrades import announce_rereading
@@ -19,13 +18,14 @@ from photograde.engine.run import Run, run_for
 from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
 from photograde.features.view import SizeOption, View, choose_views
 from photograde.images.decoder import HEIF_MISSING, RAW_MISSING
+from photograde.measuring.entry import CONTAINER, DELETED, MISSING, NOT_AN_IMAGE
+from photograde.measuring.measurement import NOT_MEASURED
 from photograde.models.library import bundled_model
 from photograde.options.calls import ExtractOptions
 from photograde.options.declaration import taking
 from photograde.stages.shortfalls import Shortfall, short_of
 from photograde.stages.summaries import ExtractSummary
 from photograde.store.compaction import tidy
-from photograde.store.entry import CONTAINER, DELETED, MISSING, NOT_AN_IMAGE
 from photograde.store.manifest import Rows
 from photograde.store.segments import write_segment
 from photograde.wording import agreeing, counted

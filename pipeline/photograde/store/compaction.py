@@ -22,8 +22,8 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.filesystems.read_ahead import ahead
+from photograde.measuring.entry import DELETED
 from photograde.store.catalog import Catalog
-from photograde.store.entry import DELETED
 from photograde.store.log import Store
 from photograde.store.manifest import ENTRY_SCHEMA, Rows
 from photograde.store.segments import (

@@ -1,12 +1,13 @@
 """The manifest: entries as a table, with their features beside it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
 
 from photograde.features.base import Stack
-from photograde.store.entry import Entry
+from photograde.measuring.measurement import Measurement
 
 ENTRY_SCHEMA = pa.schema(
     {
@@ -37,16 +38,15 @@ class Rows:
     stacks: dict[str, Stack]
 
     @classmethod
-    def of(cls, found: list[tuple[Entry, dict[str, Stack]]]) -> "Rows":
-        columns = {
-            each.name: [getattr(entry, each.name) for entry, _ in found] for each in fields(Entry)
-        }
+    def of(cls, found: list[Measurement]) -> "Rows":
+        entries = [entry for each in found for entry in each.entries]
+        columns = {name: [getattr(each, name) for each in entries] for name in ENTRY_SCHEMA.names}
         stacks: dict[str, Stack] = {}
-        for row, (_, measured) in enumerate(found):
-            for key, stack in measured.items():
-                if key not in stacks:
-                    stacks[key] = np.full((len(found), *stack.shape), np.nan, np.float32)
-                stacks[key][row] = stack
+        for each, end in zip(found, accumulate(len(each.entries) for each in found), strict=True):
+            for view, stack in each.stacks.items():
+                if view.key not in stacks:
+                    stacks[view.key] = np.full((len(entries), *stack.shape), np.nan, np.float32)
+                stacks[view.key][end - 1] = stack
         return cls(pa.table(columns, schema=ENTRY_SCHEMA), stacks)
 
     @classmethod

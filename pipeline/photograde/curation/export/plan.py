@@ -20,13 +20,13 @@ from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, is_url
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.layouts.sidecars import ANY_ENDING, EXTENSIONS, SIDECAR_ENDING, stems_of
+from photograde.measuring.entry import CONTAINER, NOT_AN_IMAGE
 from photograde.sources.base import Listed, Source
 from photograde.sources.image_column import plain_source
 from photograde.sources.list_source import ListSource
 from photograde.sources.path_list import read_path_list
 from photograde.sources.registry import folder_source
 from photograde.store.catalog import literal
-from photograde.store.entry import CONTAINER, NOT_AN_IMAGE
 from photograde.store.relation import Relation
 
 _PASSWORD = re.compile(r"(?<=://)[^/]*@")

@@ -21,6 +21,7 @@ from photograde.engine.decoders.memory_limits import MemoryLimit, limits_here
 from photograde.errors import ImageError, Status
 from photograde.images.decoding_memory import decoding_need
 from photograde.images.limits import NO_LIMITS
+from photograde.measuring.entry import OverBudgetError
 
 # A need up to this is not worth a claim.
 ORDINARY_BYTES = 64 * 10**6
@@ -29,10 +30,6 @@ OVER_BUDGET = "too little memory: "
 # Left for ordinary photos, and for processes that grow while a large one is decoded.
 _SPARE_SHARE = 0.1
 _POLL_SECONDS = 0.05
-
-
-class OverBudgetError(ImageError):
-    """A fact about this run's memory, and not about the file."""
 
 
 @contextmanager

@@ -14,10 +14,12 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO, cast
 
+from photograde.engine.decoders.budgeted import MEMORY_CURE
 from photograde.engine.decoders.launch import launch
-from photograde.engine.measurement import MEMORY_CURE, Finding, Photo, broken, not_measured
+from photograde.engine.decoders.memory_limits import MemoryLimit, limits_here
 from photograde.errors import ImageError, IncompleteError, PhotogradeError, Status
 from photograde.features.view import View
+from photograde.measuring.measurement import Measurement, Specimen, broken, not_measured
 
 _PATIENCE_VARIABLE = "PHOTOGRADE_DECODE_SECONDS"
 _DECODE_SECONDS = 20.0
@@ -60,8 +62,8 @@ class _Process:
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
-    def send(self, group: list[Photo]) -> None:
-        request = [(_patience(photo), photo) for photo in group]
+    def send(self, group: list[Specimen], memory: tuple[MemoryLimit, ...]) -> None:
+        request = memory, [(_patience(photo), photo) for photo in group]
 
         def write() -> None:
             pickle.dump(request, self._requests, pickle.HIGHEST_PROTOCOL)
@@ -69,7 +71,7 @@ class _Process:
 
         self._sender.submit(write)
 
-    def receive(self, on_log: Callable[[str], None]) -> list[Finding]:
+    def receive(self, on_log: Callable[[str], None]) -> list[Measurement]:
         while True:
             try:
                 message = pickle.load(self._answers)
@@ -84,7 +86,7 @@ class _Process:
             elif isinstance(message, bool):
                 self._is_decoding = message
             elif self._is_ready:
-                return cast(list[Finding], message)
+                return cast(list[Measurement], message)
             else:
                 self._is_ready = True
 
@@ -138,15 +140,15 @@ def _take_process(views: Iterable[View]) -> _Process:
     return _Process(views)
 
 
-def _patience(photo: Photo) -> float:
+def _patience(photo: Specimen) -> float:
     text = os.environ.get(_PATIENCE_VARIABLE) or str(_DECODE_SECONDS)
     if not text.replace(".", "", 1).isdecimal() or not float(text):
         raise PhotogradeError(f"{_PATIENCE_VARIABLE} is {text!r}. Give a number of seconds.")
     return float(text) + _SECONDS_FOR_EACH_BYTE * len(photo.data)
 
 
-def _groups(photos: Iterable[Photo]) -> Iterator[list[Photo]]:
-    group: list[Photo] = []
+def _groups(photos: Iterable[Specimen]) -> Iterator[list[Specimen]]:
+    group: list[Specimen] = []
     for photo in photos:
         group.append(photo)
         if len(group) == _GROUP_PHOTOS or sum(len(each.data) for each in group) > _GROUP_BYTES:
@@ -157,34 +159,34 @@ def _groups(photos: Iterable[Photo]) -> Iterator[list[Photo]]:
 
 
 def measure_in_pool(
-    photos: Iterable[Photo], views: Iterable[View], on_log: Callable[[str], None]
-) -> Iterator[Finding]:
+    photos: Iterable[Specimen], views: Iterable[View], on_log: Callable[[str], None]
+) -> Iterator[Measurement]:
     """A file is blamed only if it also ends a process alone, and a good file does not."""
-    process = _take_process(views)
-    sent: deque[list[Photo]] = deque()
+    process, memory = _take_process(views), limits_here()
+    sent: deque[list[Specimen]] = deque()
 
     def restart() -> None:
         nonlocal process
         process.close()
         process = _Process()
 
-    def measure_alone(photo: Photo) -> list[Finding]:
-        process.send([photo])
+    def measure_alone(photo: Specimen) -> list[Measurement]:
+        process.send([photo], memory)
         try:
             return process.receive(on_log)
         except _DiedError as death:
             restart()
             verdict = _verdict(photo, death)
-        process.send([photo.stand_in()])
+        process.send([photo.stand_in()], memory)
         try:
-            [proof, *_] = process.receive(on_log)
+            [proof] = process.receive(on_log)
         except _DiedError as death:
             raise broken(
                 f"A picture that is known to be good ends its process ({death})."
             ) from None
         return [proof if proof.entry.status == Status.UNAVAILABLE else verdict]
 
-    def receive() -> Iterator[Finding]:
+    def receive() -> Iterator[Measurement]:
         group = sent.popleft()
         try:
             yield from process.receive(on_log)
@@ -193,12 +195,12 @@ def measure_in_pool(
             for photo in group:
                 yield from measure_alone(photo)
             for waiting in sent:
-                process.send(waiting)
+                process.send(waiting, memory)
 
     try:
         for group in _groups(photos):
             sent.append(group)
-            process.send(group)
+            process.send(group, memory)
             if len(sent) >= _AHEAD:
                 yield from receive()
         while sent:
@@ -209,7 +211,7 @@ def measure_in_pool(
     _idle.append(process)
 
 
-def _verdict(photo: Photo, death: _DiedError) -> Finding:
+def _verdict(photo: Specimen, death: _DiedError) -> Measurement:
     if not death.is_decoders_doing:
         cure = f". If memory ran out: {MEMORY_CURE.lower()}" if str(death) == "SIGKILL" else ""
         return not_measured(photo, f"its process ended ({death}){cure}")
@@ -217,7 +219,7 @@ def _verdict(photo: Photo, death: _DiedError) -> Finding:
         f"hung for {_patience(photo):.0f} seconds" if str(death) == _HUNG else f"crashed ({death})"
     )
     error = ImageError(Status.CORRUPT, f"its decoder {cause}")
-    return Finding.of(photo.entry.failed(error, photo.limits))
+    return Measurement([photo.entry.failed(error, photo.limits)])
 
 
 if hasattr(os, "register_at_fork"):

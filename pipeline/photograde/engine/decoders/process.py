@@ -1,7 +1,7 @@
 """The process in which photos are decoded and measured. The pool runs it with `python -m`.
 
-It reads pickled lists of `(seconds, photo)` from stdin, and answers each list on stdout. It ends
-itself if a decoder takes longer than that, or if it has had nothing to do for a while.
+A request, pickled on stdin, is the limits on memory and a list of `(seconds, photo)`. The answer
+goes to stdout. It ends itself if a decoder takes longer than that, or if it has long been idle.
 For a list of one, it also says with True and False when a decoder starts and ends.
 """
 
@@ -17,10 +17,11 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
 
-from photograde.engine.measurement import measure
+from photograde.engine.decoders.budgeted import BudgetedDecoder
 from photograde.errors import PhotogradeError
-from photograde.features import feature_set
+from photograde.features import SKETCH_NAME, feature_set
 from photograde.jit.tracing.kernels import compile_ahead
+from photograde.measuring.measurement import measure
 
 _IDLE_SECONDS = 60
 
@@ -47,6 +48,7 @@ def _get_ready(names: list[str]) -> None:
     gc.set_threshold(100_000)
     # A fault will show again on a photo, where it is dealt with.
     with suppress(Exception):
+        feature_set(SKETCH_NAME)
         if [feature_set(name) for name in names]:
             # Scoring comes later, and in another process, but has a kernel too.
             import_module("photograde.models.predictors.svr")
@@ -89,15 +91,15 @@ def serve() -> None:
     while True:
         try:
             with _ending_after(_IDLE_SECONDS):
-                request = pickle.load(sys.stdin.buffer)
+                memory, group = pickle.load(sys.stdin.buffer)
         except (EOFError, pickle.UnpicklingError):
             return
         try:
-            is_alone = len(request) == 1
-            found = (
-                measure(photo, partial(watched, seconds, is_alone)) for seconds, photo in request
-            )
-            answer([finding for findings in found for finding in findings])
+            found = []
+            for seconds, photo in group:
+                watch = partial(watched, seconds, is_alone=len(group) == 1)
+                found.append(measure(photo, BudgetedDecoder(watched=watch, memory=memory)))
+            answer(found)
         except PhotogradeError as error:
             answer(error)
 

@@ -7,7 +7,7 @@ from photograde.containers.base import Part
 from photograde.engine.reads.containers import Split, part_path, read_whole
 from photograde.engine.reads.objects import Batch, begin
 from photograde.errors import ImageError, Status
-from photograde.store.entry import Entry
+from photograde.measuring.entry import Entry
 
 _PARTLY_READ = "only some of its photos have been read; run again"
 

@@ -28,10 +28,10 @@ from photograde.filesystems.faults import explained
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.filesystems.read_ahead import ahead
 from photograde.images.kinds import Kind, kind_of
+from photograde.measuring.entry import DELETED
 from photograde.sources.base import Listed
 from photograde.sources.selection import LEFT_OUT
 from photograde.store.catalog import literal, parquet, parquet_folder
-from photograde.store.entry import DELETED
 from photograde.store.log import belongs_to_a_store
 from photograde.store.manifest import ENTRY_SCHEMA
 

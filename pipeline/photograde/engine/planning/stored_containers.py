@@ -9,8 +9,8 @@ from photograde.engine.reads.containers import container_rules
 from photograde.engine.run import Run
 from photograde.features.view import View
 from photograde.images.limits import Limits
+from photograde.measuring.entry import CONTAINER
 from photograde.store.catalog import literal
-from photograde.store.entry import CONTAINER
 
 
 def _ends_in(column: str, endings: Sequence[str]) -> str:

@@ -13,7 +13,6 @@ from photograde.containers.base import (
     Part,
     ReadError,
 )
-from photograde.engine.measurement import Photo
 from photograde.engine.planning.absent_containers import ABSENT_CONTAINER
 from photograde.engine.reads.objects import (
     HEAD_BYTES,
@@ -28,9 +27,10 @@ from photograde.errors import ImageError, Status
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.images.decoder import Limits, check_header, looks_like_image
 from photograde.images.kinds import Kind, kind_of
+from photograde.measuring.entry import CONTAINER, Entry
+from photograde.measuring.measurement import Specimen
 from photograde.sources.base import Listed, ReplacedError
 from photograde.sources.source_file import SourceFile
-from photograde.store.entry import CONTAINER, Entry
 
 # Raise it when a container could give other members or another status than it did.
 _UNPACKING_VERSION = 2
@@ -77,7 +77,7 @@ class Unpacking:
         self._batch, self._part = batch, part
         self.fault: Entry | None = None
 
-    def __iter__(self) -> Iterator[Photo | Entry]:
+    def __iter__(self) -> Iterator[Specimen | Entry]:
         batch, [wanted] = self._batch, self._batch.objects
         own, views = begin(batch, wanted)
         container = container_of(wanted.path)
@@ -93,7 +93,7 @@ class Unpacking:
                 )
                 try:
                     if (data := _photo_in(member, batch.limits)) is not None:
-                        yield Photo(entry, views, batch.limits, data)
+                        yield Specimen(entry, views, batch.limits, data)
                 except ImageError as error:
                     yield entry.failed(error, batch.limits)
         except _FAULTS as error:

@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from photograde.engine.measurement import Photo
 from photograde.errors import ImageError, IncompleteError, Status
 from photograde.features.view import View
 from photograde.filesystems.faults import explain
@@ -17,9 +16,10 @@ from photograde.filesystems.read_ahead import ahead
 from photograde.filesystems.retries import Fault, cause_of, classify
 from photograde.images.decoder import Limits, check_header, looks_like_image
 from photograde.images.kinds import Kind, kind_of
+from photograde.measuring.entry import DELETED, GONE, MISSING, NOT_AN_IMAGE, REDIRECTED, Entry
+from photograde.measuring.measurement import Specimen
 from photograde.sources.base import Source
 from photograde.sources.bounds import TooSlowError, in_time
-from photograde.store.entry import DELETED, GONE, MISSING, NOT_AN_IMAGE, REDIRECTED, Entry
 
 _READS_AT_ONCE = 16
 _GROUP_BYTES = 2**21
@@ -53,7 +53,7 @@ class Batch:
     objects: list[Wanted] = field(repr=False)
 
 
-def fetch_all(batch: Batch) -> Iterator[Photo | Entry]:
+def fetch_all(batch: Batch) -> Iterator[Specimen | Entry]:
     """Each image's bytes, or the entry that says why there are none."""
     if batch.source.location.is_local and not batch.source.lists_by_name:
         for group in _small_groups(batch.objects):
@@ -71,10 +71,10 @@ def _small_groups(objects: list[Wanted]) -> Iterator[list[Wanted]]:
             start, size = end, 0
 
 
-def _fetch_together(batch: Batch, group: list[Wanted]) -> list[Photo | Entry]:
+def _fetch_together(batch: Batch, group: list[Wanted]) -> list[Specimen | Entry]:
     """Starting a thread to time each small file would cost more than reading it."""
 
-    def fetch_each() -> list[Photo | Entry]:
+    def fetch_each() -> list[Specimen | Entry]:
         return [_fetch(batch, wanted) for wanted in group]
 
     if len(group) > 1:
@@ -93,7 +93,7 @@ def _no_image(batch: Batch, entry: Entry) -> Entry:
     return replace(entry, status=NOT_AN_IMAGE, decided_by=batch.limits.decided_by(Status.CORRUPT))
 
 
-def _fetch(batch: Batch, wanted: Wanted) -> Photo | Entry:
+def _fetch(batch: Batch, wanted: Wanted) -> Specimen | Entry:
     entry, views = begin(batch, wanted)
     path = from_stored(wanted.path)
     unknown = kind_of(path) is not Kind.IMAGE
@@ -121,7 +121,7 @@ def _fetch(batch: Batch, wanted: Wanted) -> Photo | Entry:
         return entry.failed(ImageError(Status.UNAVAILABLE, "no picture came"), batch.limits)
     if unknown and not looks_like_image(fetched.data):
         return _no_image(batch, entry)
-    return Photo(entry, views, batch.limits, fetched.data)
+    return Specimen(entry, views, batch.limits, fetched.data)
 
 
 def note_success(batch: Batch) -> None:

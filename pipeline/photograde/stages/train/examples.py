@@ -16,6 +16,7 @@ from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.location import Location, Place
 from photograde.filesystems.names import to_stored
+from photograde.measuring.entry import DELETED, NOT_AN_IMAGE
 from photograde.models.learners.svr_search import Examples
 from photograde.models.predictors.svr import Floats, learning_matrix
 from photograde.options.shared import EVERY_PHOTO, LabelsFormat, Reading
@@ -23,7 +24,6 @@ from photograde.stages.extract import update_store
 from photograde.stages.summaries import ExtractSummary
 from photograde.stages.train.label_paths import Labelled, find_labelled
 from photograde.store.catalog import Ids, StackReader
-from photograde.store.entry import DELETED, NOT_AN_IMAGE
 from photograde.wording import agreeing, counted
 
 log = logging.getLogger("photograde")

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from photograde.errors import PASSING_STATUSES, ImageError
-from photograde.images.decoder import Limits
+from photograde.errors import PASSING_STATUSES, ImageError, IncompleteError, Status
+from photograde.images.limits import Limits
 
 # Statuses that the manifest needs and no table shows.
 DELETED = "deleted"
@@ -16,6 +16,10 @@ MISSING = "there is no such file"
 GONE = "gone"
 # Starts the detail of a photo that came from another URL than its own.
 REDIRECTED = "redirected to "
+
+
+class OverBudgetError(ImageError):
+    """A fact about this run's memory, and not about the file. The next run may have more."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Entry:
 
     def failed(self, error: ImageError, limits: Limits) -> "Entry":
         width, height = error.dimensions or (self.width, self.height)
-        is_passing = error.status in PASSING_STATUSES
+        is_passing = error.status in PASSING_STATUSES or isinstance(error, OverBudgetError)
         detail = f"{error.detail}; {self.detail}" if self.detail else error.detail
         return replace(
             self,
@@ -49,3 +53,10 @@ class Entry:
             width=width,
             height=height,
         )
+
+    def raise_failure(self) -> None:
+        if self.status in PASSING_STATUSES:
+            raise IncompleteError(f"The photo was {self.detail}.")
+        if self.status != Status.OK:
+            dimensions = (self.width, self.height) if self.width and self.height else None
+            raise ImageError(Status(self.status), self.detail or "", dimensions)
