@@ -30,6 +30,7 @@ from photograde.filesystems.names import from_stored
 from photograde.matching import find_duplicates
 from photograde.stages.score import worst_first
 from photograde.store.catalog import literal
+from photograde.store.relation import Relation
 from photograde.wording import agreeing, counted
 
 _EXAMPLES = 12
@@ -80,10 +81,8 @@ class Checker:
         self._audited, self._departed, _ = snapshot
         self._backlog = backlog
         self._db = run.catalog.db
-        self._db.execute(f"""
-            CREATE TABLE blamed AS
-            SELECT ''::VARCHAR AS rule, path, status, score, flags FROM {self._audited} LIMIT 0
-        """)
+        query = f"SELECT '' AS rule, path, status, score, flags FROM {self._audited} LIMIT 0"
+        self._blamed = Relation.create(self._db, query)
         [(median,)] = self._audited.rows(f"SELECT median(score) FROM {self._audited}")
         self._score_format = f"z.{score_decimals(median)}f"
         self._sign = 1 if higher_is_better else -1
@@ -127,11 +126,11 @@ class Checker:
                 for each in failed[:_FOLDERS_SHOWN]
             ]
         self._db.execute(f"""
-            INSERT INTO blamed SELECT {literal(rule.name)}, path, status, score, flags
+            INSERT INTO {self._blamed} SELECT {literal(rule.name)}, path, status, score, flags
             FROM {self._audited} WHERE {behind} AND {self._counted(rule)}
         """)
         rows = self._db.execute(f"""
-            SELECT path, status, score, flags FROM blamed WHERE rule = {literal(rule.name)}
+            SELECT path, status, score, flags FROM {self._blamed} WHERE rule = {literal(rule.name)}
             ORDER BY {self._worst_first} LIMIT {_EXAMPLES}
         """).fetchall()
         result["examples"] = [
@@ -142,12 +141,12 @@ class Checker:
 
     def blamed(self) -> DuckDBPyRelation:
         """Every photo behind each failure so far, worst first."""
-        return self._db.sql(f"FROM blamed ORDER BY rule, {self._worst_first}")
+        return self._db.sql(f"FROM {self._blamed} ORDER BY rule, {self._worst_first}")
 
     def _within(self, rule: Rule, findings: list[Finding]) -> str:
-        """The photos of these findings, as SQL that holds until the next call."""
-        self._run.catalog.load("chosen", pa.table({"folder": [each.folder for each in findings]}))
-        return f"{_scope(rule)} AND {_folder(rule)} IN (FROM chosen)"
+        """The photos of these findings, as SQL."""
+        chosen = Relation.create(self._db, pa.table({"folder": [each.folder for each in findings]}))
+        return f"{_scope(rule)} AND {_folder(rule)} IN (FROM {chosen})"
 
     def _findings(self, rule: Rule) -> Iterator[Finding]:
         if isinstance(rule, Drift):
@@ -231,19 +230,20 @@ class Checker:
         since = "true" if rule.since is None else f"first_seen >= {literal(rule.since)}::DATE"
         size = _DRIFT_SAMPLE_PER_FOLDER if rule.folder_depth else _DRIFT_SAMPLE
         # The order of the digests is as good as random, and the same every time.
-        self._db.execute(f"""
-            CREATE OR REPLACE TABLE compared AS
+        query = f"""
             SELECT {_folder(rule)} AS part, is_new, {self._sign} * score AS goodness FROM (
                 SELECT digest, folder, score, is_new FROM {self._audited}
                 WHERE status = 'ok' AND (is_new OR (NOT held AND {since}))
                 UNION ALL SELECT digest, folder, score, false FROM {self._departed} WHERE {since}
             ) QUALIFY row_number() OVER (PARTITION BY part, is_new ORDER BY digest) <= {size}
-        """)
+        """
         totals = {folder: photos for folder, photos, _ in self._grouped(rule, "NULL")}
-        sides = self._db.sql("""
-            SELECT part, list(goodness) FILTER (NOT is_new) AS old, list(goodness) FILTER (is_new)
-            FROM compared WHERE part IN (SELECT part FROM compared WHERE is_new) GROUP BY part
-        """).to_arrow_table()
+        with Relation.create(self._db, query) as sample:
+            sides = self._db.sql(f"""
+                SELECT part, list(goodness) FILTER (NOT is_new) AS old,
+                    list(goodness) FILTER (is_new)
+                FROM {sample} WHERE part IN (SELECT part FROM {sample} WHERE is_new) GROUP BY part
+            """).to_arrow_table()
         testable = {}
         for part, old, new in zip(*sides.columns, strict=True):
             folder, known = part.as_py(), len(old) if old.is_valid else 0

@@ -21,6 +21,7 @@ from photograde.filesystems.location import Location
 from photograde.filesystems.retries import with_retries
 from photograde.stages.score import FOLDER_SQL
 from photograde.store.catalog import literal, parquet
+from photograde.store.relation import Relation
 
 log = logging.getLogger("photograde")
 
@@ -29,10 +30,10 @@ _GONE_KEPT = 100_000
 _DIGEST = f"""unhex(md5(concat_ws(
     chr(0), path, version, (status IN ({", ".join(map(literal, PASSING_STATUSES))}))::INTEGER
 )))"""
-_COLUMNS = """(
-    digest BLOB, folder VARCHAR, score DOUBLE, first_seen DATE, held BOOLEAN, gone BOOLEAN,
-    waiting VARCHAR[]
-)"""
+_NO_ROWS = """
+    SELECT ''::BLOB AS digest, '' AS folder, 0::DOUBLE AS score, NULL::DATE AS first_seen,
+        false AS held, false AS gone, []::VARCHAR[] AS waiting LIMIT 0
+"""
 
 
 class Snapshot(NamedTuple):
@@ -43,11 +44,20 @@ class Snapshot(NamedTuple):
 
 
 def compare_with_history(run: Run, scored: Scored, history: History, day: str) -> Snapshot:
-    db = run.catalog.db
-    db.execute(f"CREATE TABLE seen {_COLUMNS}")
-    last = next((record for record in history.finished if _load(run, history, record)), None)
-    # Photos that are still there are scored afresh. Another model's scores for the rest are no use.
-    is_same_model = last is not None and last.model_digest == history.model_digest
+    with Relation.create(run.catalog.db, _NO_ROWS) as seen:
+        last = next((each for each in history.finished if _load(seen, run, history, each)), None)
+        # Photos that are still there are scored afresh. Another model's scores are of no use.
+        is_same_model = last is not None and last.model_digest == history.model_digest
+        audited = _audited(scored, seen, day)
+        query = f"""
+            SELECT digest, folder, score, first_seen FROM {seen} ANTI JOIN {audited} USING (digest)
+            WHERE {is_same_model} AND score IS NOT NULL AND NOT held
+            ORDER BY first_seen DESC, digest LIMIT {_GONE_KEPT}
+        """
+        return Snapshot(audited, Departed.create(seen.db, query), last)
+
+
+def _audited(scored: Scored, seen: Relation, day: str) -> Audited:
     query = f"""
         SELECT photo.*, known.digest IS NULL AS arrived, arrived AS is_new,
             known.waiting AS carried, NULL::VARCHAR[] AS waiting, coalesce(held, false) AS held,
@@ -55,17 +65,9 @@ def compare_with_history(run: Run, scored: Scored, history: History, day: str) -
         FROM (
             SELECT id_0, path, status, score, flags, {FOLDER_SQL} AS folder, {_DIGEST} AS digest
             FROM {scored}
-        ) AS photo LEFT JOIN (FROM seen WHERE NOT gone) AS known USING (digest)
+        ) AS photo LEFT JOIN (FROM {seen} WHERE NOT gone) AS known USING (digest)
     """
-    audited = Audited.create(db, query)
-    query = f"""
-        SELECT digest, folder, score, first_seen FROM seen ANTI JOIN {audited} USING (digest)
-        WHERE {is_same_model} AND score IS NOT NULL AND NOT held
-        ORDER BY first_seen DESC, digest LIMIT {_GONE_KEPT}
-    """
-    departed = Departed.create(db, query)
-    db.execute("DROP TABLE seen")
-    return Snapshot(audited, departed, last)
+    return Audited.create(seen.db, query)
 
 
 def save_snapshot(run: Run, snapshot: Snapshot, history: History) -> None:
@@ -81,11 +83,11 @@ def save_snapshot(run: Run, snapshot: Snapshot, history: History) -> None:
         shutil.copyfileobj(rows, out)
 
 
-def _load(run: Run, history: History, record: AuditRecord) -> bool:
+def _load(seen: Relation, run: Run, history: History, record: AuditRecord) -> bool:
     file, local = history.snapshot(record.id), run.scratch / "seen.parquet"
     if _fetch(file, local):
         try:
-            run.catalog.db.execute(f"INSERT INTO seen BY NAME FROM {parquet(local)}")
+            seen.db.execute(f"INSERT INTO {seen} BY NAME FROM {parquet(local)}")
             return True
         except (duckdb.OutOfMemoryException, duckdb.InterruptException):
             raise

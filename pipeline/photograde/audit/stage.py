@@ -193,11 +193,11 @@ class _Audit:
 
     def _judge(self, audited: Audited, checker: Checker) -> AuditSummary:
         rules = list(map(checker.check, self._file.config.rules))
-        [(new, median, new_median)] = audited.db.execute(f"""
+        [(new, median, new_median)] = audited.rows(f"""
             SELECT count(*) FILTER (arrived), round(median(score), 6),
                 round(median(score) FILTER (arrived), 6)
             FROM {audited}
-        """).fetchall()
+        """)
         passed = all(rule["outcome"] != Outcome.FAILED for rule in rules)
         return replace(
             self._summary,

@@ -1,1 +1,1 @@
-"""Choosing which photos to keep: rules, duplicates, and copying."""
+"""Chooses which photos to keep, and copies or exports them. It starts in `stage.py`."""

@@ -11,6 +11,7 @@ from photograde.engine.relations import Overruled, Photos
 from photograde.engine.run import Run
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored, to_stored
+from photograde.store.relation import Relation
 from photograde.tables.spelling import Speller
 from photograde.wording import counted
 
@@ -34,13 +35,13 @@ class Matched(NamedTuple):
 
 def match_decisions(run: Run, photos: Photos, given: DecisionFile) -> Matched:
     db = run.catalog.db
-    _load(run, given.decisions)
-    unlisted = f"SELECT row FROM decisions ANTI JOIN {photos} USING (path)"
+    decisions = _load(run, given.decisions)
+    unlisted = f"SELECT row FROM {decisions} ANTI JOIN {photos} USING (path)"
     if rows := {row for (row,) in photos.rows(unlisted)}:
-        _load(run, _respelt(given, rows, photos))
+        decisions = _load(run, _respelt(given, rows, photos))
     # Of several decisions on one path, the one on today's photo is the one that counts.
-    db.execute(f"""
-        CREATE TABLE outcomes AS SELECT row, path, keep,
+    query = f"""
+        SELECT row, path, keep,
             CASE
                 WHEN photo.status IS NULL THEN 'missing'
                 WHEN decisions.sha256 IS NULL OR decisions.sha256 = photo.sha256
@@ -48,19 +49,20 @@ def match_decisions(run: Run, photos: Photos, given: DecisionFile) -> Matched:
                 WHEN photo.sha256 IS NULL THEN 'unchecked'
                 ELSE 'changed'
             END AS outcome
-        FROM decisions LEFT JOIN (
+        FROM {decisions} AS decisions LEFT JOIN (
             SELECT path, status, sha256 FROM {photos} WHERE ({IS_GONE_SQL}) IS NOT TRUE
         ) AS photo USING (path)
         QUALIFY row_number() OVER (
             PARTITION BY path ORDER BY outcome IN ('kept', 'rejected') DESC, row
         ) = 1
-    """)
+    """
+    outcomes = Relation.create(db, query)
     holds = "outcome IN ('kept', 'rejected')"
-    overruled = Overruled.create(db, f"SELECT path, keep FROM outcomes WHERE {holds}")
+    overruled = Overruled.create(db, f"SELECT path, keep FROM {outcomes} WHERE {holds}")
     counts = dict.fromkeys(("kept", "rejected", *_NOT_APPLIED), 0)
-    counts |= dict(photos.rows("SELECT outcome, count(*) FROM outcomes GROUP BY ALL"))
+    counts |= dict(photos.rows(f"SELECT outcome, count(*) FROM {outcomes} GROUP BY ALL"))
     first = photos.rows(f"""
-        SELECT row, path, keep, outcome FROM outcomes WHERE NOT {holds}
+        SELECT row, path, keep, outcome FROM {outcomes} WHERE NOT {holds}
         QUALIFY row_number() OVER (PARTITION BY outcome ORDER BY row) <= {_NAMED} ORDER BY row
     """)
     not_applied = [
@@ -79,12 +81,12 @@ def match_decisions(run: Run, photos: Photos, given: DecisionFile) -> Matched:
     )
 
 
-def _load(run: Run, decisions: list[Decision]) -> None:
+def _load(run: Run, decisions: list[Decision]) -> Relation:
     columns = {
         name: [to_stored(each.path) if name == "path" else each[index] for each in decisions]
         for index, name in enumerate(Decision._fields)
     }
-    run.catalog.load("decisions", pa.table(columns, _SCHEMA))
+    return Relation.create(run.catalog.db, pa.table(columns, _SCHEMA))
 
 
 def _respelt(given: DecisionFile, unlisted: set[int], photos: Photos) -> list[Decision]:

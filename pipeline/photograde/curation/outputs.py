@@ -1,25 +1,20 @@
 """What a cut writes: its tables, a copy and an export. Each is checked before a photo is read."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
-from photograde.curation.copier import copy_kept, safe_name
+from photograde.curation.copier import copied_names, copy_kept
 from photograde.curation.decision_file import DecisionFile
 from photograde.curation.export.destination import CutOptions, Destination
-from photograde.curation.export.listing import names_in
 from photograde.curation.export.stage import export_kept
-from photograde.curation.leftovers import clearing_leftovers
-from photograde.curation.short_names import Room
 from photograde.curation.summary import CurateSummary
 from photograde.curation.targets import SourceGuard
 from photograde.curation.verdicts import to_deliver
-from photograde.engine.outages import IS_UNREACHED_SQL
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location, place_beside
 from photograde.options.calls import CurateOptions
-from photograde.stages.score import FOLDER_SQL, Scoring, with_carried
+from photograde.stages.score import Scoring, with_carried
 from photograde.stages.shortfalls import Shortfall, short_of
 from photograde.store.catalog import identifier
 from photograde.tables.writer import output_table, write_table
@@ -69,8 +64,7 @@ class Outputs:
         self, run: Run, decided: Decided, scoring: Scoring, summary: CurateSummary
     ) -> CurateSummary:
         if (target := self._copy) is not None:
-            names = map(Room.of(target).fitted, _copied_names(run, decided))
-            self._guard.check_landings(target, names, "--copy-to")
+            self._guard.check_landings(target, copied_names(run, decided, target), "--copy-to")
         if (table := self._table) is not None:
             _write(run, decided, scoring, table, "keep" if table.suffix == "txt" else "true")
             summary = replace(summary, out=table.url)
@@ -78,9 +72,7 @@ class Outputs:
             _write(run, decided, scoring, self._rejects, "NOT keep")
             summary = replace(summary, rejects=self._rejects.url)
         if target is not None:
-            total = decided.count(f"keep AND NOT ({IS_UNREACHED_SQL})")
-            with clearing_leftovers(target, _copied_names(run, decided)):
-                copy = copy_kept(run, to_deliver(decided), target, total)
+            copy = copy_kept(run, to_deliver(decided), target)
             summary = short_of(replace(summary, copy=copy), Shortfall.UNCOPIED, copy["changed"])
             summary = short_of(summary, Shortfall.UNCOPIABLE, copy["failed"])
         if self._export is not None:
@@ -88,12 +80,6 @@ class Outputs:
             summary = replace(summary, export=done, advice=[*summary.advice, *advice])
             summary = short_of(summary, Shortfall.UNEXPORTED, done["failed"])
         return summary
-
-
-def _copied_names(run: Run, decided: Decided) -> Iterator[str]:
-    """Folder by folder."""
-    query = f"SELECT path FROM {decided} WHERE keep ORDER BY {FOLDER_SQL}"
-    return map(safe_name, names_in(run, query))
 
 
 def _write(run: Run, decided: Decided, scoring: Scoring, table: Location, only: str) -> None:

@@ -1,4 +1,4 @@
-"""Shorter names, for those that a destination cannot take. A path always gets the same one."""
+"""A path's name in a destination: inside it, and short enough. It is the same in every run."""
 
 import hashlib
 import os
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from photograde.filesystems.clouds import AZURE, GOOGLE
-from photograde.filesystems.location import Location
+from photograde.filesystems.location import Location, is_url
 
 # What comes before them, a photo shares with its sidecars. Both Python and DuckDB read this.
 ENDINGS = r"(\.[A-Za-z0-9_]{1,10})+$"
@@ -17,6 +17,16 @@ _LAST_ENDING = r"\.[A-Za-z0-9_]{1,10}$"
 _ENDINGS_BYTES = 44
 _TEMPORARY_BYTES = len(".photograde-0123456789ab.tmp")
 _KEY_BYTES = 1024
+
+
+def safe_name(path: str, empty: str | None = None) -> str:
+    """A key or a list's entry may be absolute, a URL, or hold "..": none may leave the target.
+
+    `empty` is what to call a folder with no name, as in "a//b.jpg". By default it is left out.
+    """
+    parts = (path.partition("://")[2] if is_url(path) else path).split("/")
+    names = {"..": "__", ".": empty and "_.", "": empty}
+    return "/".join(name for part in parts if (name := names.get(part, part)) is not None)
 
 
 def _raw(text: str) -> bytes:

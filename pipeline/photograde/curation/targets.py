@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import chain
 from typing import NoReturn
 
-from photograde.curation.export.listing import load_listing, names_in
+from photograde.curation.listing import FileList, names_in
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.filesystems.clouds import AZURE, GOOGLE
@@ -34,9 +34,9 @@ class SourceGuard:
         self._run = run
         self._real_folder = lru_cache(_CACHED_FOLDERS)(os.path.realpath)
         self._owner = lru_cache(_CACHED_FOLDERS)(self._find_owner)
-        # By identity: each folder's real place, and what to call it. Single files may be many, so
-        # they are in the table `source_files`.
+        # By identity: each folder's real place, and what to call it.
         self._folders: dict[object, tuple[str, str]] = {}
+        self._files = FileList.of(run, ())
 
     def check_target(self, target: Location, option: str) -> None:
         """For a folder, before any photo is read."""
@@ -86,17 +86,17 @@ class SourceGuard:
                 yield Listed(place, 0, to_stored(name))
 
         self._survey()
-        load_listing(self._run.catalog, "landings", landings())
-        self._add_listed()
-        query = "SELECT version FROM landings SEMI JOIN source_files USING (path) LIMIT 1"
-        for (name,) in self._run.catalog.db.execute(query).fetchall():
-            refuse(from_stored(name), "the source, in the place of one of its files")
+        with FileList.of(self._run, landings()) as landed:
+            self._add_listed()
+            query = f"SELECT version FROM {landed} SEMI JOIN {self._files} USING (path) LIMIT 1"
+            for name in names_in(self._run, query):
+                refuse(name, "the source, in the place of one of its files")
 
     def check_apart(self, folder: Location, option: str) -> None:
         """For a folder from which files may be removed. It follows `check_landings`."""
         below = f"{self._real(folder)}/"
-        query = "SELECT path FROM source_files WHERE starts_with(path, ?) LIMIT 1"
-        files = self._run.catalog.db.execute(query, [to_stored(below)]).fetchall()
+        query = f"SELECT path FROM {self._files} WHERE starts_with(path, ?) LIMIT 1"
+        files = self._files.rows(query, to_stored(below))
         folders = (place for place, _ in self._folders.values() if place.startswith(below))
         for place in chain((from_stored(path) for (path,) in files), folders):
             raise PhotogradeError(
@@ -120,8 +120,7 @@ class SourceGuard:
         return found[1]
 
     def _is_within(self, file: Location) -> bool:
-        query = "FROM source_files WHERE path = ?"
-        linked = self._run.catalog.db.execute(query, [to_stored(self._real(file))]).fetchall()
+        linked = self._files.count("path = ?", to_stored(self._real(file)))
         return bool(linked or self._owner(self._real(file.parent)))
 
     def _add_folder(self, place: str, words: str) -> bool:
@@ -134,13 +133,11 @@ class SourceGuard:
             return
         run, root = self._run, self._run.source.location
         self._add_folder(self._real(run.store.location), f"the store, {run.store.location}")
-        files: Iterable[str]
         if run.only is not None:
-            files = [self._real(root / name) for name in run.only]
+            self._files.add(self._real(root / name) for name in run.only)
         else:
             self._add_folder(self._real(root), f"the source, {root}")
-            files = self._follow_links(root.path) if root.is_local else []
-        load_listing(run.catalog, "source_files", (Listed(file, 0, "") for file in files))
+            self._files.add(self._follow_links(root.path) if root.is_local else [])
 
     def _follow_links(self, root: str) -> Iterator[str]:
         """Gives the files that links lead to. A broken link counts as one to a folder."""
@@ -171,11 +168,8 @@ class SourceGuard:
                 return Location("file", path)
             return folder / path.removeprefix("./")
 
-        paths = (
-            path for path in names_in(run, "SELECT path FROM listing") if not is_on_the_web(path)
-        )
-        files = (Listed(self._real(located(path)), 0, "") for path in paths)
-        load_listing(run.catalog, "source_files", files)
+        paths = names_in(run, "SELECT path FROM listing")
+        self._files.add(self._real(located(path)) for path in paths if not is_on_the_web(path))
 
 
 def _is_link(entry: os.DirEntry[str]) -> bool:

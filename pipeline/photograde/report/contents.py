@@ -78,11 +78,11 @@ def gather(
     by_flag = {flag: _strongest(scored, ranked, flag) for flag in raised}
     groups = _largest_groups(duplicates, ranked)
     beside = (range(s.dropped - BESIDE_CUT + 1, s.dropped + BESIDE_CUT + 1) for s in stops)
-    [(flagged, group_count, grouped)] = scored.db.execute(f"""
+    [(flagged, group_count, grouped)] = scored.rows(f"""
         SELECT (SELECT count(*) FROM {scored} WHERE flags <> ''),
             count(DISTINCT copy_group), count(*)
         FROM {duplicates}
-    """).fetchall()
+    """)
     return Contents(
         stops=stops,
         worst=worst,
@@ -105,7 +105,7 @@ def _photos(scored: Scored, ranked: Ranked, *galleries: Iterable[int]) -> dict[i
         SELECT rank, {", ".join(RankedPhoto._fields)} FROM {scored} JOIN {ranked} USING (id_0)
         WHERE rank IN (SELECT unnest(?::BIGINT[])) ORDER BY rank
     """
-    rows = scored.db.execute(query, [list(set[int]().union(*galleries))]).fetchall()
+    rows = scored.rows(query, list(set[int]().union(*galleries)))
     return {rank: RankedPhoto(*row) for rank, *row in rows}
 
 
@@ -115,29 +115,29 @@ def _strongest(scored: Scored, ranked: Ranked, flag: str) -> list[int]:
         WHERE list_contains(string_split(flags, ','), ?)
         ORDER BY {identifier(flag)} DESC, rank LIMIT {_FOR_EACH_FLAG}
     """
-    return [rank for (rank,) in scored.db.execute(query, [flag]).fetchall()]
+    return [rank for (rank,) in scored.rows(query, flag)]
 
 
 def _largest_groups(duplicates: Duplicates, ranked: Ranked) -> list[Group]:
-    rows = ranked.db.execute(f"""
+    rows = ranked.rows(f"""
         WITH members AS (FROM {duplicates} JOIN {ranked} USING (id_0))
         SELECT size, arg_max(rank, rank + (id_0 = copy_group)::BIGINT * best, {_FOR_EACH_GROUP})
         FROM members JOIN (
             SELECT copy_group, count(*) AS size, max(rank) AS best FROM members
             GROUP BY copy_group ORDER BY size DESC, best DESC LIMIT {_GROUPS}
         ) USING (copy_group) GROUP BY size, best ORDER BY size DESC, best DESC
-    """).fetchall()
+    """)
     return [Group(*row) for row in rows]
 
 
 def _worst_folders(scored: Scored, higher_is_better: bool) -> list[Folder]:
-    rows = scored.db.execute(f"""
+    rows = scored.rows(f"""
         SELECT {FOLDER_SQL} AS folder, count(*) AS photos, avg(score) AS mean,
             count(*) FILTER (flags <> '')
         FROM {scored} WHERE status = 'ok' GROUP BY folder
         ORDER BY photos < {_FOLDER_PHOTOS}, mean {"ASC" if higher_is_better else "DESC"}, folder
         LIMIT {_FOLDERS}
-    """).fetchall()
+    """)
     folders = [Folder(*row) for row in rows]
     large = [folder for folder in folders if folder.photos >= _FOLDER_PHOTOS]
     if len(large) > 1:
@@ -147,7 +147,4 @@ def _worst_folders(scored: Scored, higher_is_better: bool) -> list[Folder]:
 
 def _with_status(scored: Scored, status: str) -> list[UnscoredFile]:
     query = f"SELECT path, detail FROM {scored} WHERE status = ? ORDER BY 1 LIMIT ?"
-    return [
-        UnscoredFile(*row)
-        for row in scored.db.execute(query, [status, _FOR_EACH_STATUS]).fetchall()
-    ]
+    return list(map(UnscoredFile._make, scored.rows(query, status, _FOR_EACH_STATUS)))

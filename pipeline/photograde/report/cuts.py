@@ -33,14 +33,14 @@ def rank_photos(scored: Scored, higher_is_better: bool) -> Ranked:
 
 def find_stops(ranked: Ranked, higher_is_better: bool) -> list[Stop]:
     """Round scores, from one that drops no photo to one that drops all."""
-    [(marks,)] = ranked.db.execute(
+    [(marks,)] = ranked.rows(
         f"SELECT quantile_disc(merit, [0, {_TAIL}, {1 - _TAIL}, 1]::DOUBLE[]) FROM {ranked}"
-    ).fetchall()
+    )
     if marks is None:
         return []
     edges = _edges(*map(Decimal, marks))
     counts = (f"count(*) FILTER (merit < {literal(edge)}::DOUBLE)" for edge in map(float, edges))
-    [dropped] = ranked.db.execute(f"SELECT {', '.join(counts)} FROM {ranked}").fetchall()
+    [dropped] = ranked.rows(f"SELECT {', '.join(counts)} FROM {ranked}")
     return [
         Stop(f"{(edge if higher_is_better else -edge).normalize():f}", count)
         for edge, count in zip(edges, dropped, strict=True)

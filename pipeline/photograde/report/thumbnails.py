@@ -5,7 +5,6 @@ import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-import pyarrow as pa
 from PIL import Image
 
 from photograde.engine.decoders.memory_budget import room_to_decode
@@ -43,11 +42,11 @@ def thumbnails(run: Run, photos: Photos, paths: Sequence[str], side: int) -> dic
 
     A photo that is unreadable, has changed or cannot be fetched is left out.
     """
-    run.catalog.load("pictured", pa.table({"path": pa.array(paths, pa.string())}))
-    rows = run.catalog.db.execute(f"""
-        SELECT {STORED_COLUMNS} FROM {photos} SEMI JOIN pictured USING (path)
-        WHERE status = 'ok' ORDER BY {STORED_ORDER}
-    """).fetchall()
+    query = f"""
+        SELECT {STORED_COLUMNS} FROM {photos} WHERE path IN (SELECT unnest(?::VARCHAR[]))
+        AND status = 'ok' ORDER BY {STORED_ORDER}
+    """
+    rows = photos.rows(query, list(paths))
     return {
         photo.path: "data:image/webp;base64," + base64.b64encode(file).decode()
         for batch in make_thumbnails(run, list(map(StoredPhoto._make, rows)), side)

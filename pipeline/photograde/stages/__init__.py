@@ -1,1 +1,1 @@
-"""The Dask graphs (extract, train, score) and the cluster that they run on."""
+"""The four stages: extract, train, score and evaluate. `engine` runs them."""

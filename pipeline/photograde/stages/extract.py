@@ -27,6 +27,7 @@ from photograde.stages.shortfalls import Shortfall, short_of
 from photograde.stages.summaries import ExtractSummary
 from photograde.store.compaction import tidy
 from photograde.store.manifest import Rows
+from photograde.store.relation import Relation
 from photograde.store.segments import write_segment
 from photograde.wording import agreeing, counted
 
@@ -81,12 +82,12 @@ def open_photos(run: Run, views: tuple[View, ...], refresh: bool) -> Extraction:
         return update_store(run, views)
     if not run.catalog.has_entries:
         raise PhotogradeError(f"The store {run.store.location} is empty. Leave out --no-refresh.")
-    run.catalog.db.execute("CREATE TABLE fresh (path VARCHAR)")
+    fresh = Relation.create(run.catalog.db, "SELECT '' AS path LIMIT 0")
     plan = Plan(run, views)
     if run.selection.is_everything and run.only is None:
-        return _summarise(run, views, plan, "")
+        return _summarise(run, views, plan, "", fresh)
     plan.list_the_store()
-    return _summarise(run, views, plan, _only_chosen(plan))
+    return _summarise(run, views, plan, _only_chosen(plan), fresh)
 
 
 def update_store(run: Run, views: tuple[View, ...]) -> Extraction:
@@ -97,8 +98,8 @@ def update_store(run: Run, views: tuple[View, ...]) -> Extraction:
     dispatcher.drain()
     catalog, db = run.catalog, run.catalog.db
     catalog.refresh()
-    catalog.load("written", pa.table({"segment": pa.array(dispatcher.written, pa.string())}))
-    db.execute("CREATE TABLE fresh AS SELECT path FROM entries SEMI JOIN written USING (segment)")
+    written = Relation.create(db, pa.table({"segment": pa.array(dispatcher.written, pa.string())}))
+    fresh = Relation.create(db, f"SELECT path FROM entries SEMI JOIN {written} USING (segment)")
     if run.store.exists:
         # A long run's segments may have been compacted, and other runs' work is welcome.
         run.store.refresh()
@@ -109,23 +110,26 @@ def update_store(run: Run, views: tuple[View, ...]) -> Extraction:
     if dispatcher.written:
         tidy(run.store, catalog, run.cluster.map)
     catalog.refresh()
-    return _summarise(run, views, plan, _only_chosen(plan))
+    return _summarise(run, views, plan, _only_chosen(plan), fresh)
 
 
 def _only_chosen(plan: Plan) -> str:
     return f"SEMI JOIN {plan.chosen} AS listed ON listed.path = coalesce(shard, photo.path)"
 
 
-def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extraction:
+def _summarise(
+    run: Run, views: tuple[View, ...], plan: Plan, join: str, fresh: Relation
+) -> Extraction:
+    """`fresh` has the paths that this run read."""
     db = run.catalog.db
     with run.catalog.photos(views) as stored:
         query = f"FROM {stored} AS photo {join} WHERE status NOT IN ('{DELETED}', '{CONTAINER}')"
         photos = Photos.create(db, query)
     counts = db.execute(f"""
-        SELECT status, count(*), count(*) FILTER (path IN (FROM fresh))
+        SELECT status, count(*), count(*) FILTER (path IN (FROM {fresh}))
         FROM {photos} GROUP BY status
     """).fetchall()
-    db.execute(f"DROP TABLE fresh; DELETE FROM {photos} WHERE status = '{NOT_AN_IMAGE}'")
+    db.execute(f"DROP TABLE {fresh}; DELETE FROM {photos} WHERE status = '{NOT_AN_IMAGE}'")
     totals = {status: total for status, total, _ in counts}
     skipped = plan.skipped + totals.pop(NOT_AN_IMAGE, 0)
     if not totals and run.only is None:
@@ -148,8 +152,8 @@ def _summarise(run: Run, views: tuple[View, ...], plan: Plan, join: str) -> Extr
     summary = replace(
         _planned(run, views, plan),
         listed=listed,
-        extracted=sum(fresh for _, _, fresh in read),
-        reused=sum(total - fresh for _, total, fresh in read),
+        extracted=sum(new for _, _, new in read),
+        reused=sum(total - new for _, total, new in read),
         skipped=skipped,
         statuses={status.value: totals[status] for status in Status if status in totals},
         advice=advice,

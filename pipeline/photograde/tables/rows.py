@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,6 +36,17 @@ class Table:
     # Without a header, the columns are named 1, 2, 3 and so on.
     has_header: bool = True
     delimiter: str | None = None
+
+
+@contextmanager
+def parsing(file: Location, fault: str, cure: str) -> Iterator[None]:
+    """A library may raise anything at a damaged file."""
+    try:
+        yield
+    except PhotogradeError:
+        raise
+    except Exception as error:
+        raise PhotogradeError(f"{file} {fault} ({error}). {cure}") from None
 
 
 def text_of(cell: object) -> str:

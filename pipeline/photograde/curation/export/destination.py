@@ -8,20 +8,18 @@ recorded, so whatever is there with the right stamp is finished. No advice here 
 import hashlib
 import json
 import os
-import re
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 import duckdb
 
-from photograde.curation.export.earlier import STAMP_COLUMNS, Earlier, judge_earlier
-from photograde.curation.export.listing import load_listing, names_in
-from photograde.curation.export.plan import Planned
+from photograde.curation.export.earlier import Earlier, Stamps, judge_earlier
+from photograde.curation.export.plan import ExportPlan
 from photograde.curation.leftovers import UNFINISHED
+from photograde.curation.listing import FileList, names_in
+from photograde.curation.own_folder import OwnFolder
 from photograde.curation.targets import SourceGuard
-from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
@@ -31,8 +29,6 @@ from photograde.filesystems.retries import with_retries
 from photograde.matching import Level
 from photograde.options.declaration import changed
 from photograde.options.rules import Rules
-from photograde.sources.base import Listed
-from photograde.sources.registry import folder_source
 from photograde.store.catalog import parquet
 
 MARKER = ".photograde-export"
@@ -42,8 +38,6 @@ LEFT_BEHIND = ".photograde-export-left-behind.csv"
 MEMBERS_LEFT = ".photograde-export-members-"
 SET_ASIDE = ".photograde-export-earlier"
 _FORMAT = 1
-# What a file manager or a bucket's console leaves in an empty folder.
-_LITTER = re.compile(r"(^|/)(\.DS_Store|Thumbs\.db|desktop\.ini|)$")
 _CURE = "Give an empty folder."
 
 
@@ -87,9 +81,8 @@ class CutOptions:
 
 
 @dataclass(frozen=True)
-class Destination:
-    folder: Location
-    source: str
+class Destination(OwnFolder):
+    REFUSAL = "Cannot export to {}: it holds {}. " + _CURE
     # A digest of the options that decide what is kept.
     cut: str
     later_rules: dict[str, Any]
@@ -117,34 +110,20 @@ class Destination:
         source = run.source.location / run.only[0] if run.only else run.source.location
         opened = cls(folder, source.url, *cut.described(), guard)
         if opened._marker() is None:
-            for file in opened._walk():
+            for file in opened._walk(MARKER, _STAMPS):
                 if not UNFINISHED.search(file.path):
                     opened._refuse(f"other files, such as {file.path!r}")
         return opened
 
-    def _refuse(self, holding: str) -> NoReturn:
-        raise PhotogradeError(f"Cannot export to {self.folder}: it holds {holding}. {_CURE}")
-
-    def _read(self, name: str) -> bytes | None:
-        with explained("read", self.folder / name), suppress(FileNotFoundError):
-            if folder_source(self.folder).stat(name):
-                return (self.folder / name).read()
-        return None
-
     def _marker(self) -> dict[str, Any] | None:
         """It is this export's, if there is one."""
-        if (data := self._read(MARKER)) is None:
+        if (marker := self._read_marker(MARKER, self._fields(False))) is None:
             return None
-        try:
-            marker: dict[str, Any] = json.loads(data)
-            version, source, cut, _ = (marker[key] for key in self._fields(False))
-        except (ValueError, KeyError, TypeError):
-            self._refuse(f"a damaged {MARKER}")
-        if version != _FORMAT:
+        if marker["format"] != _FORMAT:
             self._refuse("an export by another version of photograde")
-        if source != self.source:
-            self._refuse(f"an export of another source, {source}")
-        if cut != self.cut or marker.get("rules", self.later_rules) != self.later_rules:
+        if marker["source"] != self.source:
+            self._refuse(f"an export of another source, {marker['source']}")
+        if (marker["cut"], marker.get("rules", self.later_rules)) != (self.cut, self.later_rules):
             self._refuse("an export with another cut")
         return marker
 
@@ -158,24 +137,9 @@ class Destination:
         with explained("write", self.folder):
             (self.folder / MARKER).write(self._content(is_complete))
 
-    def _walk(self) -> Iterator[Listed]:
-        def unlisted(folder: str) -> None:
-            if folder != "lost+found/":
-                self._refuse(f"a folder that cannot be listed, {folder!r}")
-
-        with explained("list", self.folder):
-            try:
-                for file in folder_source(self.folder).walk(unlisted):
-                    if file.path not in (MARKER, _STAMPS) and not _LITTER.search(file.path):
-                        yield file
-            except FileNotFoundError:
-                # On S3 it means that there is no such bucket.
-                if self.folder.protocol == "s3":
-                    raise
-
-    def claim(self, run: Run, decided: Decided, planned: Planned) -> Earlier:
-        """Records the plan, and leaves in the table `present` the files that are finished."""
-        db = run.catalog.db
+    def claim(self, run: Run, plan: ExportPlan) -> Earlier:
+        """Records the plan, and clears its way of what earlier runs wrote."""
+        planned = plan.planned
         self.guard.check_landings(
             self.folder, names_in(run, f"SELECT name FROM {planned}"), "--export"
         )
@@ -185,24 +149,22 @@ class Destination:
             with explained("write", self.folder), suppress(FileExistsError):
                 (self.folder / MARKER).create(self._content(False))
         was_complete = bool((self._marker() or {}).get("complete"))
-        self._load_stamps(run)
-        load_listing(run.catalog, "found", self._walk())
+        stamps, found = self._stamps(run), FileList.of(run, self._walk(MARKER, _STAMPS))
         is_unfinished = f"regexp_matches(path, '{UNFINISHED.pattern}')"
         others = f"""
-            SELECT path FROM found WHERE path NOT IN (SELECT name FROM stamps)
+            SELECT path FROM {found} WHERE path NOT IN (SELECT name FROM {stamps})
             AND NOT {is_unfinished} AND NOT starts_with(path, '{MARKER}-') ORDER BY path LIMIT 1
         """
         for name in names_in(run, others):
             self._refuse(f"other files, such as {name!r}")
-        earlier = judge_earlier(run, decided, planned, was_complete)
+        earlier = judge_earlier(run, plan, stamps, found, was_complete)
         for name in names_in(run, f"SELECT name FROM {earlier} WHERE fate = 'differs' ORDER BY 1"):
             self._refuse(
                 f"an export of other photos, in which {name!r} differs and may be the only copy"
             )
-        db.execute(f"CREATE TABLE present AS SELECT name FROM {earlier} WHERE fate = 'present'")
         needless = f"""
             SELECT name FROM {earlier} WHERE fate = 'remove'
-            UNION ALL SELECT path FROM found WHERE {is_unfinished}
+            UNION ALL SELECT path FROM {found} WHERE {is_unfinished}
         """
         for name in names_in(run, needless):
             with explained("remove", file := file_in(self.folder, name)):
@@ -212,10 +174,10 @@ class Destination:
         ):
             self._set_aside(from_stored(name), stamp)
         # Before the marker changes, so that no kill can lose the record of what was complete.
-        run.catalog.write(earlier.next_stamps(planned), stamps := run.scratch / "stamps.parquet")
+        run.catalog.write(earlier.next_stamps(planned), record := run.scratch / "stamps.parquet")
         with explained("write", self.folder):
-            (self.folder / _STAMPS).write(stamps.read_bytes())
-        if planned.count("name NOT IN (FROM present)"):
+            (self.folder / _STAMPS).write(record.read_bytes())
+        if planned.count(earlier.is_missing):
             self.mark(is_complete=False)
         return earlier
 
@@ -228,12 +190,12 @@ class Destination:
                 with_retries(lambda: old.fs.cp_file(old.path, new.path))
                 old.remove()
 
-    def _load_stamps(self, run: Run) -> None:
-        db = run.catalog.db
-        db.execute(f"CREATE TABLE stamps ({STAMP_COLUMNS})")
+    def _stamps(self, run: Run) -> Stamps:
+        stamps = Stamps.create(run.catalog.db, Stamps.EMPTY)
         if (data := self._read(_STAMPS)) is not None:
             (file := run.scratch / "earlier-stamps.parquet").write_bytes(data)
             try:
-                db.execute(f"INSERT INTO stamps BY NAME FROM {parquet(file)}")
+                stamps.db.execute(f"INSERT INTO {stamps} BY NAME FROM {parquet(file)}")
             except (duckdb.InvalidInputException, duckdb.BinderException):
                 self._refuse(f"a damaged {_STAMPS}")
+        return stamps

@@ -4,12 +4,11 @@ import os
 from collections.abc import Iterator
 from itertools import islice
 
-import pyarrow as pa
-
 from photograde.containers.base import ChangedError
+from photograde.curation.delivery import CHANGED
 from photograde.curation.export.lists import KeptRow, exported_name, rewrite_list
 from photograde.curation.export.plan import Planned
-from photograde.curation.export.tasks import CHANGED
+from photograde.curation.listing import FileList
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.filesystems.faults import explained
@@ -30,11 +29,11 @@ def export_list(
 
     def kept(rows: Iterator[tuple[Row, str]]) -> Iterator[KeptRow]:
         while page := list(islice(rows, _PAGE_ROWS)):
-            run.catalog.load("export_page", pa.table({"path": [to_stored(p) for _, p in page]}))
-            wanted = "path IN (FROM export_page)"
-            verdicts = dict(decided.rows(f"SELECT path, keep FROM {decided} WHERE {wanted}"))
-            containers = f"SELECT path, name FROM {planned} WHERE kind = 'container' AND {wanted}"
-            names = dict(planned.rows(containers))
+            with FileList.of(run, (path for _, path in page)) as paths:
+                wanted = f"path IN (SELECT path FROM {paths})"
+                verdicts = dict(decided.rows(f"SELECT path, keep FROM {decided} WHERE {wanted}"))
+                query = f"SELECT path, name FROM {planned} WHERE kind = 'container' AND {wanted}"
+                names = dict(planned.rows(query))
             for row, path in page:
                 if name := names.get(stored := to_stored(path)):
                     yield KeptRow(row, from_stored(name))

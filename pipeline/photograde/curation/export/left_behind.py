@@ -5,17 +5,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from photograde.curation.export.destination import LEFT_BEHIND, MARKER, MEMBERS_LEFT
-from photograde.curation.export.listing import load_listing
-from photograde.curation.export.plan import Planned
-from photograde.engine.relations import Decided
+from photograde.curation.export.plan import ExportPlan, Planned
+from photograde.curation.listing import FileList
 from photograde.engine.run import Run
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
 from photograde.images.kinds import Kind, is_litter, kind_of
 from photograde.layouts.sidecars import ANY_ENDING, SIDECAR_ENDING
-from photograde.sources.base import Listed
 from photograde.store.log import belongs_to_a_store
+from photograde.store.relation import Relation
 from photograde.tables.writer import write_table
 
 # Each kind, with the words for one and for many.
@@ -55,54 +54,57 @@ def _kind(stored: str) -> str:
 
 
 def record_left_behind(
-    run: Run, decided: Decided, planned: Planned, target: Location, failed: list[str]
+    run: Run, plan: ExportPlan, target: Location, failed_paths: list[str]
 ) -> dict[str, int]:
     """Writes the list into the export, and gives the count of each kind."""
-    db = run.catalog.db
-    load_listing(run.catalog, "failed", (Listed(path, 0, "") for path in failed))
+    db, decided, failed = run.catalog.db, plan.decided, FileList.of(run, failed_paths)
     with explained("list", target):
         hidden = [name for name in target.children() if name.startswith(MARKER)]
-    load_listing(run.catalog, "notes", (Listed(name, 0, "") for name in hidden))
-    load_listing(run.catalog, "members_left", _members_left(planned, target))
+    members = FileList.of(run, _members_left(plan.planned, FileList.of(run, hidden), target))
     kind: Any = _kind
     db.create_function("kind_left", kind)
-    db.execute(f"""
-        CREATE TABLE dropped_stems AS
+    query = f"""
         SELECT unnest([path, regexp_replace(path, '{ANY_ENDING}', '')]) AS stem
-        FROM {decided} WHERE NOT keep AND shard IS NULL;
-        CREATE TABLE unplanned AS
-        SELECT DISTINCT path FROM beside ANTI JOIN {planned} USING (path)
+        FROM {decided} WHERE NOT keep AND shard IS NULL
+    """
+    dropped_stems = Relation.create(db, query)
+    query = f"""
+        SELECT DISTINCT path FROM {plan.beside} ANTI JOIN {plan.planned} USING (path)
         WHERE path NOT IN (SELECT path FROM {decided} WHERE NOT keep)
-            AND path NOT IN (SELECT path FROM failed);
-        CREATE TABLE left_behind AS FROM (
-            SELECT path, 'failed' AS kind FROM failed
-            UNION ALL SELECT path, kind_left(path) FROM members_left
+            AND path NOT IN (SELECT path FROM {failed})
+    """
+    unplanned = Relation.create(db, query)
+    query = f"""
+        FROM (
+            SELECT path, 'failed' AS kind FROM {failed}
+            UNION ALL SELECT path, kind_left(path) FROM {members}
             UNION ALL SELECT path, CASE
                 WHEN path IN (SELECT path FROM {decided}) THEN 'listed'
                 WHEN regexp_matches(path, '{SIDECAR_ENDING}')
-                    AND regexp_replace(path, '{SIDECAR_ENDING}', '') IN (FROM dropped_stems)
+                    AND regexp_replace(path, '{SIDECAR_ENDING}', '') IN (FROM {dropped_stems})
                     THEN 'sidecar'
                 ELSE kind_left(path)
-            END FROM unplanned
+            END FROM {unplanned}
         ) WHERE kind <> ''
-    """)
-    counts = dict(db.execute("SELECT kind, count(*) FROM left_behind GROUP BY kind").fetchall())
+    """
+    left = Relation.create(db, query)
+    counts = dict(left.rows(f"SELECT kind, count(*) FROM {left} GROUP BY kind"))
     file = target / LEFT_BEHIND
     if counts:
-        write_table(db.sql("FROM left_behind ORDER BY path"), file, run.scratch)
+        write_table(db.sql(f"FROM {left} ORDER BY path"), file, run.scratch)
     elif LEFT_BEHIND in hidden:
         with explained("remove", file):
             file.remove()
     return {kind: counts[kind] for kind in KINDS if kind in counts}
 
 
-def _members_left(planned: Planned, target: Location) -> Iterator[Listed]:
+def _members_left(planned: Planned, notes: FileList, target: Location) -> Iterator[str]:
     """From the notes that tasks leave, since an earlier run may have written the container."""
     query = f"""
         SELECT path, stamp FROM {planned} WHERE kind = 'container'
-            AND '{MEMBERS_LEFT}' || stamp IN (SELECT path FROM notes)
+            AND '{MEMBERS_LEFT}' || stamp IN (SELECT path FROM {notes})
     """
     for path, stamp in planned.rows(query):
         with explained("read", note := target / f"{MEMBERS_LEFT}{stamp}"):
             names = json.loads(note.read())
-        yield from (Listed(f"{from_stored(path)}/{name}", 0, "") for name in names)
+        yield from (f"{from_stored(path)}/{name}" for name in names)

@@ -1,48 +1,33 @@
-"""Copies one file, with its times, and an object's content type and metadata."""
+"""Exports loose files, each with its times, and an object's content type and metadata."""
 
-import hashlib
 import mimetypes
 import os
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-from photograde.containers.base import ChangedError
-from photograde.engine.reads.stored_streams import is_streamed, loose_pieces
+from photograde.curation.delivery import Delivery, Fetch, FileJob, reading_source
+from photograde.curation.export.destination import file_in
+from photograde.engine.reads.stored_photo import StoredPhoto
 from photograde.filesystems.content_types import stated_type
-from photograde.filesystems.location import Data, Location, modified_at
+from photograde.filesystems.location import Location, modified_at
+from photograde.filesystems.names import from_stored
 from photograde.filesystems.retries import with_retries
-from photograde.layouts.sidecars import owners_of
-from photograde.sources.base import PIECE_BYTES, Listed, Source
-from photograde.sources.bounds import MAX_BYTES
 
 # Not ContentEncoding: what is read, and so what is written, is the decoded object.
 _HEADERS = ("ContentType", "CacheControl", "ContentDisposition", "ContentLanguage", "Metadata")
 
 
-class Loose(NamedTuple):
-    data: Data
-    # Of last access and last change, in nanoseconds.
-    times: tuple[int, int] | None
-    headers: dict[str, Any]
-
-    def write(self, target: Location) -> None:
-        target.write(self.data, times=self.times, headers=self.headers)
-
-
-def read_loose(source: Source, file: Listed, sha256: bytes | None) -> Loose:
-    """Writing it raises `ReadError` if it comes in pieces, and those fail."""
-    times, headers = _attributes(source.location / file.path)
-    # A sidecar has no digest, but may have a Content-Encoding, which only a whole read undoes.
-    is_sidecar = bool(owners_of(file.path)) and file.size <= PIECE_BYTES
-    if is_streamed(file.size, sha256) and not is_sidecar:
-        return Loose(loose_pieces(source, file, sha256), times, headers)
-    fetched = source.read(file.path, limit=max(file.size, MAX_BYTES))
-    if sha256 is not None and hashlib.sha256(fetched.data).digest() != sha256:
-        raise ChangedError
-    return Loose(fetched.data, times, headers)
+class LooseJob(FileJob):
+    def put(self, file: StoredPhoto, fetch: Fetch) -> Delivery:
+        # First, since reading may change its time of last access.
+        with reading_source():
+            times, headers = _attributes(self.source.location / from_stored(file.path))
+        file_in(self.target, self.names[file]).write(fetch(), times=times, headers=headers)
+        return Delivery(from_stored(file.path))
 
 
 def _attributes(file: Location) -> tuple[tuple[int, int] | None, dict[str, Any]]:
+    """Its times of last access and last change, in nanoseconds, and its headers."""
     if file.protocol == "s3":
         bucket, _, key = file.path.partition("/")
         head = with_retries(

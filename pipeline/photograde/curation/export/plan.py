@@ -3,15 +3,14 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from photograde.containers import CONTAINERS, is_container
 from photograde.containers.base import Container
 from photograde.containers.tar import Tar
-from photograde.curation.copier import safe_name
-from photograde.curation.export.listing import load_listing
 from photograde.curation.export.lists import exported_name
-from photograde.curation.short_names import ENDINGS, Room
+from photograde.curation.listing import FileList
+from photograde.curation.short_names import ENDINGS, Room, safe_name
 from photograde.engine.outages import IS_UNJUDGED_SQL
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
@@ -50,12 +49,20 @@ class Unread(Relation):
     COLUMNS = ("path", "version", "status", "detail", "is_damaged")
 
 
+class ExportPlan(NamedTuple):
+    decided: Decided
+    unread: Unread
+    # Every file that the source holds now. The store knows only of photos and containers.
+    beside: FileList
+    planned: Planned
+
+
 def _ending_in(*kinds: Container) -> str:
     endings = "|".join(re.escape(ending) for kind in kinds for ending in kind.endings)
     return literal(f"(?i)({endings})$")
 
 
-def find_unread(decided: Decided) -> Unread:
+def _find_unread(decided: Decided) -> Unread:
     """Only such a container has a row of its own."""
     query = f"""
         SELECT path, version, status, detail,
@@ -67,13 +74,12 @@ def find_unread(decided: Decided) -> Unread:
     return Unread.create(decided.db, query)
 
 
-def plan(run: Run, decided: Decided, unread: Unread, target: Location) -> Planned:
-    db, source = run.catalog.db, run.source
+def plan_export(run: Run, decided: Decided, target: Location) -> ExportPlan:
+    db, source, unread = run.catalog.db, run.source, _find_unread(decided)
     with explained("list", source.location):
-        load_listing(run.catalog, "beside", _files_beside(run))
+        beside = FileList.of(run, _files_beside(run))
     # A damaged tar file is good up to the damage. Any other is written whole or not at all.
-    db.execute(f"""
-        CREATE TABLE export_files AS
+    query = f"""
         SELECT 'container' AS kind, shard AS path, NULL::BIGINT AS size, min(version) AS version,
             NULL::BLOB AS sha256, shard AS owner,
             bit_xor(md5_number(concat("offset", keep)))::VARCHAR AS contents
@@ -81,12 +87,13 @@ def plan(run: Run, decided: Decided, unread: Unread, target: Location) -> Planne
             AND shard NOT IN (SELECT path FROM {decided} WHERE {_IS_CARRIED_WHOLE})
             AND shard IS NOT NULL
         GROUP BY shard
-    """)
+    """
+    files = Relation.create(db, query)
     if source.lists_by_name:
-        _add_list(run, decided)
+        _add_list(files, run, decided)
     else:
-        _add_loose(run, decided, unread)
-        _add_tars_without_images(run)
+        _add_loose(files, decided, unread, beside)
+        _add_tars_without_images(files, run, beside)
     keeps_empty = source.folder.protocol == target.protocol == "s3" and not source.lists_by_name
 
     def name_of(path: str) -> str:
@@ -96,15 +103,13 @@ def plan(run: Run, decided: Decided, unread: Unread, target: Location) -> Planne
 
     name_in_target: Any = name_of
     db.create_function("name_in_target", name_in_target)
-    planned = Planned.create(
-        db,
-        f"""
+    query = f"""
         SELECT CASE WHEN regexp_matches(path, '{_ODD_PATH}') THEN name_in_target(path) ELSE path END
             AS name, kind, path, size, version, sha256, md5(owner) AS origin, false AS is_short,
             md5(concat_ws(' ', path, coalesce(hex(sha256), version), contents)) AS stamp
-        FROM export_files
-        """,
-    )
+        FROM {files}
+    """
+    planned = Planned.create(db, query)
     _shorten_names(planned, Room.of(target))
     clashes = (
         f"SELECT min(path), max(path) FROM {planned} GROUP BY name HAVING count(*) > 1 LIMIT 1"
@@ -114,7 +119,7 @@ def plan(run: Run, decided: Decided, unread: Unread, target: Location) -> Planne
             f"{from_stored(one)!r} and {from_stored(other)!r} would have the same name in "
             f"{target}. Rename one of them, or --exclude it."
         )
-    return planned
+    return ExportPlan(decided, unread, beside, planned)
 
 
 def _shorten_names(planned: Planned, room: Room) -> None:
@@ -139,12 +144,11 @@ def _shorten_names(planned: Planned, room: Room) -> None:
     """)
 
 
-def _files_beside(run: Run) -> Iterator[Listed]:
-    """Every file that the source holds now. The store knows only of photos and containers."""
+def _files_beside(run: Run) -> Iterator[Listed | str]:
     source = run.source
     if isinstance(named := plain_source(source), ListSource):
         for path in read_path_list(named.location, named.column):
-            yield _looked_up(source, path) if is_container(path) else Listed(path, 0, "")
+            yield _looked_up(source, path) if is_container(path) else path
         return
     if run.only is None:
         unlisted: list[str] = []
@@ -152,7 +156,7 @@ def _files_beside(run: Run) -> Iterator[Listed]:
         yield from (
             each for each in source.walk(unlisted.append) if each.size or each.path[-1:] not in "/"
         )
-        yield from (Listed(f"{folder.rstrip('/')}/", 0, "") for folder in unlisted)
+        yield from (f"{folder.rstrip('/')}/" for folder in unlisted)
         return
     yield from (_looked_up(source, path) for path in run.only)
     stems = (stem for path in run.only for stem in stems_of(path))
@@ -162,59 +166,61 @@ def _files_beside(run: Run) -> Iterator[Listed]:
     yield from {each.path.lower(): each for each in reversed(list(found))}.values()
 
 
-def _looked_up(source: Source, path: str) -> Listed:
+def _looked_up(source: Source, path: str) -> Listed | str:
     # Scoring has reported what is out of reach.
     with suppress(Exception):  # Each file system has its own types of error.
         if found := source.stat(path):
             return found
-    return Listed(path, 0, "")
+    return path
 
 
-def _add_loose(run: Run, decided: Decided, unread: Unread) -> None:
-    run.catalog.db.execute(f"""
-        CREATE TABLE kept_loose AS SELECT path, size, version, sha256 FROM {decided}
-        WHERE keep AND shard IS NULL AND path NOT IN (SELECT path FROM {unread});
-        INSERT INTO export_files
-        SELECT 'loose', path, size, version, sha256, path, '' FROM kept_loose;
-        CREATE TABLE sidecars AS
-        SELECT beside.*, photo FROM beside JOIN (
+def _add_loose(files: Relation, decided: Decided, unread: Unread, beside: FileList) -> None:
+    """The kept photos, and then their sidecars."""
+    files.db.execute(f"""
+        INSERT INTO {files} SELECT 'loose', path, size, version, sha256, path, '' FROM {decided}
+        WHERE keep AND shard IS NULL AND path NOT IN (SELECT path FROM {unread})
+    """)
+    query = f"""
+        SELECT beside.*, photo FROM {beside} AS beside JOIN (
             SELECT path AS photo, unnest([path, regexp_replace(path, '{ANY_ENDING}', '')]) AS stem
-            FROM kept_loose
+            FROM {files} WHERE kind = 'loose'
         ) ON stem = regexp_replace(beside.path, '{SIDECAR_ENDING}', '')
         WHERE regexp_matches(beside.path, '{SIDECAR_ENDING}')
-            AND beside.path NOT IN (SELECT path FROM {decided});
-        INSERT INTO export_files
-        SELECT 'loose', path, size, version, NULL, min(photo), '' FROM sidecars
-        GROUP BY path, size, version
-    """)
+            AND beside.path NOT IN (SELECT path FROM {decided})
+    """
+    with Relation.create(files.db, query) as sidecars:
+        files.db.execute(f"""
+            INSERT INTO {files} SELECT 'loose', path, size, version, NULL, min(photo), ''
+            FROM {sidecars} GROUP BY path, size, version
+        """)
 
 
-def _add_tars_without_images(run: Run) -> None:
+def _add_tars_without_images(files: Relation, run: Run, beside: FileList) -> None:
     """They have no row, but a range of names such as `{000..099}` needs every file."""
     db, selection = run.catalog.db, run.selection
     tars = f"""
-        SELECT path, version FROM beside
+        SELECT path, version FROM {beside}
         SEMI JOIN (FROM entries WHERE status = '{CONTAINER}' AND shard IS NULL)
             USING (path, version)
         WHERE regexp_matches(path, {_ending_in(Tar())})
-            AND path NOT IN (SELECT path FROM export_files)
+            AND path NOT IN (SELECT path FROM {files})
     """
     if selection.count or not run.store.exists:
         return
     for path, version in db.execute(tars).fetchall():
         if selection.draw(from_stored(path)) <= selection.highest_draw:
             row = "'container', $1, NULL, $2, NULL, $1, ''"
-            db.execute(f"INSERT INTO export_files VALUES ({row})", [path, version])
+            db.execute(f"INSERT INTO {files} VALUES ({row})", [path, version])
 
 
-def without_images(run: Run, planned: Planned) -> list[str]:
+def without_images(run: Run, planned: Planned, beside: FileList) -> list[str]:
     """The containers that were opened, gave no row, and are not exported."""
     if not run.store.exists:
         return []
     rows = planned.rows(f"""
         SELECT path FROM entries
         WHERE status = '{CONTAINER}' AND shard IS NULL AND path NOT IN (SELECT path FROM {planned})
-            AND ({run.source.lists_by_name} OR path IN (SELECT path FROM beside))
+            AND ({run.source.lists_by_name} OR path IN (SELECT path FROM {beside}))
             AND path NOT IN (
                 SELECT shard FROM entries
                 WHERE shard IS NOT NULL AND status NOT IN ('{CONTAINER}', '{NOT_AN_IMAGE}')
@@ -224,13 +230,13 @@ def without_images(run: Run, planned: Planned) -> list[str]:
     return list(filter(run.selection.admits, (from_stored(path) for (path,) in rows)))
 
 
-def _add_list(run: Run, decided: Decided) -> None:
+def _add_list(files: Relation, run: Run, decided: Decided) -> None:
     file = run.source.location
     with explained("read", file):
         listed = folder_source(file.parent).stat(file.name)
     run.catalog.db.execute(
         f"""
-        INSERT INTO export_files
+        INSERT INTO {files}
         SELECT 'list', $1, NULL, $2, NULL, $3, bit_xor(md5_number(path))::VARCHAR
         FROM {decided} WHERE keep
         """,

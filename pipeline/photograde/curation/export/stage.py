@@ -2,23 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
+from itertools import chain
 from typing import Any
 
 from photograde.containers.base import MemberVerdict
+from photograde.curation.delivery import CHANGED, NAMED, DeliveryJob, deliver
 from photograde.curation.export.destination import LEFT_BEHIND, SET_ASIDE, Destination
 from photograde.curation.export.earlier import Earlier
 from photograde.curation.export.kept_rows import export_list
 from photograde.curation.export.left_behind import record_left_behind
-from photograde.curation.export.plan import Planned, Unread, find_unread, plan, without_images
-from photograde.curation.export.tasks import (
-    CHANGED,
-    ContainerJob,
-    Delivery,
-    LooseFile,
-    LooseJob,
-    run_job,
-)
+from photograde.curation.export.loose import LooseJob
+from photograde.curation.export.plan import ExportPlan, Planned, plan_export, without_images
+from photograde.curation.export.tasks import ContainerJob
+from photograde.curation.listing import rows_in
 from photograde.engine.progress import Progress
+from photograde.engine.reads.stored_photo import StoredPhoto
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.errors import IncompleteError
@@ -27,10 +25,9 @@ from photograde.filesystems.names import from_stored
 from photograde.sources.base import Listed
 from photograde.sources.image_column import plain_source
 from photograde.sources.list_source import ListSource
+from photograde.store.relation import Relation
 from photograde.wording import agreeing, counted
 
-_BATCH_FILES = 64
-_NAMED = 10
 # So many files in a row that cannot be fetched are an outage, and each costs its retries.
 _OUTAGE_FILES = 128
 
@@ -58,7 +55,7 @@ class Exported:
     def fail(self, path: str, problem: str) -> None:
         self.failed_paths.append(path)
         self.failed += 1
-        if len(self.first_failures) < _NAMED:
+        if len(self.first_failures) < NAMED:
             self.first_failures.append({"path": path, "problem": problem})
 
 
@@ -67,24 +64,24 @@ def export_kept(
 ) -> tuple[dict[str, Any], list[str]]:
     """What became of the files, and advice."""
     target = destination.folder
-    unread = find_unread(decided)
-    planned = plan(run, decided, unread, target)
-    earlier = destination.claim(run, decided, planned)
-    done = Exported(target.url, present=planned.count("name IN (FROM present)"))
-    _report_unread(unread, planned, done)
+    plan = plan_export(run, decided, target)
+    earlier, planned = destination.claim(run, plan), plan.planned
+    missing = Planned.create(planned.db, f"FROM {planned} WHERE {earlier.is_missing}")
+    done = Exported(target.url, present=planned.count() - missing.count())
+    _report_unread(plan, done)
     _report_shortened(planned, done)
-    carried = _write_missing(run, decided, unread, planned, target, done)
-    lacks_list = planned.count("kind = 'list' AND name NOT IN (FROM present)")
+    carried = _write_missing(run, plan, missing, target, done)
+    lacks_list = missing.count("kind = 'list'")
     if lacks_list and isinstance(source := plain_source(run.source), ListSource):
         # Last, since it may name the containers above.
         if problem := export_list(run, source, decided, planned, target):
             done.fail(run.source.location.url, problem)
         done.written += not problem
     done.preserved = earlier.count("fate IN ('spare', 'set aside')")
-    done.left_behind = record_left_behind(run, decided, planned, target, done.failed_paths)
+    done.left_behind = record_left_behind(run, plan, target, done.failed_paths)
     done.left_behind_list = (target / LEFT_BEHIND).url if done.left_behind else None
     destination.mark(is_complete=is_scored_whole and not done.failed)
-    return asdict(done), [*_preserved(earlier, target), *_advice(run, planned, done, carried)]
+    return asdict(done), [*_preserved(earlier, target), *_advice(run, plan, done, carried)]
 
 
 def _preserved(earlier: Earlier, target: Location) -> Iterator[str]:
@@ -100,46 +97,40 @@ def _preserved(earlier: Earlier, target: Location) -> Iterator[str]:
             )
 
 
-def _report_unread(unread: Unread, planned: Planned, done: Exported) -> None:
+def _report_unread(plan: ExportPlan, done: Exported) -> None:
     query = f"""
-        SELECT path, status, detail, path IN (SELECT path FROM {planned})
-        FROM {unread} ORDER BY path
+        SELECT path, status, detail, path IN (SELECT path FROM {plan.planned})
+        FROM {plan.unread} ORDER BY path
     """
-    for path, status, detail, is_planned in unread.rows(query):
+    for path, status, detail, is_planned in plan.unread.rows(query):
         extent = "only the samples before the damage are" if is_planned else "it is not"
         done.fail(from_stored(path), f"{extent} exported, since it is {status} ({detail})")
 
 
 def _report_shortened(planned: Planned, done: Exported) -> None:
     done.shortened = planned.count("is_short")
-    query = f"SELECT path, name FROM {planned} WHERE is_short ORDER BY path LIMIT {_NAMED}"
+    query = f"SELECT path, name FROM {planned} WHERE is_short ORDER BY path LIMIT {NAMED}"
     for path, name in planned.rows(query):
         done.first_shortened.append({"path": from_stored(path), "name": from_stored(name)})
 
 
 def _write_missing(
-    run: Run, decided: Decided, unread: Unread, planned: Planned, target: Location, done: Exported
+    run: Run, plan: ExportPlan, missing: Planned, target: Location, done: Exported
 ) -> int:
     """Gives the number of dropped images that stayed with their samples."""
-    db = run.catalog.db
-    db.execute(f"""
-        CREATE TABLE missing AS FROM {planned} WHERE kind <> 'list' AND name NOT IN (FROM present)
-    """)
-    [(total,)] = db.execute("SELECT count(*) FROM missing").fetchall()
-    if not total:
+    if not (total := missing.count("kind <> 'list'")):
         return 0
-    run.needs(target).check_all(run.cluster)
-
-    def jobs() -> Iterator[ContainerJob | LooseJob]:
-        yield from _container_jobs(run, decided, unread, target)
-        yield from _loose_jobs(run, target)
-
-    outcomes: Iterator[Delivery] = (
-        outcome for batch in run.cluster.map(run_job, jobs()) for outcome in batch
+    query = f"SELECT name, path, version, size, sha256 FROM {missing} WHERE kind = 'loose'"
+    loose = (
+        (StoredPhoto._make([*file, None, None]), from_stored(name))
+        for name, *file in rows_in(run, f"{query} ORDER BY path")
+    )
+    jobs = chain[DeliveryJob](
+        _container_jobs(run, plan, missing, target), LooseJob.batches(run.source, target, loose)
     )
     carried = unfetched = 0
     with Progress("Exporting", "file", run.progress) as progress:
-        for count, outcome in enumerate(outcomes, 1):
+        for outcome in deliver(run, jobs, target, progress, total):
             if outcome.problem:
                 done.fail(outcome.path, outcome.problem)
             done.written += not outcome.problem
@@ -149,25 +140,24 @@ def _write_missing(
                     f"The export stopped at {outcome.path!r}, since {outcome.problem}. Finished "
                     "files stay: check the connection and run again."
                 )
-            progress.update(count, total)
     return carried
 
 
 def _container_jobs(
-    run: Run, decided: Decided, unread: Unread, target: Location
+    run: Run, plan: ExportPlan, missing: Planned, target: Location
 ) -> Iterator[ContainerJob]:
-    db = run.catalog.db
     # In order, so that each container's rows are found without a scan.
-    db.execute(f"""
-        CREATE TABLE verdicts AS SELECT shard, "offset", keep, path, sha256 FROM {decided}
-        WHERE shard IN (SELECT path FROM missing) ORDER BY shard
-    """)
-    containers = f"""
-        SELECT name, stamp, path, version, path IN (SELECT path FROM {unread})
-        FROM missing WHERE kind = 'container' ORDER BY path
+    query = f"""
+        SELECT shard, "offset", keep, path, sha256 FROM {plan.decided}
+        WHERE shard IN (SELECT path FROM {missing}) ORDER BY shard
     """
-    for name, stamp, path, version, is_damaged in db.execute(containers).fetchall():
-        rows = db.execute("SELECT * EXCLUDE shard FROM verdicts WHERE shard = ?", [path]).fetchall()
+    members = Relation.create(missing.db, query)
+    containers = f"""
+        SELECT name, stamp, path, version, path IN (SELECT path FROM {plan.unread})
+        FROM {missing} WHERE kind = 'container' ORDER BY path
+    """
+    for name, stamp, path, version, is_damaged in missing.rows(containers):
+        rows = members.rows(f"SELECT * EXCLUDE shard FROM {members} WHERE shard = ?", path)
         verdicts = {
             offset: MemberVerdict(keep, from_stored(member[len(path) + 1 :]), sha256)
             for offset, keep, member, sha256 in rows
@@ -176,18 +166,7 @@ def _container_jobs(
         yield ContainerJob(target, from_stored(name), stamp, run.source, file, verdicts, is_damaged)
 
 
-def _loose_jobs(run: Run, target: Location) -> Iterator[LooseJob]:
-    files = run.catalog.db.sql("FROM missing WHERE kind = 'loose' ORDER BY path")
-    for batch in files.to_arrow_reader(_BATCH_FILES):
-        yield LooseJob(target, run.source, list(map(_loose_file, batch.to_pylist())))
-
-
-def _loose_file(row: dict[str, Any]) -> LooseFile:
-    listed = Listed(from_stored(row["path"]), row["size"], row["version"])
-    return LooseFile(from_stored(row["name"]), listed, row["sha256"])
-
-
-def _advice(run: Run, planned: Planned, done: Exported, carried: int) -> Iterator[str]:
+def _advice(run: Run, plan: ExportPlan, done: Exported, carried: int) -> Iterator[str]:
     if done.failed:
         problems = [each["problem"] for each in done.first_failures]
         cure = "Run again" if set(problems) == {CHANGED} else "Mend or --exclude, and run again"
@@ -200,12 +179,12 @@ def _advice(run: Run, planned: Planned, done: Exported, carried: int) -> Iterato
             f"{counted(carried, 'dropped image is', 'dropped images are')} in the export, since "
             f"a kept image is in the same {agreeing(carried, 'sample')}."
         )
-    if bare := without_images(run, planned):
+    if bare := without_images(run, plan.planned, plan.beside):
         files = counted(len(bare), "archive or Parquet file", "archives or Parquet files")
         yield f"The export leaves out {files} with no images, such as {bare[0]!r}."
     tables = r"(?i)(^|/)(readme\.md|[^/]*\.(csv|tsv|jsonl))$"
-    [(count, first)] = planned.rows(
-        f"SELECT count(*), min(path) FROM beside WHERE regexp_matches(path, '{tables}')"
+    [(count, first)] = plan.beside.rows(
+        f"SELECT count(*), min(path) FROM {plan.beside} WHERE regexp_matches(path, '{tables}')"
     )
     if count:
         yield (

@@ -12,6 +12,7 @@ from photograde.engine.relations import Aliases, Photos
 from photograde.engine.run import Run
 from photograde.filesystems.names import from_stored
 from photograde.sources.base import Source
+from photograde.store.relation import Relation
 
 PLACE = 'path, shard, "offset"'
 _SCHEMA = pa.schema({"path": pa.string(), "file": pa.string(), "is_link": pa.bool_()})
@@ -26,11 +27,11 @@ def find_aliases(run: Run, photos: Photos) -> Aliases:
         SEMI JOIN (SELECT content FROM keyed GROUP BY content HAVING count(*) > 1) USING (content)
         WHERE {may_have} ORDER BY shard
     """).to_arrow_table()
-    run.catalog.load("identities", identities(run.source, suspects))
+    files = Relation.create(photos.db, identities(run.source, suspects))
     query = f"""
         SELECT path, id_0, is_link, first(path) OVER names AS main_path,
             first(id_0) OVER names AS main_id
-        FROM identities JOIN {photos} USING (path)
+        FROM {files} JOIN {photos} USING (path)
         WINDOW names AS (
             PARTITION BY file
             ORDER BY status <> 'ok', NOT {IS_UNJUDGED_SQL}, is_link, length(path), path

@@ -1,11 +1,13 @@
 """Which photos a site shows, and what it knows of each."""
 
+from functools import partial
 from typing import Any
 
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
 from photograde.engine.relations import Duplicates, Ranked, Scored
 from photograde.filesystems.names import from_stored
 from photograde.matching import explanations
+from photograde.store.relation import Relation
 
 MOST_PHOTOS = 100_000
 # Past the limit, so many of a group come along with any member. All of one might fill the site.
@@ -22,35 +24,41 @@ class Shown(Scored):
 
 def choose_photos(scored: Scored, ranked: Ranked, duplicates: Duplicates, dropped: int) -> Shown:
     """Takes turns between the photos nearest the cut, which drops so many, and a sample."""
-    db = scored.db
+    table = partial(Relation.create, scored.db)
     # The sample goes by path, so that a rerun shows the same photos and finds their thumbnails.
-    db.execute(f"""
-        CREATE TABLE drawn AS SELECT id_0, row_number() OVER (ORDER BY hash(path), id_0) AS turn
-        FROM {scored} WHERE status = 'ok';
-        CREATE TABLE turns AS SELECT id_0, least(turn, 2 * abs(rank - {dropped} - 0.5)) AS turn
-        FROM drawn JOIN {ranked} USING (id_0);
-        CREATE TABLE members AS
+    drawn = table(f"""
+        SELECT id_0, row_number() OVER (ORDER BY hash(path), id_0) AS turn
+        FROM {scored} WHERE status = 'ok'
+    """)
+    turns = table(f"""
+        SELECT id_0, least(turn, 2 * abs(rank - {dropped} - 0.5)) AS turn
+        FROM {drawn} JOIN {ranked} USING (id_0)
+    """)
+    members = table(f"""
         SELECT id_0, min(turn) OVER copies AS turn, count(*) OVER copies AS group_size,
             row_number() OVER (copies ORDER BY id_0 <> copy_group, turn, id_0) AS place
-        FROM {duplicates} JOIN turns USING (id_0) WINDOW copies AS (PARTITION BY copy_group);
-        UPDATE turns SET turn = members.turn FROM members
-        WHERE turns.id_0 = members.id_0 AND place <= {_COMPANIONS};
-        CREATE TABLE chosen AS SELECT path FROM (
-            SELECT path, turn FROM {scored} JOIN turns USING (id_0) WHERE status = 'ok'
+        FROM {duplicates} JOIN {turns} USING (id_0) WINDOW copies AS (PARTITION BY copy_group)
+    """)
+    scored.db.execute(f"""
+        UPDATE {turns} SET turn = {members}.turn FROM {members}
+        WHERE {turns}.id_0 = {members}.id_0 AND place <= {_COMPANIONS}
+    """)
+    chosen = table(f"""
+        SELECT path FROM (
+            SELECT path, turn FROM {scored} JOIN {turns} USING (id_0) WHERE status = 'ok'
             UNION ALL
             SELECT path, {_FOR_EACH_UNREADABLE} * row_number() OVER (ORDER BY hash(path), path)
             FROM {scored} WHERE status <> 'ok'
-        ) ORDER BY turn, path LIMIT {MOST_PHOTOS};
-        CREATE TABLE chosen_rows AS FROM {scored} SEMI JOIN chosen USING (path);
-        CREATE TABLE chosen_reasons AS FROM {explanations(duplicates)}
-        WHERE id_0 IN (SELECT id_0 FROM chosen_rows);
+        ) ORDER BY turn, path LIMIT {MOST_PHOTOS}
     """)
+    rows = table(f"FROM {scored} SEMI JOIN {chosen} USING (path)")
+    reasons = table(f"FROM {explanations(duplicates)} WHERE id_0 IN (SELECT id_0 FROM {rows})")
     query = f"""
-        SELECT chosen_rows.*, copy_group, group_size, "match", explanation FROM chosen_rows
-        LEFT JOIN {duplicates} USING (id_0) LEFT JOIN members USING (id_0)
-        LEFT JOIN chosen_reasons USING (id_0)
+        SELECT {rows}.*, copy_group, group_size, "match", explanation FROM {rows}
+        LEFT JOIN {duplicates} USING (id_0) LEFT JOIN {members} USING (id_0)
+        LEFT JOIN {reasons} USING (id_0)
     """
-    return Shown.create(db, query)
+    return Shown.create(scored.db, query)
 
 
 def columns_of(shown: Shown) -> dict[str, list[Any]]:

@@ -35,6 +35,7 @@ from photograde.sources.path_list import open_path_list
 from photograde.sources.source_file import SourceFile
 from photograde.stages.score.column_names import WantedColumns, names_in_table, parquet_columns
 from photograde.store.catalog import identifier, parquet, parquet_folder
+from photograde.store.relation import Relation
 from photograde.tables.cell_types import CellTypes
 
 _BATCH_ROWS = 8192
@@ -96,24 +97,22 @@ def _of_list(
         cells = folder / "cells.parquet"
         with _opened(file) as stream, _explained(file):
             values, _ = _spool(stream, cells, wish, 0)
-    db.execute(f"""
-        CREATE TEMP TABLE first_rows AS SELECT path, min("row") AS "row" FROM {parquet(keys)}
-        GROUP BY path;
-        CREATE TEMP TABLE photo_rows AS SELECT photo.path, "row" FROM {photos} AS photo
-        JOIN first_rows ON first_rows.path = coalesce(shard, photo.path);
-        DROP TABLE first_rows
-    """)
-    return values, f'photo_rows AS photo JOIN {parquet(cells)} AS own USING ("row")'
+    query = f'SELECT path, min("row") AS "row" FROM {parquet(keys)} GROUP BY path'
+    with Relation.create(db, query) as firsts:
+        query = f"""
+            SELECT photo.path, "row" FROM {photos} AS photo
+            JOIN {firsts} ON {firsts}.path = coalesce(shard, photo.path)
+        """
+        placed = Relation.create(db, query)
+    return values, f'{placed} AS photo JOIN {parquet(cells)} AS own USING ("row")'
 
 
 def _of_containers(
     run: Run, photos: Photos, wish: WantedColumns, folder: Path
 ) -> tuple[dict[str, str], str]:
-    photos.db.execute(f"""
-        CREATE TEMP TABLE own_files AS SELECT *, row_number() OVER (ORDER BY shard) AS file FROM (
-            SELECT DISTINCT shard, version FROM {photos} WHERE shard ILIKE '%.parquet'
-        )
-    """)
+    query = f"SELECT DISTINCT shard, version FROM {photos} WHERE shard ILIKE '%.parquet'"
+    query = f"SELECT *, row_number() OVER (ORDER BY shard) AS file FROM ({query})"
+    files = Relation.create(photos.db, query)
 
     def spool(found: tuple[str, str, int]) -> tuple[dict[str, str], list[str]]:
         path, version, number = from_stored(found[0]), found[1], found[2]
@@ -127,7 +126,7 @@ def _of_containers(
 
     values: dict[str, str] = {}
     header: dict[str, None] = {}
-    for found, names in ahead(spool, photos.rows("FROM own_files ORDER BY file"), 4):
+    for found, names in ahead(spool, files.rows(f"FROM {files} ORDER BY file"), 4):
         values |= found
         header |= dict.fromkeys(names)
     if not header:
@@ -136,12 +135,10 @@ def _of_containers(
             "neither. Leave it out."
         )
     wish.require(run.source.location, list(header))
-    photos.db.execute(f"""
-        CREATE TEMP TABLE photo_rows AS SELECT path, file, "offset" AS "row"
-        FROM {photos} JOIN own_files USING (shard, version)
-    """)
+    query = f"FROM {photos} JOIN {files} USING (shard, version)"
+    placed = Relation.create(photos.db, f'SELECT path, file, "offset" AS "row" {query}')
     cells = parquet_folder(folder, by_name=True)
-    return values, f'photo_rows AS photo JOIN {cells} AS own USING (file, "row")'
+    return values, f'{placed} AS photo JOIN {cells} AS own USING (file, "row")'
 
 
 def _image_names(stream: IO[bytes], version: str) -> list[str]:

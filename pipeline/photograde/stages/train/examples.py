@@ -24,6 +24,7 @@ from photograde.stages.extract import update_store
 from photograde.stages.summaries import ExtractSummary
 from photograde.stages.train.label_paths import Labelled, find_labelled
 from photograde.store.catalog import Ids, StackReader
+from photograde.store.relation import Relation
 from photograde.wording import agreeing, counted
 
 log = logging.getLogger("photograde")
@@ -118,9 +119,9 @@ def read_features(job: _Read) -> Stack:
 
 def _look_up(run: Run, views: tuple[View, ...], paths: list[str]) -> pa.Table:
     positions = {"path": list(map(to_stored, paths)), "position": np.arange(len(paths))}
-    run.catalog.load("labelled", pa.table(positions))
+    labelled = Relation.create(run.catalog.db, pa.table(positions))
     with run.catalog.photos(views) as photos:
-        query = f"FROM labelled LEFT JOIN {photos} USING (path) ORDER BY position"
+        query = f"FROM {labelled} LEFT JOIN {photos} USING (path) ORDER BY position"
         return run.catalog.db.sql(query).to_arrow_table()
 
 

@@ -4,7 +4,7 @@ import json
 import logging
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from itertools import chain, islice
 from typing import IO, Any
 
@@ -13,13 +13,14 @@ import pyarrow.parquet as pq
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
-from photograde.tables.rows import Row, Table, Wanted, is_empty
+from photograde.tables.rows import Row, Table, Wanted, is_empty, parsing
 
 log = logging.getLogger("photograde")
 
 _BATCH_ROWS = 10_000
 # Every row has a cell for every key, so keys that are data would take quadratic time and memory.
 _MOST_ABSENT_KEYS = 1000
+_readable = partial(parsing, fault="is damaged Parquet", cure="Write it again.")
 _DECODER = json.JSONDecoder()
 _SPACE = re.compile(r"\s*")
 # A list of paths may begin with "[1].jpg" or "{a}.jpg".
@@ -48,17 +49,6 @@ def read_parquet(file: Location, stream: IO[bytes], wanted: Wanted) -> Table:
 
 def _restored(cell: object) -> object:
     return from_stored(cell) if isinstance(cell, str) else cell
-
-
-@contextmanager
-def _readable(file: Location) -> Iterator[None]:
-    try:
-        yield
-    except PhotogradeError:
-        raise
-    except Exception as error:
-        # Besides its own errors, Arrow raises OSError, and whatever a cell's Python type does.
-        raise PhotogradeError(f"{file} is damaged Parquet ({error}). Write it again.") from None
 
 
 def is_json(start: str) -> bool:

@@ -2,15 +2,17 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from typing import IO, Any
 
-from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
 from photograde.tables.formats.sheets import Sheet, best_table
-from photograde.tables.rows import Row, Table, Wanted, is_empty
+from photograde.tables.rows import Row, Table, Wanted, is_empty, parsing
 
 _LAST_ROW = 2**20
+_readable = partial(
+    parsing, fault="is no .xlsx workbook, or is damaged", cure="Save it as .xlsx or CSV."
+)
 
 
 def read_workbook(file: Location, stream: IO[bytes], wanted: Wanted) -> Table:
@@ -37,15 +39,3 @@ def _rows(file: Location, sheet: Any) -> Iterator[Row]:
             elif number > _LAST_ROW:
                 # openpyxl counts up to whatever number the next row states.
                 raise ValueError("a row lies past the end of the sheet")
-
-
-@contextmanager
-def _readable(file: Location) -> Iterator[None]:
-    try:
-        yield
-    except PhotogradeError:
-        raise
-    except Exception as error:
-        raise PhotogradeError(
-            f"{file} is no .xlsx workbook, or is damaged ({error}). Save it as .xlsx or CSV."
-        ) from None
