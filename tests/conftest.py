@@ -1,4 +1,5 @@
 import os
+import re
 import secrets
 import subprocess
 import sys
@@ -13,6 +14,20 @@ from tests.support.s3 import Bucket, Proxy
 
 settings.register_profile("seeded", deadline=None, derandomize=True, database=None)
 settings.load_profile("seeded")
+
+# Fixtures that start a server or a browser or read the rated photos, and what starts a process.
+_SLOW_FIXTURES = {"browser", "cloud", "data", "moto_port", "port_and_home"}
+_SLOW_NAMES = {"scheduler", "spawn", "started", "subprocess"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        # A parameter may be called `data` too.
+        given = " ".join(str(mark.args[0]) for mark in item.iter_markers("parametrize"))
+        fixtures = set(item.fixturenames) - set(re.findall(r"\w+", given))
+        if fixtures & _SLOW_FIXTURES or _SLOW_NAMES & set(item.function.__code__.co_names):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")
