@@ -16,6 +16,8 @@ from tests.support.deflate64 import deflate64_zip
 from tests.support.photos import crop, encode, photo_bytes, read_table, write_files
 from tests.support.web import WebServer
 
+pytestmark = pytest.mark.slow
+
 FILES = photo_bytes(3)
 
 

@@ -73,6 +73,7 @@ def test_an_audits_config_takes_them_all():
     assert config.reading.given == {}
 
 
+@pytest.mark.slow
 def test_no_help_shows_a_bool():
     for name in commands():
         shown = call(*name.split(), "--help").stdout
@@ -87,6 +88,7 @@ def test_amounts(given, amount):
     assert parse_amount("--sample", given) == amount
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", ["100%", "-1", 1.5, "ten", "", "nan", "inf", True, [1]])
 @pytest.mark.parametrize("keyword", ["drop_worst", "keep_best", "sample", "max_unavailable"])
 def test_a_wrong_amount_is_refused_by_name(keyword, given):
@@ -103,6 +105,7 @@ def corpus(tmp_path):
     return write_files(tmp_path / "corpus", files | {"c.tar": tar_of(photo_bytes(2, 10))})
 
 
+@pytest.mark.slow
 def test_shares_in_a_cut(corpus):
     def kept(**rules):
         return photograde.curate(corpus, exclude="*.tar", **QUICK, **rules).kept
@@ -113,6 +116,7 @@ def test_shares_in_a_cut(corpus):
     assert call_json("curate", corpus, "--model", "piqe", "--keep-best", "25%")["kept"] == 3
 
 
+@pytest.mark.slow
 def test_a_selection_chooses_the_same_rows_from_the_store_as_from_the_source(corpus):
     def paths(source=corpus, **keywords):
         return photograde.load_scores(source, **QUICK, **keywords)["path"].tolist()
@@ -130,11 +134,13 @@ def test_a_selection_chooses_the_same_rows_from_the_store_as_from_the_source(cor
         paths(include="d", refresh=False)
 
 
+@pytest.mark.slow
 def test_lazy_tables_of_two_selections_stay_apart(corpus):
     a, b = (photograde.load_scores(corpus, dask=True, include=each, **QUICK) for each in "ab")
     assert (len(a), len(b)) == (7, 3)
 
 
+@pytest.mark.slow
 def test_a_reports_command_cuts_the_photos_that_it_showed(corpus):
     reading = {"include": ["a", "b"], "exclude": "p00[01].jpg", "sample": 5, "max_pixels": 9}
     options = ReportOptions(corpus, "r.html", model="piqe", seed=2, **reading)
@@ -142,6 +148,7 @@ def test_a_reports_command_cuts_the_photos_that_it_showed(corpus):
     assert call_json(*words)["statuses"] == {"too_large": 5}
 
 
+@pytest.mark.slow
 def test_init_writes_its_options_into_the_config(corpus, tmp_path):
     config = tmp_path / "audit.toml"
     chosen = ("--include", "b", "--sample", "2", "--max-unavailable", "5%", "--max-bytes", "99999")
@@ -164,6 +171,7 @@ def test_a_config_has_the_digest_that_released_history_holds(tmp_path):
     assert read_config(tmp_path / "a.toml").digest == "203956d4c1c71bb1"
 
 
+@pytest.mark.slow
 def test_a_wrong_keyword_is_refused_in_the_functions_name():
     with pytest.raises(TypeError, match=r"curate\(\) got an unexpected keyword argument 'wrst'"):
         photograde.curate("photos", wrst=1)

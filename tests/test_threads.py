@@ -15,6 +15,8 @@ from PIL import Image, ImageFilter
 from photograde.images.proof import FOLDER
 from tests.support.photos import samples
 
+pytestmark = pytest.mark.slow
+
 GRADE = """
 import sys, threading
 from concurrent.futures import ThreadPoolExecutor

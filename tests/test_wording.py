@@ -14,6 +14,7 @@ def test_words_agree_with_their_count(count, words):
     assert words.startswith(f"{counted(count, 'photo')} ")
 
 
+@pytest.mark.slow
 def test_a_run_on_one_photo_speaks_of_one(photos, tmp_path):
     for extra in sorted(photos.iterdir())[1:]:
         extra.unlink()

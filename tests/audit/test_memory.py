@@ -4,12 +4,16 @@ import csv
 import json
 from pathlib import Path
 
+import pytest
+
 import photograde
 from photograde.audit import history
 from tests.audit.test_rules import COUNT, DRIFT, audit
 from tests.audit.uploads import blurred, sharp
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import crop, encode, write_files
+
+pytestmark = pytest.mark.slow
 
 UNREADABLE = "measure = 'share_unreadable', max = 0.1"
 OUTPUTS = (

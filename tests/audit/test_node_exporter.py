@@ -11,6 +11,8 @@ from photograde.audit.prometheus import metrics
 from photograde.audit.summary import AuditSummary, Outcome
 from tests.support.commands import free_port, is_listening, wait_until
 
+pytestmark = pytest.mark.slow
+
 EXPORTER = shutil.which("prometheus-node-exporter") or shutil.which("node_exporter")
 ODD = 'é"\\\n'
 STOPPED = AuditSummary(name="stopped", time="2026-01-01T00:00:00+00:00", source=f"/in/{ODD}\udcff")

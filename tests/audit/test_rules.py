@@ -6,6 +6,8 @@ from tests.audit.uploads import blurred, by_name, sharp
 from tests.support.commands import call, refusal
 from tests.support.photos import crop, encode, read_table, write_files
 
+pytestmark = pytest.mark.slow
+
 
 def audit(folder, *rules, top="", file="audit.toml"):
     listed = ", ".join(f"{{ {rule} }}" for rule in rules)

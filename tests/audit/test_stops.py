@@ -14,6 +14,8 @@ from tests.audit.test_rules import audit
 from tests.support.commands import call, free_port
 from tests.support.photos import write_files
 
+pytestmark = pytest.mark.slow
+
 # Sends SIGTERM to its own process from within a query that would run for hours.
 SLOW_QUERY = """
 import os, signal, threading

@@ -18,6 +18,7 @@ def test_help_imports_neither_dask_nor_numba():
     assert not imported & {"dask", "distributed", "numba", "numpy"}
 
 
+@pytest.mark.slow
 def test_the_demo_ranks_each_original_above_its_copies():
     scores = {row["path"]: row["score"] for row in call_json("demo")["ranking"]}
     assert len(scores) == 24
@@ -25,6 +26,7 @@ def test_the_demo_ranks_each_original_above_its_copies():
         assert score <= scores[path.split("-")[0] + "-original.png"]
 
 
+@pytest.mark.slow
 def test_the_summary_shows_the_spread_the_worst_and_the_direction(photos):
     result = call("score", photos, "--model", "brisque")
     assert all(words in result.stdout for words in ("median", "Worst", ".jpg", "lower is better"))
@@ -70,6 +72,7 @@ def test_a_read_only_install_with_no_home_works(photos, tmp_path):
     assert list((tmp_path / "tmp").glob("photograde-kernels-*"))
 
 
+@pytest.mark.slow
 def test_the_usual_slips_are_explained(photos):
     assert "quotes" in call("score", *photos.iterdir(), exit_code=2).stderr
     assert "is a folder. Give one photo" in call("inspect", photos, exit_code=2).stderr

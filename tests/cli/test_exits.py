@@ -13,6 +13,7 @@ from tests.support.commands import COMMAND, call, call_json, free_port, refusal
 RULE = '[[rules]]\nmeasure = "share_unreadable"\nmax = 0.1\n'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("error", "words"),
     [
@@ -29,6 +30,7 @@ def test_a_crash_is_incomplete(photos, monkeypatch, error, words):
     assert words in call_json("score", photos, exit_code=3)["error"]
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_incomplete_and_a_misspelt_one_is_wrong(photos):
     closed, threads = f"tcp://127.0.0.1:{free_port()}", set(threading.enumerate())
     assert "Cannot reach" in call("score", photos, "--scheduler", closed, exit_code=3).stderr
@@ -37,6 +39,7 @@ def test_an_unreachable_scheduler_is_incomplete_and_a_misspelt_one_is_wrong(phot
     assert "IO loop" not in {each.name for each in set(threading.enumerate()) - threads}
 
 
+@pytest.mark.slow
 def test_an_audit_that_judged_nothing_does_not_say_passed(photos, tmp_path):
     (config := tmp_path / "audit.toml").write_text(f'source = "photos"\n{RULE}')
     assert call("audit", config).stdout.endswith("no rule could be judged.\n")

@@ -47,6 +47,7 @@ def test_what_was_read_is_freed(tmp_path):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 def test_members_that_were_once_unsupported_are_read_again(tmp_path, monkeypatch):
     source = write_files(tmp_path / "in", {"a.zip": deflate64_zip(photo_bytes(2))})
     with monkeypatch.context() as earlier:

@@ -16,6 +16,8 @@ from tests.support.commands import call_json, refusal
 from tests.support.containers import container_file
 from tests.support.photos import crop, encode, photo_bytes, write_files
 
+pytestmark = pytest.mark.slow
+
 FILES = photo_bytes(4)
 PHOTOS = list(FILES.values())
 QUICK = {"model": "piqe"}

@@ -26,6 +26,7 @@ def table(source, tmp_path, *options, column="status", exit_code=0):
     return {path: row[column] for path, row in read_table(tmp_path / "t.csv").items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shard", "pack"), [("s.tar", bytes), ("s.tgz", gzip.compress)])
 def test_members_of_one_name_each_get_a_row_and_a_copy(tmp_path, shard, pack):
     names = ["0.jpg", "0~repeat2.jpg", "./0.jpg", "0.jpg"]
@@ -39,6 +40,7 @@ def test_members_of_one_name_each_get_a_row_and_a_copy(tmp_path, shard, pack):
     assert [(tmp_path / "out" / path).read_bytes() for path in paths] == photos
 
 
+@pytest.mark.slow
 def test_shards_that_an_earlier_release_read_are_read_again(tmp_path, monkeypatch):
     members = [("0.jpg", b"no photo"), ("0.jpg", encode(crop()))]
     whole = tar_with(members)
@@ -82,6 +84,7 @@ def test_joined_archives_are_all_read(tmp_path):
     assert names_in(joined, tmp_path) == ["a.jpg", "b.jpg"]
 
 
+@pytest.mark.slow
 def test_an_absent_shard_has_a_row_and_leaves_the_run_incomplete(tmp_path):
     shard = tar_of(photo_bytes(1))
     folder = write_files(tmp_path / "in", {"s[1]-08.tar": shard, "s[1]-10.tar": shard})
@@ -98,6 +101,7 @@ def test_an_absent_shard_has_a_row_and_leaves_the_run_incomplete(tmp_path):
     assert "No image" in refusal("score", folder / "other-{0..3}.tar")
 
 
+@pytest.mark.slow
 def test_a_shard_that_a_list_names_in_vain_is_not_corrupt(tmp_path):
     write_files(tmp_path, {"a.tar": tar_of(photo_bytes(1)), "list.txt": b"a.tar\nb.tar\n"})
     found = table(tmp_path / "list.txt", tmp_path)

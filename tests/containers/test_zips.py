@@ -124,6 +124,7 @@ def test_no_changed_byte_gives_wrong_data_or_an_unplanned_error(tmp_path, method
         assert all(isinstance(each, str) or each == b"photo" * 9 for each in found.values())
 
 
+@pytest.mark.slow
 def test_each_fault_has_a_row(tmp_path):
     photo = encode(crop())
     one = zip_of([("a.jpg", photo)])
@@ -156,6 +157,7 @@ def test_a_zip_in_a_bucket_is_scored_and_copied(tmp_path, bucket):
     assert {each.name: each.read_bytes() for each in (tmp_path / "out/a.zip").iterdir()} == photos
 
 
+@pytest.mark.slow
 def test_a_zip_beside_photos_is_opened_only_when_named(tmp_path):
     def counts(source, *options):
         summary = call_json("extract", source, "--features", "piqe", *options)

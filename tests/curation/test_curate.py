@@ -8,6 +8,8 @@ from photograde.stages import score
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import crop, encode, photo_bytes, read_table, tar_of, write_files
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def corpus(tmp_path_factory):

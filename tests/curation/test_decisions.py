@@ -11,6 +11,8 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
 from tests.support.photos import photo_bytes, read_table, tar_of, write_files
 
+pytestmark = pytest.mark.slow
+
 ODD = os.fsdecode(b"<b>\xff.jpg")
 PHOTOS = dict(zip(["a.jpg", "=b.jpg", "d/é.jpg", ODD], photo_bytes(4).values(), strict=True))
 FILES = PHOTOS | {"a2.jpg": PHOTOS["a.jpg"], "a3.jpg": PHOTOS["a.jpg"], "bad.jpg": b"no photo"}

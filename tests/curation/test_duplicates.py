@@ -19,6 +19,8 @@ from photograde.matching.reasons import Why
 from tests.features.pictures import pictures
 from tests.support.photos import encode, read_table, samples, write_files
 
+pytestmark = pytest.mark.slow
+
 
 def test_copies_are_joined_and_different_pictures_are_not(tmp_path):
     files = {

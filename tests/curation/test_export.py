@@ -25,6 +25,8 @@ from tests.support.commands import COMMAND, call, wait_until
 from tests.support.containers import container_file
 from tests.support.photos import crop, encode, tar_of, write_files
 
+pytestmark = pytest.mark.slow
+
 GOOD = [encode(crop(index, 128)) for index in range(4)]
 SMALL = encode(crop(4, 80))
 

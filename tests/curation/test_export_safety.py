@@ -15,6 +15,8 @@ from tests.curation.test_export import GOOD, SMALL, contents, members, samples, 
 from tests.support.commands import call
 from tests.support.photos import tar_of, write_files
 
+pytestmark = pytest.mark.slow
+
 client, export = test_export.client, test_export.export
 # It keeps an export unfinished.
 BROKEN = {"z.tar": b"x"}

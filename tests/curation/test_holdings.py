@@ -195,6 +195,7 @@ def dropped(folder, files, **options):
     return {path: (row["duplicate_of"], row["detail"]) for path, row in rows if row["reason"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("match", ["copies", "edits", "shots"])
 def test_the_fuller_file_stays(tmp_path, match):
     temple = picture("temple")
@@ -222,6 +223,7 @@ def test_the_fuller_file_stays(tmp_path, match):
     assert (found["a short.gif"][0], found["c small here.jpg"][0]) == ("a.gif", "c here.jpg")
 
 
+@pytest.mark.slow
 def test_smaller_copies_of_animations_and_cut_outs_give_way(tmp_path):
     files = {
         "a.webp": moving("WEBP", "temple", "coffee", quality=90),
@@ -233,6 +235,7 @@ def test_smaller_copies_of_animations_and_cut_outs_give_way(tmp_path):
     assert set(dropped(tmp_path, files, dedupe=True)) == {"a small.webp", "b small.png"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("match", ["edits", "shots"])
 def test_an_edit_with_more_frames_stays(tmp_path, match):
     whole = picture(size=(600, 400))
@@ -243,12 +246,14 @@ def test_an_edit_with_more_frames_stays(tmp_path, match):
     assert set(dropped(tmp_path, {"stack.tif": encode(grey, "TIFF")}, match=match)) == {"stack.tif"}
 
 
+@pytest.mark.slow
 def test_an_edit_with_a_caption_of_its_own_stays(tmp_path):
     whole = picture(size=(600, 400))
     files = {"a.bmp": encode(whole, "BMP"), "b.jpg": encode(whole.convert("L"), comment="Ours")}
     assert not dropped(tmp_path, files, match="edits")
 
 
+@pytest.mark.slow
 def test_shots_may_differ_in_their_metadata(tmp_path):
     scene = picture("temple", (700, 470))
     files = {
@@ -263,6 +268,7 @@ def test_shots_may_differ_in_their_metadata(tmp_path):
     assert len(dropped(tmp_path, files, match="shots")) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("match", ["copies", "shots"])
 def test_an_animation_is_seen_only_if_all_its_frames_are(tmp_path, match):
     write_files(tmp_path / "other", {"a.png": moving("PNG", "coffee", "temple")})

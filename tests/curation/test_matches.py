@@ -26,6 +26,8 @@ from photograde.store.segments import new_name
 from tests.support.commands import call_json
 from tests.support.photos import encode, read_table, samples, write_files
 
+pytestmark = pytest.mark.slow
+
 
 def photo(name, side=300):
     return ImageOps.contain(Image.fromarray(samples()[name]), (side, side))

@@ -8,6 +8,8 @@ import photograde
 from photograde.images import damage
 from tests.support.photos import crop, encode, photo_bytes, read_table, tar_of, write_files
 
+pytestmark = pytest.mark.slow
+
 GOOD, OTHER = (encode(crop(i, 300), quality=92) for i in (0, 1))
 BAD = encode(damage.blur(crop(2, 300), 6), quality=92)
 

@@ -10,12 +10,15 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
 import photograde
 from tests.support.photos import captioned, crop, encode, read_table, tar_of
+
+pytestmark = pytest.mark.slow
 
 SIDE = 256
 # Forms that hold nothing that the original lacks.

@@ -8,6 +8,8 @@ from photograde.filesystems.location import Location
 from tests.support.commands import call
 from tests.support.photos import crop, encode, tar_of, write_files
 
+pytestmark = pytest.mark.slow
+
 PHOTOS = [encode(crop(index)) for index in range(6)]
 
 

@@ -5,6 +5,8 @@ import pytest
 from tests.support.commands import call, call_json
 from tests.support.photos import crop, encode, read_table, write_files
 
+pytestmark = pytest.mark.slow
+
 SMALL_LIMIT = ("--max-pixels", 200**2)
 
 

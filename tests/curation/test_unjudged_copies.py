@@ -25,6 +25,8 @@ from tests.support.deflate64 import deflate64_zip
 from tests.support.photos import crop, encode, tar_of, write_files
 from tests.support.web import WebServer, endless
 
+pytestmark = pytest.mark.slow
+
 PHOTO = encode(crop())
 LARGE = PHOTO + os.urandom(2**16) + bytes(PIECE_BYTES)
 FILES = {"a.jpg": PHOTO, "large.jpg": LARGE}

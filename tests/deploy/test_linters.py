@@ -15,6 +15,8 @@ from photograde.audit.config import read_config
 from photograde.cli import app
 from tests.deploy.tools import BIN, DEPLOY, installed, run
 
+pytestmark = pytest.mark.slow
+
 MANIFESTS = [
     manifest
     for file in sorted(DEPLOY.glob("kubernetes/*.yaml"))

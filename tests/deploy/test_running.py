@@ -18,6 +18,8 @@ from tests.support.commands import call, free_port, is_listening, wait_until
 from tests.support.photos import read_table
 from tests.support.s3 import Proxy
 
+pytestmark = pytest.mark.slow
+
 SERVICES = yaml.safe_load((DEPLOY / "compose/compose.yaml").read_text())["services"]
 _ACTIONS = {"GET": "Get", "HEAD": "Get", "PUT": "Put", "DELETE": "Delete"}
 

@@ -11,6 +11,8 @@ from tests.docs.reader import Reader
 from tests.support.docs import PAGES, Block, blocks
 from tests.support.photos import photo_bytes
 
+pytestmark = pytest.mark.slow
+
 SCHEDULER = "tcp://scheduler:8786"
 # These start from something of the reader's own, and have a test each.
 CURATE, STORE = "docs/curate.md", "docs/store.md"

@@ -17,6 +17,8 @@ from tests.support.cluster import scheduler
 from tests.support.commands import call, refusal, wait_until
 from tests.support.photos import photo_bytes, write_files
 
+pytestmark = pytest.mark.slow
+
 
 @contextmanager
 def empty_cluster():

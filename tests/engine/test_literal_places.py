@@ -12,6 +12,8 @@ from tests.engine.test_names import NAMES, NOT_UTF8, with_own_width
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import photo_bytes, read_table, write_files
 
+pytestmark = pytest.mark.slow
+
 # Each odd key has beside it the one that it could be mistaken for.
 KEYS = [name for name in NAMES if not {"\n", "\r"} & set(name)] + [
     *("a//b.jpg", "a/b.jpg", "/a.jpg", "a%20b.jpg", "a.jpg?versionId=1", "é?versionId=1.jpg"),

@@ -28,7 +28,10 @@ from photograde.measuring.measurement import Specimen, measure
 from photograde.report.thumbnails import _webp
 from tests.support.photos import crop, encode, read_table, write_files
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="cgroups are Linux's")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="cgroups are Linux's"),
+]
 MB = 10**6
 
 

@@ -2,9 +2,12 @@ import json
 import os
 
 import pandas as pd
+import pytest
 
 from tests.support.commands import call, call_json, spawn
 from tests.support.photos import crop, encode, photo_bytes, read_table, write_files
+
+pytestmark = pytest.mark.slow
 
 NAMES = [
     *("a b.jpg", " lead.jpg", "café.jpg", "cafe\u0301.jpg", "写真/صورة.jpg", "a[1].jpg", "a1.jpg"),

@@ -6,6 +6,8 @@ from photograde.engine.decoders import pool as decoder_pool
 from tests.support.commands import call_json
 from tests.support.photos import crop, encode, read_table, write_files
 
+pytestmark = pytest.mark.slow
+
 ODD_SIDE = 125
 _SITE = """
 import os, signal, simplejpeg

@@ -38,6 +38,7 @@ def fail_last_part(monkeypatch, error):
     monkeypatch.setattr(shard_reads, "_photo_in", failing)
 
 
+@pytest.mark.slow
 @KINDS
 def test_a_run_that_stops_repeats_only_unfinished_parts(tmp_path, monkeypatch, name, pack):
     write_files(tmp_path / "in", {name: pack(PHOTOS)})
@@ -51,6 +52,7 @@ def test_a_run_that_stops_repeats_only_unfinished_parts(tmp_path, monkeypatch, n
     assert extract(tmp_path).objects_to_read == 0
 
 
+@pytest.mark.slow
 def test_a_container_is_not_whole_until_its_last_part_is_committed(tmp_path, monkeypatch):
     write_files(tmp_path / "in", {"a.zip": zip_of(PHOTOS)})
     with monkeypatch.context() as broken:
@@ -100,6 +102,7 @@ def test_the_parts_of_a_tar_hold_what_one_pass_finds(tmp_path):
     assert len(parts) == 5
 
 
+@pytest.mark.slow
 def test_copies_share_their_passes_over_a_compressed_tar(tmp_path, monkeypatch):
     write_files(tmp_path / "in", {"a.tgz": gzip.compress(tar_with(PHOTOS))})
     passes, opened = [], tar.tape_of

@@ -17,6 +17,8 @@ from tests.support.commands import COMMAND, call, call_json, refusal, spawn, wai
 from tests.support.hostile import CRASHING_SIDE, HANGING_SIDE, SLOW_SIDE, hostile_decoder
 from tests.support.photos import crop, encode, photo_bytes, read_table, write_files
 
+pytestmark = pytest.mark.slow
+
 SLOW_PHOTOS = 150
 
 

@@ -141,6 +141,7 @@ def test_references_and_distortions_are_grouped_in_any_case(tmp_path):
     assert lower_is_better
 
 
+@pytest.mark.slow
 def test_the_options_of_the_commands(tmp_path):
     photos = write_files(tmp_path / "photos", photo_bytes(12))
     rows = [(name, index, 12 - index) for index, name in enumerate(sorted(os.listdir(photos)))]
@@ -160,6 +161,7 @@ def test_the_options_of_the_commands(tmp_path):
     assert "listed twice, first in row 5" in refusal(*evaluate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "jsonl", "parquet"])
 def test_a_table_of_scores_works_as_labels(tmp_path, suffix):
     odd = ["=a.jpg", "b\\c.jpg", os.fsdecode(b"\xe9.jpg"), " d.jpg", 'e\n"f.jpg', "g..jpg"]

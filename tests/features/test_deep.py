@@ -17,6 +17,8 @@ from photograde.images.inputs import load
 from tests.support.commands import refusal
 from tests.support.photos import crop, samples
 
+pytestmark = pytest.mark.slow
+
 TINY = Backbone(4, range(1, 3), quantised=True, trimmed=True)
 
 

@@ -42,6 +42,7 @@ def hub(monkeypatch):
     return lambda files: Hub().pipe({f"/in/{name}": data for name, data in files.items()})
 
 
+@pytest.mark.slow
 def test_the_next_run_sees_new_files(hub):
     hub(photo_bytes(1))
     assert photograde.score_source("hub://in", model="piqe").listed == 1
@@ -110,6 +111,7 @@ def test_other_clouds_connect_again_only_after_a_renewal(protocol, variable, tmp
     assert opened() is third
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["sftp", "ssh", "ftp"])
 @pytest.mark.parametrize("role", ["source", "store"])
 def test_a_server_that_cannot_be_relied_on_is_refused_by_name(protocol, role, photos):

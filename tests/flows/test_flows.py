@@ -14,6 +14,8 @@ from tests.flows.ratings import split_ratings
 from tests.support.docs import ROOT
 from tests.support.photos import photo_bytes, read_table
 
+pytestmark = pytest.mark.slow
+
 
 def artifacts(server, stage):
     """The summaries that a stage has published, oldest first."""

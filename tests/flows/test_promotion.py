@@ -4,6 +4,8 @@ import photograde
 from photograde import IncompleteError, PhotogradeError
 from tests.flows.ratings import split_ratings, write_labels
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def rated(tmp_path_factory):

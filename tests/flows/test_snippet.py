@@ -1,6 +1,10 @@
 import inspect
 
+import pytest
+
 from tests.support.docs import snippets
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_docs_call_the_pipeline_with_its_own_parameters(flows, monkeypatch):

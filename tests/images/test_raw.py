@@ -101,6 +101,7 @@ def test_without_the_extra(monkeypatch):
     assert Limits().decided_by(Status.UNSUPPORTED) != installed
 
 
+@pytest.mark.slow
 def test_dedupe_drops_a_raw_file_only_for_the_same_bytes(tmp_path):
     large = Image.fromarray(resize(PHOTO, 1.5))
     shot = dng(np.asarray(large), np.asarray(large))

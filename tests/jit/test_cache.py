@@ -11,6 +11,8 @@ import pytest
 
 import photograde
 
+pytestmark = pytest.mark.slow
+
 CALLEE = """
 from photograde.jit import kernel
 

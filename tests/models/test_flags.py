@@ -53,6 +53,7 @@ def test_shallow_focus_and_plain_backdrops_get_no_flag(data):
     assert not np.any(list(flagged(data / "cameras" / name for name in LARGE).values()))
 
 
+@pytest.mark.slow
 def test_a_threshold_changes_the_flags_without_reading_photos(tmp_path):
     photos = write_files(
         tmp_path / "in", {"a.png": encode(damage.blur(samples()["temple"], 1.6), "PNG")}
@@ -67,6 +68,7 @@ def test_a_threshold_changes_the_flags_without_reading_photos(tmp_path):
     assert "from 0 to 1" in refusal("score", photos, "--threshold", "dark=70")
 
 
+@pytest.mark.slow
 def test_inspect_tells_and_draws(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     write_files(
@@ -146,6 +148,7 @@ def test_the_map_shows_what_the_flags_went_by():
     assert np.nonzero(lettered.ignored)[0].min() > 0.75 * len(lettered.ignored)
 
 
+@pytest.mark.slow
 def test_the_summary_says_when_scores_mean_less(tmp_path, photos):
     assert "6 of 6 photos are small" in call("score", photos).stdout
     files = {"page.png": encode(page(), "PNG"), "photo.jpg": encode(samples()["coffee"])}

@@ -43,6 +43,7 @@ def test_a_thumbnail_of_a_bad_photo_does_not_outscore_it(harm):
         assert 0 <= photograde.score(thumbnail) < photograde.score(pixels) < 45
 
 
+@pytest.mark.slow
 def test_deep_runs_through_the_store_with_the_real_backbone(tmp_path):
     pytest.importorskip("onnxruntime")
     good = samples()["coffee"]

@@ -2,6 +2,8 @@ import pytest
 
 from tests.support.docs import ROOT
 
+pytestmark = pytest.mark.slow
+
 # What each notebook's text promises, checked in its kernel after the last cell.
 CLAIMS = {
     "audit": """

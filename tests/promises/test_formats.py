@@ -39,6 +39,7 @@ def unpacked(name, tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_store_and_the_model_give_what_they_gave(old):
     expected = json.loads((old / "expected.json").read_text())
     assert call_json("store", "verify", old / "store")["damage"] == []
@@ -50,6 +51,7 @@ def test_the_store_and_the_model_give_what_they_gave(old):
     assert photograde.curate(old / "photos", dedupe=True, **places).removed["duplicate"] == 1
 
 
+@pytest.mark.slow
 def test_the_audit_history_carries_on(old):
     before = {file: file.read_bytes() for file in old.glob("store/audits/*.json")}
     with (config := old / "audit.toml").open("a") as file:
@@ -61,6 +63,7 @@ def test_the_audit_history_carries_on(old):
     assert {file: file.read_bytes() for file in before} == before
 
 
+@pytest.mark.slow
 def test_the_audit_history_knows_what_is_new(old):
     os.rename(old / "photos/p001.jpg", old / "photos/renamed.jpg")
     assert photograde.run_audit(old / "audit.toml").rules[0]["value"] == 1
@@ -76,6 +79,7 @@ def test_the_first_models_score_a_new_photo_as_they_did(graded, model):
     assert photograde.score(samples()["coffee"], chosen) == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_first_models_score_and_flag_from_the_store_alone(graded):
     expected = json.loads((graded / "expected.json").read_text())
     for name, model in {"default": "default-1", "model.npz": graded / "model.npz"}.items():
@@ -87,6 +91,7 @@ def test_the_first_models_score_and_flag_from_the_store_alone(graded):
     assert "bordered" in photograde.curate(**places, drop_flag="bordered").flags
 
 
+@pytest.mark.slow
 def test_a_run_that_may_not_read_photos_uses_what_the_store_holds(graded, caplog):
     expected = json.loads((graded / "expected.json").read_text())
     places = {"store": graded / "store", "refresh": False}
@@ -108,6 +113,7 @@ def test_the_first_run_says_once_why_it_reads_again(graded):
     assert ": 0 read" in second.stdout
 
 
+@pytest.mark.slow
 def test_a_change_of_model_is_no_drift(graded):
     for index in range(0, 20, 2):
         (graded / f"photos/p{index:02}.jpg").rename(graded / f"photos/again{index}.jpg")
@@ -116,6 +122,7 @@ def test_a_change_of_model_is_no_drift(graded):
     assert summary.rules[1]["outcome"] == "passed"
 
 
+@pytest.mark.slow
 def test_limits_keep_their_model_until_the_config_names_another(graded, caplog):
     config = graded / "limits.toml"
     for night in range(2):
@@ -127,6 +134,7 @@ def test_limits_keep_their_model_until_the_config_names_another(graded, caplog):
     assert photograde.run_audit(config).model == "default"
 
 
+@pytest.mark.slow
 def test_exports_by_the_second_release_carry_on(tmp_path):
     with zipfile.ZipFile(Path(__file__).with_name("exports-1.zip")) as archive:
         archive.extractall(tmp_path)

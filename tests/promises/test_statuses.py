@@ -6,6 +6,8 @@ import photograde
 from tests.promises.test_formats import unpacked
 from tests.support.commands import call
 
+pytestmark = pytest.mark.slow
+
 TRUE = {
     "blamed.jpg": "ok",
     "good.jpg": "ok",

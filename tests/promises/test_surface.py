@@ -71,6 +71,7 @@ def surface(photos, out):
     }
 
 
+@pytest.mark.slow
 def test_the_public_surface_is_as_promised(photos, tmp_path):
     pinned, found = set(PINNED.read_text().splitlines()), surface(photos, tmp_path / "t.csv")
     assert not sorted(pinned - found), "These were promised, and must stay."

@@ -102,6 +102,7 @@ def test_only_shown_photos_are_fetched_and_no_secret_is_written(bucket, tmp_path
     assert out.read_text().count("data:image/webp") == 2
 
 
+@pytest.mark.slow
 def test_a_store_without_flags_keeps_its_photos(photos, tmp_path):
     photograde.score_source(photos, model="piqe")
     summary = photograde.write_report(photos, tmp_path / "r.html", model="piqe", refresh=False)

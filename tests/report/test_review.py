@@ -11,6 +11,8 @@ from photograde.report.review import rows
 from tests.support.commands import call_json, refusal
 from tests.support.photos import crop, encode, photo_bytes, read_table, write_files
 
+pytestmark = pytest.mark.slow
+
 
 def columns_in(page):
     return json.loads(re.search(r'id="data">(.*?)</script>', page)[1])["columns"]

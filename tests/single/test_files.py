@@ -28,6 +28,7 @@ def test_keys_are_taken_literally(bucket):
         photograde.score(f"s3://{bucket.name}", "piqe")
 
 
+@pytest.mark.slow
 def test_storage_options_reach_the_server_from_every_function_and_command(tmp_path):
     def answer(request):
         return (200, {}, PHOTO) if request.headers.get("X-Pass") == "yes" else (403, {}, b"")

@@ -35,6 +35,7 @@ def values(table):
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["default", "niqe"])
 def test_the_values_are_those_of_a_run(model, tmp_path):
     files = photo_bytes(3) | {

@@ -18,6 +18,7 @@ def photo(tmp_path, monkeypatch):
     return tmp_path / "a.jpg"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "has_verdict"),
     [("default-1", True), ("brisque", False), (FOLDER / "default.npz", False)],
@@ -30,6 +31,7 @@ def test_the_chosen_model_gives_the_score_and_every_flag_stays(photo, model, has
     assert result["model"] in [each["name"] for each in result["models"]]
 
 
+@pytest.mark.slow
 def test_another_scale_is_not_called_good_or_bad(photo):
     said = call("inspect", photo, "--model", "brisque").stdout
     assert "from the model 'brisque' (lower is better)." in said

@@ -41,6 +41,7 @@ def status_of(call, *arguments, **options):
     return caught.value.status
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("header", "encode"), ENCODERS)
 def test_encodings_are_undone_within_the_limit(header, encode):
     assert decoded(encode(PHOTO), header, 10**6) == PHOTO
@@ -56,6 +57,7 @@ def test_encoded_objects_in_a_bucket(bucket):
     assert summary["statuses"] == {"ok": 1, "too_large": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["file", "memory"])
 def test_a_file_that_has_grown_since_it_was_listed(protocol, tmp_path):
     source = source_at(f"{protocol}://{tmp_path}")
@@ -75,6 +77,7 @@ def source_with(request, serve):
     return make
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("headers", [{}, {"Content-Length": 10**12}])
 def test_an_endless_body(source_with, headers):
     source = source_with(headers, lambda: endless(bytes(50_000)))
@@ -87,6 +90,7 @@ def test_a_dripping_body(source_with, monkeypatch):
         source_with({"Content-Length": 10**5}, lambda: endless(b"G", 0.02)).read("a.jpg")
 
 
+@pytest.mark.slow
 def test_a_steady_body_that_takes_too_long(source_with, monkeypatch):
     source = source_with({}, lambda: endless(bytes(5000), 0.02))
     # Connecting is slow the first time, and is not what is timed here.

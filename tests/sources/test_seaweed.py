@@ -6,6 +6,8 @@ from tests.support.commands import call_json
 from tests.support.photos import photo_bytes
 from tests.support.seaweed import seaweed
 
+pytestmark = pytest.mark.slow
+
 FOLDERS = ("Paris", "Paris-edits", "Paris 2", "Paris.old", "Rome/Paris", "Rome/Paris-edits")
 PHOTOS = {f"{folder}/{name}": data for folder in FOLDERS for name, data in photo_bytes(6).items()}
 # More than the pages that are listed before a listing is split.

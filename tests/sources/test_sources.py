@@ -23,6 +23,8 @@ from photograde.sources.s3 import S3Source
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import photo_bytes, read_table, tar_of, write_files
 
+pytestmark = pytest.mark.slow
+
 
 def statuses(source, tmp_path, *options, exit_code=0):
     call("score", source, *options, "--out", tmp_path / "t.csv", exit_code=exit_code)

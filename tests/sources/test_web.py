@@ -11,6 +11,8 @@ from tests.support.commands import call, call_json, free_port
 from tests.support.photos import photo_bytes, read_table
 from tests.support.web import endless
 
+pytestmark = pytest.mark.slow
+
 PHOTO = photo_bytes(1)["p000.jpg"]
 
 

@@ -55,6 +55,7 @@ def scored(source, tmp_path, **options):
     return {path: row["status"] for path, row in read_table(out).items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("habit", "name", "photos"),
     [
@@ -71,6 +72,7 @@ def test_containers_are_read(serve, tmp_path, habit, name, photos):
         assert set(downloads(server).values()) == {1}
 
 
+@pytest.mark.slow
 def test_a_range_shows_its_gaps_and_reads_only_what_changed(serve, tmp_path):
     files = dict(FILES)
     server = serve(holding(files, "no ranges"))
@@ -84,6 +86,7 @@ def test_a_range_shows_its_gaps_and_reads_only_what_changed(serve, tmp_path):
     assert downloads(server) == {"train-000.tar": 1}
 
 
+@pytest.mark.slow
 def test_a_wildcard_is_refused_where_nothing_lists_the_files(serve, tmp_path):
     with pytest.raises(photograde.PhotogradeError, match=r"range such as"):
         scored(f"{serve(holding(FILES, 'ranges')).url}/train-*.tar", tmp_path)

@@ -8,6 +8,8 @@ from photograde.images import damage
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import crop, encode, read_table, write_files, write_rated
 
+pytestmark = pytest.mark.slow
+
 
 def test_candidates_meet_the_same_seeded_splits(labels, tmp_path):
     candidates = ("--features", "brisque,structure", "--features", "brisque", "--model", "piqe")

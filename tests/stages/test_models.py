@@ -13,6 +13,7 @@ from tests.support.photos import crop, encode, read_table, samples, write_files
 PAPERS = ["brisque", "brisque-two-stage", "piqe", "structure", "bws", "seer", "niqe"]
 
 
+@pytest.mark.slow
 def test_the_listing_gives_direction_range_and_data():
     listed = {model["name"]: model for model in call_json("models")["models"]}
     assert list(listed) == bundled_names()
@@ -20,6 +21,7 @@ def test_the_listing_gives_direction_range_and_data():
     assert "rebuilt LIVE (634 photos)" in call("models").stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PAPERS)
 def test_each_model_scores_damage_as_worse_through_the_store(name, tmp_path):
     good = samples()["astronaut"]
@@ -72,6 +74,7 @@ def test_files_that_are_no_model_are_refused(tmp_path):
         assert cause in refusal("models", "import", *files, "--out", tmp_path / "m.npz")
 
 
+@pytest.mark.slow
 def test_niqe_fits_a_folder_of_good_photos(tmp_path):
     photos = [pixels for name, pixels in samples().items() if name != "astronaut"]
     turned = [np.rot90(pixels[8 * k :], k) for pixels in photos for k in range(4)]

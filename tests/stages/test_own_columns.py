@@ -14,6 +14,8 @@ from photograde.tables.cell_types import CellTypes
 from tests.support.commands import call_json, refusal
 from tests.support.photos import photo_bytes, write_files
 
+pytestmark = pytest.mark.slow
+
 ODD = 'a"b); DROP TABLE photos; --'
 
 

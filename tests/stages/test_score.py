@@ -11,6 +11,8 @@ from photograde.images import damage
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import crop, encode, photo_bytes, read_table, write_files
 
+pytestmark = pytest.mark.slow
+
 
 def counts(summary):
     return summary["listed"], summary["extracted"], summary["reused"]

@@ -2,6 +2,7 @@ import json
 import shutil
 
 import numpy as np
+import pytest
 
 import photograde
 from photograde.images import damage
@@ -9,6 +10,8 @@ from photograde.models.learners import regressions
 from photograde.models.learners.svr_search import grouped_folds
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import crop
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_trained_model_ranks_unseen_photos(labels, tmp_path):

@@ -10,6 +10,8 @@ from tests.support.commands import call, refusal
 from tests.support.docs import snippets
 from tests.support.photos import photo_bytes, write_files
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_docs_recipe_opens_a_store_without_photograde(photos, tmp_path):
     arguments = ("extract", photos, "--store", tmp_path / "store", "--features", "brisque")

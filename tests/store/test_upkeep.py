@@ -13,6 +13,8 @@ from photograde.store import compaction
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import photo_bytes, write_files
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def store(photos, tmp_path):

@@ -68,6 +68,7 @@ def test_of_equal_sheets_the_first_is_read_with_a_warning(read, caplog):
     assert "only the sheet 'A' is read, not B" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("save", [xls, ods])
 def test_a_list_names_the_photos(save, tmp_path):
     write_files(tmp_path, photo_bytes(2))
