@@ -14,8 +14,8 @@ from benchmarks.timing import PHOTOGRADE, cost
 from photograde.features.view import SKETCH
 from photograde.filesystems.location import Location
 from photograde.images.samples import sample_photos
-from photograde.matching.copy_groups import chain_names
-from photograde.matching.reasons import Why
+from photograde.matching.copies import chain_names
+from photograde.matching.terms import Why
 from photograde.models.library import bundled_model
 from photograde.store.comparisons import SCHEMA, Comparisons
 from photograde.store.log import Store

@@ -1,23 +1,20 @@
 """A run's photos as arrays, with one row for each set of identical files."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from photograde.engine.reads.stored_photo import STORED_COLUMNS
 from photograde.engine.relations import Photos
 from photograde.engine.run import Run
-from photograde.matching.candidates.copies import read_sketches
+from photograde.matching.candidates.chains import read_sketches
 from photograde.matching.candidates.searches import Sketched
+from photograde.matching.fetcher import DIGEST_SQL, LOOKALIKE_SQL, Lookalike, lookalikes
+from photograde.matching.terms import Digests, Floats, Mask
 from photograde.store.catalog import Ids
-
-Digests = NDArray[np.uint64]
-
-# A file is known by the first 8 bytes of its SHA-256.
-DIGEST_SQL = "('0x' || hex(sha256[1:8]))::UBIGINT"
+from photograde.store.relation import Relation
 
 
 @dataclass(frozen=True)
@@ -28,7 +25,7 @@ class Corpus:
     photos: Photos
     ids: Ids
     digests: Digests
-    aspects: NDArray[np.float32]
+    aspects: Floats
 
     @classmethod
     def of(cls, run: Run, photos: Photos, among: str = "true") -> "Corpus":
@@ -43,7 +40,7 @@ class Corpus:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def only(self, rows: NDArray[np.bool_]) -> "Corpus":
+    def only(self, rows: Mask) -> "Corpus":
         return replace(
             self, ids=self.ids[rows], digests=self.digests[rows], aspects=self.aspects[rows]
         )
@@ -54,11 +51,11 @@ class Corpus:
 
     def select(self, columns: str, rows: Ids) -> pa.Table:
         """Of `photos`, for these rows in their order."""
-        wanted = pa.table({"id_0": self.ids[rows], "position": np.arange(len(rows))})
-        self.run.catalog.load("wanted", wanted)
-        query = f"SELECT {columns} FROM wanted JOIN {self.photos} USING (id_0) ORDER BY position"
-        return self.photos.db.sql(query).to_arrow_table()
+        order = pa.table({"id_0": self.ids[rows], "position": np.arange(len(rows))})
+        with Relation.create(self.photos.db, order) as wanted:
+            joined = f"{wanted} JOIN {self.photos} USING (id_0)"
+            query = f"SELECT {columns} FROM {joined} ORDER BY position"
+            return wanted.db.sql(query).to_arrow_table()
 
-    def files(self, rows: Ids) -> pa.Table:
-        """The columns of `Stored`, and then the short side."""
-        return self.select(f"{STORED_COLUMNS}, least(width, height)", rows)
+    def lookalikes(self, rows: Ids) -> Iterator[Lookalike]:
+        return lookalikes(self.run.source, self.select(LOOKALIKE_SQL, rows))

@@ -13,12 +13,13 @@ from photograde.engine.relations import Photos, Seen
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.filesystems.names import from_stored, to_stored
-from photograde.matching.corpus import DIGEST_SQL, Corpus
-from photograde.matching.groups import warn_of_uncompared
-from photograde.matching.ledger import Ledger
-from photograde.matching.levels import Level
-from photograde.matching.reasons import Why
+from photograde.matching.comparer import Comparer
+from photograde.matching.corpus import Corpus
+from photograde.matching.fetcher import DIGEST_SQL
+from photograde.matching.pairs import doubtful_pairs, find_matches
+from photograde.matching.terms import Level, Why
 from photograde.store.catalog import literal
+from photograde.store.relation import Relation
 from photograde.wording import counted
 
 log = logging.getLogger("photograde")
@@ -33,29 +34,28 @@ def find_leaks(run: Run, photos: Photos, among: str, other: Corpus, level: Level
     is_same = np.isin(own.digests, other.digests)
     partners[is_same] = by_digest[np.searchsorted(other.digests[by_digest], own.digests[is_same])]
     kinds = np.full(len(own), Level.COPIES.kind, object)
-    uncompared = 0
+    comparer = Comparer(run, other.run)
     for step in level.included:
-        left = np.flatnonzero(partners < 0)
-        ledger = Ledger(step, own.only(partners < 0), other)
-        # Links come likeliest first.
-        for match in reversed(ledger.matches(ledger.links())):
+        left, unmatched = np.flatnonzero(partners < 0), own.only(partners < 0)
+        pairs = doubtful_pairs(step, unmatched, other)
+        # The likeliest match has the last word.
+        for match in reversed(find_matches(comparer, step, unmatched, other, pairs)):
             # The other source has only some of this one's frames.
             if match.why is Why.FEWER_FRAMES and match.loser == 1:
                 continue
             partners[left[match.first]], kinds[left[match.first]] = match.second, step.kind
-        uncompared += ledger.uncompared
-    warn_of_uncompared(uncompared)
+    comparer.warn_of_uncompared()
     seen = partners >= 0
     names = other.select(_url_sql(other.run), partners[seen]).column(0)
     found = [own.digests[seen], names, pa.array(kinds[seen], pa.string())]
-    run.catalog.load("leaked", pa.table(found, ["file", "seen_as", "match"]))
-    query = f"""
-        SELECT id_0, seen_as, match FROM {photos} JOIN leaked ON file = {DIGEST_SQL}
-        WHERE status = 'ok' AND {among}
-    """
-    leaks = Seen.create(photos.db, query)
+    with Relation.create(photos.db, pa.table(found, ["file", "seen_as", "match"])) as leaked:
+        query = f"""
+            SELECT id_0, seen_as, match FROM {photos} JOIN {leaked} ON file = {DIGEST_SQL}
+            WHERE status = 'ok' AND {among}
+        """
+        leaks = Seen.create(photos.db, query)
     _spare_shared_files(own, other, leaks)
-    return replace(leaks, uncompared=uncompared)
+    return replace(leaks, uncompared=comparer.uncompared)
 
 
 def _spare_shared_files(own: Corpus, other: Corpus, leaks: Seen) -> None:
@@ -64,8 +64,9 @@ def _spare_shared_files(own: Corpus, other: Corpus, leaks: Seen) -> None:
     A list is cut by leaving out its entry, so there the leak stands.
     """
     ours = f"FROM {own.photos} SEMI JOIN {leaks} USING (id_0)"
-    other.run.catalog.load("leaked", own.photos.db.sql(f"SELECT sha256 {ours}").to_arrow_table())
-    theirs = f"FROM {other.photos} SEMI JOIN leaked USING (sha256)"
+    contents = own.photos.db.sql(f"SELECT sha256 {ours}").to_arrow_table()
+    leaked = Relation.create(other.photos.db, contents)
+    theirs = f"FROM {other.photos} SEMI JOIN {leaked} USING (sha256)"
     found, others = (
         identities(each.run.source, each.photos.db.sql(f"SELECT {PLACE} {rows}").to_arrow_table())
         for each, rows in ((own, ours), (other, theirs))
@@ -84,10 +85,8 @@ def _spare_shared_files(own: Corpus, other: Corpus, leaks: Seen) -> None:
         log.warning("%s that --against names. Take such off the list, and delete none.", count)
         return
     log.warning("%s that --against names or links to, so none of these is dropped.", count)
-    own.run.catalog.load("shared", pa.table({"path": paths}))
-    leaks.db.execute(
-        f"DELETE FROM {leaks} WHERE id_0 IN (SELECT id_0 {ours} WHERE path IN (FROM shared))"
-    )
+    spared = f"SELECT id_0 {ours} WHERE path IN (SELECT unnest(?))"
+    leaks.db.execute(f"DELETE FROM {leaks} WHERE id_0 IN ({spared})", [paths])
 
 
 def _is_own_link(run: Run, path: str) -> bool:

@@ -25,8 +25,6 @@ SCHEMA = pa.schema(
 )
 _NAME = re.compile(rf"{SEGMENT_NAME}\.parquet")
 _MOST_FILES = 32
-# A long run saves its verdicts this often.
-SAVE_SECONDS = 60
 
 
 class Comparisons:
@@ -35,7 +33,7 @@ class Comparisons:
         self._folder = store.location / "comparisons"
 
     def read(self) -> pa.Table:
-        """Every verdict. Once there are many files, one takes their place."""
+        """Every ruling. Once there are many files, one takes their place."""
         try:
             names = sorted(filter(_NAME.fullmatch, self._folder.children()))
         except Exception as error:  # Each file system has errors of its own.
@@ -45,7 +43,7 @@ class Comparisons:
         with ThreadPoolExecutor(16) as pool:
             tables = [SCHEMA.empty_table(), *pool.map(_read, files)]
         rows = pa.concat_tables(tables)
-        # Two runs at once may each have judged a chain, and their verdicts must not be mixed.
+        # Two runs at once may each have judged a chain, and their rulings must not be mixed.
         parts = np.repeat(np.arange(len(tables)), list(map(len, tables)))
         _, firsts, chains = np.unique(rows["chain"].to_numpy(), True, True)
         rows = rows.filter(parts == parts[firsts][chains])

@@ -1,15 +1,14 @@
 """What is left of a sketch that no edit changes much: the light and shade of its centre square."""
 
 from functools import cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from photograde.features.sketch import LEVELS
+from photograde.matching.terms import Floats, Sketches
 
-Floats = NDArray[np.float32]
-Number = TypeVar("Number", bound=np.generic)
 SIDE = 10
 _CELLS = 16
 # A line of cells that spans fewer levels than this is part of a bar.
@@ -39,7 +38,7 @@ class Outlines(NamedTuple):
     levels: NDArray[np.int8]
 
 
-def outlines_of(sketches: NDArray[np.float16], aspects: Floats, zoom: float) -> Outlines:
+def outlines_of(sketches: Sketches, aspects: Floats, zoom: float) -> Outlines:
     """`aspects` are widths over heights, and `zoom` is the square's share of the short side."""
     levels = sketches[:, :LEVELS].astype(np.float32).reshape(-1, _CELLS, _CELLS)
     whole = np.zeros((len(levels), 2, 2), np.float32)
@@ -92,12 +91,6 @@ def _standard(squares: Floats) -> Floats:
     return standard
 
 
-def turned(squares: NDArray[Number], turn: int) -> NDArray[Number]:
-    """One of the eight mirrorings and right-angled turns, of the last two axes."""
-    squares = squares[..., :: -1 if turn & 1 else 1, :: -1 if turn & 2 else 1]
-    return squares.swapaxes(-1, -2) if turn & 4 else squares
-
-
 @cache
 def _waves() -> Floats:
     places = (np.arange(SIDE) + 0.5) / SIDE
@@ -138,7 +131,7 @@ def misfit(left: NDArray[np.int8], right: NDArray[np.int8]) -> Floats:
 
 
 def windows_of(
-    sketches: NDArray[np.float16], aspects: Floats, window: Window
+    sketches: Sketches, aspects: Floats, window: Window
 ) -> tuple[NDArray[np.int8], Floats]:
     """The outline of one part of each picture, and its colours, as 2 x 2 tints."""
     values = sketches.astype(np.float32)

@@ -9,17 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photograde.features.sketch import LEVELS
-from photograde.matching.candidates.copies import Pairs, Sketches
-from photograde.matching.candidates.outlines import (
-    Floats,
-    Window,
-    misfit,
-    outlines_of,
-    turned,
-    vectors,
-    windows_of,
-)
+from photograde.matching.candidates.outlines import Window, misfit, outlines_of, vectors, windows_of
+from photograde.matching.comparisons.alignment import turned
 from photograde.matching.comparisons.likeness import look_alike
+from photograde.matching.terms import Floats, Mask, Pairs, Sketches
 from photograde.store.catalog import Ids
 
 _PHOTOS_AT_ONCE = 4096
@@ -79,7 +72,7 @@ class Search:
     # The largest squared distance between the vectors of a match.
     reach: float
     # From pairs' misfits and sketches: which are worth fetching.
-    sieve: Callable[[Floats, Floats, Floats], NDArray[np.bool_]]
+    sieve: Callable[[Floats, Floats, Floats], Mask]
 
 
 def find_links(
@@ -159,7 +152,7 @@ def _windows(photos: Sketched, windows: tuple[Window, ...]) -> Iterator[Keys]:
         yield Keys.of(np.arange(len(photos.aspects)), *windows_of(*photos, window))
 
 
-def _may_be_edit(misfits: Floats, left: Floats, right: Floats) -> NDArray[np.bool_]:
+def _may_be_edit(misfits: Floats, left: Floats, right: Floats) -> Mask:
     def tones(sketches: Floats) -> Floats:
         """Of the middle, which padding and captions leave alone."""
         light = sketches[:, :LEVELS].reshape(-1, 16, 16)[:, 4:12, 4:12].mean(axis=(1, 2))
@@ -167,7 +160,7 @@ def _may_be_edit(misfits: Floats, left: Floats, right: Floats) -> NDArray[np.boo
         return np.column_stack([light / _SAME_LIGHT, tints / _SAME_TINT])
 
     has_same_tones = (np.abs(tones(left) - tones(right)) < 1).all(axis=1)
-    worth: NDArray[np.bool_] = misfits < np.where(has_same_tones, _EDITED_OUTLINE, _SAME_OUTLINE)
+    worth: Mask = misfits < np.where(has_same_tones, _EDITED_OUTLINE, _SAME_OUTLINE)
     return worth
 
 

@@ -5,13 +5,12 @@ was made from which.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 from scipy.fft import dctn
 
 from photograde.images.appearance import upright
+from photograde.matching.terms import Floats
 
-Floats = NDArray[np.float32]
 Box = tuple[int, int, int, int]
 
 _UNDOING = {6: 8, 8: 6}

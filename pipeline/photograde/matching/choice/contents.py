@@ -19,8 +19,14 @@ from photograde.images.formats.png import chunk_value, png_chunks
 from photograde.images.formats.signatures import format_of
 from photograde.images.formats.webp import webp_chunks
 from photograde.images.limits import NO_LIMITS
-from photograde.matching.choice.frames import MOST_PIXELS, frames_of, may_move
-from photograde.matching.choice.holdings import Extra, Held, digest
+from photograde.matching.choice.holdings import (
+    MOST_PIXELS,
+    Extra,
+    Held,
+    digest,
+    frames_of,
+    may_move,
+)
 from photograde.matching.choice.metadata import (
     appended,
     comment_fields,

@@ -16,7 +16,8 @@ from photograde.images.formats.signatures import format_of
 from photograde.images.formats.tags import TagDirectory
 from photograde.images.forms import as_image
 from photograde.images.limits import NO_LIMITS
-from photograde.matching.choice.blocks import Box, Floats, coefficients
+from photograde.matching.choice.blocks import Box, coefficients
+from photograde.matching.terms import Floats
 
 # The side of the part of a picture that is looked at.
 _PART = 512

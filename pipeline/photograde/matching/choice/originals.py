@@ -7,12 +7,11 @@ import numpy as np
 from PIL import Image, ImageChops, ImageFilter, ImageStat
 
 from photograde.images.appearance import upright
-from photograde.matching.candidates.outlines import turned
 from photograde.matching.choice.files import Copy
 from photograde.matching.choice.generations import earlier
-from photograde.matching.comparisons.alignment import Layer, to_points, zoom_of
+from photograde.matching.comparisons.alignment import Layer, to_points, turned, zoom_of
 from photograde.matching.comparisons.edits import Edits
-from photograde.matching.reasons import Why
+from photograde.matching.terms import Why
 
 # Which of two colourings came first is only a guess, so the other edits weigh more.
 _GUESSES = (Why.RECOLOURED, Why.BRIGHTENED)

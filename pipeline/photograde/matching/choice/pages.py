@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from PIL.TiffImagePlugin import TiffImageFile
 
 from photograde.images.formats.tags import TagDirectory
-from photograde.matching.choice.frames import MOST_FRAMES, MOST_PIXELS
-from photograde.matching.choice.holdings import Extra, Held, digest
+from photograde.matching.choice.holdings import MOST_FRAMES, MOST_PIXELS, Extra, Held, digest
 from photograde.matching.choice.metadata import (
     appended,
     iptc_fields,

@@ -2,14 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
-from photograde.matching.candidates.copies import Pairs
-from photograde.matching.ledger import Match
-from photograde.matching.reasons import Why
+from photograde.matching.terms import Pairs, Why
 
 # For each photo that gives way: the row of the one that is kept, and why.
 Losses = dict[int, tuple[int, Why]]
@@ -17,10 +16,20 @@ Losses = dict[int, tuple[int, Why]]
 _ROUNDS = 3
 
 
+class Match(NamedTuple):
+    """Rows of the first corpus and of the second."""
+
+    first: int
+    second: int
+    # The side that gives way, unless both should stay, and why.
+    loser: int | None = None
+    why: Why | None = None
+
+
 def find_losses(
     links: Pairs, judge: Callable[[Pairs], list[Match]], merits: NDArray[np.float64] | None
 ) -> Losses:
-    """Of a match, the photo with less merit gives way. Without merits, its verdict says which.
+    """Of a match, the photo with less merit gives way. Without merits, the match says which.
 
     The index links each photo to only a few. So the best of each connected set is then compared
     with the rest of it, and whoever beats it is next.

@@ -6,22 +6,28 @@ any resolution.
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from photograde.matching.candidates.outlines import turned
+from photograde.matching.terms import Floats, Mask
 
-Floats = NDArray[np.float32]
 Warp = NDArray[np.floating[Any]]
+Number = TypeVar("Number", bound=np.generic)
 
 _ROUGH = 20
 _ZOOMS = (1, 0.87, 1.15)
 _PLAIN_LEVELS = 10
 _STEPS = 8
 _FINE = 160
+
+
+def turned(squares: NDArray[Number], turn: int) -> NDArray[Number]:
+    """One of the eight mirrorings and right-angled turns, of the last two axes."""
+    squares = squares[..., :: -1 if turn & 1 else 1, :: -1 if turn & 2 else 1]
+    return squares.swapaxes(-1, -2) if turn & 4 else squares
 
 
 def resized(image: Image.Image, short_side: float) -> Image.Image:
@@ -65,7 +71,7 @@ class Layer:
 
     def seen_through(
         self, warp: Warp, size: tuple[int, int], aspect: float, in_colour: bool = False
-    ) -> tuple[Floats, NDArray[np.bool_]]:
+    ) -> tuple[Floats, Mask]:
         """Its pixels on another picture's grid, and which of those it covers."""
         side = min(size) / zoom_of(warp)
         own = self.at(np.clip(side, 4, 4096) if in_colour else _rung(side), in_colour)

@@ -4,11 +4,9 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-Floats = NDArray[np.float32]
-Mask = NDArray[np.bool_]
+from photograde.matching.terms import Floats, Mask
 
 GREY = np.array([0.299, 0.587, 0.114], np.float32)
 _YCBCR = np.array([GREY, (-0.169, -0.331, 0.5), (0.5, -0.419, -0.081)], np.float32)

@@ -12,15 +12,9 @@ from photograde.matching.comparisons.alignment import (
     refined,
     zoom_of,
 )
-from photograde.matching.comparisons.differences import (
-    GREY,
-    Floats,
-    Mask,
-    is_no_scene,
-    unexplained,
-)
+from photograde.matching.comparisons.differences import GREY, is_no_scene, unexplained
 from photograde.matching.comparisons.overlays import is_lettered
-from photograde.matching.reasons import Why
+from photograde.matching.terms import Floats, Mask, Why
 
 # Short sides: for each step of aligning, and for comparing a photo and a page.
 _STEP_SIDES, _PHOTO_SIDE, _PAGE_SIDE = (32, 64, 160, 320), 640, 1024
@@ -52,7 +46,7 @@ class Edits(NamedTuple):
 
     @property
     def turn(self) -> int:
-        """The turn, in the numbers of `outlines.turned`, that lays the second over the first."""
+        """The turn, in the numbers of `alignment.turned`, that lays the second over the first."""
         is_swapped = abs(self.warp[0, 1]) > abs(self.warp[0, 0])
         across, down = self.warp[:2, :2].sum(axis=1)
         return int(4 * is_swapped + 2 * (across < 0) + (down < 0))

@@ -1,12 +1,10 @@
 """Whether two pictures show the very same thing: first by their sketches, then by their pixels."""
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 
 from photograde.features.sketch import LEVELS
-
-Floats = NDArray[np.float32]
+from photograde.matching.terms import Floats, Mask
 
 # Pictures are compared at half the smaller one's size, where resampling and compression leave
 # little trace, and at a short side of no more than this.
@@ -21,7 +19,7 @@ _GREY_LEVELS, _COLOUR_LEVELS = (5.0, 11.0), (9.0, 16.0)
 _NEARLY_ALL, _STANDS_OUT, _LEAST_LIMIT = 98, 20.0, 0.05
 
 
-def look_alike(left: Floats, right: Floats) -> NDArray[np.bool_]:
+def look_alike(left: Floats, right: Floats) -> Mask:
     """For rows of sketches. Resampling errs in proportion to contrast, compression by a level."""
     gaps = left - right
     shift = gaps[:, :LEVELS].mean(axis=1)
@@ -29,7 +27,7 @@ def look_alike(left: Floats, right: Floats) -> NDArray[np.bool_]:
     contrast = np.minimum(left[:, :LEVELS].std(axis=1), right[:, :LEVELS].std(axis=1))
     # Dark or plain pictures are all within a level of each other, so their detail must agree too.
     tolerance = np.minimum(0.6 + 0.04 * contrast, 0.3 * contrast)
-    alike: NDArray[np.bool_] = (
+    alike: Mask = (
         (levels.std(axis=1) <= tolerance)
         & (np.abs(levels).max(axis=1) <= 4.5 * tolerance)
         & (np.abs(shift) <= 2.5)

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from photograde.matching.comparisons.differences import Changes, Floats, Mask
+from photograde.matching.comparisons.differences import Changes
+from photograde.matching.terms import Floats, Mask
 
 _MOST_COVERED = 0.35
 # A screenshot, whose words are its content, has this share exactly even, though not clipped.

@@ -6,8 +6,7 @@ from scipy import fft, ndimage
 
 from photograde.matching.comparisons.alignment import Layer, Warp, refined, zoom_of
 from photograde.matching.comparisons.differences import GREY, is_no_scene
-
-Floats = NDArray[np.float32]
+from photograde.matching.terms import Floats
 
 # Short sides at which to search, and to judge. At these, a blurred shot looks like a sharp one.
 _SEARCH_SIDE, _JUDGING_SIDE = 24, 40

@@ -9,7 +9,7 @@ import tifffile
 from PIL import Image, ImageCms, PngImagePlugin
 
 import photograde
-from photograde.matching.choice import frames
+from photograde.matching.choice import holdings
 from photograde.matching.choice.contents import held_in
 from photograde.matching.choice.holdings import Extra, Holdings, lacks
 from tests.support.photos import encode, read_table, samples, write_files
@@ -181,7 +181,7 @@ def test_the_same_things_are_known_in_another_form():
 
 
 def test_what_is_not_inspected_exists_nowhere_else(monkeypatch):
-    monkeypatch.setattr(frames, "MOST_FRAMES", 2)
+    monkeypatch.setattr(holdings, "MOST_FRAMES", 2)
     one, other = (moving("GIF", "coffee", "temple", last) for last in ("coffee", "astronaut"))
     assert Extra.FRAMES in lacking(one, other) & lacking(other, one)
     one, other = (encode(picture(), exif=b"Exif\0\0II*\0\xff\xff" + end) for end in (b"a", b"b"))

@@ -1,9 +1,43 @@
-"""Why a copy gives way to the photo that is kept."""
+"""What all of matching speaks of: how alike photos must be, and why one gives way."""
 
-from enum import Enum
+from enum import Enum, StrEnum
 
-from photograde.engine.relations import Duplicates
-from photograde.store.catalog import literal
+import numpy as np
+from numpy.typing import NDArray
+
+from photograde.errors import PhotogradeError
+
+Floats = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+Digests = NDArray[np.uint64]
+# (2, pair): rows of one set of photos, and of the same or another.
+Pairs = NDArray[np.int64]
+# Half precision holds quarters of a level exactly.
+Sketches = NDArray[np.float16]
+
+
+class Level(StrEnum):
+    """Each includes those before it."""
+
+    COPIES = "copies"
+    EDITS = "edits"
+    SHOTS = "shots"
+
+    @classmethod
+    def named(cls, name: str | None) -> "Level":
+        try:
+            return cls(cls.COPIES if name is None else str(name).strip().lower())
+        except ValueError:
+            raise PhotogradeError(f"--match is {name!r}. Give one of: {', '.join(cls)}.") from None
+
+    @property
+    def included(self) -> list["Level"]:
+        return list(Level)[: list(Level).index(self) + 1]
+
+    @property
+    def kind(self) -> str:
+        """What the column `match` calls a match that needs this level."""
+        return {Level.COPIES: "copy", Level.EDITS: "edit", Level.SHOTS: "shot"}[self]
 
 
 class Why(Enum):
@@ -33,14 +67,3 @@ class Why(Enum):
     TURNED = "the kept photo, mirrored or turned", "the likelier way round"
     OTHER_SHOT = "another shot of the kept photo's scene, with a worse score", "the best score"
     LATER = "arrived after the kept photo", "there first"
-
-
-def explanations(duplicates: Duplicates) -> str:
-    """`(id_0, explanation)` for copies and for kept photos, as SQL."""
-    words = ", ".join(f"({', '.join(map(literal, (why.name, *why.value)))})" for why in Why)
-    return f"""(
-        WITH worded AS (FROM {duplicates} JOIN (VALUES {words}) words(why, lost, won) USING (why))
-        SELECT id_0, lost AS explanation FROM worded UNION ALL
-        SELECT copy_group, 'kept over its matches: ' || array_to_string(list_sort(list(won)), ', ')
-        FROM (SELECT DISTINCT copy_group, won FROM worded) GROUP BY copy_group
-    )"""

@@ -14,13 +14,11 @@ from PIL import ExifTags, Image, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 import photograde
 from benchmarks.edited import EDITS, SUBJECTS, forms, product
 from photograde.images.inputs import load
-from photograde.matching import ledger
-from photograde.matching.choice.survivors import find_losses
+from photograde.matching.choice.survivors import Match, find_losses
 from photograde.matching.comparisons.alignment import Layer
 from photograde.matching.comparisons.edits import edits_between
-from photograde.matching.ledger import Match
-from photograde.matching.levels import Level
-from photograde.matching.reasons import Why
+from photograde.matching.pairs import COMPARISONS
+from photograde.matching.terms import Level, Why
 from photograde.store.comparisons import SCHEMA
 from photograde.store.segments import new_name
 from tests.support.commands import call_json
@@ -179,7 +177,7 @@ def test_a_verdict_that_0_2_0_stored_is_judged_again(tmp_path):
         pq.write_table(table, folder / f"{new_name(1)}.parquet")
         return dropped(curated(tmp_path, match="edits")[1])
 
-    assert dropped_after(ledger._VERSIONS[Level.EDITS]) == {"b.jpg": ("a.jpg", "edit")}
+    assert dropped_after(COMPARISONS[Level.EDITS].version) == {"b.jpg": ("a.jpg", "edit")}
     assert not dropped_after(0x200)
 
 

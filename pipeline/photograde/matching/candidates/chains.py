@@ -1,4 +1,4 @@
-"""Finds the photos that may be copies from what the store holds, with none fetched."""
+"""Links the photos that may be copies into chains, by their hashes and sketches."""
 
 from collections.abc import Iterator
 
@@ -9,11 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from photograde.features.view import SKETCH
 from photograde.matching.comparisons.likeness import look_alike
+from photograde.matching.terms import Pairs, Sketches
 from photograde.store.catalog import Catalog, Ids
-
-Pairs = NDArray[np.int64]
-# Half precision holds quarters of a level exactly.
-Sketches = NDArray[np.float16]
 
 _ORDERS = 24
 _NEIGHBOURS = 3

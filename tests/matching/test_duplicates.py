@@ -10,12 +10,12 @@ from photograde.images import damage
 from photograde.images.formats.tags import ORIENTATION
 from photograde.images.inputs import load
 from photograde.images.picture import Picture
-from photograde.matching.candidates import copies as candidates
-from photograde.matching.candidates.copies import close_pairs
+from photograde.matching.candidates import chains as candidates
+from photograde.matching.candidates.chains import close_pairs
 from photograde.matching.choice.files import Copy
 from photograde.matching.choice.generations import earlier
 from photograde.matching.comparisons.likeness import difference
-from photograde.matching.reasons import Why
+from photograde.matching.terms import Why
 from tests.features.pictures import pictures
 from tests.support.photos import encode, read_table, samples, write_files
 

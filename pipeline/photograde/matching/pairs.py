@@ -1,0 +1,138 @@
+"""Finds the pairs that match at a level, between two corpora or within one."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from photograde.engine.progress import Progress
+from photograde.matching.candidates import searches
+from photograde.matching.choice.holdings import Extra, lacks
+from photograde.matching.choice.originals import edited_one
+from photograde.matching.choice.survivors import Match
+from photograde.matching.comparer import Case, Comparer, Ruling, in_tasks
+from photograde.matching.comparisons.edits import edits_between
+from photograde.matching.comparisons.likeness import difference
+from photograde.matching.comparisons.shots import is_same_scene
+from photograde.matching.corpus import Corpus
+from photograde.matching.fetcher import FINE_VIEW, UNSEEN, Fetcher, Lookalike
+from photograde.matching.terms import Level, Mask, Pairs, Why
+
+_TASK_PAIRS, _TASK_BYTES = 48, 2**25
+# The short side at which shots need to be seen.
+_SHOT_VIEW = 320
+# Another shot of a scene has metadata, maps and bits of its own, but cannot stand in for these.
+_BEYOND_A_SHOT = frozenset({Extra.FRAMES, Extra.APPENDED, Extra.UNKNOWN})
+# In a plain match, neither gives way.
+_NO_MATCH, _PLAIN_MATCH = Ruling(0, 1), Ruling(0, 1, "MATCH")
+_Rule = Callable[[list[Lookalike], Fetcher], Ruling]
+
+
+def _as_copies(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
+    if not difference(*map(fetcher.colours, pair)) < 1:
+        return _NO_MATCH
+    fewer = [Extra.FRAMES in each for each in _lacking(pair, fetcher)]
+    if all(fewer):
+        return _NO_MATCH
+    return _giving_way(fewer.index(True), Why.FEWER_FRAMES) if any(fewer) else _PLAIN_MATCH
+
+
+def _as_edits(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
+    first, second = (fetcher.layer(each, FINE_VIEW) for each in pair)
+    if (edits := edits_between(first, second)) is None:
+        return _NO_MATCH
+    lacking = _lacking(pair, fetcher)
+    if _is_retaken(lacking) or any(Extra.FRAMES in each for each in lacking):
+        return _NO_MATCH
+    if any(map(fetcher.is_raw, pair)):
+        return _PLAIN_MATCH
+    edited = edited_one(edits, (first, second), lambda side: fetcher.copy(pair[side]))
+    return _giving_way(*edited) if edited and not lacking[1 - edited[0]] else _PLAIN_MATCH
+
+
+def _as_shots(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
+    layers = [fetcher.layer(each, _SHOT_VIEW) for each in pair]
+    if any(map(fetcher.is_raw, pair)) or not is_same_scene(*layers):
+        return _NO_MATCH
+    lacking = _lacking(pair, fetcher)
+    either = lacking[0] | lacking[1]
+    # Copies that both stayed for what they hold are not two shots.
+    one, other = (each.image.convert("YCbCr") for each in layers)
+    is_later = _is_retaken(lacking) and one != other
+    is_copy = bool(either) and not is_later and difference(one, other) < 1
+    return _NO_MATCH if is_copy or either & _BEYOND_A_SHOT else _PLAIN_MATCH
+
+
+def _lacking(pair: list[Lookalike], fetcher: Fetcher) -> list[frozenset[Extra]]:
+    """For each: what the other's file holds beyond its first picture, and its own does not."""
+    one, other = map(fetcher.holdings, pair)
+    return [lacks(one, other), lacks(other, one)]
+
+
+def _is_retaken(lacking: list[frozenset[Extra]]) -> bool:
+    return all(Extra.TIME_TAKEN in each for each in lacking)
+
+
+def _giving_way(side: int, why: Why) -> Ruling:
+    return Ruling(side, 1 - side, why.name)
+
+
+def _judge_pair(rule: _Rule, case: Case, fetcher: Fetcher) -> list[Ruling | None]:
+    try:
+        return [rule(case.photos, fetcher)]
+    except UNSEEN:
+        return [None]
+
+
+class Comparison(NamedTuple):
+    search: searches.Search
+    rule: _Rule
+    # It parts the stored rulings from the other levels'. Change it when they could change.
+    version: int
+
+
+COMPARISONS = {
+    Level.COPIES: Comparison(searches.COPIES, _as_copies, 0x110),
+    Level.EDITS: Comparison(searches.EDITS, _as_edits, 0x220),
+    Level.SHOTS: Comparison(searches.SHOTS, _as_shots, 0x310),
+}
+
+
+def doubtful_pairs(level: Level, first: Corpus, second: Corpus) -> Pairs:
+    """Those that their sketches do not rule out. For each of the first, likeliest first."""
+    with Progress(f"Seeking {level}", "photo", first.run.progress) as progress:
+        return searches.find_links(
+            COMPARISONS[level].search,
+            first.sketched,
+            second.sketched,
+            lambda done: progress.update(done, len(first)),
+        )
+
+
+def find_matches(
+    comparer: Comparer, level: Level, first: Corpus, second: Corpus, pairs: Pairs
+) -> list[Match]:
+    """In the order of `pairs`."""
+    _, rule, version = COMPARISONS[level]
+    names = first.digests[pairs[0]] + second.digests[pairs[1]] + np.uint64(version)
+
+    def tasks(is_new: Mask) -> Iterator[list[Case]]:
+        sides = first.lookalikes(pairs[0, is_new]), second.lookalikes(pairs[1, is_new])
+        cases = (Case(name, pair) for name, *pair in zip(names[is_new], *sides, strict=True))
+        # A small job is shared out among all the threads.
+        most = np.clip(is_new.sum() // (4 * first.run.cluster.threads()), 2, _TASK_PAIRS)
+        return in_tasks(cases, 2 * most, _TASK_BYTES, lambda file: file.size)
+
+    rulings = comparer.rulings(partial(_judge_pair, rule), "pair", names, tasks)
+    rulings = rulings.filter(rulings["why"].is_valid())
+    places = pc.index_in(names, rulings["chain"])
+    matched, rulings = pairs[:, np.asarray(places.is_valid())], rulings.take(places.drop_null())
+    losers = (rulings["file"].to_numpy() == second.digests[matched[1]]).astype(int).tolist()
+    return [
+        Match(*pair) if why == _PLAIN_MATCH.why else Match(pair[0], pair[1], loser, Why[why])
+        for pair, loser, why in zip(
+            matched.T.tolist(), losers, rulings["why"].to_pylist(), strict=True
+        )
+    ]
