@@ -129,10 +129,10 @@ class Checker:
             INSERT INTO {self._blamed} SELECT {literal(rule.name)}, path, status, score, flags
             FROM {self._audited} WHERE {behind} AND {self._counted(rule)}
         """)
-        rows = self._db.execute(f"""
+        rows = self._audited.rows(f"""
             SELECT path, status, score, flags FROM {self._blamed} WHERE rule = {literal(rule.name)}
             ORDER BY {self._worst_first} LIMIT {_EXAMPLES}
-        """).fetchall()
+        """)
         result["examples"] = [
             {"path": from_stored(path), "status": status, "score": score, "flags": flags}
             for path, status, score, flags in rows
@@ -173,10 +173,10 @@ class Checker:
         return f"id_0 IN (SELECT id_0 FROM {self._duplicates} WHERE id_0 <> copy_group)"
 
     def _grouped(self, rule: Rule, aggregate: str) -> list[tuple[Any, ...]]:
-        return self._db.execute(f"""
+        return self._audited.rows(f"""
             SELECT {_folder(rule)}, count(*), {aggregate} FROM {self._audited}
             WHERE {_scope(rule)} GROUP BY 1
-        """).fetchall()
+        """)
 
     def _share(self, rule: ShareRule) -> Iterator[Finding]:
         one = None
@@ -219,7 +219,7 @@ class Checker:
         counts = f"SELECT {_folder(rule)}, count(*) FILTER (is_new) FROM {self._audited} GROUP BY 1"
         bounds = {"at least": rule.min, "at most": rule.max}
         wanted = " and ".join(f"{word} {n:,}" for word, n in bounds.items() if n is not None)
-        for folder, count in self._db.execute(counts).fetchall():
+        for folder, count in self._audited.rows(counts):
             under = -np.inf if rule.min is None else rule.min - count
             over = -np.inf if rule.max is None else count - rule.max
             badness, limit = max(under, over), rule.min if under > 0 else None

@@ -79,10 +79,10 @@ def write_config(
                 f"No photo in {source_location} can be scored. `photograde score` says why."
             )
         duplicates = find_duplicates(run, photos)
-        [(copies, low)] = run.catalog.db.execute(f"""
+        [(copies, low)] = photos.rows(f"""
             SELECT (SELECT count(*) - count(DISTINCT copy_group) FROM {duplicates}),
                 quantile_cont(score, {_MEDIAN_QUANTILE}) FROM {photos}
-        """).fetchall()
+        """)
     stem = os.path.splitext(file.name)[0]
     text = _render(
         **places,

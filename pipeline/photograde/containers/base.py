@@ -6,6 +6,7 @@ import zlib
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import IO, Any, ClassVar, NamedTuple, Protocol
 
 from photograde.errors import ImageError
@@ -19,6 +20,17 @@ DAMAGE = (EOFError, ValueError, OSError, zlib.error, tarfile.TarError)
 
 class ReadError(Exception):
     """The container could not be fetched, which says nothing about it. The cause is the reason."""
+
+
+@contextmanager
+def fetching() -> Iterator[None]:
+    """Makes a `ReadError` of any error, since each file system has its own types."""
+    try:
+        yield
+    except ReadError:
+        raise
+    except Exception as error:
+        raise ReadError from error
 
 
 class ChangedError(Exception):

@@ -6,7 +6,6 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice, tee
@@ -131,15 +130,6 @@ def _checked(file: StoredPhoto, data: Data | Exception) -> Data:
     if isinstance(data, bytes) and file.sha256 not in (None, hashlib.sha256(data).digest()):
         raise ReadError from ReplacedError()
     return data
-
-
-@contextmanager
-def reading_source() -> Iterator[None]:
-    """Keeps the source's faults apart from the target's."""
-    try:
-        yield
-    except Exception as error:  # Each file system has its own types of error.
-        raise ReadError from error
 
 
 def unread(path: str, error: BaseException) -> Delivery:

@@ -2,28 +2,27 @@
 
 import duckdb
 
-from photograde.engine.relations import (
-    Results,
-)
+from photograde.engine.relations import Results
 from photograde.errors import PhotogradeError
+from photograde.store.relation import Relation
 
 
-def matching(results: Results, expression: str) -> str:
+def matching(results: Results, expression: str) -> Relation:
     """The rows for which a user's expression holds. It may read the columns and nothing else."""
     db, columns = results.db, results.columns
+    rows = db.view(results.name).set_alias("results")
     try:
         condition = duckdb.SQLExpression(expression)
         query = f"SELECT {condition}"
         [(tree,)] = db.execute("SELECT json_serialize_sql(?)", [query]).fetchall()
         if '"class":"SUBQUERY"' in tree:
             raise duckdb.InvalidInputException("it holds a query")
-        if str(db.view(str(results)).select(condition).types[0]) != "BOOLEAN":
+        if str(rows.select(condition).types[0]) != "BOOLEAN":
             raise duckdb.InvalidInputException("it is not true or false")
-        db.view(str(results)).filter(condition).select("path").create("matching")
+        return Relation.create(db, rows.filter(condition).select("path"))
     except duckdb.Error as error:
         raise PhotogradeError(
             f'--where cannot be used: {str(error).splitlines()[0]}\nWrite it like "width >= 800 '
             f"and path not like 'old/%'\", with text in single quotes, over: {', '.join(columns)}. "
             "--columns adds those of a list or a Parquet file."
         ) from None
-    return "matching"

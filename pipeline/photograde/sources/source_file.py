@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from photograde.containers.base import ReadError
+from photograde.containers.base import fetching
 from photograde.sources.base import Listed, Source
 from photograde.sources.image_column import plain_source, without_choice
 
@@ -23,7 +23,5 @@ class SourceFile(NamedTuple):
     def read(self, start: int, length: int) -> bytes:
         if (length := min(length, self.size - start)) <= 0:
             return b""
-        try:
+        with fetching():
             return self.source.read(self.path, length, start).checked(self.version, length)
-        except Exception as error:  # Each file system has its own types of error.
-            raise ReadError from error

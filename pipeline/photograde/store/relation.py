@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import pyarrow as pa
-from duckdb import DuckDBPyConnection
+from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 _NUMBERS = itertools.count()
 
@@ -24,13 +24,13 @@ class Relation:
     KIND: ClassVar[str] = "TABLE"
 
     @classmethod
-    def create(cls, db: DuckDBPyConnection, rows: str | pa.Table) -> Self:
-        """From a query, or as a copy of an Arrow table."""
+    def create(cls, db: DuckDBPyConnection, rows: str | DuckDBPyRelation | pa.Table) -> Self:
+        """From a query, or as a copy of other rows."""
         made = cls(db, f"{cls.__name__.lower()}_{next(_NUMBERS)}")
         if isinstance(rows, str):
             db.execute(f"CREATE {cls.KIND} {made} AS {rows}")
         else:
-            db.from_arrow(rows).create(made.name)
+            (rows if isinstance(rows, DuckDBPyRelation) else db.from_arrow(rows)).create(made.name)
         if missing := set(cls.COLUMNS).difference(made.columns):
             raise TypeError(f"The query for {made} lacks the columns {sorted(missing)}.")
         return made

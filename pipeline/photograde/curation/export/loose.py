@@ -5,7 +5,8 @@ import os
 from functools import partial
 from typing import Any
 
-from photograde.curation.delivery import Delivery, Fetch, FileJob, reading_source
+from photograde.containers.base import fetching
+from photograde.curation.delivery import Delivery, Fetch, FileJob
 from photograde.curation.export.destination import file_in
 from photograde.engine.reads.stored_photo import StoredPhoto
 from photograde.filesystems.content_types import stated_type
@@ -20,7 +21,7 @@ _HEADERS = ("ContentType", "CacheControl", "ContentDisposition", "ContentLanguag
 class LooseJob(FileJob):
     def put(self, file: StoredPhoto, fetch: Fetch) -> Delivery:
         # First, since reading may change its time of last access.
-        with reading_source():
+        with fetching():
             times, headers = _attributes(self.source.location / from_stored(file.path))
         file_in(self.target, self.names[file]).write(fetch(), times=times, headers=headers)
         return Delivery(from_stored(file.path))

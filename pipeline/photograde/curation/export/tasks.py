@@ -7,8 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from photograde.containers import container_of
-from photograde.containers.base import DAMAGE, ChangedError, Cut, MemberVerdict, ReadError
-from photograde.curation.delivery import CHANGED, Delivery, reading_source, unread
+from photograde.containers.base import DAMAGE, ChangedError, Cut, MemberVerdict, ReadError, fetching
+from photograde.curation.delivery import CHANGED, Delivery, unread
 from photograde.curation.export.destination import MEMBERS_LEFT, file_in
 from photograde.errors import ImageError
 from photograde.filesystems.faults import explained
@@ -52,7 +52,7 @@ class ContainerJob:
 
     def _as_scored(self) -> SourceFile:
         """Each read checks the version again."""
-        with reading_source():
+        with fetching():
             found = self.source.stat(self.file.path)
         if found is None or found.version != self.file.version:
             raise ChangedError

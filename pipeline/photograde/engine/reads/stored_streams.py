@@ -6,7 +6,7 @@ from functools import partial
 from itertools import groupby
 
 from photograde.containers import container_of
-from photograde.containers.base import DAMAGE, Content, MemberRange, NoContent, ReadError
+from photograde.containers.base import DAMAGE, Content, MemberRange, NoContent, ReadError, fetching
 from photograde.engine.reads.stored_photo import StoredPhoto
 from photograde.errors import ImageError, Status
 from photograde.filesystems.names import from_stored
@@ -44,7 +44,7 @@ def member_pieces(
 
 def _checked(pieces: Iterator[bytes], size: int, sha256: bytes | None) -> Iterator[bytes]:
     digest = hashlib.sha256()
-    try:
+    with fetching():
         for piece in pieces:
             if (size := size - len(piece)) < 0:
                 raise ReplacedError
@@ -52,10 +52,6 @@ def _checked(pieces: Iterator[bytes], size: int, sha256: bytes | None) -> Iterat
             yield piece
         if size or sha256 not in (None, digest.digest()):
             raise ReplacedError
-    except ReadError:
-        raise
-    except Exception as error:  # Each file system has its own types of error.
-        raise ReadError from error
 
 
 def _current(source: Source, path: str, version: str | None) -> Listed:

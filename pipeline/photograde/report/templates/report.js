@@ -1,21 +1,9 @@
 "use strict";
 
-const byId = (id) => document.getElementById(id);
 const { photos, stops, scored, beside } = JSON.parse(byId("data").textContent);
-const thousands = (count) => count.toLocaleString("en-US");
-const flagsOf = (photo) => photo.flags.join(", ").replaceAll("_", " ");
-
-// Names reach the page only as text nodes and properties, never as markup.
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
 
 function picture(photo, alt) {
-  return photo.image
-    ? element("img", { src: photo.image, alt })
-    : element("span", { className: "absent muted" }, "No picture");
+  return photo.image ? element("img", { src: photo.image, alt }) : absent("No picture");
 }
 
 function fill(gallery, ranks) {
@@ -78,17 +66,6 @@ function showCut() {
   histogram.querySelectorAll("div").forEach((bar, n) => bar.classList.toggle("bad", n < index));
   fill(byId("just-dropped"), ranksFrom(dropped - beside + 1));
   fill(byId("just-kept"), ranksFrom(dropped + 1));
-}
-
-async function copyCommand() {
-  try {
-    await navigator.clipboard.writeText(byId("command").textContent);
-    byId("copy").textContent = "Copied";
-  } catch {
-    // A page served over plain HTTP has no clipboard.
-    getSelection().selectAllChildren(byId("command"));
-    byId("copy").textContent = "Selected";
-  }
 }
 
 for (const gallery of document.querySelectorAll("[data-ranks]")) {

@@ -46,10 +46,10 @@ def evaluate_unlabelled(
     chosen = open_model(model, running.storage_options)
     with open_run(source, store, reading, running) as run:
         photos = update_store(run, chosen.views).photos
-        paths = run.catalog.db.execute(
+        paths = photos.rows(
             f"SELECT {STORED_COLUMNS} FROM {photos} WHERE status = 'ok' "
             f"ORDER BY md5(path) LIMIT {_MOST_PHOTOS}"
-        ).fetchall()
+        )
         results = run.cluster.map_with(
             score_copies, (run.source, chosen), map(StoredPhoto._make, paths)
         )

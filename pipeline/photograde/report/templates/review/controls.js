@@ -142,17 +142,6 @@ async function load() {
   byId("file").value = "";
 }
 
-async function copyCommand() {
-  try {
-    await navigator.clipboard.writeText(byId("command").textContent);
-    byId("copy").textContent = "Copied";
-  } catch {
-    // A page served over plain HTTP has no clipboard.
-    getSelection().selectAllChildren(byId("command"));
-    byId("copy").textContent = "Selected";
-  }
-}
-
 function actionFor({ key, shiftKey, ctrlKey, metaKey, altKey, target }) {
   if (altKey || target.matches("select, input:not([type=checkbox])")) return null;
   const name = key.length === 1 ? key.toLowerCase() : key;

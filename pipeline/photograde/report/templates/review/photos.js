@@ -1,7 +1,6 @@
 // The photos, and the words for them.
 "use strict";
 
-const byId = (id) => document.getElementById(id);
 const { columns, source, higherIsBetter, listed, dedupe } = JSON.parse(byId("data").textContent);
 byId("data").remove();
 
@@ -40,20 +39,11 @@ function readable(text) {
   });
 }
 
-const thousands = (count) => count.toLocaleString("en-US");
 const counted = (count, one, many = `${one}s`) => `${thousands(count)} ${count === 1 ? one : many}`;
-const spaced = (name) => name.replaceAll("_", " ");
 
 function fileSize(bytes) {
   if (bytes < 1000) return `${bytes} B`;
   return bytes < 999_500 ? `${Math.round(bytes / 1000)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
-}
-
-// Names reach the page only as text nodes and properties, never as markup.
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children.filter(Boolean));
-  return made;
 }
 
 function say(text, tone = "muted") {

@@ -7,7 +7,6 @@ function acting(action, made) {
 }
 
 function picture(photo) {
-  const absent = (text) => element("span", { className: "absent muted" }, text);
   if (!photo.pictured) return absent(photo.status === "ok" ? "No picture" : spaced(photo.status));
   const src = `thumbnails/${photo.sha256.slice(0, 2)}/${photo.sha256}.thm`;
   const image = element("img", { src, alt: photo.name, draggable: false });
@@ -27,7 +26,6 @@ function frame(photo, ...more) {
 
 const scoreOf = (photo) => (photo.score === null ? "" : photo.score.toFixed(2));
 const unbroken = (text) => text.replaceAll(" ", "\u00a0");
-const flagsOf = (photo) => photo.flags.map(spaced).join(", ");
 
 function tileOf(photo) {
   const group = { className: "group", tabIndex: -1, title: "Compare them side by side" };
