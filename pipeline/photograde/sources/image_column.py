@@ -6,15 +6,12 @@ Another column holds other photos. So to the store, choosing one is replacing th
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from photograde.containers.parquet import Parquet
 from photograde.filesystems.location import Location
 from photograde.sources.base import Fetched, Listed, Source
 from photograde.sources.bounds import MAX_BYTES
 
 COLUMN_MARK = " image-column="
-
-
-def is_parquet(path: str) -> bool:
-    return path.lower().endswith(".parquet")
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,8 @@ class WithImageColumn(Source):
         return self.inner.lists_by_name
 
     def _version(self, path: str, version: str) -> str:
-        return version + COLUMN_MARK + self.column if version and is_parquet(path) else version
+        is_table = path.lower().endswith(Parquet.endings)
+        return version + COLUMN_MARK + self.column if version and is_table else version
 
     def _marked(self, listed: Listed) -> Listed:
         return listed._replace(version=self._version(listed.path, listed.version))

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from photograde.containers import CONTAINERS, is_container
-from photograde.containers.base import Container
+from photograde.containers import is_container
 from photograde.containers.tar import Tar
 from photograde.curation.export.lists import exported_name
 from photograde.curation.listing import FileList
 from photograde.curation.short_names import ENDINGS, Room, safe_name
 from photograde.engine.outages import IS_UNJUDGED_SQL
+from photograde.engine.planning.stored_containers import IS_CONTAINER, is_named_like
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
@@ -25,12 +25,12 @@ from photograde.sources.image_column import plain_source
 from photograde.sources.list_source import ListSource
 from photograde.sources.path_list import read_path_list
 from photograde.sources.registry import folder_source
-from photograde.store.catalog import literal
 from photograde.store.relation import Relation
 
 _PASSWORD = re.compile(r"(?<=://)[^/]*@")
 # A path that `safe_name` would change.
 _ODD_PATH = r"(^|/)\.{0,2}/"
+_IS_TAR = is_named_like("path", Tar())
 _IS_CARRIED_WHOLE = f"(keep AND shard IS NULL AND {IS_UNJUDGED_SQL})"
 
 
@@ -57,18 +57,13 @@ class ExportPlan(NamedTuple):
     planned: Planned
 
 
-def _ending_in(*kinds: Container) -> str:
-    endings = "|".join(re.escape(ending) for kind in kinds for ending in kind.endings)
-    return literal(f"(?i)({endings})$")
-
-
 def _find_unread(decided: Decided) -> Unread:
     """Only such a container has a row of its own."""
     query = f"""
         SELECT path, version, status, detail,
-            NOT keep AND regexp_matches(path, {_ending_in(Tar())}) AS is_damaged
+            NOT keep AND {_IS_TAR} AS is_damaged
         FROM {decided}
-        WHERE shard IS NULL AND status <> 'ok' AND regexp_matches(path, {_ending_in(*CONTAINERS)})
+        WHERE shard IS NULL AND status <> 'ok' AND {IS_CONTAINER}
             AND NOT {_IS_CARRIED_WHOLE}
     """
     return Unread.create(decided.db, query)
@@ -202,7 +197,7 @@ def _add_tars_without_images(files: Relation, run: Run, beside: FileList) -> Non
         SELECT path, version FROM {beside}
         SEMI JOIN (FROM entries WHERE status = '{CONTAINER}' AND shard IS NULL)
             USING (path, version)
-        WHERE regexp_matches(path, {_ending_in(Tar())})
+        WHERE {_IS_TAR}
             AND path NOT IN (SELECT path FROM {files})
     """
     if selection.count or not run.store.exists:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from photograde.containers import CONTAINERS
+from photograde.containers.base import Container
 from photograde.engine.reads.containers import container_rules
 from photograde.engine.run import Run
 from photograde.features.view import View
@@ -13,18 +14,18 @@ from photograde.measuring.entry import CONTAINER
 from photograde.store.catalog import literal
 
 
-def _ends_in(column: str, endings: Sequence[str]) -> str:
-    pattern = f"(?i)({'|'.join(map(re.escape, endings))})$"
-    return f"regexp_matches({column}, {literal(pattern)})"
+def is_named_like(column: str, *kinds: Container) -> str:
+    endings = "|".join(re.escape(ending) for kind in kinds for ending in kind.endings)
+    return f"regexp_matches({column}, {literal(f'(?i)({endings})$')})"
 
 
-IS_CONTAINER = _ends_in("path", [ending for each in CONTAINERS for ending in each.endings])
+IS_CONTAINER = is_named_like("path", *CONTAINERS)
 
 
 def by_todays_rules(column: str, limits: Limits) -> str:
     """Whether an entry was decided as it would be now. `column` names its container."""
     cases = " ".join(
-        f"WHEN {_ends_in(column, each.endings)} THEN {literal(container_rules(each, limits))}"
+        f"WHEN {is_named_like(column, each)} THEN {literal(container_rules(each, limits))}"
         for each in CONTAINERS
     )
     return f"coalesce(decided_by = CASE {cases} END, false)"

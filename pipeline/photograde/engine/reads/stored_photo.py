@@ -2,8 +2,9 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from photograde.containers import container_of
 from photograde.containers.base import DAMAGE, MemberRange, ReadError
@@ -41,6 +42,7 @@ class StoredPhoto(NamedTuple):
 STORED_COLUMNS = ", ".join(f'"{name}"' for name in StoredPhoto._fields)
 # The order in which photos are cheapest to read.
 STORED_ORDER = 'coalesce(shard, path), "offset", path'
+Item = TypeVar("Item")
 Read = tuple[StoredPhoto, bytes | Exception]
 
 
@@ -57,7 +59,7 @@ def in_batches(photos: Iterable[StoredPhoto], count: int) -> Iterator[list[Store
 
 
 def read_many(source: Source, photos: Sequence[StoredPhoto], threads: int = 0) -> Iterator[Read]:
-    """Each photo with its bytes, or with what `Stored.read` would raise.
+    """Each photo with its bytes, or with what `StoredPhoto.read` would raise.
 
     Loose files come first and in order, on `threads`. Then each container is opened once.
     """
@@ -76,7 +78,8 @@ def read_many(source: Source, photos: Sequence[StoredPhoto], threads: int = 0) -
         for photo in together:
             at.setdefault(MemberRange(photo.offset or 0, photo.size), []).append(photo)
         places = sorted(at)
-        for place, data in zip(places, _read_members(source, container, places), strict=True):
+        found = or_errors(_members(source, from_stored(container), places), len(places))
+        for place, data in zip(places, found, strict=True):
             yield from ((photo, data) for photo in at[place])
 
 
@@ -91,26 +94,30 @@ def read_unchanged(
             yield photo, None
 
 
-def _read_members(
-    source: Source, container: str, places: list[MemberRange]
-) -> Iterator[bytes | Exception]:
-    left = len(places)
+def or_errors(items: Iterator[Item], count: int) -> Iterator[Item | Exception]:
+    """`count` items. An error that ends them early stands for each of the rest."""
     try:
-        # Whatever its version is now: the photo's digest says whether it has changed.
-        head = source.read(path := from_stored(container), 1)
-        for data in _members(source, Listed(path, head.size, head.version), places):
-            left -= 1
-            yield data
+        for item in items:
+            count -= 1
+            yield item
     except Exception as error:  # Each file system has its own types of error.
-        yield from [error] * left
+        yield from [error] * count
 
 
-def _members(
-    source: Source, file: Listed, places: list[MemberRange]
-) -> Iterator[bytes | ImageError]:
+@contextmanager
+def reading_container() -> Iterator[None]:
+    """Raises what reading a loose file would: the file system's error, or `ImageError`."""
     try:
-        yield from container_of(file.path).read(SourceFile.of(source, file), places)
+        yield
     except ReadError as error:
         raise error.__cause__ or error from None
     except DAMAGE as error:
-        raise ImageError(Status.CORRUPT, f"{file.path} cannot be read: {error}") from None
+        raise ImageError(Status.CORRUPT, f"its container is damaged: {error}") from None
+
+
+def _members(source: Source, path: str, places: list[MemberRange]) -> Iterator[bytes | ImageError]:
+    # Whatever its version is now: the photo's digest says whether it has changed.
+    head = source.read(path, 1)
+    file = SourceFile.of(source, Listed(path, head.size, head.version))
+    with reading_container():
+        yield from container_of(path).read(file, places)

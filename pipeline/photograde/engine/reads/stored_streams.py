@@ -6,8 +6,8 @@ from functools import partial
 from itertools import groupby
 
 from photograde.containers import container_of
-from photograde.containers.base import DAMAGE, Content, MemberRange, NoContent, ReadError, fetching
-from photograde.engine.reads.stored_photo import StoredPhoto
+from photograde.containers.base import Content, MemberRange, fetching
+from photograde.engine.reads.stored_photo import StoredPhoto, or_errors, reading_container
 from photograde.errors import ImageError, Status
 from photograde.filesystems.names import from_stored
 from photograde.sources.base import PIECE_BYTES, EncodedError, Listed, ReplacedError, Source
@@ -37,9 +37,9 @@ def member_pieces(
     """Likewise, for members in `STORED_ORDER`. Each can be read until the next is asked for."""
     for _, together in groupby(photos, lambda each: (each.shard, each.version)):
         members = list(together)
-        for photo, content in zip(members, _contents(source, members), strict=True):
-            pieces = iter(partial(_next_piece, content), b"")
-            yield photo, _checked(pieces, photo.size, photo.sha256)
+        contents = or_errors(_contents(source, members), len(members))
+        for photo, content in zip(members, contents, strict=True):
+            yield photo, _checked(_pieces(content), photo.size, photo.sha256)
 
 
 def _checked(pieces: Iterator[bytes], size: int, sha256: bytes | None) -> Iterator[bytes]:
@@ -82,25 +82,15 @@ def _loose(source: Source, file: Listed, sha256: bytes | None) -> Iterator[bytes
 
 
 def _contents(source: Source, members: list[StoredPhoto]) -> Iterator[Content]:
-    left, path = len(members), from_stored(members[0].shard or "")
-    try:
-        has_digests = all(each.sha256 for each in members)
-        file = _current(source, path, None if has_digests else members[0].version)
-    except Exception as error:  # Each file system has its own types of error.
-        (unread := ReadError()).__cause__ = error
-        yield from [NoContent(unread)] * left
-        return
+    path, has_digests = from_stored(members[0].shard or ""), all(each.sha256 for each in members)
+    file = _current(source, path, None if has_digests else members[0].version)
     places = [MemberRange(each.offset or 0, each.size) for each in members]
-    try:
-        for content in container_of(path).open(SourceFile.of(source, file), places):
-            left -= 1
-            yield content
-    except (ReadError, ImageError, *DAMAGE) as error:
-        yield from [NoContent(error)] * left
+    with reading_container():
+        yield from container_of(path).open(SourceFile.of(source, file), places)
 
 
-def _next_piece(content: Content) -> bytes:
-    try:
-        return content.read(PIECE_BYTES)
-    except DAMAGE as error:
-        raise ImageError(Status.CORRUPT, f"its container is damaged: {error}") from None
+def _pieces(content: Content | Exception) -> Iterator[bytes]:
+    if isinstance(content, Exception):
+        raise content
+    with reading_container():
+        yield from iter(partial(content.read, PIECE_BYTES), b"")
