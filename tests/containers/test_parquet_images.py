@@ -29,6 +29,18 @@ def table_bytes(columns, **options):
     return file.getvalue()
 
 
+def test_a_long_value_is_fetched_past_its_start_only_when_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(parquet, "_EAGER_BYTES", 100)
+    file = container_file(tmp_path / "a.parquet", table_bytes({"image": PHOTOS[:3]}))
+    [part] = (kind := parquet.Parquet()).split(file)
+    read = [
+        m.content.read(60) + m.content.read(60) + m.content.read() for m in kind.members(file, part)
+    ]
+    assert read == PHOTOS[:3]
+    places = [MemberRange(row, len(PHOTOS[row])) for row in (0, 2)]
+    assert [each.read() for each in kind.open(file, places)] == [PHOTOS[0], PHOTOS[2]]
+
+
 def write(file, columns, **options):
     file.write_bytes(table_bytes(columns, **options))
     return file

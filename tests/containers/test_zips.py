@@ -7,10 +7,11 @@ import zlib
 
 import pytest
 
-from photograde.containers.base import DAMAGE, MemberRange
+from photograde.containers.base import DAMAGE, Cut, MemberRange, MemberVerdict
 from photograde.containers.zip import Zip
 from photograde.errors import ImageError
 from photograde.filesystems.location import Location
+from photograde.layouts.sidecars import orphans
 from tests.support.commands import call, call_json
 from tests.support.containers import container_file
 from tests.support.photos import crop, encode, photo_bytes, read_table, write_files
@@ -80,6 +81,14 @@ def test_names_in_each_encoding(tmp_path):
     data = zip_of((name, b"x") for name in ("ü.jpg", "cafX.jpg", "naXXve.jpg", info))
     data = data.replace(b"cafX", "café".encode("cp437")).replace(b"naXXve", "naïve".encode())
     assert list(contents(tmp_path, data)) == ["ü.jpg", "café.jpg", "naïve.jpg", "猫.jpg"]
+
+
+def test_a_dropped_photo_takes_only_its_own_sidecars(tmp_path):
+    names = [".jpg", "a.jpg", "a.txt", "b.jpg", "b.png", "b.txt", "LICENSE.md"]
+    file, out = opened(tmp_path, zip_of((name, b"x") for name in names)), io.BytesIO()
+    verdicts = {m.offset: MemberVerdict(m.name == "b.png", m.name, None) for m in members(file)}
+    Zip().rewrite(file, Cut(verdicts, orphans), out)
+    assert zipfile.ZipFile(out).namelist() == ["b.png", "b.txt", "LICENSE.md"]
 
 
 def test_a_name_that_is_repeated_in_another_part(tmp_path):

@@ -6,6 +6,7 @@ import pytest
 
 import photograde
 from photograde.images import damage
+from tests.containers.test_parquet_images import table_bytes
 from tests.support.photos import crop, encode, photo_bytes, read_table, tar_of, write_files
 
 pytestmark = pytest.mark.slow
@@ -81,6 +82,13 @@ def test_a_link_to_a_container_is_no_copy_of_it(tmp_path):
     folder = write_files(tmp_path / "in", {"b.tar": tar_of({"1.jpg": GOOD, "2.jpg": GOOD})})
     (folder / "a.tar").symlink_to("b.tar")
     assert set(dropped(folder, tmp_path, dedupe=True)) == {"a.tar/2.jpg", "b.tar/2.jpg"}
+
+
+@pytest.mark.slow
+def test_links_are_seen_when_an_image_column_is_chosen(tmp_path):
+    folder = write_files(tmp_path / "in", {"b.parquet": table_bytes({"image": [GOOD]})})
+    (folder / "a.parquet").symlink_to("b.parquet")
+    assert dropped(folder, tmp_path, dedupe=True, image_column="image") == {}
 
 
 def test_a_damaged_container_stays_while_it_holds_a_kept_photo(tmp_path):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from photograde.containers.parquet import Parquet
 from photograde.filesystems.location import Location
-from photograde.sources.base import Fetched, Listed, Source
+from photograde.sources.base import Fetched, Identity, Listed, Source
 from photograde.sources.bounds import MAX_BYTES
 
 COLUMN_MARK = " image-column="
@@ -26,6 +26,9 @@ class WithImageColumn(Source):
     @property
     def lists_by_name(self) -> bool:
         return self.inner.lists_by_name
+
+    def identify(self, path: str) -> Identity:
+        return self.inner.identify(path)
 
     def _version(self, path: str, version: str) -> str:
         is_table = path.lower().endswith(Parquet.endings)

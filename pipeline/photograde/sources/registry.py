@@ -1,5 +1,7 @@
 """The source for a folder, whichever file system it is on."""
 
+from collections.abc import Callable
+
 from photograde.filesystems.clouds import AZURE, GOOGLE
 from photograde.filesystems.location import Location
 from photograde.sources.azure import AzureSource
@@ -17,13 +19,15 @@ def web_source(location: Location) -> Source:
     return WebSource(location)
 
 
+# By protocol. Any other is read through fsspec's own methods.
+SOURCES: dict[str, Callable[[Location], Source]] = {
+    "file": FolderSource,
+    "s3": S3Source,
+    **dict.fromkeys(("http", "https"), web_source),
+    **dict.fromkeys(GOOGLE, GoogleSource),
+    **dict.fromkeys(AZURE, AzureSource),
+}
+
+
 def folder_source(location: Location) -> Source:
-    if location.is_local:
-        return FolderSource(location)
-    if location.protocol in ("http", "https"):
-        return web_source(location)
-    if location.protocol in GOOGLE:
-        return GoogleSource(location)
-    if location.protocol in AZURE:
-        return AzureSource(location)
-    return S3Source(location) if location.protocol == "s3" else RemoteSource(location)
+    return SOURCES.get(location.protocol, RemoteSource)(location)
