@@ -2,6 +2,7 @@
 
 Arrow cannot start within a row group, and holds a page several times over. Its writers put 1,024
 values in a page, whatever their size. So the usual encodings are read here, and the rest by Arrow.
+Small row groups go the same way, since Arrow takes three times as long over them.
 """
 
 import io
