@@ -26,7 +26,7 @@ from photograde.layouts.sidecars import orphans
 from photograde.models.files.archive import from_bytes
 from photograde.sources.folder import FolderSource
 from photograde.sources.source_file import SourceFile
-from photograde.tables.columns import Column, path_column
+from photograde.tables.columns import SoughtColumn, path_column
 from photograde.tables.numbers import read_numbers
 from photograde.tables.reader import open_table
 from photograde.tables.text import decode_text
@@ -116,7 +116,7 @@ def zip_archive(data):
 def table(data):
     decode_text(data)
     data = _zipped(data) if seeds.BETWEEN_MEMBERS in data else data
-    paths, scores = path_column(None), Column("scores", ("score mos",), "--score-column")
+    paths, scores = path_column(None), SoughtColumn("scores", ("score mos",), "--score-column")
     with tempfile.NamedTemporaryFile() as saved:
         saved.write(data)
         saved.flush()

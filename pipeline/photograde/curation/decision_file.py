@@ -8,14 +8,14 @@ from typing import NamedTuple, Self
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.tables.columns import Column, path_column
+from photograde.tables.columns import SoughtColumn, path_column
 from photograde.tables.reader import open_table
 from photograde.tables.rows import Row, Table, require_cells, text_of
 
 _COLUMNS = (
     replace(path_column(None), flag=None),
-    Column("decisions", ("decision decisions",)),
-    Column("digests", ("sha256 sha256sum sha256hex",)),
+    SoughtColumn("decisions", ("decision decisions",)),
+    SoughtColumn("digests", ("sha256 sha256sum sha256hex",)),
 )
 _KEEPS = {"keep": True, "reject": False}
 _DIGEST = re.compile(r"[0-9a-f]{64}")

@@ -20,7 +20,7 @@ from photograde.store.catalog import identifier
 from photograde.tables.writer import output_table, write_table
 
 
-class Outputs:
+class CutOutputs:
     def __init__(self, options: CurateOptions) -> None:
         self._options = options
         source, access = options.source, options.storage_options

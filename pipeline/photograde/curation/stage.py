@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager, nullcontext
 
 from photograde.curation.decisions import match_decisions
-from photograde.curation.outputs import Outputs
+from photograde.curation.outputs import CutOutputs
 from photograde.curation.summary import CurateSummary, summarise
 from photograde.curation.verdicts import apply_rules, decide, drop_matches
 from photograde.engine.run import Run, run_for
@@ -50,7 +50,7 @@ def curate(options: CurateOptions) -> CurateSummary:
     (1, {'drop_worst': 1})
     """
     scorer = _scorer_for(options)
-    outputs = Outputs(options)
+    outputs = CutOutputs(options)
     given = outputs.read_decisions()
     with run_for(options) as run:
         outputs.check(run, scorer.model.name, given)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from photograde.errors import PhotogradeError, Status
 from photograde.filesystems.location import Location
 from photograde.options.shared import LabelsFormat
-from photograde.tables.columns import Column, path_column
+from photograde.tables.columns import SoughtColumn, path_column
 from photograde.tables.numbers import read_numbers
 from photograde.tables.reader import open_table
 from photograde.tables.rows import Row, Table, names_a_photo, require_cells, text_of
@@ -27,12 +27,12 @@ _SCORE_NAMES = (
     "averagescore averagerating qualityscore mosscore dmosscore",
     "quality grade label stars mean moszscore",
 )
-_REFERENCE = Column(
+_REFERENCE = SoughtColumn(
     "references",
     ("reference", "ref refimg refimage refname refimgpath refpath referenceimage referencename"),
 )
-_DISTORTION = Column("distortions", ("distortion", "distortiontype disttype distype"))
-_STATUS = Column("statuses", ("status",))
+_DISTORTION = SoughtColumn("distortions", ("distortion", "distortiontype disttype distype"))
+_STATUS = SoughtColumn("statuses", ("status",))
 _UNSCORED = {status.value for status in Status} - {Status.OK.value}
 _DMOS = re.compile(r"(?<![a-z])dmos", re.IGNORECASE)
 _UNWRITABLE = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")
@@ -56,7 +56,7 @@ def read_labels(
 ) -> tuple[list[Label], bool]:
     """The labels, and whether lower is better. `folders` are where the photos may lie."""
     paths = path_column(layout.path_column)
-    scores = Column("scores", _SCORE_NAMES, "--score-column", layout.score_column)
+    scores = SoughtColumn("scores", _SCORE_NAMES, "--score-column", layout.score_column)
     with open_table(file, [paths, scores, _REFERENCE, _DISTORTION, _STATUS]) as table:
         rows = list(table.rows)
     path, score = _find_columns(file, table, rows, paths, scores)
@@ -84,7 +84,7 @@ def read_labels(
 
 
 def _find_columns(
-    file: Location, table: Table, rows: list[Row], paths: Column, scores: Column
+    file: Location, table: Table, rows: list[Row], paths: SoughtColumn, scores: SoughtColumn
 ) -> tuple[int, int]:
     if not table.has_header and len(table.header) == 2 and paths.given is scores.given is None:
         path = 0 if names_a_photo(rows[0].cells[0]) else 1

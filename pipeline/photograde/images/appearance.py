@@ -57,7 +57,7 @@ def to_picture(stored: StoredPixels, size: int | None) -> Picture:
     pixels = _upright_pixels(image, stored.orientation)
     if _is_blank(pixels):
         raise ImageError(Status.BLANK, "one flat colour", (width, height))
-    original = _Original(replace(stored, image=flat), size)
+    original = _StoredOriginal(replace(stored, image=flat), size)
     return Picture(pixels, width, height, original=original, note=stored.note)
 
 
@@ -74,7 +74,7 @@ def _unclipped_strip(file: FullSize, place: float, rows: int) -> Pixels:
 
 
 @dataclass
-class _Original:
+class _StoredOriginal:
     stored: StoredPixels
     size: int | None
     is_searched: bool = False

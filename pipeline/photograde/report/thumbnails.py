@@ -31,7 +31,7 @@ _BATCH_PHOTOS = 16
 
 
 @dataclass(frozen=True)
-class _Batch:
+class _ThumbnailBatch:
     source: Source
     side: int
     photos: list[StoredPhoto] = field(repr=False)
@@ -58,7 +58,9 @@ def make_thumbnails(
     run: Run, photos: Sequence[StoredPhoto], side: int
 ) -> Iterator[list[tuple[StoredPhoto, bytes]]]:
     """WebP files, a batch at a time, of those photos that can be fetched as they were scored."""
-    batches = (_Batch(run.source, side, batch) for batch in in_batches(photos, _BATCH_PHOTOS))
+    batches = (
+        _ThumbnailBatch(run.source, side, batch) for batch in in_batches(photos, _BATCH_PHOTOS)
+    )
     done = 0
     with Progress("Thumbnails", "photo", run.progress) as progress:
         for made in run.cluster.map(thumbnail_batch, batches):
@@ -66,7 +68,7 @@ def make_thumbnails(
             progress.update(done := done + len(made), len(photos))
 
 
-def thumbnail_batch(batch: _Batch) -> list[tuple[StoredPhoto, bytes | None]]:
+def thumbnail_batch(batch: _ThumbnailBatch) -> list[tuple[StoredPhoto, bytes | None]]:
     fetched = read_unchanged(batch.source, batch.photos, 0 if batch.source.folder.is_local else 4)
     return [
         (photo, _webp(data, from_stored(photo.path), batch.side) if data else None)

@@ -7,7 +7,7 @@ from itertools import islice
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.tables.columns import Column, path_column
+from photograde.tables.columns import SoughtColumn, path_column
 from photograde.tables.reader import open_table
 from photograde.tables.rows import Row, Table, names_a_photo, require_cells, text_of
 from photograde.tables.spelling import Speller
@@ -48,7 +48,7 @@ def _spelt(file: Location, written: Iterator[tuple[Row, str]]) -> Iterator[tuple
                 yield row, speller.spell(path)
 
 
-def _written(file: Location, table: Table, wanted: Column) -> Iterator[tuple[Row, str]]:
+def _written(file: Location, table: Table, wanted: SoughtColumn) -> Iterator[tuple[Row, str]]:
     index = None
     for row in table.rows:
         if index is None:

@@ -18,7 +18,7 @@ def fold(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Column:
+class SoughtColumn:
     meaning: str
     # Folded names, parted by spaces. A later group counts only if no earlier one is there.
     usual: tuple[str, ...]
@@ -57,7 +57,7 @@ class Column:
         return index
 
 
-def path_column(given: str | None) -> Column:
+def path_column(given: str | None) -> SoughtColumn:
     usual = (
         "path",
         "paths filepath imagepath imgpath photopath relativepath relpath fullpath fullname "
@@ -66,7 +66,7 @@ def path_column(given: str | None) -> Column:
         "distimg disimg distimage distortedimage disimgpath sourcefile",
         "name key",
     )
-    return Column("paths", usual, "--path-column", given)
+    return SoughtColumn("paths", usual, "--path-column", given)
 
 
 def _without_unit(name: str) -> str:

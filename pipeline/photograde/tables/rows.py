@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.tables.columns import Column
+from photograde.tables.columns import SoughtColumn
 from photograde.wording import counted
 
 log = logging.getLogger("photograde")
@@ -20,7 +20,7 @@ PHOTO_ENDING = r"\.(?:jpe?g|jfif|png|webp|tiff?|bmp|gif|avif|jp2|hei[cf])"
 _PHOTO = re.compile(rf"\S{PHOTO_ENDING}\W*$|^\W*[a-z][a-z\d]+://", re.IGNORECASE)
 _FILE_NAME = re.compile(r"[^\s/\\]*+[/\\]\S*+|.*\.[A-Za-z][A-Za-z\d]{1,3}")
 
-Wanted = Sequence[Column]
+Wanted = Sequence[SoughtColumn]
 
 
 class Row(NamedTuple):

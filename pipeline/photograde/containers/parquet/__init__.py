@@ -76,7 +76,7 @@ class Parquet(Container):
             name += EXTENSIONS.get(format_of(cell.data or b"") or "", "")
             # The stream goes on to the next cell, so the rest of a long value is fetched anew.
             yield Member(
-                name, cell.size, row, _Value(file, row, cell._replace(rest=None)), is_image=True
+                name, cell.size, row, _CellBytes(file, row, cell._replace(rest=None)), is_image=True
             )
 
     def read(
@@ -95,7 +95,7 @@ class Parquet(Container):
         # One at a time, since rows may share a value, and a stream serves only one of them.
         for row, _ in places:
             cell = _opened_cell(file, row)
-            yield NoContent(cell) if isinstance(cell, ImageError) else _Value(file, row, cell)
+            yield NoContent(cell) if isinstance(cell, ImageError) else _CellBytes(file, row, cell)
 
     def rewrite(self, file: ContainerFile, cut: Cut, out: IO[bytes]) -> Rewritten:
         try:
@@ -104,7 +104,7 @@ class Parquet(Container):
             raise ValueError(error) from None
 
 
-class _Value:
+class _CellBytes:
     """A cell's bytes, of which only the start need be at hand."""
 
     def __init__(self, file: ContainerFile, row: int, cell: Cell) -> None:

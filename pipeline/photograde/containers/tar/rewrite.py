@@ -29,7 +29,7 @@ def _key_and_field(name: str) -> tuple[str, str]:
 
 
 @dataclass
-class _Sample:
+class _PendingSample:
     key: str
     # Its members as they will be written, since the image may be the last of them.
     blocks: IO[bytes]
@@ -52,7 +52,7 @@ class _Sample:
 class _SampleWriter:
     def __init__(self, file: ContainerFile, cut: Cut, out: IO[bytes], spool: IO[bytes]) -> None:
         self._file, self._cut, self._out = file, cut, out
-        self._sample = _Sample("", spool)
+        self._sample = _PendingSample("", spool)
         keys: tuple[set[str], set[str]] = (set(), set())
         for verdict in cut.verdicts.values():
             keys[verdict.keep].add(_key_and_field(_REPEAT.sub("", verdict.name))[0])
@@ -108,7 +108,7 @@ class _SampleWriter:
             self.left.extend(each.name for each in others)
         sample.blocks.seek(0)
         sample.blocks.truncate()
-        self._sample = _Sample("", sample.blocks)
+        self._sample = _PendingSample("", sample.blocks)
 
 
 def rewrite_tar(file: ContainerFile, cut: Cut, out: IO[bytes]) -> Rewritten:

@@ -43,12 +43,12 @@ def read_jpeg(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
             raise corrupt("a stray marker interrupts the picture's data")
         raise truncated()
     orientation = orientation_in(layout.exif, layout.xmp)
-    full_size = _FullSize(layout) if factor > 1 else None
+    full_size = _FullSizeJpeg(layout) if factor > 1 else None
     return StoredPixels(image, layout.size, orientation, layout.profile, full_size)
 
 
 @dataclass(frozen=True)
-class _FullSize:
+class _FullSizeJpeg:
     layout: JpegLayout
 
     def whole(self) -> Raster:

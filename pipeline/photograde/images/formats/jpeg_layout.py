@@ -48,7 +48,7 @@ _MOST_SCANS = 500
 _MOST_REPAIRS = 100
 
 
-class _Segment(NamedTuple):
+class _MarkerSegment(NamedTuple):
     marker: int
     content: bytes
     # Only a scan has these: its coded data, the marker after it, and the restart markers in it.
@@ -153,7 +153,7 @@ def _read_metadata(layout: JpegLayout, marker: int, body: bytes) -> bool:
     return (marker, body[:5]) in ((0xE0, b"JFIF\0"), (0xEE, b"Adobe"))
 
 
-def segments(data: bytes) -> Iterator[_Segment]:
+def segments(data: bytes) -> Iterator[_MarkerSegment]:
     at, repairs = 2, 0
     while match := _MARKER.search(data, at):
         start = match.start()
@@ -176,17 +176,17 @@ def segments(data: bytes) -> Iterator[_Segment]:
             if not landmark:
                 return
             if marker in (0xE1, 0xE2):
-                yield _Segment(marker, data[start : landmark.start()])
+                yield _MarkerSegment(marker, data[start : landmark.start()])
             at = landmark.start()
         elif at > len(data):
             return
         elif marker == _SCAN:
             end, restarts = _end_of_scan(data, at)
             after = data[end + 1] if end < len(data) else None
-            yield _Segment(marker, data[start:at], memoryview(data)[at:end], after, restarts)
+            yield _MarkerSegment(marker, data[start:at], memoryview(data)[at:end], after, restarts)
             at = end
         else:
-            yield _Segment(marker, data[start:at])
+            yield _MarkerSegment(marker, data[start:at])
 
 
 def _end_of_scan(data: bytes, start: int) -> tuple[int, int]:
