@@ -1,8 +1,10 @@
+import hashlib
 import json
 import subprocess
 import sys
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
 import photograde
@@ -49,3 +51,25 @@ def test_a_damaged_file_is_an_error_and_never_a_fill_value(photos, tmp_path, pat
         data[len(data) // 2] ^= 1
         file.write_bytes(data)
     assert "The store is damaged" in refusal("score", photos, "--store", store)
+
+
+def test_segments_are_read_and_merged_by_column_name(photos, tmp_path):
+    store, options = tmp_path / "store", {"store": tmp_path / "store", "refresh": False}
+    call("extract", photos, "--store", store)
+    # As another release might write it: in another order, one column short and one over.
+    [file, *_] = store.rglob("manifest.parquet")
+    table, digest = pq.read_table(file), hashlib.sha256(file.read_bytes()).hexdigest()
+    odd = table.select(table.column_names[::-1]).drop_columns("width")
+    pq.write_table(odd.append_column("later", table["path"]), file)
+    for commit in (store / "commits").iterdir():
+        changed = hashlib.sha256(file.read_bytes()).hexdigest()
+        commit.write_text(commit.read_text().replace(digest, changed))
+    call("extract", write_files(photos, photo_bytes(1, 7)), "--store", store)
+    before = photograde.load_scores(photos, **options)
+    assert set(before["path"][before["width"].isna()]) == set(table["path"].to_pylist())
+    assert before["height"].eq(128).all()
+    call("store", "verify", store)
+    call("store", "compact", store, "--grace", "0")
+    assert photograde.load_scores(photos, **options).equals(before)
+    [merged] = store.rglob("manifest.parquet")
+    assert pq.read_table(merged)["later"].drop_null().to_pylist() == table["path"].to_pylist()

@@ -14,9 +14,8 @@ from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location, place_beside
 from photograde.options.calls import CurateOptions
-from photograde.stages.score import Scoring, with_carried
+from photograde.stages.score import Scoring
 from photograde.stages.shortfalls import Shortfall, short_of
-from photograde.store.catalog import identifier
 from photograde.tables.writer import output_table, write_table
 
 
@@ -83,11 +82,7 @@ class CutOutputs:
 
 
 def _write(run: Run, decided: Decided, scoring: Scoring, table: Location, only: str) -> None:
-    own = scoring.carried.columns[1:] if scoring.carried else []
-    columns = [identifier(name) for name in scoring.results.columns if name not in own]
-    # The contract's seven columns lead.
-    columns[7:7] = ["keep", "reason", "duplicate_of"]
-    columns.append("match")
-    ours = f"(SELECT {', '.join(columns)} FROM {decided} WHERE {only})"
-    rows = run.catalog.db.sql(f"{with_carried(ours, scoring.carried)} ORDER BY path")
+    columns = scoring.columns.with_fixed("keep", "reason", "duplicate_of", before="direction")
+    query = columns.with_fixed("match").query(f"(FROM {decided} WHERE {only})")
+    rows = run.catalog.db.sql(f"FROM ({query}) ORDER BY path")
     write_table(rows, table, run.scratch)

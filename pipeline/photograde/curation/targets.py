@@ -168,7 +168,7 @@ class SourceGuard:
                 return Location("file", path)
             return folder / path.removeprefix("./")
 
-        paths = names_in(run, "SELECT path FROM listing")
+        paths = names_in(run, f"SELECT path FROM {run.listing}")
         self._files.add(self._real(located(path)) for path in paths if not is_on_the_web(path))
 
 

@@ -133,7 +133,7 @@ def _judge_each(scoring: Scoring, rules: Rules, aliases: Aliases, people: Overru
     where = ""
     if rules.where is not None:
         where = f"""WHEN path NOT IN (
-            SELECT coalesce(main_path, path) FROM {matching(scoring.results, rules.where)}
+            SELECT coalesce(main_path, path) FROM {matching(scoring, rules.where)}
             LEFT JOIN {aliases} USING (path)
         ) THEN 'where'"""
     worse = "<" if higher_is_better else ">"

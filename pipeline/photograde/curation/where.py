@@ -2,15 +2,15 @@
 
 import duckdb
 
-from photograde.engine.relations import Results
 from photograde.errors import PhotogradeError
+from photograde.stages.score import Scoring
 from photograde.store.relation import Relation
 
 
-def matching(results: Results, expression: str) -> Relation:
+def matching(scoring: Scoring, expression: str) -> Relation:
     """The rows for which a user's expression holds. It may read the columns and nothing else."""
-    db, columns = results.db, results.columns
-    rows = db.view(results.name).set_alias("results")
+    db = scoring.results.db
+    rows = db.view(scoring.results.name).set_alias("results")
     try:
         condition = duckdb.SQLExpression(expression)
         query = f"SELECT {condition}"
@@ -23,6 +23,6 @@ def matching(results: Results, expression: str) -> Relation:
     except duckdb.Error as error:
         raise PhotogradeError(
             f'--where cannot be used: {str(error).splitlines()[0]}\nWrite it like "width >= 800 '
-            f"and path not like 'old/%'\", with text in single quotes, over: {', '.join(columns)}. "
+            f"and path not like 'old/%'\", with text in single quotes, over: {scoring.columns}. "
             "--columns adds those of a list or a Parquet file."
         ) from None

@@ -194,7 +194,7 @@ class Dispatcher:
     def _batch(self, objects: list[Wanted]) -> Batch:
         self._sent += len(objects)
         self._sent_bytes += sum(each.size for each in objects)
-        return Batch(self._run_id, self._run.source, self._views, self._run.limits, objects)
+        return Batch(self._run_id, self._run.source, self._plan.needs, self._run.limits, objects)
 
     def _unsplit(self, container: Wanted) -> Split | None:
         """While there is plenty for every thread, a tar file is not worth a pass to split it."""

@@ -12,6 +12,7 @@ from photograde.engine.planning.open_containers import PartJob
 from photograde.engine.reads.containers import Split, Unpacking, read_part, read_whole, split
 from photograde.engine.reads.objects import Batch, fetch_all
 from photograde.features.view import View
+from photograde.measuring.columns import Need
 from photograde.measuring.entry import Entry
 from photograde.measuring.measurement import (
     PICTURES_AT_ONCE,
@@ -30,20 +31,20 @@ class Extracted:
     fault: Entry | None = None
 
 
-def extract_batch(needs: WorkerRequirements, batch: Batch) -> Extracted:
-    needs.check()
-    return Extracted(Rows.of(_measure(fetch_all(batch), batch.views)), len(batch.objects))
+def extract_batch(required: WorkerRequirements, batch: Batch) -> Extracted:
+    required.check()
+    return Extracted(Rows.of(_measure(fetch_all(batch), batch.needs)), len(batch.objects))
 
 
-def split_container(needs: WorkerRequirements, batch: Batch) -> Split:
-    needs.check()
+def split_container(required: WorkerRequirements, batch: Batch) -> Split:
+    required.check()
     return split(batch)
 
 
-def extract_part(needs: WorkerRequirements, job: PartJob) -> Extracted:
-    needs.check()
+def extract_part(required: WorkerRequirements, job: PartJob) -> Extracted:
+    required.check()
     unpacking = Unpacking(job.batch, job.part)
-    found = _measure(unpacking, job.batch.views)
+    found = _measure(unpacking, job.batch.needs)
     photos = len(found)
     fault = unpacking.fault
     if any(entry.decided_by is None for each in found for entry in each.entries):
@@ -56,7 +57,7 @@ def extract_part(needs: WorkerRequirements, job: PartJob) -> Extracted:
     return Extracted(Rows.of(found), photos, fault)
 
 
-def _measure(read: Iterable[Specimen | Entry], views: tuple[View, ...]) -> list[Measurement]:
+def _measure(read: Iterable[Specimen | Entry], needs: tuple[Need, ...]) -> list[Measurement]:
     found: list[Measurement] = []
 
     def photos() -> Iterator[Specimen]:
@@ -70,6 +71,7 @@ def _measure(read: Iterable[Specimen | Entry], views: tuple[View, ...]) -> list[
         get_worker().log_event(LOG_TOPIC, text)
 
     waiting: list[Measurement] = []
+    views = [need for need in needs if isinstance(need, View)]
     for measurement in measure_in_pool(photos(), views, tell):
         found.append(measurement)
         if measurement.deferred:

@@ -7,7 +7,18 @@ their stored form throughout.
 from dataclasses import dataclass
 from typing import ClassVar
 
+import pyarrow as pa
+
+from photograde.measuring.entry import PHOTO_COLUMNS
 from photograde.store.relation import Relation
+
+
+class Listing(Relation):
+    """A row for each object that may hold a photo, chosen or not."""
+
+    SCHEMA = pa.schema({"path": "string", "size": "int64", "version": "string", "draw": "float64"})
+    COLUMNS = tuple(SCHEMA.names)
+    KIND = "VIEW"
 
 
 class Photos(Relation):
@@ -16,10 +27,7 @@ class Photos(Relation):
     If it is "ok", `id_0`, `id_1` and so on locate its features for each view, and `id_0` names it.
     """
 
-    COLUMNS: ClassVar[tuple[str, ...]] = (
-        *("path", "version", "size", "status", "detail", "width", "height"),
-        *("sha256", "phash", "shard", "offset", "id", "id_0"),
-    )
+    COLUMNS: ClassVar[tuple[str, ...]] = (*PHOTO_COLUMNS, "id", "id_0")
 
 
 class Scored(Photos):
@@ -30,7 +38,7 @@ class Scored(Photos):
 
 
 class Results(Relation):
-    """The table that users get: these columns first, and then the scorer's and the source's."""
+    """The table that users get: these columns first, and then as `TableColumns` says."""
 
     COLUMNS = ("path", "status", "score", "width", "height", "flags", "detail", "direction")
     KIND = "VIEW"

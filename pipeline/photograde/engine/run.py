@@ -8,13 +8,16 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import duckdb
 import platformdirs
+import pyarrow.parquet as pq
 
 from photograde.engine.cluster.connection import Cluster
 from photograde.engine.cluster.requirements import WorkerRequirements
+from photograde.engine.relations import Listing
 from photograde.engine.settings import Running
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.features.plugins import MissingSetError, what_to_install
@@ -29,7 +32,7 @@ from photograde.sources import open_source
 from photograde.sources.base import Source
 from photograde.sources.bounds import read_seconds
 from photograde.sources.selection import Selection
-from photograde.store.catalog import MEMORY_VARIABLE, Catalog
+from photograde.store.catalog import MEMORY_VARIABLE, Catalog, parquet_folder
 from photograde.store.log import HEADER, Store
 from photograde.tables.text import has_raw_bytes
 
@@ -50,6 +53,17 @@ class Run:
     progress: bool
     # How many photos may be unavailable in a run that counts as complete: a count, or a share.
     max_unavailable: float = 0
+
+    @property
+    def listing_folder(self) -> Path:
+        return self.scratch / "listing"
+
+    @cached_property
+    def listing(self) -> Listing:
+        """It shows the pages that a `Plan` writes to `listing_folder`."""
+        self.listing_folder.mkdir()
+        pq.write_table(Listing.SCHEMA.empty_table(), self.listing_folder / "empty.parquet")
+        return Listing.create(self.catalog.db, f"FROM {parquet_folder(self.listing_folder)}")
 
     def needs(self, *more: Location) -> WorkerRequirements:
         return WorkerRequirements.of(self.source.folder, self.store.location / HEADER, *more)

@@ -58,7 +58,7 @@ def store_info(place: Place, options: Options | None) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "photos": sum(count for _, count in statuses),
         "statuses": dict(statuses),
-        "features": dict(stacks),
+        "features": {key: count for key, count in stacks if key in store.stack_keys},
         "segments": len(store.segments),
         "rows": sum(segment.rows for segment in store.segments),
         "bytes": sum(size for size, _ in files.values()),

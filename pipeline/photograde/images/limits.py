@@ -6,9 +6,7 @@ from functools import cache
 from importlib.util import find_spec
 
 from photograde.errors import ImageError, Status
-
-# Raise this when a fix could change a status: stores then look at those files again.
-_RULES_VERSION = 3
+from photograde.images.revisions import REVISIONS
 
 
 @cache
@@ -35,7 +33,7 @@ class Limits:
 
     def decided_by(self, status: Status) -> str:
         """What a status rests on besides the file. It is kept for as long as this is the same."""
-        rules = f"rules={_RULES_VERSION}"
+        rules = f"rules={REVISIONS[-1].number}"
         if status is Status.TOO_LARGE:
             return f"{rules} max_pixels={self.max_pixels} max_bytes={self.max_bytes}"
         if status is Status.UNSUPPORTED:

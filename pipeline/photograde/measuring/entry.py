@@ -1,13 +1,18 @@
-"""One thing that was learnt about one version of one object."""
+"""One thing that was learnt about one version of one object, and so the manifest's columns."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 from photograde.errors import PASSING_STATUSES, ImageError, IncompleteError, Status
 from photograde.images.limits import Limits
+from photograde.measuring.columns import Column, Probe
 
 # Statuses that the manifest needs and no table shows.
 DELETED = "deleted"
 NOT_AN_IMAGE = "skipped"
+# The file was read only for a probe, and its other entries give its status.
+PROBED = "probed"
 # Stores call a container a shard, here and in the column of that name.
 CONTAINER = "shard"
 # The detail for what a list names and is not there. Running again would not help.
@@ -24,22 +29,25 @@ class OverBudgetError(ImageError):
 
 @dataclass(frozen=True)
 class Entry:
-    path: str
-    version: str
-    size: int
-    status: str
-    # The stacks that this status speaks for. If it is "ok", each holds the photo's features.
-    stacks: tuple[str, ...] = ()
-    detail: str | None = None
-    # What the status rests on. Without it, the next run tries a failure again.
-    decided_by: str | None = None
-    width: int | None = None
-    height: int | None = None
-    sha256: bytes | None = None
-    phash: int | None = None
-    # For a photo inside a container: that file's path, and the member's offset in it.
-    shard: str | None = None
-    offset: int | None = None
+    """Each field declares a column. A new one goes last, and is null in earlier segments."""
+
+    path: Annotated[str, Column("string", "relative to the source", shown=True)]
+    version: Annotated[str, Column("string", "the ETag, or size and time, of what was read")]
+    size: Annotated[int, Column("int64", "in bytes")]
+    status: Annotated[str, Column("string", "ok, or why there is no score", shown=True)]
+    stacks: Annotated[
+        tuple[str, ...], Column("list<string>", "the views and probes that the status speaks for")
+    ] = ()
+    detail: Annotated[str | None, Column("string", "the cause of a status", shown=True)] = None
+    decided_by: Annotated[
+        str | None, Column("string", "what the status rests on; null if it is to be tried again")
+    ] = None
+    width: Annotated[int | None, Column("int32", "as displayed", shown=True)] = None
+    height: Annotated[int | None, Column("int32", "as displayed", shown=True)] = None
+    sha256: Annotated[bytes | None, Column("binary", "the digest of the file")] = None
+    phash: Annotated[int | None, Column("uint64", "the perceptual hash")] = None
+    shard: Annotated[str | None, Column("string", "the container that holds the photo")] = None
+    offset: Annotated[int | None, Column("int64", "the photo's place in its container")] = None
 
     def failed(self, error: ImageError, limits: Limits) -> "Entry":
         width, height = error.dimensions or (self.width, self.height)
@@ -60,3 +68,23 @@ class Entry:
         if self.status != Status.OK:
             dimensions = (self.width, self.height) if self.width and self.height else None
             raise ImageError(Status(self.status), self.detail or "", dimensions)
+
+
+COLUMNS: dict[str, Column] = {
+    name: hint.__metadata__[0] for name, hint in Entry.__annotations__.items()
+}
+PROBES = tuple(dict.fromkeys(each.probe for each in COLUMNS.values() if each.probe))
+# What a run gets for every photo. The two that are left out speak only of an entry.
+PHOTO_COLUMNS = tuple(
+    name
+    for name, each in COLUMNS.items()
+    if not each.probe and name not in ("stacks", "decided_by")
+)
+
+
+def shown_columns(asked: Collection[Probe] = ()) -> list[str]:
+    return [
+        name
+        for name, each in COLUMNS.items()
+        if (each.probe in asked if each.probe else each.shown)
+    ]

@@ -15,7 +15,8 @@ from photograde.images.inputs import ImageLike, NamedBytes, load
 from photograde.images.limits import DEFAULT_LIMITS, Limits
 from photograde.images.picture import Picture
 from photograde.images.proof import BrokenDecoderError, known_file, prove
-from photograde.measuring.entry import Entry
+from photograde.measuring.columns import Need, Probe
+from photograde.measuring.entry import PROBED, Entry
 
 # How the detail starts if the fault is not the file's.
 NOT_MEASURED = "not measured, through no fault of the file: "
@@ -27,7 +28,7 @@ class Specimen:
     """A photo to measure, and what is known of it so far."""
 
     entry: Entry
-    views: tuple[View, ...]
+    needs: tuple[Need, ...]
     limits: Limits
     image: ImageLike | NamedBytes = field(repr=False)
     # Only a photo that a store will keep gets fingerprints. Its `image` is its file's bytes.
@@ -147,9 +148,15 @@ def _measure(photo: Specimen, decoder: Decoder) -> Measurement:
     # The entry's columns, by name.
     values: dict[str, Any] = {"sha256": hashlib.sha256(photo.data).digest()} if is_stored else {}
     notes = [photo.entry.detail]
+    views = [need for need in photo.needs if isinstance(need, View)]
+    probes = [need for need in photo.needs if isinstance(need, Probe)]
+    for read in filter(None, (probe.read for probe in probes)):
+        with decoder.watched():
+            values.update(read(photo.data))
+    probed = tuple(probe.key for probe in probes)
 
-    def fail(error: ImageError, views: list[View]) -> None:
-        entry = replace(photo.entry, **values, stacks=tuple(view.key for view in views))
+    def fail(error: ImageError, failed: list[View]) -> None:
+        entry = replace(photo.entry, **values, stacks=(*(view.key for view in failed), *probed))
         found.entries.append(entry.failed(error, photo.limits))
 
     def use(picture: Picture) -> None:
@@ -172,8 +179,8 @@ def _measure(photo: Specimen, decoder: Decoder) -> Measurement:
             except ImageError as error:
                 fail(error, [view])
 
-    for size in dict.fromkeys(view.size for view in photo.views):
-        alike = [view for view in photo.views if view.size == size]
+    for size in dict.fromkeys(view.size for view in views):
+        alike = [view for view in views if view.size == size]
         try:
             decoder.lend(photo, alike, use)
         except ImageError as error:
@@ -182,9 +189,11 @@ def _measure(photo: Specimen, decoder: Decoder) -> Measurement:
             fail(error, alike)
         if found.entries and not is_stored:
             break
-    if not (keys := tuple(view.key for view in (*found.stacks, *found.deferred) if view != SKETCH)):
+    keys = [view.key for view in (*found.stacks, *found.deferred) if view != SKETCH]
+    if views and not keys:
         return Measurement(found.entries)
+    values["status"] = Status.OK.value if views else PROBED
     values["detail"] = "; ".join(filter(None, dict.fromkeys(notes))) or None
     rules = photo.limits.decided_by(Status.OK)
-    found.entries.append(replace(photo.entry, **values, stacks=keys, decided_by=rules))
+    found.entries.append(replace(photo.entry, **values, stacks=(*keys, *probed), decided_by=rules))
     return found

@@ -16,6 +16,7 @@ from photograde.filesystems.location import Location, Options, Place
 from photograde.filesystems.model_files import open_model
 from photograde.images.inputs import ImageLike
 from photograde.images.limits import DEFAULT_LIMITS, Limits
+from photograde.measuring.entry import COLUMNS, shown_columns
 from photograde.measuring.measurement import PICTURES_AT_ONCE, Measurement, measure_deferred
 from photograde.models.flags.thresholds import Thresholds
 from photograde.models.library import bundled_names
@@ -28,7 +29,7 @@ from photograde.sources.registry import folder_source
 
 _STACKS_AT_ONCE = 256
 _MODELS_KEPT = 8
-_FACTS = {"status": "str", "detail": "str", "width": "Int32", "height": "Int32"}
+_PANDAS_TYPES = {"string": "str", "int32": "Int32", "int64": "Int64", "bool": "boolean"}
 _FIRST_COLUMNS = ("status", "score", "flags", "detail", "width", "height")
 
 # By each file's URL, size and version.
@@ -148,9 +149,10 @@ def _rows(scorer: Scorer, batch: dict[int, Measurement]) -> pd.DataFrame:
     positions = np.array(list(batch), np.int64)
     columns = dict(scores.reindex(positions).items())
     columns["flags"] = pd.Series(columns.get("flags"), positions, "str")
-    for name, kind in _FACTS.items():
+    for name in (name for name in shown_columns() if name != "path"):
+        kind = COLUMNS[name].type
         values = [getattr(each.entry, name) for each in batch.values()]
-        columns[name] = pd.Series(values, positions, kind)
+        columns[name] = pd.Series(values, positions, _PANDAS_TYPES.get(kind, kind))
     return pd.DataFrame(dict.fromkeys(_FIRST_COLUMNS) | columns)
 
 

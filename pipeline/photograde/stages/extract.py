@@ -18,6 +18,7 @@ from photograde.engine.run import Run, run_for
 from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
 from photograde.features.view import SizeOption, View, choose_views
 from photograde.images.decoder import HEIF_MISSING, RAW_MISSING
+from photograde.measuring.columns import Probe
 from photograde.measuring.entry import CONTAINER, DELETED, MISSING, NOT_AN_IMAGE
 from photograde.measuring.measurement import NOT_MEASURED
 from photograde.models.library import bundled_model
@@ -76,30 +77,34 @@ def views_for(features: str | Sequence[str] | None, size: SizeOption) -> tuple[V
     return views if size is None else choose_views([view.name for view in views], size)
 
 
-def open_photos(run: Run, views: tuple[View, ...], refresh: bool) -> Extraction:
+def open_photos(
+    run: Run, views: tuple[View, ...], refresh: bool, probes: Sequence[Probe] = ()
+) -> Extraction:
     """Like `update_store`; but without `refresh`, the source is not looked at."""
     if refresh:
-        return update_store(run, views)
+        return update_store(run, views, probes)
     if not run.catalog.has_entries:
         raise PhotogradeError(f"The store {run.store.location} is empty. Leave out --no-refresh.")
     fresh = Relation.create(run.catalog.db, "SELECT '' AS path LIMIT 0")
-    plan = Plan(run, views)
+    plan = Plan(run, views, probes)
     if run.selection.is_everything and run.only is None:
         return _summarise(run, views, plan, "", fresh)
     plan.list_the_store()
     return _summarise(run, views, plan, _only_chosen(plan), fresh)
 
 
-def update_store(run: Run, views: tuple[View, ...]) -> Extraction:
+def update_store(run: Run, views: tuple[View, ...], probes: Sequence[Probe] = ()) -> Extraction:
     """Extracts what is missing."""
     announce_rereading(run, views)
-    plan = Plan(run, views)
+    plan = Plan(run, views, probes)
     dispatcher = Dispatcher(run, views, plan)
     dispatcher.drain()
     catalog, db = run.catalog, run.catalog.db
     catalog.refresh()
     written = Relation.create(db, pa.table({"segment": pa.array(dispatcher.written, pa.string())}))
-    fresh = Relation.create(db, f"SELECT path FROM entries SEMI JOIN {written} USING (segment)")
+    fresh = Relation.create(
+        db, f"SELECT path FROM {catalog.entries} SEMI JOIN {written} USING (segment)"
+    )
     if run.store.exists:
         # A long run's segments may have been compacted, and other runs' work is welcome.
         run.store.refresh()
@@ -122,7 +127,7 @@ def _summarise(
 ) -> Extraction:
     """`fresh` has the paths that this run read."""
     db = run.catalog.db
-    with run.catalog.photos(views) as stored:
+    with run.catalog.photos(views, plan.asked) as stored:
         query = f"FROM {stored} AS photo {join} WHERE status NOT IN ('{DELETED}', '{CONTAINER}')"
         photos = Photos.create(db, query)
     counts = db.execute(f"""
@@ -162,10 +167,10 @@ def _summarise(
     return Extraction(short_of(summary, Shortfall.UNLISTED, plan.unseen_folders), photos)
 
 
-def plan_only(run: Run, views: tuple[View, ...]) -> ExtractSummary:
+def plan_only(run: Run, views: tuple[View, ...], probes: Sequence[Probe] = ()) -> ExtractSummary:
     """Reads no photo and writes nothing. A container, or an unknown file, counts as one."""
     announce_rereading(run, views)
-    plan = Plan(run, views)
+    plan = Plan(run, views, probes)
     plan.make(Path.unlink)
     [(listed,)] = run.catalog.db.execute(f"SELECT count(*) FROM {plan.chosen}").fetchall()
     if not listed:

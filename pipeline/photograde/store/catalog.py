@@ -5,7 +5,7 @@ import os
 import secrets
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,12 +15,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from photograde.errors import PhotogradeError
+from photograde.errors import PASSING_STATUSES, PhotogradeError
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.location import Location
+from photograde.measuring.columns import Probe
+from photograde.measuring.entry import COLUMNS, PHOTO_COLUMNS, PROBED
 from photograde.store.log import Store
 from photograde.store.manifest import MANIFEST_SCHEMA
+from photograde.store.relation import Relation
 from photograde.store.segments import Segment, read_manifest, read_stack
 
 # An entry's id is its segment's rank, shifted by this, plus its row: a later entry has a higher id.
@@ -100,8 +103,15 @@ class StackReader:
         return found
 
 
+class Entries(Relation):
+    """Every row of a store's manifests, with its `id`."""
+
+    COLUMNS = (*MANIFEST_SCHEMA.names, "id")
+    KIND = "VIEW"
+
+
 class Catalog:
-    """Keeps the view `entries` in step with a store: every manifest row, with its `id`."""
+    """A connection to DuckDB, and a store's `entries` as of the last `refresh`."""
 
     def __init__(self, store: Store, scratch: Path) -> None:
         self._store = store
@@ -120,14 +130,17 @@ class Catalog:
         self._names = [segment.name for segment in segments]
         for name in known.difference(self._names):
             (self._folder / f"{name}.parquet").unlink()
-        self.load("ranks", pa.table({"segment": pa.array(self._names, pa.string())}))
-        self.db.execute(f"""
-            CREATE OR REPLACE VIEW entries AS
-            SELECT manifests.*, (rank << {_ROW_BITS}) + "row" AS id
-            FROM {parquet_folder(self._folder)} AS manifests
-            JOIN (SELECT segment, row_number() OVER (ORDER BY segment) - 1 AS rank FROM ranks)
-            USING (segment)
-        """)
+        ranked = {"segment": pa.array(self._names, pa.string()), "rank": np.arange(len(segments))}
+        # By name, so a column that an earlier release did not write is null.
+        self.entries = Entries.create(
+            self.db,
+            f"""
+            SELECT {", ".join(map(identifier, MANIFEST_SCHEMA.names))},
+                (rank::BIGINT << {_ROW_BITS}) + "row" AS id
+            FROM {parquet_folder(self._folder, by_name=True)}
+            JOIN {Relation.create(self.db, pa.table(ranked))} USING (segment)
+        """,
+        )
 
     def write(self, query: str, file: Path) -> None:
         """Any thread may call this."""
@@ -158,11 +171,6 @@ class Catalog:
     def has_entries(self) -> bool:
         return bool(self._names)
 
-    def load(self, name: str, table: pa.Table) -> None:
-        self.db.register("incoming", table)
-        self.db.execute(f"CREATE OR REPLACE TABLE {name} AS FROM incoming")
-        self.db.unregister("incoming")
-
     def _fetch(self, segment: Segment) -> None:
         # A checked local copy: DuckDB would need a downloaded extension to read from a bucket.
         data = read_manifest(self._store.location, segment)
@@ -173,7 +181,7 @@ class Catalog:
         return StackReader(self._store.location, {rank: self._names[rank] for rank in ranks})
 
     @contextmanager
-    def latest(self, aggregates: dict[str, str], entries: str = "entries") -> Iterator[str]:
+    def latest(self, aggregates: dict[str, str], entries: str | None = None) -> Iterator[str]:
         """For each path: `version_hash`, `newest`, and aggregates over that version's entries.
 
         The aggregates should be numbers: DuckDB can then spill them to disk. A container's members
@@ -185,8 +193,9 @@ class Catalog:
             for name in ("version_hash", '"offset"', *aggregates)
         )
         each_version = f"""
-            SELECT path, hash(version) AS version_hash, "offset", max(id) AS newest {inner}
-            FROM {entries} GROUP BY path, version_hash, "offset"
+            SELECT path, hash(version) AS version_hash, "offset",
+                max(id) FILTER (status <> '{PROBED}') AS newest {inner}
+            FROM {entries or self.entries} GROUP BY path, version_hash, "offset"
         """
         with (
             self.step(each_version) as versions,
@@ -202,7 +211,8 @@ class Catalog:
         with (
             self.latest({}) as latest,
             self.step(f"""
-                SELECT entries.path, id, status, stacks, id = newest AS is_last FROM entries
+                SELECT entries.path, id, status, stacks, id = newest AS is_last
+                FROM {self.entries} AS entries
                 JOIN {latest} AS last ON entries.path = last.path AND hash(version) = version_hash
                     AND entries."offset" IS NOT DISTINCT FROM last."offset"
             """) as current,
@@ -210,10 +220,11 @@ class Catalog:
             yield current
 
     @contextmanager
-    def photos(self, views: Sequence[View]) -> Iterator[str]:
+    def photos(self, views: Sequence[View], probes: Sequence[Probe] = ()) -> Iterator[str]:
         """A row for each path: the entry that gives its status for these views, and where they are.
 
-        `id_0`, `id_1` and so on locate each view's features if the status is "ok".
+        `id_0`, `id_1` and so on locate each view's features if the status is "ok". The columns of
+        `probes` come from whichever entry last looked for them.
         """
         # Features that were stored before a file was found to be cut no longer count.
         aggregates = {"cut": "max(id) FILTER (status = 'truncated')"}
@@ -223,22 +234,33 @@ class Catalog:
             aggregates[f"id_{index}"] = f"max(id) FILTER ({speaks} AND status = 'ok')"
             aggregates[f"last_{index}"] = f"max(id) FILTER ({speaks})"
         indices = range(len(views))
-        ids = ", ".join(f"id_{i}" for i in indices)
-        usable = ", ".join(f"if(cut > whole, NULL, id_{i}) AS id_{i}" for i in indices)
-        failures = " ".join(f"WHEN id_{i} IS NULL THEN coalesce(last_{i}, newest)" for i in indices)
-        unmeasured = f"status = 'ok' AND ({' OR '.join(f'id_{i} IS NULL' for i in indices)})"
-        with (
-            self.latest(aggregates) as latest,
-            self.step(f"""
-                SELECT entries.* EXCLUDE (stacks, decided_by, segment, "row") REPLACE (
+        ids = [f"id_{i}" for i in indices]
+        located = [f"if(cut > whole, NULL, id_{i}) AS id_{i}" for i in indices]
+        failures = [f"WHEN id_{i} IS NULL THEN coalesce(last_{i}, newest)" for i in indices]
+        is_passing = f"status IN ({', '.join(map(literal, PASSING_STATUSES))})"
+        for i, probe in enumerate(probes):
+            looked = f"list_contains(stacks, {literal(probe.key)})"
+            aggregates[f"probe_{i}"] = f"max(id) FILTER ({looked} AND NOT {is_passing})"
+            aggregates[f"unread_{i}"] = f"max(id) FILTER ({looked})"
+            failures.append(f"WHEN probe_{i} IS NULL AND unread_{i} IS NOT NULL THEN unread_{i}")
+        probed = "".join(f", probe_{i}" for i in range(len(probes)))
+        unmeasured = f"status = 'ok' AND ({' OR '.join(f'{each} IS NULL' for each in ids)})"
+        with ExitStack() as steps:
+            latest = steps.enter_context(self.latest(aggregates))
+            query = f"""
+                SELECT * REPLACE (
                     CASE WHEN {unmeasured} THEN 'unavailable' ELSE status END AS status,
                     CASE WHEN {unmeasured} THEN 'not extracted yet' ELSE detail END AS detail
-                ), {ids}
-                FROM entries JOIN (
-                    SELECT CASE WHEN cut > whole THEN cut {failures} ELSE id_0 END AS speaker,
-                        {usable}
+                ) FROM (SELECT {", ".join(map(identifier, PHOTO_COLUMNS))}, id FROM {self.entries})
+                JOIN (
+                    SELECT CASE WHEN cut > whole THEN cut {" ".join(failures)} ELSE id_0 END AS id,
+                        {", ".join(located)} {probed}
                     FROM {latest}
-                ) ON entries.id = speaker
-            """) as photos,
-        ):
-            yield photos
+                ) USING (id)
+            """
+            for i, probe in enumerate(probes):
+                names = (identifier(name) for name, each in COLUMNS.items() if each.probe == probe)
+                values = f"(SELECT id AS probe_{i}, {', '.join(names)} FROM {self.entries})"
+                photos = steps.enter_context(self.step(query))
+                query = f"FROM {photos} LEFT JOIN {values} USING (probe_{i})"
+            yield steps.enter_context(self.step(query))

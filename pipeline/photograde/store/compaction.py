@@ -25,7 +25,8 @@ from photograde.filesystems.read_ahead import ahead
 from photograde.measuring.entry import DELETED
 from photograde.store.catalog import Catalog
 from photograde.store.log import Store
-from photograde.store.manifest import ENTRY_SCHEMA, Rows
+from photograde.store.manifest import Rows
+from photograde.store.relation import Relation
 from photograde.store.segments import (
     SEGMENT_BYTES,
     Map,
@@ -56,7 +57,7 @@ def merge_segments(merge: _Merge) -> Segment | None:
         segment, rows = part
         manifest = pq.read_table(pa.BufferReader(read_manifest(merge.store, segment)))
         stacks = {key: read_stack(merge.store, segment.name, key, rows) for key in segment.stacks}
-        return Rows(manifest.select(ENTRY_SCHEMA.names).take(rows), stacks)
+        return Rows(manifest.drop_columns(["segment", "row"]).take(rows), stacks)
 
     if not (parts := [part for part in merge.parts if len(part[1])]):
         return None
@@ -83,29 +84,31 @@ def merge(store: Store, catalog: Catalog, map_tasks: Map, only_small: bool = Fal
             UNION ALL SELECT id FROM {current} WHERE is_last
         """) as last_words,
         catalog.step(f"""
-            SELECT segment, "row" FROM entries SEMI JOIN {last_words} USING (id)
+            SELECT segment, "row" FROM {catalog.entries} SEMI JOIN {last_words} USING (id)
             WHERE {only_small} OR status <> '{DELETED}'
         """) as rows,
     ):
-        catalog.db.execute(f"CREATE OR REPLACE TABLE living AS FROM {rows} ORDER BY ALL")
-    counts = dict(
-        catalog.db.execute("SELECT segment, count(*) FROM living GROUP BY ALL").fetchall()
-    )
+        living = Relation.create(catalog.db, f"FROM {rows} ORDER BY ALL")
+    with living:
+        _rewrite(store, living, map_tasks, only_small)
+
+
+def _rewrite(store: Store, living: Relation, map_tasks: Map, only_small: bool) -> None:
+    counts = dict(living.rows(f"SELECT segment, count(*) FROM {living} GROUP BY ALL"))
     groups = [
         group
         for group in _neighbours(store.segments, counts)
         if len(group) > 1 or (not only_small and counts.get(group[0].name, 0) < group[0].rows)
     ]
 
-    def living(segment: Segment) -> NDArray[np.int32]:
-        query = 'SELECT "row" FROM living WHERE segment = ? ORDER BY "row"'
-        return np.asarray(catalog.db.execute(query, [segment.name]).fetchnumpy()["row"], np.int32)
+    def kept(segment: Segment) -> NDArray[np.int32]:
+        query = f'SELECT "row" FROM {living} WHERE segment = ? ORDER BY "row"'
+        return np.asarray(living.db.execute(query, [segment.name]).fetchnumpy()["row"], np.int32)
 
-    merges = (_Merge(store.location, [(each, living(each)) for each in group]) for group in groups)
+    merges = (_Merge(store.location, [(each, kept(each)) for each in group]) for group in groups)
     # Oldest first, so that no deletion goes before what it hides.
     for group, merged in zip(groups, map_tasks(merge_segments, merges), strict=True):
         store.commit(merged, replaces=[segment.name for segment in group])
-    catalog.db.execute("DROP TABLE living")
 
 
 def _neighbours(segments: list[Segment], counts: dict[str, int]) -> Iterator[list[Segment]]:

@@ -7,25 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from photograde.features.base import Stack
+from photograde.measuring.entry import COLUMNS
 from photograde.measuring.measurement import Measurement
 
-ENTRY_SCHEMA = pa.schema(
-    {
-        "path": pa.string(),
-        "version": pa.string(),
-        "size": pa.int64(),
-        "status": pa.string(),
-        "stacks": pa.list_(pa.string()),
-        "detail": pa.string(),
-        "decided_by": pa.string(),
-        "width": pa.int32(),
-        "height": pa.int32(),
-        "sha256": pa.binary(),
-        "phash": pa.uint64(),
-        "shard": pa.string(),
-        "offset": pa.int64(),
-    }
-)
+_LISTS = {"list<string>": pa.list_(pa.string())}
+ENTRY_SCHEMA = pa.schema({name: _LISTS.get(each.type, each.type) for name, each in COLUMNS.items()})
 # `row` is the entry's place along `image` in its segment's stacks.
 MANIFEST_SCHEMA = pa.schema([*ENTRY_SCHEMA, ("segment", pa.string()), ("row", pa.int32())])
 
@@ -51,7 +37,9 @@ class Rows:
 
     @classmethod
     def join(cls, parts: "list[Rows]") -> "Rows":
-        entries = pa.concat_tables(part.entries for part in parts)
+        """By name: a column that a part lacks is null, and one of a later release is kept."""
+        tables = [ENTRY_SCHEMA.empty_table(), *(part.entries for part in parts)]
+        entries = pa.concat_tables(tables, promote_options="default")
         stacks: dict[str, Stack] = {}
         start = 0
         for part in parts:

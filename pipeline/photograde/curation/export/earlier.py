@@ -93,7 +93,8 @@ def _replaceable(run: Run, plan: ExportPlan, stale: Relation) -> Relation:
     # A container that was mended, or has grown.
     db.execute(f"""
         INSERT INTO {replaceable} SELECT name FROM {stale} AS stale
-        JOIN entries AS old ON old.shard = stale.path AND old.version = stale.version
+        JOIN {run.catalog.entries} AS old
+            ON old.shard = stale.path AND old.version = stale.version
         LEFT JOIN (
             SELECT DISTINCT shard, sha256 FROM {decided} AS photo
             SEMI JOIN {at_hand} AS file ON file.path = shard AND file.version = photo.version

@@ -11,7 +11,7 @@ from photograde.curation.export.lists import exported_name
 from photograde.curation.listing import FileList
 from photograde.curation.short_names import ENDINGS, Room, safe_name
 from photograde.engine.outages import IS_UNJUDGED_SQL
-from photograde.engine.planning.stored_containers import IS_CONTAINER, is_named_like
+from photograde.engine.planning.rereading import IS_CONTAINER, is_named_like
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
@@ -195,7 +195,7 @@ def _add_tars_without_images(files: Relation, run: Run, beside: FileList) -> Non
     db, selection = run.catalog.db, run.selection
     tars = f"""
         SELECT path, version FROM {beside}
-        SEMI JOIN (FROM entries WHERE status = '{CONTAINER}' AND shard IS NULL)
+        SEMI JOIN (FROM {run.catalog.entries} WHERE status = '{CONTAINER}' AND shard IS NULL)
             USING (path, version)
         WHERE {_IS_TAR}
             AND path NOT IN (SELECT path FROM {files})
@@ -213,11 +213,11 @@ def without_images(run: Run, planned: Planned, beside: FileList) -> list[str]:
     if not run.store.exists:
         return []
     rows = planned.rows(f"""
-        SELECT path FROM entries
+        SELECT path FROM {run.catalog.entries}
         WHERE status = '{CONTAINER}' AND shard IS NULL AND path NOT IN (SELECT path FROM {planned})
             AND ({run.source.lists_by_name} OR path IN (SELECT path FROM {beside}))
             AND path NOT IN (
-                SELECT shard FROM entries
+                SELECT shard FROM {run.catalog.entries}
                 WHERE shard IS NOT NULL AND status NOT IN ('{CONTAINER}', '{NOT_AN_IMAGE}')
             )
         ORDER BY path

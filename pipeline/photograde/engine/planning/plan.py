@@ -13,33 +13,26 @@ import pyarrow.parquet as pq
 from photograde.containers import is_container
 from photograde.engine.planning.absent_containers import with_absent_containers
 from photograde.engine.planning.closed_containers import ContainerFilter
-from photograde.engine.planning.stored_containers import (
-    IS_CONTAINER,
-    by_todays_rules,
-    stored_parts,
-    whole_views,
-)
-from photograde.engine.planning.upgrades import BEYOND_DOUBT, still_true
+from photograde.engine.planning.rereading import IS_CONTAINER, lacking
 from photograde.engine.reads.objects import Wanted
+from photograde.engine.relations import Listing
 from photograde.engine.run import Run
-from photograde.errors import PASSING_STATUSES, Status
 from photograde.features.view import View
 from photograde.filesystems.faults import explained
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.filesystems.read_ahead import ahead
 from photograde.images.kinds import Kind, kind_of
-from photograde.measuring.entry import DELETED
+from photograde.measuring.columns import Need, Probe
+from photograde.measuring.entry import DELETED, PROBES
 from photograde.sources.base import Listed
 from photograde.sources.selection import LEFT_OUT
-from photograde.store.catalog import literal, parquet, parquet_folder
+from photograde.store.catalog import literal, parquet
 from photograde.store.log import belongs_to_a_store
 from photograde.store.manifest import ENTRY_SCHEMA
+from photograde.store.relation import Relation
 
 log = logging.getLogger("photograde")
 
-_LISTING_SCHEMA = pa.schema(
-    {"path": pa.string(), "size": pa.int64(), "version": pa.string(), "draw": pa.float64()}
-)
 _FIRST_PAGE_ROWS = 1_000
 _PAGE_ROWS = 100_000
 _PAGE_SECONDS = 2
@@ -53,26 +46,26 @@ _SYSTEM_FOLDERS = {"lost+found", "System Volume Information", ".Trashes", ".Spot
 class Plan:
     """Runs in a thread of its own, and spools to disk so that it never waits for the workers.
 
-    It adds the view `listing` to the catalog: every object that may hold a photo, chosen or not.
+    It fills the run's `listing` with every object that may hold a photo, chosen or not.
     """
 
-    def __init__(self, run: Run, views: Sequence[View]) -> None:
+    def __init__(self, run: Run, views: Sequence[View], asked: Sequence[Probe] = ()) -> None:
         self._run = run
-        self._views = views
-        self._folder = run.scratch / "listing"
-        self._folder.mkdir()
-        pq.write_table(_LISTING_SCHEMA.empty_table(), self._folder / "empty.parquet")
+        self.asked = asked
+        # A file that is read anyway is given every probe that it lacks.
+        self.needs: tuple[Need, ...] = (*views, *PROBES)
+        self._required = sum(1 << self.needs.index(need) for need in (*views, *asked))
+        self._folder, self._listing = run.listing_folder, run.listing
         self._unlisted: list[str] = []
         self._highest_draw = run.selection.highest_draw
         self.stop = threading.Event()
         self.candidates = self.skipped = self.wanted = self.wanted_bytes = 0
         self.unseen_folders = self.wanted_containers = self.left_closed = 0
-        run.catalog.db.execute(f"CREATE VIEW listing AS FROM {parquet_folder(self._folder)}")
 
     @property
     def chosen(self) -> str:
         """The part of the listing that this run looks at, as SQL."""
-        return f"(FROM listing WHERE draw <= {literal(self._highest_draw)}::DOUBLE)"
+        return f"(FROM {self._listing} WHERE draw <= {literal(self._highest_draw)}::DOUBLE)"
 
     def make(self, on_block: Callable[[Path], None]) -> None:
         """Calls `on_block` with each file of objects to read; `read_block` opens it."""
@@ -97,7 +90,7 @@ class Plan:
         with (
             catalog.current() as current,
             catalog.step(f"""
-                SELECT DISTINCT coalesce(shard, path) AS path FROM entries
+                SELECT DISTINCT coalesce(shard, path) AS path FROM {catalog.entries}
                 SEMI JOIN (FROM {current} WHERE is_last AND status <> '{DELETED}') USING (id)
             """) as objects,
         ):
@@ -172,47 +165,14 @@ class Plan:
         selection = self._run.selection
         draws = np.zeros(len(page)) if selection.is_everything else list(map(selection.draw, paths))
         columns = [list(map(to_stored, paths)), sizes, versions, draws]
-        return pa.table(columns, schema=_LISTING_SCHEMA)
+        return pa.table(columns, schema=Listing.SCHEMA)
 
     def _compare(self, pages: list[Path]) -> Path:
         block = self._run.scratch / f"wanted-{pages[0].name}"
-        limits = self._run.limits
-        lasting = {limits.decided_by(each) for each in Status if each not in PASSING_STATUSES}
-        holds = f"decided_by IN ({', '.join(map(literal, lasting))})"
-        container_holds = by_todays_rules("path", limits)
-        bits = " + ".join(
-            f"{1 << index} * list_contains(stacks, {literal(view.key)})::INTEGER"
-            for index, view in enumerate(self._views)
-        )
-        stored = f"""
-            CASE WHEN {IS_CONTAINER} THEN {whole_views(self._views, container_holds)}
-            ELSE {still_true(bits, holds)} END
-        """
-        listed = f"""(
-            FROM {parquet(*pages)}
-            WHERE draw <= {literal(self._highest_draw)}::DOUBLE
-        ) AS listed"""
+        listed = f"(FROM {parquet(*pages)} WHERE draw <= {literal(self._highest_draw)}::DOUBLE)"
         catalog = self._run.catalog
-        with (
-            # Only a sieve, so hashes will do, and they fit in memory where paths would not.
-            catalog.step(f"""
-                SELECT path, version, "offset", id, stacks, status, decided_by,
-                    {BEYOND_DOUBT} AS is_sure
-                FROM entries SEMI JOIN {listed} ON hash(entries.path) = hash(listed.path)
-            """) as entries,
-            catalog.latest({"stored": stored}, entries) as known,
-            catalog.step(f"""
-                SELECT listed.path, size, version,
-                    {2 ** len(self._views) - 1} - coalesce(stored, 0) AS missing
-                FROM {listed} LEFT JOIN {known} AS known
-                    ON listed.path = known.path AND hash(version) = version_hash
-                WHERE missing <> 0
-            """) as wanted,
-            catalog.step(f"SELECT DISTINCT * FROM {wanted}") as distinct,
-            stored_parts(self._run, distinct, bits) as parts,
-        ):
-            query = f"FROM {distinct} LEFT JOIN {parts} AS parts USING (path) ORDER BY path"
-            catalog.write(query, block)
+        with lacking(self._run, listed, self.needs, self._required) as wanted:
+            catalog.write(f"FROM {wanted} ORDER BY path", block)
         with catalog.cursor() as db:
             [(count, size, containers)] = db.execute(f"""
                 SELECT count(*), coalesce(sum(size), 0), count(*) FILTER ({IS_CONTAINER})
@@ -228,30 +188,31 @@ class Plan:
         catalog = self._run.catalog
         if not catalog.has_entries:
             return
-        catalog.load("unlisted", pa.table({"folder": pa.array(self._unlisted, "string")}))
+        entries, folders = catalog.entries, pa.table({"folder": pa.array(self._unlisted, "string")})
         # An empty listing is more likely a disk that is not mounted than the end of every photo.
         is_whole = self._run.only is None and self.candidates > 0
         entry = {"version": "", "size": 0, "status": DELETED, "stacks": []}
         with (
+            Relation.create(catalog.db, folders) as unlisted,
             catalog.step(f"""
-                SELECT entries.path, id FROM entries
-                ANTI JOIN listing ON listing.path = coalesce(shard, entries.path) WHERE {is_whole}
+                SELECT stored.path, id FROM {entries} AS stored ANTI JOIN {self._listing} AS listed
+                ON listed.path = coalesce(shard, stored.path) WHERE {is_whole}
             """) as absent,
             catalog.step(f"""
                 SELECT max(id) AS id FROM {absent}
-                WHERE NOT EXISTS (FROM unlisted WHERE starts_with(path, folder)) GROUP BY path
+                WHERE NOT EXISTS (FROM {unlisted} WHERE starts_with(path, folder)) GROUP BY path
             """) as removed,
             # What a replaced container held, and its new version does not.
-            catalog.step("""
-                SELECT max(id) AS id FROM entries AS member JOIN (
-                    SELECT path AS shard, arg_max(version, id) AS newest FROM entries
-                    WHERE path IN (SELECT DISTINCT shard FROM entries) GROUP BY path
+            catalog.step(f"""
+                SELECT max(id) AS id FROM {entries} AS member JOIN (
+                    SELECT path AS shard, arg_max(version, id) AS newest FROM {entries}
+                    WHERE path IN (SELECT DISTINCT shard FROM {entries}) GROUP BY path
                 ) USING (shard)
                 GROUP BY path HAVING arg_max(version <> newest, id)
             """) as replaced,
         ):
             gone = catalog.db.sql(f"""
-                SELECT path, shard FROM entries
+                SELECT path, shard FROM {entries}
                 SEMI JOIN (FROM {removed} UNION ALL FROM {replaced}) USING (id)
                 WHERE status <> '{DELETED}'
             """)
@@ -262,5 +223,5 @@ class Plan:
 def read_block(block: Path) -> Iterator[Wanted]:
     with pq.ParquetFile(block) as file:
         for batch in file.iter_batches(4096):
-            yield from map(Wanted, *(column.to_pylist() for column in batch.columns))
+            yield from map(Wanted, *(batch[name].to_pylist() for name in Wanted._fields))
     block.unlink()

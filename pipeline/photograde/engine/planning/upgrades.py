@@ -1,4 +1,4 @@
-"""Stores that hold an earlier version of a feature set, or of the rules behind a status."""
+"""Stores that hold an earlier version of a feature set: the warning, and making do with it."""
 
 import logging
 from collections.abc import Sequence
@@ -6,30 +6,10 @@ from dataclasses import replace
 
 from photograde.engine.run import Run
 from photograde.features.view import View
-from photograde.images.decoder import EMPTY
 from photograde.models.library import forerunner
 from photograde.models.scorer import Scorer
-from photograde.store.catalog import literal
 
 log = logging.getLogger("photograde")
-
-# Entries of earlier rules that are not worth reading again. Those rules already caught a JPEG
-# that was cut short, and most photos are JPEGs.
-BEYOND_DOUBT = f"""(
-    (status = 'ok' AND regexp_matches(path, '[.]jpe?g$', 'i')) OR detail = {literal(EMPTY)}
-)"""
-
-
-def still_true(stacks: str, is_current: str) -> str:
-    """An aggregate over one file's entries: those of the bits `stacks` that need no new reading.
-
-    `is_current` holds for entries of today's rules. A file that is `ok` by those keeps its stacks.
-    """
-    return f"""
-        CASE WHEN bool_or(status = 'ok' AND ({is_current}))
-        THEN bit_or({stacks}) FILTER (status = 'ok' OR {is_current})
-        ELSE bit_or({stacks}) FILTER (is_sure OR {is_current}) END
-    """
 
 
 def earlier_views(run: Run, view: View) -> list[View]:

@@ -79,7 +79,7 @@ class Unpacking:
 
     def __iter__(self) -> Iterator[Specimen | Entry]:
         batch, [wanted] = self._batch, self._batch.objects
-        own, views = begin(batch, wanted)
+        own, needs = begin(batch, wanted)
         container = container_of(wanted.path)
         try:
             for member in container.members(_file(batch, wanted), self._part):
@@ -93,7 +93,7 @@ class Unpacking:
                 )
                 try:
                     if (data := _photo_in(member, batch.limits)) is not None:
-                        yield Specimen(entry, views, batch.limits, data)
+                        yield Specimen(entry, needs, batch.limits, data)
                 except ImageError as error:
                     yield entry.failed(error, batch.limits)
         except _FAULTS as error:

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from photograde.errors import ImageError, IncompleteError, Status
-from photograde.features.view import View
 from photograde.filesystems.faults import explain
 from photograde.filesystems.location import is_on_the_web
 from photograde.filesystems.names import from_stored
@@ -16,6 +15,7 @@ from photograde.filesystems.read_ahead import ahead
 from photograde.filesystems.retries import Fault, cause_of, classify
 from photograde.images.decoder import Limits, check_header, looks_like_image
 from photograde.images.kinds import Kind, kind_of
+from photograde.measuring.columns import Need
 from photograde.measuring.entry import DELETED, GONE, MISSING, NOT_AN_IMAGE, REDIRECTED, Entry
 from photograde.measuring.measurement import Specimen
 from photograde.sources.base import Source
@@ -34,7 +34,7 @@ _failures_in_a_row: Counter[str] = Counter()
 
 
 class Wanted(NamedTuple):
-    """An object to read. Bit i of `missing` is set if the store lacks view i of it."""
+    """An object to read. Bit i of `missing` is set if the store lacks need i of it."""
 
     path: str
     size: int
@@ -48,7 +48,7 @@ class Wanted(NamedTuple):
 class Batch:
     run_id: str
     source: Source
-    views: tuple[View, ...]
+    needs: tuple[Need, ...]
     limits: Limits
     objects: list[Wanted] = field(repr=False)
 
@@ -83,10 +83,10 @@ def _fetch_together(batch: Batch, group: list[Wanted]) -> list[Specimen | Entry]
     return fetch_each()
 
 
-def begin(batch: Batch, wanted: Wanted) -> tuple[Entry, tuple[View, ...]]:
-    views = tuple(view for index, view in enumerate(batch.views) if wanted.missing >> index & 1)
-    keys = tuple(view.key for view in views)
-    return Entry(wanted.path, wanted.version, wanted.size, Status.OK.value, keys), views
+def begin(batch: Batch, wanted: Wanted) -> tuple[Entry, tuple[Need, ...]]:
+    needs = tuple(need for index, need in enumerate(batch.needs) if wanted.missing >> index & 1)
+    keys = tuple(need.key for need in needs)
+    return Entry(wanted.path, wanted.version, wanted.size, Status.OK.value, keys), needs
 
 
 def _no_image(batch: Batch, entry: Entry) -> Entry:
@@ -94,7 +94,7 @@ def _no_image(batch: Batch, entry: Entry) -> Entry:
 
 
 def _fetch(batch: Batch, wanted: Wanted) -> Specimen | Entry:
-    entry, views = begin(batch, wanted)
+    entry, needs = begin(batch, wanted)
     path = from_stored(wanted.path)
     unknown = kind_of(path) is not Kind.IMAGE
     try:
@@ -113,7 +113,7 @@ def _fetch(batch: Batch, wanted: Wanted) -> Specimen | Entry:
     note_success(batch)
     if fetched.version != wanted.version:
         # What is stored for the listed version says nothing about one that has replaced it since.
-        entry, views = begin(batch, Wanted(wanted.path, fetched.size, fetched.version, -1))
+        entry, needs = begin(batch, Wanted(wanted.path, fetched.size, fetched.version, -1))
     redirect = fetched.redirected_to and REDIRECTED + fetched.redirected_to
     entry = replace(entry, size=len(fetched.data), detail=redirect)
     if redirect and not looks_like_image(fetched.data):
@@ -121,7 +121,7 @@ def _fetch(batch: Batch, wanted: Wanted) -> Specimen | Entry:
         return entry.failed(ImageError(Status.UNAVAILABLE, "no picture came"), batch.limits)
     if unknown and not looks_like_image(fetched.data):
         return _no_image(batch, entry)
-    return Specimen(entry, views, batch.limits, fetched.data)
+    return Specimen(entry, needs, batch.limits, fetched.data)
 
 
 def note_success(batch: Batch) -> None:

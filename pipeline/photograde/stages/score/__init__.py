@@ -11,13 +11,14 @@ import pyarrow.parquet as pq
 
 from photograde.engine.planning.upgrades import stored_scorer
 from photograde.engine.progress import Progress
-from photograde.engine.relations import Carried, Photos, Results, Scored
+from photograde.engine.relations import Photos, Results, Scored
 from photograde.engine.run import Run, run_for
 from photograde.errors import PhotogradeError
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.model_files import open_model
 from photograde.filesystems.names import from_stored
+from photograde.measuring.entry import shown_columns
 from photograde.models.model import Model
 from photograde.models.predictors.grades import Graded, Penalised
 from photograde.models.scorer import Scorer
@@ -28,8 +29,9 @@ from photograde.stages.extract import open_photos, plan_only
 from photograde.stages.score.cache import remembered
 from photograde.stages.score.column_names import WantedColumns
 from photograde.stages.score.own_columns import carry, check_early
+from photograde.stages.score.table import TableColumns
 from photograde.stages.summaries import ScoreSummary
-from photograde.store.catalog import Ids, StackReader, identifier, literal, parquet
+from photograde.store.catalog import Ids, StackReader, literal, parquet
 from photograde.tables.writer import output_table, write_table
 from photograde.wording import agreeing, counted
 
@@ -50,7 +52,7 @@ class Scoring(NamedTuple):
     results: Results
     # Without their scores, which spares a join.
     photos: Photos
-    carried: Carried | None = None
+    columns: TableColumns
 
 
 @taking(ScoreOptions)
@@ -88,7 +90,8 @@ def score_source(options: ScoreOptions) -> ScoreSummary:
     )
     with run_for(options) as run:
         if options.dry_run:
-            planned = plan_only(run, scorer.views).to_dict()
+            wish = WantedColumns.of(options.columns)
+            planned = plan_only(run, scorer.views, wish.probes if wish else ()).to_dict()
             return ScoreSummary(**planned, model=chosen.name, direction=chosen.direction)
         summary, _, results, *_ = score_run(run, scorer, columns=options.columns)
         if table is not None:
@@ -103,11 +106,12 @@ def score_run(
     if wish is not None:
         check_early(run, wish)
     scorer = scorer if refresh else stored_scorer(run, scorer)
-    extraction, photos = open_photos(run, scorer.views, refresh)
+    probes = wish.probes if wish else []
+    extraction, photos = open_photos(run, scorer.views, refresh, probes)
     if not refresh:
         _check_image_column(run, photos)
     readable = extraction.statuses.get("ok", 0)
-    scored, results = _score_photos(run, photos, scorer, readable)
+    scored, fixed = _score_photos(run, photos, scorer, readable)
     flags = _flag_counts(scored, scorer)
     advice = [*extraction.advice, *_caveats(scored, scorer.model, readable, flags)]
     summary = ScoreSummary(
@@ -118,17 +122,9 @@ def score_run(
         flags=flags,
         worst=_worst(scored, scorer.model),
     )
-    if wish is None:
-        return Scoring(summary, scored, results, photos)
-    carried = carry(run, photos, wish, results.columns)
-    ours = ", ".join(f"photo.{identifier(name)}" for name in results.columns)
-    query = with_carried(f"(SELECT {ours} FROM {scored} AS photo)", carried)
-    return Scoring(summary, scored, Results.create(photos.db, query), photos, carried)
-
-
-def with_carried(rows: str, carried: Carried | None) -> str:
-    """A query for `rows`, followed by the source's own columns."""
-    return f"FROM {rows}" + ("" if carried is None else f" LEFT JOIN {carried} USING (path)")
+    added = tuple(name for name in shown_columns(probes) if name not in fixed)
+    table = TableColumns(fixed, carry(run, photos, wish, fixed) if wish else None, added)
+    return Scoring(summary, scored, Results.create(photos.db, table.query(scored)), photos, table)
 
 
 def _check_image_column(run: Run, photos: Photos) -> None:
@@ -175,7 +171,10 @@ def score_chunk(scorer: Scorer, chunk: Chunk) -> pa.Table:
     return pa.table({"id_0": chunk.ids[0]} | scorer.columns(chunk.read(scorer.views)))
 
 
-def _score_photos(run: Run, photos: Photos, scorer: Scorer, total: int) -> tuple[Scored, Results]:
+def _score_photos(
+    run: Run, photos: Photos, scorer: Scorer, total: int
+) -> tuple[Scored, tuple[str, ...]]:
+    """Also gives the names of the table's columns, as far as the scorer's."""
     no_rows = [np.empty(0, np.int64) for _ in scorer.views]
     schema = score_chunk(scorer, Chunk(run.catalog.reader(no_rows), no_rows)).schema
 
@@ -197,13 +196,11 @@ def _score_photos(run: Run, photos: Photos, scorer: Scorer, total: int) -> tuple
         remembered(run, photos, scorer, file, compute)
     else:
         compute(file)
-    extras = "".join(f", {identifier(name)}" for name in schema.names[2:] if name != "flags")
+    extras = (name for name in schema.names if name not in ("id_0", *Results.COLUMNS))
     no_flags = "" if scorer.thresholds else ", NULL::VARCHAR AS flags"
     added = f"{literal(scorer.model.direction)} AS direction {no_flags}"
     query = f"SELECT *, {added} FROM {photos} LEFT JOIN {parquet(file)} USING (id_0)"
-    scored = Scored.create(photos.db, query)
-    query = f"SELECT {', '.join(Results.COLUMNS)} {extras} FROM {scored}"
-    return scored, Results.create(photos.db, query)
+    return Scored.create(photos.db, query), (*Results.COLUMNS, *extras)
 
 
 def chunks_of(run: Run, photos: Photos, views: Sequence[View]) -> Iterator[Chunk]:

@@ -9,6 +9,8 @@ import pyarrow.parquet as pq
 from photograde.containers.parquet.columns import bytes_per_row
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
+from photograde.measuring.columns import Probe
+from photograde.measuring.entry import PROBES
 from photograde.models.flags.thresholds import FLAGS
 
 PREFIX = "source_"
@@ -29,6 +31,16 @@ class WantedColumns:
         names = tuple(dict.fromkeys(filter(None, map(str.strip, parts))))
         return cls(None if names == ("all",) else names) if names else None
 
+    @property
+    def probes(self) -> list[Probe]:
+        return [probe for probe in PROBES if probe.name in map(str.lower, self.names or ())]
+
+    @property
+    def required(self) -> list[str] | None:
+        """Those that the source must have. One that is named like a probe is carried if it has."""
+        ours = [probe.name for probe in PROBES]
+        return None if self.names is None else [n for n in self.names if n.lower() not in ours]
+
     def among(self, header: Sequence[str]) -> dict[str, int]:
         """The places of the wanted columns, by name. A name that is there twice is numbered."""
         places: dict[str, int] = {}
@@ -44,7 +56,7 @@ class WantedColumns:
         return {name: places[name] for name in found if name is not None}
 
     def require(self, file: Location, header: Sequence[str]) -> None:
-        for name in self.names or ():
+        for name in self.required or ():
             if not WantedColumns((name,)).among(header):
                 raise PhotogradeError(
                     f"{file} has no column {name!r}. Give --columns `all`, or some of: "
@@ -53,14 +65,18 @@ class WantedColumns:
 
 
 def names_in_table(own: Sequence[str], ours: Iterable[str]) -> dict[str, str]:
+    return free_names(own, (*ours, *_RESERVED), PREFIX)
+
+
+def free_names(own: Sequence[str], others: Iterable[str], prefix: str) -> dict[str, str]:
     """SQL ignores letter case. A name that is free stays as it is, even if it has the prefix."""
-    taken = {name.lower() for name in (*ours, *_RESERVED)}
+    taken = {name.lower() for name in others}
     given = {name.lower() for name in own}
     names = {}
     for written in own:
         name = written
         while name.lower() in taken or (name != written and name.lower() in given):
-            name = PREFIX + name
+            name = prefix + name
         taken.add(name.lower())
         names[written] = name
     return names

@@ -129,6 +129,8 @@ def _of_containers(
     for found, names in ahead(spool, files.rows(f"FROM {files} ORDER BY file"), 4):
         values |= found
         header |= dict.fromkeys(names)
+    if not header and wish.required == []:
+        return {}, f"{photos} AS photo"
     if not header:
         raise PhotogradeError(
             f"--columns needs a list, or Parquet files of images, and {run.source.location} has "

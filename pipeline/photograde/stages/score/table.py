@@ -1,0 +1,50 @@
+"""Which columns a user's table has, and in what order."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from photograde.engine.relations import Carried
+from photograde.measuring.entry import COLUMNS
+from photograde.stages.score.column_names import free_names
+from photograde.store.catalog import identifier
+
+
+@dataclass(frozen=True)
+class TableColumns:
+    """Programs rely on the names and places of `fixed` and `carried`, so `added` come last."""
+
+    fixed: tuple[str, ...]
+    carried: Carried | None = None
+    # One that has the name of a carried column gives way to it, and takes a prefix.
+    added: tuple[str, ...] = ()
+
+    def with_fixed(self, *names: str, before: str | None = None) -> Self:
+        place = self.fixed.index(before) if before else len(self.fixed)
+        return replace(self, fixed=(*self.fixed[:place], *names, *self.fixed[place:]))
+
+    @property
+    def _own(self) -> list[str]:
+        return [name for name in self.carried.columns if name != "path"] if self.carried else []
+
+    @property
+    def _added_as(self) -> dict[str, str]:
+        return free_names(self.added, (*self.fixed, *self._own), "photograde_")
+
+    def query(self, rows: object) -> str:
+        """The table, from any relation that has the fixed and added columns."""
+        added = self._added_as.items()
+        columns = [
+            *(f"photo.{identifier(name)}" for name in self.fixed),
+            *(f"own.{identifier(name)}" for name in self._own),
+            *(f"photo.{identifier(old)} AS {identifier(new)}" for old, new in added),
+        ]
+        join = f"LEFT JOIN {self.carried} AS own USING (path)" if self.carried else ""
+        return f"SELECT {', '.join(columns)} FROM {rows} AS photo {join}"
+
+    def __str__(self) -> str:
+        """For a user who has not found the right one. The manual explains the fixed ones."""
+        added = (
+            f"{new} ({COLUMNS[old].meaning})" if old in COLUMNS else new
+            for old, new in self._added_as.items()
+        )
+        return ", ".join([*self.fixed, *self._own, *added])
