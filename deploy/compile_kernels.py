@@ -4,7 +4,7 @@ import photograde
 from photograde.features import NAMES, SKETCH_NAME
 from photograde.features.view import View
 from photograde.images.samples import sample_photos
-from photograde.jit.tracing.kernels import compile_ahead
+from photograde.jit.switch import compile_ahead
 from photograde.single.scores import measure_views
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from photograde.jit import switch
 from tests.support.commands import free_port, is_listening, wait_until
 from tests.support.photos import photo_bytes, write_files, write_rated
 from tests.support.s3 import Bucket, Proxy
@@ -71,6 +72,13 @@ def _isolated(tmp_path_factory, monkeypatch):
         "AWS_ENDPOINT_URL": f"http://127.0.0.1:{free_port()}",
     }.items():
         monkeypatch.setenv(name, str(value))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _kernels_hold():
+    """NumPy would stand in for a broken kernel, and every test would pass."""
+    yield
+    assert not switch.given_up.locked()
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from PIL import Image
 
-from photograde.features.kernels.grey import grey
+from photograde.features.grey import grey
 from photograde.features.photo.close_ups import close_ups
 from photograde.images import damage
 from photograde.images.inputs import load

@@ -1,11 +1,25 @@
-"""Awkward pictures, on which every kernel must agree with its twin."""
+"""Awkward pictures, on which every kernel must agree with its definition."""
+
+import os
+from unittest import mock
 
 import numpy as np
 from hypothesis import settings
 from hypothesis import strategies as st
 from PIL import Image
 
+from photograde.jit.switch import wants_kernels
+
 quick = settings(max_examples=60)
+
+
+def in_numpy(function, *arguments):
+    with mock.patch.dict(os.environ, PHOTOGRADE_KERNELS="numpy"):
+        wants_kernels.cache_clear()
+        try:
+            return function(*arguments)
+        finally:
+            wants_kernels.cache_clear()
 
 
 def read(file):

@@ -9,10 +9,9 @@ from hypothesis import given
 from PIL import Image
 
 from photograde.features import feature_set
-from photograde.features.kernels.grey import grey, half_scale
+from photograde.features.grey import grey, half_scale
 from photograde.images.picture import Picture
-from tests.features import twin
-from tests.features.pictures import pictures, quick, read
+from tests.features.pictures import in_numpy, pictures, quick, read
 
 BRISQUE = feature_set("brisque")
 IS_SHAPE = np.array([name.endswith("shape") for name in BRISQUE.feature_names])
@@ -39,22 +38,22 @@ def test_features_match_the_authors_release(data):
         pixels = read(data / "reference/images" / name)
         expected = np.array(values, float).reshape(BRISQUE.shape)
         assert_close(measure(pixels), expected)
-        assert_close(twin.brisque(pixels).astype(np.float32), expected)
+        assert_close(in_numpy(measure, pixels), expected)
 
 
 @pytest.mark.parametrize("quality", [2, 10, 40])
-def test_heavy_jpeg_matches_the_twin(data, quality):
+def test_heavy_jpeg_matches_the_definition(data, quality):
     jpeg = io.BytesIO()
     photo = read(data / "reference/images/kodak19_333x501.png")
     Image.fromarray(photo).save(jpeg, "JPEG", quality=quality)
     pixels = read(jpeg)
-    assert_close(measure(pixels), twin.brisque(pixels))
+    assert_close(measure(pixels), in_numpy(measure, pixels))
 
 
 @quick
 @given(pictures())
-def test_any_picture_matches_the_twin(pixels):
-    assert_close(measure(pixels), twin.brisque(pixels), tolerance=5e-4)
+def test_any_picture_matches_the_definition(pixels):
+    assert_close(measure(pixels), in_numpy(measure, pixels), tolerance=5e-4)
 
 
 @quick
@@ -65,10 +64,10 @@ def test_features_are_finite_at_any_size(pixels):
 
 @quick
 @given(pictures(min_side=1))
-def test_grey_and_half_scale_match_the_twin(pixels):
+def test_grey_and_half_scale_match_the_definition(pixels):
     levels = grey(Picture.of(pixels))
-    np.testing.assert_array_equal(levels, twin.grey(pixels))
-    expected = twin.half_scale(twin.grey(pixels))
+    np.testing.assert_array_equal(levels, in_numpy(grey, Picture.of(pixels)))
+    expected = half_scale.definition(levels)
     exact = expected < 256
     np.testing.assert_array_equal(half_scale(levels)[exact], expected[exact])
     np.testing.assert_allclose(half_scale(levels), expected, atol=1e-4)
@@ -77,7 +76,7 @@ def test_grey_and_half_scale_match_the_twin(pixels):
 def test_a_saddle_counts_as_flat():
     y, x = np.indices((44, 44)) % 22 - 11
     pixels = (128 + x**2 - y**2).astype(np.uint8)
-    assert_close(measure(pixels), twin.brisque(pixels))
+    assert_close(measure(pixels), in_numpy(measure, pixels))
 
 
 def test_black_has_the_lowest_shapes_and_zeros():

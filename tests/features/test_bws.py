@@ -10,8 +10,7 @@ from scipy.stats import weibull_min
 from photograde.errors import ImageError
 from photograde.features import bws, feature_set
 from photograde.images.picture import Picture
-from tests.features import twin_bws
-from tests.features.pictures import pictures, quick, read
+from tests.features.pictures import in_numpy, pictures, quick, read
 
 BWS = feature_set("bws")
 ZETA = BWS.feature_names.index("shape_scale_mean")
@@ -28,19 +27,19 @@ def photo(data):
 
 
 @pytest.mark.parametrize("quality", [5, 95])
-def test_a_photo_matches_the_twin(photo, quality):
+def test_a_photo_matches_the_definition(photo, quality):
     jpeg = io.BytesIO()
     Image.fromarray(photo).save(jpeg, "JPEG", quality=quality)
     pixels = read(jpeg)
     stack = measure(pixels)
     assert (stack.shape, stack.dtype) == ((3, 8), np.float32)
-    np.testing.assert_allclose(stack, twin_bws.bws(pixels), rtol=1e-3)
+    np.testing.assert_allclose(stack, in_numpy(measure, pixels), rtol=1e-3)
 
 
 @quick
 @given(pictures())
-def test_any_picture_matches_the_twin(pixels):
-    np.testing.assert_allclose(measure(pixels), twin_bws.bws(pixels), rtol=5e-3, atol=1e-4)
+def test_any_picture_matches_the_definition(pixels):
+    np.testing.assert_allclose(measure(pixels), in_numpy(measure, pixels), rtol=5e-3, atol=1e-4)
 
 
 @quick

@@ -6,12 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from photograde.errors import ImageError, PhotogradeError, Status
-from photograde.features.kernels.niqe_patches import patch_features, unpack_moments, whole_patches
+from photograde.features.grey import tiled
+from photograde.features.mscn import mean_and_sigma
+from photograde.features.niqe_patches import patch_features, unpack_moments, whole_patches
 from photograde.features.view import View
 from photograde.images.picture import Picture
 from photograde.models.predictors.niqe import Niqe, fit_niqe
-from tests.features import twin_niqe
-from tests.features.pictures import pictures, read
+from tests.features.pictures import in_numpy, pictures, read
 
 NIQE, PRISTINE = View.of("niqe", None), View.of("niqe_pristine", None)
 IS_SHAPE = np.array([name.endswith("shape") for name in NIQE.features.feature_names[:18]] * 2)
@@ -24,6 +25,20 @@ def stacks(view, photos):
 
 def scores(model, photos):
     return model.predict([NIQE], [stacks(NIQE, photos)])
+
+
+def patches_of(pixels):
+    return patch_features(whole_patches(Picture.of(pixels)))
+
+
+def complete(patches):
+    return patches[~np.isnan(patches).any(axis=1)]
+
+
+def sharp_patches(pixels):
+    _, sigma = mean_and_sigma(whole_patches(Picture.of(pixels)), "nearest")
+    sharpness = tiled(sigma, 96).mean(axis=(1, 3)).ravel()
+    return complete(patches_of(pixels)[sharpness > 0.75 * sharpness.max()])
 
 
 def noise(rows, columns, seed=0):
@@ -62,9 +77,9 @@ def test_scores_match_the_reference(data, authors_model):
 
 @few
 @given(large_pictures())
-def test_patch_features_match_the_twin(pixels):
-    found = patch_features(whole_patches(Picture.of(pixels)))
-    expected, _ = twin_niqe.patches_and_sharpness(pixels)
+def test_patch_features_match_the_definition(pixels):
+    found = patches_of(pixels)
+    expected = in_numpy(patches_of, pixels)
     # A shape may land on the next point of its grid, which moves the scales with it.
     np.testing.assert_allclose(found[:, IS_SHAPE], expected[:, IS_SHAPE], rtol=0, atol=0.0011)
     np.testing.assert_allclose(found[:, ~IS_SHAPE], expected[:, ~IS_SHAPE], rtol=2e-3, atol=5e-4)
@@ -100,16 +115,19 @@ def test_one_patch_has_zero_covariance_and_less_is_too_small():
         stacks(NIQE, [noise(95, 400)])
 
 
-def test_flat_patches_are_left_out_as_in_the_twin(authors_model, good_photos):
+def test_flat_patches_are_left_out(authors_model, good_photos):
     pixels = good_photos[0].copy()
     pixels[:110] = 255
-    expected = twin_niqe.score(pixels, authors_model.mean, authors_model.covariance)
+    patches = in_numpy(patches_of, pixels)
+    gap = authors_model.mean - np.nanmean(patches, axis=0)
+    pooled = (authors_model.covariance + np.cov(complete(patches).T)) / 2
+    expected = np.sqrt(gap @ np.linalg.pinv(pooled, 36 * 2.0**-52) @ gap)
     assert scores(authors_model, [pixels])[0] == pytest.approx(expected, abs=0.005)
 
 
 def test_fitting_pools_the_sharp_patches_however_they_are_chunked(good_photos):
     photos = [np.zeros((96, 96), np.uint8), *good_photos, noise(96, 96), noise(200, 300)]
-    patches = np.vstack([twin_niqe.sharp_patches(pixels) for pixels in photos])
+    patches = np.vstack([sharp_patches(pixels) for pixels in photos])
     stack = stacks(PRISTINE, photos)
     assert stack[:, 0, -1].sum() == len(patches)
     model = fit_niqe([stack])

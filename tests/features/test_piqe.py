@@ -5,11 +5,10 @@ import pytest
 from hypothesis import given
 
 from photograde.features import feature_set
-from photograde.features.kernels.grey import grey
+from photograde.features.grey import grey
 from photograde.features.piqe import block_masks
 from photograde.images.picture import Picture
-from tests.features import twin_piqe
-from tests.features.pictures import pictures, quick, read
+from tests.features.pictures import in_numpy, pictures, quick, read
 
 PIQE = feature_set("piqe")
 
@@ -41,11 +40,11 @@ def test_score_and_masks_match_pypiqe(data, peak):
 
 @quick
 @given(pictures(min_side=1))
-def test_any_picture_matches_the_twin(pixels):
-    score, masks = twin_piqe.piqe(pixels)
+def test_any_picture_matches_the_definition(pixels):
+    masks = np.array(in_numpy(block_masks, Picture.of(pixels)))
     stack = measure(pixels)
     assert (stack.shape, stack.dtype) == (PIQE.shape, np.float32)
-    np.testing.assert_allclose(stack[0], [score, *masks.mean(axis=(1, 2))], atol=1e-3)
+    np.testing.assert_allclose(stack, in_numpy(measure, pixels), atol=1e-3)
     np.testing.assert_array_equal(block_masks(Picture.of(pixels)), masks, strict=True)
 
 

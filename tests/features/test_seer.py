@@ -9,7 +9,7 @@ from PIL import Image
 from photograde.errors import ImageError
 from photograde.features.view import View
 from photograde.images.picture import Picture
-from tests.features import twin_seer
+from tests.features.pictures import in_numpy
 
 VIEW = View.of("seer", None)
 SEER = VIEW.features
@@ -37,9 +37,9 @@ def picture(kind, rows, columns, channels, seed=0):
     return pixels if channels == 3 else pixels[..., 0]
 
 
-def assert_matches_twin(pixels):
+def assert_matches_definition(pixels):
     """In float32 a value may cross a bin's edge, so a few entries may land next door."""
-    stack, expected = measure(pixels), twin_seer.seer(pixels)
+    stack, expected = measure(pixels), in_numpy(measure, pixels)
     assert stack.shape == SEER.shape == (2, 2430)
     assert stack.dtype == np.float32
     found, expected = stack.reshape(-1, 30).astype(float), expected.reshape(-1, 30)
@@ -52,16 +52,16 @@ def assert_matches_twin(pixels):
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=5, deadline=None, derandomize=True, database=None)
 @given(st.integers(32, 75), st.integers(32, 75), st.sampled_from([3, 1]), st.integers(0, 2**32))
-def test_any_picture_matches_the_twin(kind, rows, columns, channels, seed):
-    assert_matches_twin(picture(kind, rows, columns, channels, seed))
+def test_any_picture_matches_the_definition(kind, rows, columns, channels, seed):
+    assert_matches_definition(picture(kind, rows, columns, channels, seed))
 
 
 @pytest.mark.parametrize("quality", [5, 90])
-def test_a_photo_matches_the_twin(data, quality):
+def test_a_photo_matches_the_definition(data, quality):
     jpeg = io.BytesIO()
     with Image.open(data / "reference/images/kodak19_333x501.png") as photo:
         photo.convert("RGB").crop((100, 250, 233, 349)).save(jpeg, "JPEG", quality=quality)
-    assert_matches_twin(np.asarray(Image.open(jpeg)))
+    assert_matches_definition(np.asarray(Image.open(jpeg)))
 
 
 @pytest.mark.parametrize("size", [(32, 32), (33, 1001), (1001, 33), (49, 128), (48, 385)])

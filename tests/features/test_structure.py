@@ -4,10 +4,9 @@ from hypothesis import given
 from scipy.ndimage import gaussian_filter
 
 from photograde.features import feature_set, structure
-from photograde.features.kernels.grey import grey, half_scale
+from photograde.features.grey import grey, half_scale
 from photograde.images.picture import Picture
-from tests.features import twin_structure
-from tests.features.pictures import pictures, quick, read
+from tests.features.pictures import in_numpy, pictures, quick, read
 
 STRUCTURE = feature_set("structure")
 NONUNIFORM = STRUCTURE.feature_names.index("gradient_lbp_nonuniform")
@@ -23,16 +22,16 @@ def photo(data):
     return read(data / "reference/images/kodak19_333x501.png")
 
 
-def test_a_photo_matches_the_twin(photo):
+def test_a_photo_matches_the_definition(photo):
     stack = measure(photo)
     assert (stack.shape, stack.dtype) == ((3, 26), np.float32)
-    np.testing.assert_allclose(stack, twin_structure.structure(photo), atol=1e-4)
+    np.testing.assert_allclose(stack, in_numpy(measure, photo), atol=1e-4)
 
 
 @quick
 @given(pictures())
-def test_any_picture_matches_the_twin(pixels):
-    stack, expected = measure(pixels), twin_structure.structure(pixels)
+def test_any_picture_matches_the_definition(pixels):
+    stack, expected = measure(pixels), in_numpy(measure, pixels)
     np.testing.assert_allclose(stack[0], expected[0], atol=1e-6)
     # At the coarser scales float32 rounding can decide a tie, and these have few pixels.
     np.testing.assert_allclose(stack[1:], expected[1:], atol=0.05)
@@ -40,9 +39,9 @@ def test_any_picture_matches_the_twin(pixels):
 
 @quick
 @given(pictures())
-def test_fractional_levels_match_the_twin_where_float32_is_exact(pixels):
+def test_fractional_levels_match_the_definition_where_float32_is_exact(pixels):
     plane = np.round(half_scale(grey(Picture.of(pixels))) * 64) / 64
-    expected = twin_structure.histograms(plane.astype(float))
+    expected = in_numpy(structure._features, plane)
     np.testing.assert_allclose(structure._features(plane), expected, atol=1e-6)
 
 

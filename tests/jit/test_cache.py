@@ -78,7 +78,7 @@ except IndexError:
 """
 AHEAD = """
 import photograde.features.sketch
-from photograde.jit.tracing.kernels import compile_ahead
+from photograde.jit.switch import compile_ahead
 compile_ahead()
 """
 SKETCH = """

@@ -23,14 +23,15 @@ def printable(text: str) -> str:
 
 
 class _StderrHandler(logging.Handler):
-    _last_news = ""
+    def __init__(self) -> None:
+        super().__init__()
+        self._last_by_level: dict[int, str] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
-        # This process and its workers may each say that they are compiling.
-        if record.levelno == logging.INFO:
-            if record.getMessage() == self._last_news:
-                return
-            self._last_news = record.getMessage()
+        # This process and its workers may each say that they are compiling, or that they cannot.
+        if record.getMessage() == self._last_by_level.get(record.levelno):
+            return
+        self._last_by_level[record.levelno] = record.getMessage()
         # sys.stderr is looked up each time, since a progress bar swaps it.
         print(printable(record.getMessage()), file=sys.stderr, flush=True)
 

@@ -67,8 +67,8 @@ def _measure(read: Iterable[Specimen | Entry], needs: tuple[Need, ...]) -> list[
             else:
                 found.append(Measurement([fetched]))
 
-    def tell(text: str) -> None:
-        get_worker().log_event(LOG_TOPIC, text)
+    def tell(level: int, text: str) -> None:
+        get_worker().log_event(LOG_TOPIC, (level, text))
 
     waiting: list[Measurement] = []
     views = [need for need in needs if isinstance(need, View)]

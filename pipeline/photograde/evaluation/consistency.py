@@ -10,7 +10,7 @@ import numpy as np
 from skimage.metrics import structural_similarity
 
 from photograde.evaluation.agreement import rank_correlation
-from photograde.features.kernels.grey import grey, half_scale
+from photograde.features.grey import grey, half_scale
 from photograde.images import damage
 from photograde.images.picture import Picture, Pixels
 from photograde.models.predictors.svr import Floats

@@ -6,6 +6,7 @@ from importlib import import_module
 from photograde.errors import PhotogradeError
 from photograde.features.base import FeatureSet
 from photograde.features.plugins import load_plugin
+from photograde.jit.switch import wants_kernels
 
 # A method is registered by adding its module's name here. Modules load on first use.
 NAMES = ("brisque", "piqe", "structure", "bws", "seer", "niqe", "niqe_pristine", "photo", "deep")
@@ -15,6 +16,8 @@ SKETCH_NAME = "sketch"
 
 def feature_set(name: str, version: int | None = None) -> FeatureSet:
     """The current version, unless another is asked for."""
+    # A wrong setting is refused here, before it could be met on a photo.
+    wants_kernels()
     known = versions_of(name)
     if version is not None and version not in known:
         raise PhotogradeError(

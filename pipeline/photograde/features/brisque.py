@@ -7,16 +7,19 @@ Transactions on Image Processing 21(12), 2012. The conventions are those of the 
 import numpy as np
 
 from photograde.features.base import FeatureSet, Stack
-from photograde.features.kernels.fits import (
+from photograde.features.fits import (
+    NEIGHBOURS,
     Aggd,
     Ggd,
     Sums,
     fit_aggd,
     fit_ggd,
+    neighbour_products,
 )
-from photograde.features.kernels.grey import Plane, grey, half_scale
-from photograde.features.kernels.neighbours import NEIGHBOURS, neighbour_sums
+from photograde.features.grey import Plane, grey, half_scale
+from photograde.features.mscn import mscn
 from photograde.images.picture import Picture
+from photograde.jit.switch import sped_up_by
 
 
 def compute(picture: Picture) -> Stack:
@@ -37,6 +40,14 @@ def _logarithms(stacks: Sums) -> Sums:
     """Shapes and variances span decades. The means can be negative, and stay as they are."""
     is_mean = [name.endswith("_mean") for name in FEATURE_SET.feature_names]
     return np.where(is_mean, stacks, np.log(np.abs(stacks) + 1e-3))
+
+
+@sped_up_by("kernels.neighbours")
+def neighbour_sums(plane: Plane) -> tuple[Sums, Sums]:
+    """For `fit_ggd`, and a row for each neighbour for `fit_aggd`."""
+    coefficients = mscn(plane, "constant")
+    own = np.array([abs(coefficients).sum(), np.square(coefficients).sum()])
+    return own, np.array(neighbour_products(coefficients, (0, 1)))
 
 
 FEATURE_SET = FeatureSet(

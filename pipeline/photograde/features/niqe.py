@@ -8,12 +8,12 @@ import numpy as np
 
 from photograde.errors import ImageError, Status
 from photograde.features.base import FeatureSet, Stack
-from photograde.features.kernels.niqe_patches import (
+from photograde.features.grey import Doubles
+from photograde.features.niqe_patches import (
     MEAN_NAMES,
     MOMENT_NAMES,
     PATCH,
     SCALES,
-    Doubles,
     pack_moments,
     patch_features,
     sample_covariance,

@@ -3,16 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
 from photograde.features import niqe
 from photograde.features.base import Stack
-from photograde.features.kernels.mscn import RADIUS, WINDOW
-from photograde.features.kernels.niqe_patches import (
+from photograde.features.grey import Doubles
+from photograde.features.mscn import RADIUS, mean_and_sigma
+from photograde.features.niqe_patches import (
     MOMENT_NAMES,
     PATCH,
     SCALES,
-    Doubles,
     pack_moments,
     patch_features,
     sample_covariance,
@@ -41,12 +40,9 @@ def _sharpness(levels: Pixels) -> Doubles:
     sharpness = np.empty((rows // PATCH, columns // PATCH))
     for down in range(len(sharpness)):
         reach = np.arange(down * PATCH - RADIUS, (down + 1) * PATCH + RADIUS)
-        strip = levels.take(reach, axis=0, mode="clip").astype(np.float64)
-        mean, square = (
-            gaussian_filter(power, WINDOW / 6, mode="nearest", radius=RADIUS)[RADIUS:-RADIUS]
-            for power in (strip, strip**2)
-        )
-        sigma = np.sqrt(np.abs(square - mean**2))
+        sigma = mean_and_sigma(levels.take(reach, axis=0, mode="clip"), "nearest")[1][
+            RADIUS:-RADIUS
+        ]
         sharpness[down] = sigma.reshape(PATCH, columns // PATCH, PATCH).mean(axis=(0, 2))
     return sharpness.ravel()
 

@@ -7,28 +7,22 @@ Based on Structural Degradation". docs/methods/structure.md lists the choices th
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+import scipy
 
 from photograde.features.base import FeatureSet, Stack
-from photograde.features.kernels.grey import Floats, Plane, grey, half_scale, mirrored
+from photograde.features.fits import Sums
+from photograde.features.grey import Floats, Plane, around, grey, half_scale
 from photograde.images.picture import Picture
-from photograde.jit import kernel, summing_kernel
+from photograde.jit.switch import sped_up_by
 
-Sums = NDArray[np.float64]
-
-_RING_BINS = 10
-_PAIR_BINS = 16
+RING_BINS = 10
+PAIR_BINS = 16
 # The paper's T, in standard deviations of the plane, and the constant that it adds to them.
-_THRESHOLD = 0.1
-_LEAST_DEVIATION = 1e-6
-# Rows are padded to this, or the scalar tails of the SIMD loops would take as long as the rest.
-_ROW_MULTIPLE = 64
-_NO_BIN = np.float32(-1)
-
-_ZERO, _ONE, _TWO, _THREE, _FOUR, _EIGHT, _NINE = map(np.float32, (0, 1, 2, 3, 4, 8, 9))
+THRESHOLD = 0.1
+LEAST_DEVIATION = 1e-6
 # A bilinear sample on the ring's diagonal weighs the corner pixel by 1/2, and the two pixels
 # beside it by this share of that.
-_SIDE = np.float32(math.sqrt(2) - 1)
+SIDE = np.float32(math.sqrt(2) - 1)
 
 
 def compute(picture: Picture) -> Stack:
@@ -38,175 +32,46 @@ def compute(picture: Picture) -> Stack:
     return np.array([_features(plane) for plane in (full, half, half_scale(half))], np.float32)
 
 
-def _features(plane: Plane) -> Sums:
-    width = math.ceil(plane.shape[1] / _ROW_MULTIPLE) * _ROW_MULTIPLE
-    threshold = np.float32(_THRESHOLD * (_deviation(plane) + _LEAST_DEVIATION))
-    levels = np.zeros((5, width + 4), np.float32)
-    gradients = np.zeros((3, width + 2), np.float32)
-    codes, ones = np.ones((2, width), np.float32)
-    # Bins are filled four at a time, so both histograms get the longer one's room.
-    sums = np.zeros((2, _PAIR_BINS))
-    _sweep(plane, threshold, levels, gradients, codes, ones, sums)
-    shares = sums / np.maximum(sums.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    return np.concatenate([shares[0, :_RING_BINS], shares[1]])
-
-
-@summing_kernel
-def _deviation(plane: Plane) -> float:
-    total = squares = np.float64(0)
-    for row in range(plane.shape[0]):
-        for c in range(plane.shape[1]):
-            level = np.float64(plane[row, c])
-            total += level
-            squares += level * level
-    variance = squares / plane.size - (total / plane.size) ** 2
-    return math.sqrt(variance) if variance > 0 else 0.0
-
-
-@kernel
-def _sweep(
-    plane: Plane,
-    threshold: np.float32,
-    levels: Floats,
-    gradients: Floats,
-    codes: Floats,
-    ones: Floats,
-    sums: Sums,
-) -> None:
-    """One pass down the plane. Rows take turns in the slots of `levels` and of `gradients`."""
-    rows, columns = plane.shape
-    padding = codes[max(columns - 2, 0) :]
-    for row in range(-4, rows):
-        _load_row(plane[mirrored(row + 2, rows)], levels[(row + 2) % 5])
-        if row < 0:
-            continue
-        up2, up1, here = levels[(row - 2) % 5], levels[(row - 1) % 5], levels[row % 5]
-        down1, down2 = levels[(row + 1) % 5], levels[(row + 2) % 5]
-        _gradient_row(up2, up1, here, down1, down2, gradients[row % 3])
-        if row < 2:
-            continue
-        # The row above now has gradients on both sides.
-        centre = gradients[(row - 1) % 3]
-        _ring_codes(gradients[(row - 2) % 3], centre, gradients[row % 3], codes)
-        padding[:] = _NO_BIN
-        _add_to_bins(codes, centre[1:], sums[0, :12])
-        _pair_codes(up2, up1, here, threshold, codes)
-        padding[:] = _NO_BIN
-        _add_to_bins(codes, ones, sums[1])
-
-
-@kernel
-def _load_row(source: Plane, line: Floats) -> None:
-    """`line` starts at column -2."""
-    columns = source.size
-    for c in range(columns):
-        line[c + 2] = source[c]
-    for c in (-2, -1, columns, columns + 1):
-        line[c + 2] = source[mirrored(c, columns)]
-
-
-@kernel
-def _response(
-    a: np.float32, b: np.float32, c: np.float32, d: np.float32, e: np.float32
-) -> np.float32:
-    """Every filter weighs five differences across its axis by 1, 3, 8, 3, 1."""
-    return abs((a + e) + _THREE * (b + d) + _EIGHT * c)
-
-
-@kernel
-def _gradient_row(
-    up2: Floats, up1: Floats, here: Floats, down1: Floats, down2: Floats, out: Floats
-) -> None:
-    # Differences come first, so that equal slopes give equal gradients whatever the level.
-    for c in range(here.size - 4):
-        vertical, horizontal = up1[c + 2] - down1[c + 2], here[c + 1] - here[c + 3]
-        far_vertical, far_horizontal = up2[c + 2] - down2[c + 2], here[c] - here[c + 4]
-        down = _response(
-            up1[c] - down1[c],
-            up1[c + 1] - down1[c + 1],
-            vertical,
-            up1[c + 3] - down1[c + 3],
-            up1[c + 4] - down1[c + 4],
-        )
-        across = _response(
-            up2[c + 1] - up2[c + 3],
-            up1[c + 1] - up1[c + 3],
-            horizontal,
-            down1[c + 1] - down1[c + 3],
-            down2[c + 1] - down2[c + 3],
-        )
-        main = _response(
-            far_vertical, vertical, up1[c + 1] - down1[c + 3], horizontal, far_horizontal
-        )
-        anti = _response(
-            far_vertical, vertical, up1[c + 3] - down1[c + 1], -horizontal, -far_horizontal
-        )
-        out[c] = max(max(down, across), max(main, anti))
-
-
-@kernel
-def _bit(is_set: bool | np.bool_) -> np.float32:
-    # Codes are floats because numba widens integers to 64 bits, which halves the SIMD lanes.
-    return _ONE if is_set else _ZERO
-
-
-@kernel
-def _ring_codes(above: Floats, here: Floats, below: Floats, codes: Floats) -> None:
-    """Rotation-invariant uniform patterns, from column 1 on."""
-    for c in range(codes.size):
-        centre = here[c + 1]
-        north, south = above[c + 1] - centre, below[c + 1] - centre
-        west, east = here[c] - centre, here[c + 2] - centre
-        n, s, w, e = north >= 0, south >= 0, west >= 0, east >= 0
-        nw = (above[c] - centre) + _SIDE * (north + west) >= 0
-        ne = (above[c + 2] - centre) + _SIDE * (north + east) >= 0
-        sw = (below[c] - centre) + _SIDE * (south + west) >= 0
-        se = (below[c + 2] - centre) + _SIDE * (south + east) >= 0
-        straight = (_bit(n) + _bit(s)) + (_bit(w) + _bit(e))
-        diagonal = (_bit(nw) + _bit(ne)) + (_bit(sw) + _bit(se))
-        # Every run of ones ends once, and a uniform pattern has at most one run.
-        runs = (_bit(n > ne) + _bit(ne > e)) + (_bit(e > se) + _bit(se > s))
-        runs += (_bit(s > sw) + _bit(sw > w)) + (_bit(w > nw) + _bit(nw > n))
-        codes[c] = straight + diagonal if runs < _TWO else _NINE
-
-
-@kernel
-def _pair_codes(
-    above: Floats, here: Floats, below: Floats, threshold: np.float32, codes: Floats
-) -> None:
-    """Centre-symmetric patterns from column 1 on, of lines that start at column -2."""
-    for c in range(codes.size):
-        horizontal, vertical = here[c + 4] - here[c + 2], above[c + 3] - below[c + 3]
-        twice_anti = (above[c + 4] - below[c + 2]) + _SIDE * (vertical + horizontal)
-        twice_main = (above[c + 2] - below[c + 4]) + _SIDE * (vertical - horizontal)
-        codes[c] = (
-            _bit(abs(horizontal) > threshold)
-            + _TWO * _bit(abs(twice_anti) > _TWO * threshold)
-            + _FOUR * _bit(abs(vertical) > threshold)
-            + _EIGHT * _bit(abs(twice_main) > _TWO * threshold)
-        )
-
-
-@summing_kernel
-def _add_to_bins(codes: Floats, weights: Floats, bins: Sums) -> None:
-    """Masked sums, four bins to a pass: unlike `bins[code] += weight`, they can use SIMD."""
-    for first in range(0, bins.size, 4):
-        base = np.float32(first)
-        sum0 = sum1 = sum2 = sum3 = _ZERO
-        for c in range(codes.size):
-            code, weight = codes[c] - base, weights[c]
-            sum0 += weight if code == _ZERO else _ZERO
-            sum1 += weight if code == _ONE else _ZERO
-            sum2 += weight if code == _TWO else _ZERO
-            sum3 += weight if code == _THREE else _ZERO
-        bins[first] += sum0
-        bins[first + 1] += sum1
-        bins[first + 2] += sum2
-        bins[first + 3] += sum3
-
-
 def _square_roots(stacks: Sums) -> Sums:
     return np.sqrt(np.maximum(stacks, 0))
+
+
+def _features(plane: Plane) -> Sums:
+    rings, pairs = (each / (each.sum() or 1) for each in pattern_sums(plane))
+    return np.concatenate([rings, pairs])
+
+
+@sped_up_by("kernels.structure")
+def pattern_sums(plane: Plane) -> tuple[Sums, Sums]:
+    """Uniform patterns of the gradient, weighed by it, and centre-symmetric ones of the levels."""
+    if min(plane.shape) < 3:
+        return np.zeros(RING_BINS), np.zeros(PAIR_BINS)
+    down = np.outer([0, 1, 0, -1, 0], [1, 3, 8, 3, 1])
+    diagonal = np.array(
+        [[0, 0, 1, 0, 0], [0, 8, 3, 0, 0], [1, 3, 0, -3, -1], [0, 0, -3, -8, 0], [0, 0, -1, 0, 0]]
+    )
+    filters = down, down.T, diagonal, diagonal[:, ::-1]
+    gradient = np.max(
+        [abs(scipy.ndimage.correlate(plane, each, np.float32)) for each in filters], 0
+    )
+    bits = _ring(gradient) >= 0
+    is_uniform = (bits != np.roll(bits, 1, axis=0)).sum(axis=0, dtype=np.uint8) <= 2
+    codes = np.where(is_uniform, bits.sum(axis=0, dtype=np.uint8), RING_BINS - 1)
+    rings = np.bincount(codes.ravel(), gradient[1:-1, 1:-1].ravel(), RING_BINS)
+    ring = _ring(plane)
+    differs = abs(ring[:4] - ring[4:]) > THRESHOLD * (plane.std(dtype=float) + LEAST_DEVIATION)
+    pairs = np.bincount(np.packbits(differs, axis=0, bitorder="little").ravel(), None, PAIR_BINS)
+    return rings.astype(float), pairs.astype(float)
+
+
+def _ring(plane: Plane) -> Floats:
+    """Eight samples at a distance of one pixel, anticlockwise from the east, less the centre."""
+    views = around(plane)
+    samples = []
+    for r, c in ((1, 2), (0, 2), (0, 1), (0, 0), (1, 0), (2, 0), (2, 1), (2, 2)):
+        step, *beside = (each - views[1][1] for each in (views[r][c], views[r][1], views[1][c]))
+        samples.append(step if 1 in (r, c) else (step + SIDE * sum(beside)) / 2)
+    return np.array(samples)
 
 
 FEATURE_SET = FeatureSet(
@@ -214,9 +79,9 @@ FEATURE_SET = FeatureSet(
     version=1,
     scales=3,
     feature_names=(
-        *(f"gradient_lbp_{ones}" for ones in range(_RING_BINS - 1)),
+        *(f"gradient_lbp_{ones}" for ones in range(RING_BINS - 1)),
         "gradient_lbp_nonuniform",
-        *(f"gcs_lbp_{code}" for code in range(_PAIR_BINS)),
+        *(f"gcs_lbp_{code}" for code in range(PAIR_BINS)),
     ),
     compute=compute,
     for_learning=_square_roots,

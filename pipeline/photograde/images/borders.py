@@ -8,9 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from photograde.images.picture import Pixels
-from photograde.jit.tracing import Total, Variable, span, traced, where
-from photograde.jit.tracing.kernels import Bytes3, Whole
-from photograde.jit.tracing.maths import maximum, minimum
 
 # Left, top, right and bottom, in pixels.
 Widths = tuple[int, int, int, int]
@@ -55,7 +52,9 @@ class _Side(NamedTuple):
 def border_widths(pixels: Pixels) -> Widths:
     """All zero if there is no border, or too little inside it."""
     pixels = np.atleast_3d(pixels)
-    if not _may_have_an_even_side(np.ascontiguousarray(pixels)):
+    middle = pixels[..., pixels.shape[2] // 2]
+    # This rules out most photos at once.
+    if not any(map(_is_even, (middle[0], middle[-1], middle[:, 0], middle[:, -1]))):
         return 0, 0, 0, 0
     widths = np.zeros(4, int)
     for _ in range(_MOST_LAYERS):
@@ -69,22 +68,9 @@ def border_widths(pixels: Pixels) -> Widths:
     return left, top, right, bottom
 
 
-@traced
-def _may_have_an_even_side(pixels: Bytes3) -> Whole:
-    """Rules out most photos at once, by the first test that `_look_in` makes of each side."""
-    rows, columns, channels = pixels.shape
-    found = Variable(0)
-    for side in span(4):
-        is_column, is_far = side % 2 > 0, side > 1
-        length = where(is_column, rows, columns)
-        highest, lowest = Total(maximum), Total(minimum, 255)
-        for place in span(length, step=maximum(1, length // _SAMPLES)):
-            row = where(is_column, place, is_far * (rows - 1))
-            column = where(is_column, is_far * (columns - 1), place)
-            highest.add(pixels[row, column, channels // 2])
-            lowest.add(pixels[row, column, channels // 2])
-        found.value += highest.value - lowest.value <= _WIDEST_RANGE
-    return found.value
+def _is_even(line: Pixels) -> bool:
+    samples = np.sort(line[:: _sampling(len(line))])
+    return bool(samples[-1] - samples[0] <= _WIDEST_RANGE)
 
 
 def is_gap(pixels: Pixels, widths: Widths) -> bool:
@@ -139,10 +125,9 @@ def _facing(near: _Side | None, far: _Side | None, span: slice) -> tuple[int, in
 
 
 def _look_in(lines: Pixels) -> _Side | None:
-    lines = lines[:, :: _sampling(lines.shape[1])]
-    outermost = lines[0, :, lines.shape[2] // 2]
-    if int(outermost.max()) - int(outermost.min()) > _WIDEST_RANGE:
+    if not _is_even(lines[0, :, lines.shape[2] // 2]):
         return None
+    lines = lines[:, :: _sampling(lines.shape[1])]
     colour = np.sort(lines[0], axis=0)[lines.shape[1] // 2].astype(np.int16)
     unevenness = float(_distances(lines[:1], colour).mean())
     if unevenness > _MOST_UNEVEN:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from numba.core.errors import NumbaError
 from PIL import Image
 
 from photograde.errors import ImageError, OwnFaultError, Status
@@ -45,7 +44,7 @@ __all__ = [
 EMPTY = "the file is empty"
 NO_MEMORY = "there is not enough memory to decode it"
 # No bytes in a file can cause these.
-_OWN_FAULTS = (ImportError, NameError, AttributeError, NumbaError)
+_OWN_FAULTS = (ImportError, NameError, AttributeError)
 _LACK_OF_MEMORY = re.compile("out of memory|bad_alloc|decoder error -9", re.IGNORECASE)
 
 _SizeCheck = Callable[[bytes, Limits], object]

@@ -3,10 +3,6 @@
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
 
-import numba
-
-from photograde.jit.cache import KernelCache
-
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -15,7 +11,8 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a module-level function on first use. It runs without the GIL or bounds checks.
 
     Arithmetic keeps its order, but may use fused multiply-adds. Whatever the function calls or
-    reads as a constant must be defined in its own folder, since those are the sources that the
+    reads as a constant must be defined in its own package, such as `features`, since
+    those are the sources that the
     cache watches.
     """
     return _compiled(function, fastmath={"contract"})
@@ -30,6 +27,11 @@ def summing_kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def _compiled(function: Callable[P, R], fastmath: set[str]) -> Callable[P, R]:
+    # Here, so that `switch` can be imported without numba.
+    import numba
+
+    from photograde.jit.cache import KernelCache
+
     # Never parallel=True: it hangs under Dask's threads.
     options: dict[str, Any] = {
         "nogil": True,

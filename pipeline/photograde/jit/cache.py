@@ -33,7 +33,7 @@ from numba.core.serialize import dumps
 
 logger = logging.getLogger("photograde")
 
-_IMPORT = re.compile(r"^(?:from|import) .*", re.MULTILINE)
+_IMPORT = re.compile(r"^(?:from|import) (\w[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -124,7 +124,7 @@ def _digest(*parts: object) -> str:
 
 @cache
 def _sources_digest(source: Path) -> str:
-    """Of a module, all that it imports from its own folder, and this package.
+    """Of a module, all that it imports from its own package, and `jit`.
 
     Contents and not times, which installers and image builds reset.
     """
@@ -134,10 +134,22 @@ def _sources_digest(source: Path) -> str:
         if (file := pending.pop()) in contents or not file.is_file():
             continue
         contents[file] = file.read_bytes()
-        names = re.findall(r"\w+", " ".join(_IMPORT.findall(contents[file].decode())))
-        pending += [file.with_name(f"{name}.py") for name in names]
+        pending += _imported_by(file)
     digests = sorted(hashlib.sha256(data).digest() for data in contents.values())
     return _digest(_compiler_digest(), *digests)
+
+
+@cache
+def _imported_by(source: Path) -> list[Path]:
+    """The files that its imports may name: beside it, or anywhere in its own package."""
+    files = []
+    for module, names in _IMPORT.findall(source.read_text("utf-8")):
+        first, *parts = module.split(".")
+        path = Path(__file__).absolute().parents[1].joinpath(*parts)
+        is_own = first == "photograde" and parts and parts[0] in source.parts
+        stems = [path, *(path / name for name in re.findall(r"\w+", names))] if is_own else []
+        files += [each.with_suffix(".py") for each in (*stems, source.with_name(first))]
+    return files
 
 
 @cache

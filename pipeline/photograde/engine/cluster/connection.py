@@ -113,10 +113,11 @@ class Cluster:
             _check_scheduler(client)
         heard: set[str] = set()
 
-        def relay(event: tuple[float, str]) -> None:
-            if event[1] not in heard:
-                heard.add(event[1])
-                log.info("%s", event[1])
+        def relay(event: tuple[float, tuple[int, str]]) -> None:
+            level, text = event[1]
+            if text not in heard:
+                heard.add(text)
+                log.log(level, "%s", text)
 
         client.subscribe_topic(LOG_TOPIC, relay)
         return client

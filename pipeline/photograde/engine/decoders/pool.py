@@ -71,7 +71,7 @@ class _Process:
 
         self._sender.submit(write)
 
-    def receive(self, on_log: Callable[[str], None]) -> list[Measurement]:
+    def receive(self, on_log: Callable[[int, str], None]) -> list[Measurement]:
         while True:
             try:
                 message = pickle.load(self._answers)
@@ -81,8 +81,8 @@ class _Process:
                 raise IncompleteError(f"Cannot start a decoder: {self._last_words()}.") from None
             if isinstance(message, PhotogradeError):
                 raise message
-            if isinstance(message, str):
-                on_log(message)
+            if isinstance(message, tuple):
+                on_log(*message)
             elif isinstance(message, bool):
                 self._is_decoding = message
             elif self._is_ready:
@@ -159,7 +159,7 @@ def _groups(photos: Iterable[Specimen]) -> Iterator[list[Specimen]]:
 
 
 def measure_in_pool(
-    photos: Iterable[Specimen], views: Iterable[View], on_log: Callable[[str], None]
+    photos: Iterable[Specimen], views: Iterable[View], on_log: Callable[[int, str], None]
 ) -> Iterator[Measurement]:
     """A file is blamed only if it also ends a process alone, and a good file does not."""
     process, memory = _take_process(views), limits_here()

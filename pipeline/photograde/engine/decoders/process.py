@@ -15,12 +15,11 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from importlib import import_module
 
 from photograde.engine.decoders.budgeted import BudgetedDecoder
 from photograde.errors import PhotogradeError
 from photograde.features import SKETCH_NAME, feature_set
-from photograde.jit.tracing.kernels import compile_ahead
+from photograde.jit.switch import compile_ahead
 from photograde.measuring.measurement import measure
 
 _IDLE_SECONDS = 60
@@ -50,8 +49,6 @@ def _get_ready(names: list[str]) -> None:
     with suppress(Exception):
         feature_set(SKETCH_NAME)
         if [feature_set(name) for name in names]:
-            # Scoring comes later, and in another process, but has a kernel too.
-            import_module("photograde.models.predictors.svr")
             compile_ahead()
     gc.freeze()
     gc.set_threshold(700)
@@ -70,7 +67,7 @@ def serve() -> None:
 
     class Forwarding(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            answer(record.getMessage())
+            answer((record.levelno, record.getMessage()))
 
     @contextmanager
     def watched(seconds: float, is_alone: bool) -> Iterator[None]:

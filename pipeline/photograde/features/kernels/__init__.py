@@ -1,1 +1,1 @@
-"""The loops over pixels that feature sets share."""
+"""Compiled loops. Each gives what its namesake in the folder above defines, only faster."""

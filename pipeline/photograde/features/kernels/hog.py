@@ -6,18 +6,14 @@ rest of its 36 entries are zeros that can be counted by subtraction. A row of ce
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from photograde.features.kernels.grey import Floats
+from photograde.features.grey import Floats
+from photograde.features.seer import BINS, EDGE, ORIENTATIONS, Norm, Shape
 from photograde.jit import kernel
 
-ORIENTATIONS = 36
-BINS = 30
-# (rows, columns): of pixels for a cell, of cells for a block.
-Shape = tuple[int, int]
 Orientations = NDArray[np.int32]
 Codes = NDArray[np.uint16]
 Tally = NDArray[np.uint32]
@@ -25,8 +21,6 @@ Tally = NDArray[np.uint32]
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 # Keeps 0 / 0 away, and is lost in rounding beside any gradient of whole numbers.
 _TINY = np.float32(1e-20)
-# Whole-number gradients can put a value exactly on a bin's edge. It belongs above it.
-_EDGE = np.float32(1e-4)
 # Rows are padded to this many cells, so that no SIMD loop ends in a scalar tail.
 _PADDING = 32
 # Two slots are tallied at once, as 5 bits each. Neighbours take turns among copies of the table,
@@ -40,13 +34,6 @@ _A0, _A1, _A2, _A3, _A4, _A5, _A6, _A7, _A8 = (
         *(-0.0752896400, 0.0429096138, -0.0161657367, 0.0028662257),
     )
 )
-
-
-class Norm(NamedTuple):
-    """A block is capped at `cap` times its length, then divided by hypot(new length, epsilon)."""
-
-    cap: float
-    epsilon: float
 
 
 class Votes:
@@ -272,8 +259,8 @@ def _tally(
             for c in range(codes.size):
                 first = min(ring[row, slot, np.uintp(c + shift)], scales[0, c])
                 second = min(ring[row, slot + 1, np.uintp(c + shift)], scales[0, c])
-                first_bin = np.int32(first * scales[1, c] + _EDGE)
-                second_bin = np.int32(second * scales[1, c] + _EDGE)
+                first_bin = np.int32(first * scales[1, c] + EDGE)
+                second_bin = np.int32(second * scales[1, c] + EDGE)
                 codes[c] = np.int32(first_bin << 7 | second_bin << 2 | c & 3)
             for c in range(places):
                 tally[codes[c]] += np.uint32(1)

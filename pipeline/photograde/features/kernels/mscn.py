@@ -1,8 +1,8 @@
-"""Mean-subtracted, contrast-normalised (MSCN) coefficients, one row at a time.
+"""MSCN coefficients, one row at a time.
 
-M = (I - mu) / (sigma + 1), with mu and sigma taken under a 7 x 7 Gaussian window. Both are built
-from differences to the window's centre and never from the levels themselves. In float32 that is
-what makes I - mu exactly 0 on flat areas and ramps, and keeps sigma accurate on bright ones.
+Mu and sigma are built from differences to the window's centre and never from the levels themselves.
+In float32 that makes I - mu exactly 0 on flat areas and ramps, and keeps sigma accurate on bright
+ones.
 
 The caller owns a ring of the last `WINDOW` rows and decides what lies outside the picture: row r
 sits in slot r % WINDOW, between margins of `RADIUS` columns.
@@ -12,23 +12,16 @@ import math
 
 import numpy as np
 
-from photograde.features.kernels.grey import Floats, Plane
+from photograde.features.grey import Floats, Plane
+from photograde.features.mscn import FLAT, FLAT_PER_SIGMA, RADIUS, WINDOW
 from photograde.jit.tracing import Array, Value, span, sweep, traced, when, where
 from photograde.jit.tracing.kernels import Bytes2, Floats2, Whole
 from photograde.jit.tracing.maths import any_true, clip, sqrt
-
-RADIUS = 3
-WINDOW = 2 * RADIUS + 1
 
 # From the centre outwards.
 _STEPS = (-1, 1, -2, 2, -3, 3)
 _BELL = [math.exp(-(i**2) / (2 * (7 / 6) ** 2)) for i in range(-RADIUS, RADIUS + 1)]
 _W0, _W1, _W2, _W3 = (height / sum(_BELL) for height in _BELL[RADIUS:])
-
-# The fits count samples by sign, so what is only rounding noise must be 0. Where differences
-# cancel, as on a saddle or at the corner of JPEG blocks, the noise grows with the local contrast.
-_FLAT = 1e-9
-_FLAT_PER_SIGMA = 2e-7
 
 
 def workspace(columns: int) -> tuple[Floats, Floats]:
@@ -111,7 +104,7 @@ def mscn_row(ring: Array, row: Value, scratch: Array, out: Array) -> None:
         mean = _W0 * middle + _W1 * (a1 + b1) + _W2 * (a2 + b2) + _W3 * (a3 + b3)
         out[run] = 0
         # Padding and backdrops need no more.
-        with when(any_true(abs(mean) >= _FLAT)):
+        with when(any_true(abs(mean) >= FLAT)):
             square = (
                 _W0 * (variance[at] + middle * middle)
                 + _W1 * (variance[at - 1] + a1 * a1 + (variance[at + 1] + b1 * b1))
@@ -119,5 +112,5 @@ def mscn_row(ring: Array, row: Value, scratch: Array, out: Array) -> None:
                 + _W3 * (variance[at - 3] + a3 * a3 + (variance[at + 3] + b3 * b3))
             )
             sigma = sqrt(abs(square - mean * mean))
-            is_flat = abs(mean) < _FLAT + _FLAT_PER_SIGMA * sigma
+            is_flat = abs(mean) < FLAT + FLAT_PER_SIGMA * sigma
             out[run] = where(is_flat, 0, -mean) / (sigma + 1)

@@ -2,24 +2,16 @@
 
 import numpy as np
 
-from photograde.features.kernels.fits import AGGD_SUMS, GGD_SUMS, Sums
-from photograde.features.kernels.grey import Plane
-from photograde.features.kernels.mscn import RADIUS, load_row_or_zeros, mscn_row, workspace
+from photograde.features.fits import AGGD_SUMS, GGD_SUMS, NEIGHBOURS, Sums
+from photograde.features.grey import Plane
+from photograde.features.kernels.mscn import load_row_or_zeros, mscn_row, workspace
+from photograde.features.mscn import RADIUS
 from photograde.jit.tracing import Array, Total, Value, span, sweep, traced, when, where
 from photograde.jit.tracing.kernels import Bytes2, Doubles1, Doubles2, Floats2
 from photograde.jit.tracing.maths import any_true, maximum, minimum, square
 
-# Each neighbour's steps down and across.
-NEIGHBOURS = {
-    "horizontal": (0, 1),
-    "vertical": (1, 0),
-    "main_diagonal": (1, 1),
-    "anti_diagonal": (1, -1),
-}
-
 
 def neighbour_sums(plane: Plane) -> tuple[Sums, Sums]:
-    """For `fit_ggd`, and a row for each neighbour for `fit_aggd`."""
     columns = plane.shape[1]
     kept = np.empty((3, columns + 2), np.float32)
     own, products = np.zeros(GGD_SUMS), np.zeros((len(NEIGHBOURS), AGGD_SUMS))

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from photograde.features.base import FeatureSet, Stack
 from photograde.features.photo import basics, close_ups, layers, lines, palette
-from photograde.features.photo.sample import Sample
-from photograde.features.photo.survey import MIN_SIDE, Survey
+from photograde.features.photo.survey import MIN_SIDE, Sample, Survey
 from photograde.images.picture import Picture
 from photograde.images.sizes import VIEWING_SIZE
 

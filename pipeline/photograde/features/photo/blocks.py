@@ -1,15 +1,17 @@
-"""Sums over the blocks of a picture, which most of the `photo` features are made from."""
+"""Measures of the blocks of a picture, and the ratios that most `photo` features summarise.
+
+A floor is added to a measure so that rounding to 8 bits does not show where the block is flat.
+"""
 
 from collections.abc import Sequence
 from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from photograde.features.kernels.grey import Floats, Plane
-from photograde.jit.tracing import LANES, Array, Lanes, Total, Value, span, traced
-from photograde.jit.tracing.kernels import Bytes2, Floats2, Floats4, Shorts3
-from photograde.jit.tracing.maths import maximum, paired_product, sqrt, square
+from photograde.features.grey import Floats, Plane, around, tiled
+from photograde.jit.switch import sped_up_by
 
 SCALES = 4
 # In pixels. Blocks halve with the scale, so that each covers the same area at all of them.
@@ -37,84 +39,150 @@ class Measure(IntEnum):
     PEAK_BEND_SQUARED = 12
 
 
-_PEAKS = (Measure.PEAK_SLOPE_SQUARED, Measure.PEAK_BEND_SQUARED)
 # Colour has only the first few.
-_OF_COLOUR = tuple(Measure)[: Measure.SLOPE_X_SQUARED]
+OF_COLOUR = tuple(Measure)[: Measure.SLOPE_X_SQUARED]
 
 
-def grey_blocks(pyramid: Sequence[Plane]) -> Floats:
+class Ratio(IntEnum):
+    SLOPE = 0
+    BEND = 1
+    SHARPNESS = 2
+    # High only where there is an edge, and it is crisp.
+    EDGE_SHARPNESS = 3
+    GRAIN = 4
+    SPARSITY = 5
+    PEAK_SHARPNESS = 6
+    # How much of the slope is lost at the next scale; the last scale compares with the first.
+    GAIN = 7
+    # Four of each: across, down, and along each diagonal. Shake blurs one, and leaves the others.
+    EDGES_BY_WAY = 8
+    BENDS_BY_WAY = 12
+    SLOPES_BY_WAY = 16
+    COHERENCE = 20
+    ROOT_SLOPE = 21
+    ROOT_BEND = 22
+    ROOT_GAIN = 23
+    BARE_SLOPE = 24
+
+
+class Map(IntEnum):
+    """These have one scale."""
+
+    # The contrast, over the level.
+    LOCAL_CONTRAST = 0
+    # Each is the sum of both planes of colour.
+    COLOUR_SPREAD = 1
+    COLOUR_SLOPE = 2
+    COLOUR_GRAIN = 3
+    LEVEL = 4
+    RED_GREEN = 5
+    YELLOW_BLUE = 6
+    CONTRAST = 7
+
+
+WAYS = 4
+
+# In grey levels.
+GRAIN_FLOOR = 1
+BRIGHTNESS_FLOOR = 25
+# The rest are in squared grey levels.
+SLOPE_FLOOR = 2
+BEND_FLOOR = 3
+SPARSITY_FLOOR = 4
+COHERENCE_FLOOR = 8
+SHARPNESS_BEND_FLOOR = 2
+SHARPNESS_SLOPE_FLOOR = 8
+# A high floor under the slope keeps a ratio low wherever there is no edge.
+EDGE_BEND_FLOOR = 0.5
+EDGE_SLOPE_FLOOR = 150
+WAY_BEND_FLOOR = 0.3
+WAY_SLOPE_FLOOR = 80
+PEAK_BEND_FLOOR = 10
+PEAK_SLOPE_FLOOR = 600
+# Slopes are steeper at a coarser scale, and so its floor is higher.
+FINER_FLOOR = 20
+NEXT_SCALE_FLOOR = 80
+LAST_SCALE_FLOOR = 300
+
+
+class Maps(NamedTuple):
+    """What the features summarise. The last axis of each is the block."""
+
+    # (measure, plane, block).
+    colour: Floats
+    # (ratio, scale, block), and (map, block).
+    ratios: Floats
+    maps: Floats
+    # Weights that fall away from the middle of the picture, and add up to 1.
+    centre: Floats
+
+
+@sped_up_by("kernels.blocks")
+def grey_blocks(pyramid: Sequence[Plane], grid: tuple[int, ...]) -> Floats:
     """(measure, scale, row, column), over a grid in the middle of the picture."""
-    # The coarsest scale needs a rim of one pixel.
-    rows, columns = ((side - 2**SCALES) // BLOCK for side in pyramid[0].shape)
-    found = np.empty((len(Measure), SCALES, rows, columns), np.float32)
-    _measure_greys(*pyramid, found)
-    return found
+    return np.stack([_measured(p, BLOCK >> scale, grid) for scale, p in enumerate(pyramid)], axis=1)
 
 
+@sped_up_by("kernels.blocks")
 def colour_blocks(tints: NDArray[np.int16], grid: tuple[int, ...]) -> Floats:
     """(measure, plane, block), of planes at half scale."""
-    found = np.empty((len(_OF_COLOUR), len(tints), *grid), np.float32)
-    _measure_tints(tints, found)
-    return found.reshape(len(_OF_COLOUR), len(tints), -1)
+    found = [_measured(each / TINT_UNIT, BLOCK // 2, grid)[: len(OF_COLOUR)] for each in tints]
+    return np.stack(found, axis=1).reshape(len(OF_COLOUR), len(tints), -1)
 
 
-@traced
-def _measure_greys(
-    full: Bytes2, half: Floats2, quarter: Floats2, eighth: Floats2, found: Floats4
-) -> None:
-    for scale, plane in enumerate((full, half, quarter, eighth)):
-        _measure(plane, BLOCK >> scale, {each: found.at(each, scale) for each in Measure})
-
-
-@traced
-def _measure_tints(tints: Shorts3, found: Floats4) -> None:
-    for index in span(tints.shape[0]):
-        maps = {each: found.at(each, index) for each in _OF_COLOUR}
-        _measure(tints.at(index), BLOCK // 2, maps, TINT_UNIT)
-
-
-def _measure(plane: Array, block: int, maps: dict[Measure, Array], unit: int = 1) -> None:
-    rows, columns = grid = maps[Measure.LEVEL].shape
-    top, left = ((side - block * n) // 2 - 1 for side, n in zip(plane.shape, grid, strict=True))
-    lanes = min(block, LANES if plane.dtype == np.float32 else 2 * LANES)
-    for row in span(rows):
-        for column in span(columns):
-            totals = {each: Total(maximum) if each in _PEAKS else Total() for each in maps}
-            for r in span(block):
-                lines = plane.each(3, top + row * block + r)
-                for c in span(block, step=lanes):
-                    terms = _terms(lines, Lanes(left + column * block + c, lanes))
-                    for measure, total in totals.items():
-                        total.add(terms[measure])
-            for measure, total in totals.items():
-                size = unit**2 if measure.name.endswith("SQUARED") else unit
-                share = 1 / size / (1 if measure in _PEAKS else block**2)
-                value = total.value * share
-                is_root = measure is Measure.PEAK_BEND_SQUARED
-                maps[measure][row, column] = square(value) if is_root else value
-
-
-def _terms(lines: list[Array], run: Lanes) -> dict[Measure, Value]:
-    (north_west, north, north_east), (west, level, east), (south_west, south, south_east) = (
-        [line[run + c].signed() for c in range(3)] for line in lines
+def _measured(plane: NDArray[Any], block: int, grid: tuple[int, ...]) -> Floats:
+    (north_west, north, north_east), (west, level, east), (south_west, south, south_east) = around(
+        plane
     )
-    slope_x, slope_y, twice = east - west, south - north, level + level
-    bend_x, bend_y = west + east - twice, north + south - twice
-    bend_main, bend_anti = north_west + south_east - twice, north_east + south_west - twice
-    slope, bend = square(slope_x * 1.0) + square(slope_y * 1.0), bend_x + bend_y
-    return {
-        Measure.LEVEL: paired_product(level, 1),
-        Measure.LEVEL_SQUARED: paired_product(level, level),
-        Measure.GRAIN: paired_product(abs(bend_main + bend_anti - 2 * bend), 1),
-        Measure.SLOPE_LENGTH: sqrt(slope),
-        Measure.SLOPE_X_SQUARED: paired_product(slope_x, slope_x),
-        Measure.SLOPE_Y_SQUARED: paired_product(slope_y, slope_y),
-        Measure.SLOPE_XY: paired_product(slope_x, slope_y),
-        Measure.BEND_X_SQUARED: paired_product(bend_x, bend_x),
-        Measure.BEND_Y_SQUARED: paired_product(bend_y, bend_y),
-        Measure.BEND_MAIN_SQUARED: paired_product(bend_main, bend_main),
-        Measure.BEND_ANTI_SQUARED: paired_product(bend_anti, bend_anti),
-        Measure.PEAK_SLOPE_SQUARED: slope,
-        # Squared once the peak is found.
-        Measure.PEAK_BEND_SQUARED: abs(bend),
-    }
+    dx, dy = east - west, south - north
+    bend_x, bend_y = west + east - 2 * level, north + south - 2 * level
+    main, anti = north_west + south_east - 2 * level, north_east + south_west - 2 * level
+    slope, bend = dx**2 + dy**2, bend_x + bend_y
+    terms = [level, level**2, abs(main + anti - 2 * bend), np.sqrt(slope), dx**2, dy**2, dx * dy]
+    terms += [bend_x**2, bend_y**2, main**2, anti**2]
+    means = [tiled(each, block, grid).mean(axis=(1, 3), dtype=float) for each in terms]
+    peaks = [tiled(each, block, grid).max(axis=(1, 3)) for each in (slope, bend**2)]
+    return np.array(means + peaks, np.float32)
+
+
+def slopes_and_bends(measures: Floats) -> tuple[Floats, Floats]:
+    """Squared, as (way, scale, block): across, down, and along each diagonal."""
+    xx, yy, xy, across, down, main, anti = measures[
+        Measure.SLOPE_X_SQUARED : Measure.PEAK_SLOPE_SQUARED
+    ]
+    slopes = np.array([xx, yy, (xx + yy) / 2 + xy, (xx + yy) / 2 - xy]).clip(0)
+    return slopes, np.array([across, down, main / 2, anti / 2])
+
+
+def ratios_of(measures: Floats) -> Floats:
+    """In the order of `Ratio`."""
+    _, _, grain, length, xx, yy, xy, across, down, _, _, peak_slope, peak_bend = measures
+    slope, bend = xx + yy, across + down
+    slopes, bends = slopes_and_bends(measures)
+    steps = (slope[:-1] + FINER_FLOOR) / (slope[1:] + NEXT_SCALE_FLOOR)
+    gain = np.vstack([steps, (slope[0] + FINER_FLOOR) / (slope[-1] + LAST_SCALE_FLOOR)])
+    ratios = (
+        slope + SLOPE_FLOOR,
+        bend + BEND_FLOOR,
+        (bend + SHARPNESS_BEND_FLOOR) / (slope + SHARPNESS_SLOPE_FLOOR),
+        (bend + EDGE_BEND_FLOOR) / (slope + EDGE_SLOPE_FLOOR),
+        grain + GRAIN_FLOOR,
+        (slope + SPARSITY_FLOOR) / (length**2 + SPARSITY_FLOOR),
+        (peak_bend + PEAK_BEND_FLOOR) / (peak_slope + PEAK_SLOPE_FLOOR),
+        gain,
+        *((bends + WAY_BEND_FLOOR) / (slopes + WAY_SLOPE_FLOOR)),
+        *(*bends, *slopes),
+        np.hypot(xx - yy, 2 * xy) / (slope + COHERENCE_FLOOR),
+        *np.sqrt([slope, bend, gain]),
+        slope,
+    )
+    return np.array(ratios)
+
+
+def maps_of(measures: Floats, colour: Floats) -> Floats:
+    """In the order of `Map`."""
+    level, squared = measures[Measure.LEVEL, 0], measures[Measure.LEVEL_SQUARED, 0]
+    contrast = np.sqrt((squared - level**2).clip(0) + 1)
+    tints, squares, grains, slopes = colour
+    of_both = np.sum([np.sqrt((squares - tints**2).clip(0)), slopes, grains], axis=1)
+    return np.array([contrast / (level + BRIGHTNESS_FLOOR), *of_both, level, *tints, contrast])

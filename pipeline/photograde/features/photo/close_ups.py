@@ -4,198 +4,121 @@ An enlargement has nothing above its source's finest detail, not even noise, and
 where a lens's is round. Interpolation also leaves a ripple at the spacing of the source's pixels.
 """
 
-import numpy as np
+import math
 
-from photograde.features.kernels.grey import Floats
-from photograde.features.photo.patches import PATCHES, SIDE, busiest_patches
-from photograde.images.picture import Picture
-from photograde.jit.tracing import (
-    Array,
-    Output,
-    Total,
-    Value,
-    Variable,
-    cast,
-    cover,
-    scratch,
-    span,
-    sweep,
-    table,
-    traced,
-    when,
-    where,
-    zeros,
-)
-from photograde.jit.tracing.kernels import Floats1, Floats3
-from photograde.jit.tracing.maths import (
-    added,
-    clip,
-    log,
-    maximum,
-    mean_of,
-    minimum,
-    multiply,
-    sqrt,
-    square,
-    sum_of,
-)
+import numpy as np
+from PIL import Image
+
+from photograde.features.grey import Doubles, Floats, grey, tiled
+from photograde.features.photo.percentiles import joined
+from photograde.images.picture import Picture, Pixels, strip_tops
+from photograde.jit.switch import sped_up_by
+
+# In pixels.
+SIDE = 80
+PATCHES = 3
+# A larger photo is looked at as if it had this many pixels. What then seems enlarged three times
+# had under a megapixel, and a good camera file that is merely soft does not.
+_MOST_PIXELS = 9e6
+# A tile's detail is judged from the middle pixel of each square of this side.
+GLANCE = 5
+
+
+def busiest_patches(picture: Picture) -> Floats:
+    """(patch, row, column)."""
+    zoom = max(1.0, math.sqrt(picture.width * picture.height / _MOST_PIXELS))
+    side = round(SIDE * zoom)
+    if picture.original and picture.pixels.shape[:2] != (picture.height, picture.width):
+        strips = picture.original.strips(side)
+    else:
+        levels = grey(picture)
+        strips = [levels[top : top + side] for top in strip_tops(len(levels), side)]
+    tiles = [tile for strip in strips for tile in _rated_tiles(strip, side)]
+    tiles.sort(key=lambda tile: -tile[0])
+    chosen = np.array([strip[:, left : left + side] for _, strip, left in tiles[:PATCHES]], "f4")
+    return chosen if side == SIDE else _shrunk(chosen)
+
+
+def _rated_tiles(strip: Pixels, side: int) -> list[tuple[float, Pixels, int]]:
+    """How busy each is, its strip, and where in that it starts."""
+    if min(strip.shape) < side:
+        strip = np.pad(strip, [(0, max(0, side - length)) for length in strip.shape], "symmetric")
+    spare, ratings = strip.shape[1] % side, ratings_of(strip, side)
+    return [(busy, strip, spare // 2 + n * side) for n, busy in enumerate(ratings.tolist())]
+
 
 # In cycles for each patch; the last is the finest that pixels can hold.
 _BAND_EDGES = (1.5, 3, 4.5, 6, 8, 10, 12, 14.5, 18, 23, 30, 41)
 _SECTORS = ("axis", "diagonal")
-_RIPPLES = ("step_ripple", "step_period", "bend_ripple", "bend_period", "still_share")
+RIPPLES = ("step_ripple", "step_period", "bend_ripple", "bend_period", "still_share")
 NAMES = (
     *(f"close_{name}_{band}" for name in _SECTORS for band in range(len(_BAND_EDGES) - 1)),
-    *(f"close_{name}" for name in _RIPPLES),
+    *(f"close_{name}" for name in RIPPLES),
 )
 # A frequency is diagonal if its lesser part is over this share of its greater: about 24 degrees.
 _DIAGONAL_SHARE = 0.45
 # Added before a logarithm or a division, so that a flat patch reads as having no detail.
-_POWER_FLOOR, _RIPPLE_FLOOR = 0.003, 0.1
+POWER_FLOOR, RIPPLE_FLOOR = 0.003, 0.1
 # Periods from 2.5 to 20 pixels.
-_FREQUENCIES = np.linspace(0.05, 0.4, 71)
-# The waves of a patch run from 0 cycles to the finest. Rows are padded to whole vectors.
-_WAVES = SIDE // 2 + 1
-_PADDED_WAVES, _PADDED_FREQUENCIES = 88, 72
-# The places of a profile.
-_PLACES = SIDE - 2
+FREQUENCIES = np.linspace(0.05, 0.4, 71)
+# The waves of a patch run from 0 cycles to the finest.
+WAVES = SIDE // 2 + 1
 
 
-def close_ups(picture: Picture) -> Floats:
-    found = np.empty(len(NAMES), np.float32)
-    _describe(busiest_patches(picture), np.zeros((3, 2 * _WAVES, _PADDED_WAVES), "f4"), found)
-    return found
-
-
-@traced
-def _describe(patches: Floats3, spare: Floats3, found: Floats1) -> None:
-    out, bands = Output(found), zeros(np.float32, PATCHES, len(NAMES) - len(_RIPPLES))
-    # Steps and bends, down and across each patch.
-    profiles, still = scratch(np.float32, 2, 2 * PATCHES, _PLACES), Total()
-    for index in span(PATCHES):
-        # A photo may be too narrow to give them all.
-        patch = patches.at(minimum(index, patches.shape[0] - 1)).shaped(SIDE, SIDE)
-        _add_bands(patch, spare, bands.at(index))
-        with when(index < patches.shape[0]):
-            down, across = (
-                [each.at(2 * index + way) for each in profiles.each(2)] for way in (0, 1)
-            )
-            _profile(patch, down, across, still)
-    # The middle one counts, since a patch may hold a caption or the seam of a strip.
-    for band in span(bands.length):
-        first, second, third = (each[band] for each in bands.each(PATCHES))
-        middle = clip(third, minimum(first, second), maximum(first, second))
-        out.add(
-            log(
-                where(cast(patches.shape[0], np.int64).equals(2), maximum(first, second), middle)
-                + _POWER_FLOOR
-            )
-        )
-    count = 2 * patches.shape[0]
-    for kind in span(2):
-        _ripples(out, profiles.at(kind).shaped(count, _PLACES))
-    out.add(still.value / (count * _PLACES * SIDE))
-
-
-def _band_table() -> tuple[np.ndarray, np.ndarray]:
+def band_table() -> tuple[np.ndarray, np.ndarray]:
     """For each wave down and across: its band, and its share of that band's mean."""
-    down, across = np.indices((_WAVES, _WAVES))
+    down, across = np.indices((WAVES, WAVES))
     longer = np.maximum(down, across)
     is_diagonal = np.minimum(down, across) > _DIAGONAL_SHARE * longer
     ring = np.digitize(longer, _BAND_EDGES) - 1
     bands = ring.clip(0) + is_diagonal * (len(_BAND_EDGES) - 1)
     # All but the first and the last wave down stand for a pair.
-    weights = (ring >= 0) * np.where(down % (_WAVES - 1), 2, 1)
+    weights = (ring >= 0) * np.where(down % (WAVES - 1), 2, 1)
     return bands, weights / np.bincount(bands.ravel(), weights.ravel())[bands]
 
 
-def _add_bands(patch: Array, spare: Array, bands: Array) -> None:
-    plane, folded, waves = spare.each(3)
+def close_ups(picture: Picture) -> Floats:
+    return describe_patches(busiest_patches(picture))
+
+
+def _shrunk(patches: Floats) -> Floats:
+    images = (Image.fromarray(each) for each in patches)
+    return np.array([each.resize((SIDE, SIDE), Image.Resampling.LANCZOS) for each in images])
+
+
+@sped_up_by("kernels.close_ups")
+def ratings_of(strip: Pixels, side: int) -> Doubles:
+    """How busy each tile is."""
+    glances = tiled(strip, side)[0, GLANCE // 2 :: GLANCE, :, GLANCE // 2 :: GLANCE]
+    glances = glances.swapaxes(0, 1).astype(np.int16, "C")
+    steps = abs(glances[:, 1:, 1:] - glances[:, :-1, :-1]).sum(axis=(1, 2))
+    # Clipping makes edges of its own, so a tile counts by its unclipped share, to the fourth.
+    share = ((glances > 0) & (glances < 255)).sum(axis=(1, 2)) / glances[0].size
+    ratings: Doubles = steps * np.square(np.square(share))
+    return ratings
+
+
+@sped_up_by("kernels.close_ups")
+def describe_patches(patches: Floats) -> Floats:
     taper = np.hanning(SIDE + 2)[1:-1]
-    down, across = table(taper), table(taper / SIDE)
-    mean = mean_of(patch.flat)
-    tapered, once = plane.shaped(SIDE, SIDE), waves.shaped(2 * _WAVES, SIDE)
-    for r in span(SIDE):
-        for run in sweep(SIDE):
-            tapered[r, run] = (patch[r, run] - mean) * (down[r] * across[run])
-    _transform_down(tapered, folded, once)
-    turned, twice = plane.shaped(SIDE, _PADDED_WAVES), waves.shaped(2 * _WAVES, _PADDED_WAVES)
-    for r in span(2 * _WAVES):
-        for c in span(SIDE):
-            turned[c, r] = once[r, c]
-    _transform_down(turned, folded, twice)
-    numbers, shares = _band_table()
-    band_of, share_of = table(numbers.T, np.uint8), table(shares.T)
-    for r in span(_WAVES):
-        for c in span(_WAVES):
-            parts = (twice[r + dr, c + dc] for dr in (0, _WAVES) for dc in (0, _WAVES))
-            bands[band_of[r, c]] += added(*map(square, parts)) * share_of[r, c]
+    tapered = (patches - patches.mean(axis=(1, 2), keepdims=True)) * np.outer(taper, taper / SIDE)
+    powers = abs(np.fft.rfft2(tapered)) ** 2
+    # A wave down and its opposite count as one.
+    powers = (powers[:, :WAVES] + powers[:, -np.arange(WAVES)]) / 2
+    numbers, shares = band_table()
+    bands = [np.bincount(numbers.ravel(), (each * shares).ravel()) for each in powers]
+    # The middle one counts, since a patch may hold a caption or the seam of a strip.
+    middle = np.sort(bands, axis=0)[len(patches) // 2]
+    every = np.diff(np.concatenate([patches, patches.swapaxes(1, 2)]), axis=1)
+    steps, bends = abs(every[:, 1:]), abs(np.diff(every, axis=1))
+    return joined(np.log(middle + POWER_FLOOR), _ripple(steps), _ripple(bends), np.mean(steps < 1))
 
 
-def _transform_down(plane: Array, spare: Array, waves: Array) -> None:
-    """The sums with each cosine, and then with each sine. Folding the rows halves the work."""
-    angles = 2 * np.pi / SIDE * np.outer(np.arange(_WAVES), np.arange(_WAVES))
-    # The first row and the middle one are folded onto themselves.
-    halves = np.where(np.arange(_WAVES) % (_WAVES - 1), 1, 0.5)
-    bases = table(np.round([np.cos(angles) * halves, np.sin(angles)], 12))
-    folded = spare.shaped(2, _WAVES, plane.length)
-    for r in span(_WAVES):
-        for run in sweep(plane.length):
-            own, mirror = plane[r, run], plane[(SIDE - r) % SIDE, run]
-            folded[0, r, run], folded[1, r, run] = own + mirror, own - mirror
-    for part in span(2):
-        multiply(bases.at(part), folded.at(part), waves.shaped(*folded.shape).at(part))
-
-
-def _differences(first: Value, second: Value, third: Value) -> tuple[Value, Value, Value]:
-    """The size of the step, that of the bend, and whether the step is under one level."""
-    step = third - second
-    return abs(step), abs(step - second + first), (abs(step) < 1).to(np.float32)
-
-
-def _profile(patch: Array, down: list[Array], across: list[Array], still: Total) -> None:
-    """The root of the mean step, and of the mean bend, at each place."""
-    for r in span(_PLACES):
-        totals = Total(), Total(), still
-        for run in sweep(SIDE):
-            terms = _differences(*(line[run] for line in patch.each(3, r)))
-            for total, term in zip(totals, terms, strict=True):
-                total.add(term)
-        for profile, total in zip(down, totals, strict=False):
-            profile[r] = sqrt(total.value / SIDE)
-    stills = scratch(np.float32, _PLACES)
-    for run in cover(_PLACES):
-        sums = [Variable(cast(0, np.float32, run.lanes)) for _ in range(3)]
-        for r in span(SIDE):
-            terms = _differences(*(patch[r, run + c] for c in range(3)))
-            for held, term in zip(sums, terms, strict=True):
-                held.value += term
-        for profile, held in zip(across, sums, strict=False):
-            profile[run] = sqrt(held.value / SIDE)
-        stills[run] = sums[2].value
-    still.add(sum_of(stills))
-
-
-def _ripples(out: Output, profiles: Array) -> None:
+def _ripple(sizes: Floats) -> tuple[float, float]:
     """How far the strongest period stands out, and that period."""
-    count = profiles.shape[0]
-    for index in span(count):
-        profile = profiles.at(index)
-        mean = mean_of(profile)
-        for run in sweep(_PLACES):
-            profile[run] = (profile[run] - mean) / (mean + _RIPPLE_FLOOR)
-    angles = 2 * np.pi * np.outer(np.arange(_PLACES), np.resize(_FREQUENCIES, _PADDED_FREQUENCIES))
-    bases = table([np.cos(angles), np.sin(angles)])
-    parts = scratch(np.float32, 2, 2 * PATCHES, _PADDED_FREQUENCIES)
-    for part in span(2):
-        multiply(profiles, bases.at(part), parts.at(part))
-    total, peak, strongest = Total(), Variable(-1.0), Variable(0)
-    for wave in span(len(_FREQUENCIES)):
-        sizes = Total()
-        for index in span(count):
-            sizes.add(sqrt(square(parts[0, index, wave]) + square(parts[1, index, wave])) / count)
-        total.add(sizes.value / len(_FREQUENCIES))
-        with when(sizes.value > peak.value):
-            peak.value, strongest.value = sizes.value, wave
-    out.add(log((peak.value + _RIPPLE_FLOOR) / (total.value + _RIPPLE_FLOOR)))
-    out.add(table(-np.log(_FREQUENCIES))[strongest.value])
+    profiles = np.sqrt(sizes.mean(axis=-1))
+    means = profiles.mean(axis=-1, keepdims=True)
+    waves = np.exp(2j * np.pi * np.outer(np.arange(profiles.shape[1]), FREQUENCIES))
+    ripples = abs((profiles - means) / (means + RIPPLE_FLOOR) @ waves).mean(axis=0)
+    standing_out = (ripples.max() + RIPPLE_FLOOR) / (ripples.mean() + RIPPLE_FLOOR)
+    return np.log(standing_out), -np.log(FREQUENCIES[ripples.argmax()])

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from photograde.features.photo.maps import BlockMaps, Map, Ratio
-from photograde.jit.tracing import Array, Output, span, sweep, table
-from photograde.jit.tracing.maths import dot, log, mean_of, sqrt
+from photograde.features.grey import Floats
+from photograde.features.photo.blocks import Map, Maps, Ratio
+from photograde.features.photo.percentiles import joined
 
 
 class _LogMap(NamedTuple):
@@ -15,11 +15,11 @@ class _LogMap(NamedTuple):
 
     ratio: Ratio
     scale: int
-    # Widens a map that varies little, since all share `_VARIANCE_FLOOR`.
+    # Widens a map that varies little, since all share `VARIANCE_FLOOR`.
     factor: int
 
 
-_LOG_MAPS = {
+LOG_MAPS = {
     "slope_s0": _LogMap(Ratio.SLOPE, scale=0, factor=1),
     "slope_s2": _LogMap(Ratio.SLOPE, scale=2, factor=1),
     "sharpness_s0": _LogMap(Ratio.SHARPNESS, scale=0, factor=2),
@@ -28,43 +28,22 @@ _LOG_MAPS = {
     "sparsity_s2": _LogMap(Ratio.SPARSITY, scale=2, factor=3),
     "grain": _LogMap(Ratio.GRAIN, scale=0, factor=1),
 }
-_MAPS = (*_LOG_MAPS, "coherence", "level", "colour_slope", "colour_grain")
-NAMES = tuple(f"{first}_with_{second}" for first, second in combinations(_MAPS, 2))
-SPARE_ROWS = len(_MAPS)
+MAPS = (*LOG_MAPS, "coherence", "level", "colour_slope", "colour_grain")
+NAMES = tuple(f"{first}_with_{second}" for first, second in combinations(MAPS, 2))
 # In levels. It keeps the logarithm of a grey block's colour finite.
-_COLOUR_FLOOR = 2
+COLOUR_FLOOR = 2
 # A map that hardly varies correlates with nothing.
-_VARIANCE_FLOOR = 0.02
+VARIANCE_FLOOR = 0.02
 
 
-def summarise(out: Output, blocks: BlockMaps, maps: Array) -> None:
-    _lay_out(blocks, maps)
-    for index in span(len(_MAPS)):
-        row = maps.at(index)
-        mean = mean_of(row)
-        for run in sweep(row.length):
-            row[run] -= mean
-        deviation = sqrt(dot(row, row) / row.length + _VARIANCE_FLOOR)
-        for run in sweep(row.length):
-            row[run] /= deviation
-    for first in span(len(_MAPS)):
-        for second in span(len(_MAPS), first + 1):
-            out.add(dot(maps.at(first), maps.at(second)) / maps.length)
-
-
-def _lay_out(blocks: BlockMaps, maps: Array) -> None:
-    chosen = table([*_LOG_MAPS.values()], np.int32)
-    for index in span(len(_LOG_MAPS)):
-        ratio, scale, factor = (chosen[index, field] for field in range(3))
-        for block in span(maps.length):
-            maps[index, block] = log(blocks.ratios[ratio, scale, block]) * factor
-    for block in span(maps.length):
-        others = (
-            # Doubled and halved, to vary about as much as the logarithms.
-            2 * blocks.ratios[Ratio.COHERENCE, 0, block],
-            sqrt(abs(blocks.maps[Map.LEVEL, block])) / 2,
-            log(blocks.maps[Map.COLOUR_SLOPE, block] + _COLOUR_FLOOR),
-            log(blocks.maps[Map.COLOUR_GRAIN, block] + _COLOUR_FLOOR),
-        )
-        for row, value in enumerate(others, len(_LOG_MAPS)):
-            maps[row, block] = value
+def summarise(blocks: Maps) -> Floats:
+    logs = [
+        np.log(blocks.ratios[ratio, scale]) * factor for ratio, scale, factor in LOG_MAPS.values()
+    ]
+    # Doubled and halved, to vary about as much as the logarithms.
+    others = 2 * blocks.ratios[Ratio.COHERENCE, 0], np.sqrt(abs(blocks.maps[Map.LEVEL])) / 2
+    colours = np.log(blocks.maps[[Map.COLOUR_SLOPE, Map.COLOUR_GRAIN]] + COLOUR_FLOOR)
+    maps = np.array([*logs, *others, *colours], float)
+    maps -= maps.mean(axis=1, keepdims=True)
+    maps /= np.sqrt(maps.var(axis=1, keepdims=True) + VARIANCE_FLOOR)
+    return joined(*((first * second).mean() for first, second in combinations(maps, 2)))

@@ -1,72 +1,40 @@
-"""Percentiles of short rows and of histograms. NumPy's own take ten times as long."""
+"""Percentiles of rows and of histograms."""
 
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from photograde.features.kernels.grey import Floats
-from photograde.jit.tracing import Array, Number, Value, Variable, cast, span, table, traced
-from photograde.jit.tracing.kernels import Doubles1, Floats2
-from photograde.jit.tracing.maths import minimum, sum_over
+from photograde.features.grey import Doubles, Floats
 
 
-def percentiles_of(values: NDArray[np.floating[Any]], percentiles: tuple[float, ...]) -> Floats:
-    """Along the last axis."""
-    ordered = values.astype(np.float32, "C").reshape(-1, values.shape[-1])
+def percentiles_of(values: NDArray[Any], percentiles: tuple[float, ...]) -> Floats:
+    """Along the last axis. NumPy's own take ten times as long on short rows."""
+    ordered = values.astype(np.float32, "C")
     ordered.sort()
-    found = np.empty((len(ordered), len(percentiles)), np.float32)
-    _pick(ordered, _shares(percentiles), found)
-    return found.reshape(*values.shape[:-1], -1)
+    lower, upper, part = _ranks(values.shape[-1], percentiles)
+    low = ordered.take(lower, axis=-1)
+    found: Floats = low + part * (ordered.take(upper, axis=-1) - low)
+    return found
 
 
-@cache
-def _shares(percentiles: tuple[float, ...]) -> NDArray[np.float64]:
-    return np.array([each / 100 for each in percentiles])
+@lru_cache(1024)
+def _ranks(count: int, percentiles: tuple[float, ...]) -> tuple[NDArray[Any], ...]:
+    """The two that each percentile lies between, and how far it is from the first."""
+    places = np.divide(percentiles, 100) * (count - 1)
+    lower = places.astype(np.intp)
+    return lower, np.minimum(lower + 1, count - 1), (places - lower).astype(np.float32)
 
 
-@traced
-def _pick(ordered: Floats2, shares: Doubles1, found: Floats2) -> None:
-    for row in span(ordered.shape[0]):
-        for column in span(shares.length):
-            found[row, column] = in_ordered(ordered.at(row), shares[column])
+def reaching(
+    histograms: Iterable[NDArray[Any]], percentiles: tuple[float, ...], total: float = 1
+) -> Doubles:
+    """For each histogram, the first bins by which it holds these percentages of `total`."""
+    amounts = np.divide(percentiles, 100) * total
+    return np.array([each.cumsum(dtype=float).searchsorted(amounts) for each in histograms], float)
 
 
-def each_share(percentiles: Sequence[float]) -> Iterator[Value]:
-    """A loop of a traced kernel."""
-    shares = table([each / 100 for each in percentiles], np.float64)
-    for index in span(len(percentiles)):
-        yield shares[index]
-
-
-def _ranks(count: Number, share: Number) -> tuple[Value, Value, Value]:
-    """The two that a percentile lies between, and how far it is from the first."""
-    place = cast(share, np.float64) * (count - 1)
-    lower = place.to(np.int64)
-    return lower, minimum(lower + 1, count - 1), (place - lower).to(np.float32)
-
-
-def in_ordered(row: Array, share: Number) -> Value:
-    lower, upper, part = _ranks(row.length, share)
-    return row[lower] + part * (row[upper] - row[lower])
-
-
-def in_counted(running: Array, share: Number) -> Value:
-    """The same, of whole numbers, from the running totals of their histogram."""
-    *ranks, part = _ranks(running[running.length - 1], share)
-    lower, upper = (first_reaching(running, (rank + 1).to(np.int32)) for rank in ranks)
-    return lower + part * (upper - lower)
-
-
-def first_reaching(running: Array, amount: Value) -> Value:
-    return sum_over(running.length, lambda run: running[run] < amount)
-
-
-def accumulate(row: Array) -> None:
-    """Turns a row into its running totals."""
-    total = Variable(cast(0, row.dtype))
-    for index in span(row.length):
-        total.value += row[index]
-        row[index] = total.value
+def joined(*parts: ArrayLike) -> Floats:
+    return np.concatenate([np.ravel(part) for part in parts]).astype(np.float32)

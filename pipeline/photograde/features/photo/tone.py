@@ -1,24 +1,17 @@
 """A photo's exposure and contrast."""
 
-import math
-
 import numpy as np
+from numpy.typing import NDArray
 
+from photograde.features.grey import Floats, Plane
 from photograde.features.photo import colour, detail
-from photograde.features.photo.maps import BlockMaps, Map
-from photograde.features.photo.percentiles import (
-    accumulate,
-    each_share,
-    first_reaching,
-    in_ordered,
-)
-from photograde.jit.tracing import Array, Output, Total, Value, scratch, span, when, zeros
-from photograde.jit.tracing.maths import added, clip, dot, log, sqrt, square, sum_of, sum_over
+from photograde.features.photo.blocks import Map, Maps
+from photograde.features.photo.percentiles import joined, percentiles_of, reaching
 
-_HISTOGRAMS = ("level", "brightest", "dimmest", "chroma")
-_PERCENTILES = (1, 10, 30, 50, 70, 90, 99)
+HISTOGRAMS = ("level", "brightest", "dimmest", "chroma")
+PERCENTILES = (1, 10, 30, 50, 70, 90, 99)
 NAMES = (
-    *(f"{name}_p{p}" for name in _HISTOGRAMS for p in _PERCENTILES),
+    *(f"{name}_p{p}" for name in HISTOGRAMS for p in PERCENTILES),
     *("level_mean", "level_deviation", "level_entropy", "black_share", "white_share"),
     *("clipped_share", "centre_level", "centre_contrast", "layout_contrast"),
     *(f"local_contrast_p{p}" for p in detail.PERCENTILES),
@@ -26,54 +19,24 @@ NAMES = (
 # The scale at which tones are counted: a quarter of each side.
 SCALE = 2
 # In grey levels, each inclusive.
-_LAST_BLACK, _FIRST_WHITE, _FIRST_CLIPPED = 15, 245, 248
-_LEVELS_IN_AN_ENTROPY_BIN = 4
+LAST_BLACK, FIRST_WHITE, FIRST_CLIPPED = 15, 245, 248
+LEVELS_IN_AN_ENTROPY_BIN = 4
 # Keeps the logarithm of an empty bin finite.
-_SHARE_FLOOR = 1e-12
+SHARE_FLOOR = 1e-12
 
 
-def summarise(out: Output, blocks: BlockMaps, plane: Array, colour_counts: Array) -> None:
-    greys, brightest = zeros(np.int32, 256), colour_counts.at(colour.BRIGHTEST)
-    for place in span(plane.flat.length):
-        greys[clip(plane.flat[place], 0, 255).to(np.int64)] += 1
-    pixels, samples = plane.flat.length, sum_of(brightest)
-    below = scratch(np.float64, 256)
-    for index in span(len(_HISTOGRAMS)):
-        for level in span(256):
-            with when(index.equals(0)):
-                below[level] = greys[level].to(np.float64) / pixels
-            with when(index > 0):
-                below[level] = colour_counts[colour.BRIGHTEST + index - 1, level] / samples
-        accumulate(below)
-        for share in each_share(_PERCENTILES):
-            # Levels, on the scale of their square roots: the eye is keener in the shadows.
-            out.add(sqrt(first_reaching(below, share) + 1))
-
-    levels, centre = blocks.maps.at(Map.LEVEL), blocks.centre
-    middle = dot(levels, centre)
-    out.add(
-        *_mean_and_deviation(plane),
-        _entropy(greys, pixels),
-        sqrt(sum_of(greys.part(0, _LAST_BLACK + 1)) / pixels),
-        sqrt(sum_of(greys.part(_FIRST_WHITE, 256 - _FIRST_WHITE)) / pixels),
-        sqrt(sum_of(brightest.part(_FIRST_CLIPPED, 256 - _FIRST_CLIPPED)) / samples),
-        middle,
-        dot(blocks.maps.at(Map.CONTRAST), centre),
-        sum_over(levels.length, lambda run: abs(levels[run] - middle) * centre[run]),
+def summarise(blocks: Maps, plane: Plane, colour_counts: NDArray[np.int32]) -> Floats:
+    greys = np.bincount(plane.clip(0, 255).astype(int).ravel(), minlength=256) / plane.size
+    channels = colour_counts[: colour.CHROMA + 1] / colour_counts[colour.BRIGHTEST].sum()
+    clipped = channels[colour.BRIGHTEST, FIRST_CLIPPED:].sum()
+    coarse = greys.reshape(-1, LEVELS_IN_AN_ENTROPY_BIN).sum(axis=1)
+    levels, centre = blocks.maps[Map.LEVEL], blocks.centre
+    middle = levels @ centre
+    return joined(
+        # Levels, on the scale of their square roots: the eye is keener in the shadows.
+        np.sqrt(reaching(np.vstack([greys, channels.astype(np.float32)]), PERCENTILES) + 1),
+        (plane.mean(dtype=float), plane.std(dtype=float), -coarse @ np.log2(coarse + SHARE_FLOOR)),
+        np.sqrt([greys[: LAST_BLACK + 1].sum(), greys[FIRST_WHITE:].sum(), clipped]),
+        (middle, blocks.maps[Map.CONTRAST] @ centre, abs(levels - middle) @ centre),
+        np.log(percentiles_of(blocks.maps[Map.LOCAL_CONTRAST], detail.PERCENTILES)),
     )
-    for share in each_share(detail.PERCENTILES):
-        out.add(log(in_ordered(blocks.ordered_maps.at(Map.LOCAL_CONTRAST), share)))
-
-
-def _mean_and_deviation(plane: Array) -> tuple[Value, Value]:
-    flat = plane.flat
-    mean = sum_over(flat.length, lambda run: flat[run].to(np.float64)) / flat.length
-    return mean, sqrt(sum_over(flat.length, lambda run: square(flat[run] - mean)) / flat.length)
-
-
-def _entropy(counts: Array, pixels: Value | float) -> Value:
-    nats = Total()
-    for first in span(counts.length, step=_LEVELS_IN_AN_ENTROPY_BIN):
-        share = added(*(counts[first + n] for n in range(_LEVELS_IN_AN_ENTROPY_BIN))) / pixels
-        nats.add(share * log(share + _SHARE_FLOOR))
-    return nats.value / -math.log(2)

@@ -10,20 +10,6 @@ import numpy as np
 
 from photograde.images.formats.base import corrupt, truncated, unsupported
 from photograde.images.limits import Limits
-from photograde.jit.tracing import (
-    Lanes,
-    Total,
-    Value,
-    Variable,
-    span,
-    span_while,
-    sweep,
-    traced,
-    when,
-    where,
-)
-from photograde.jit.tracing.kernels import Bytes1, Whole, Wholes1
-from photograde.jit.tracing.maths import count_true, minimum
 from photograde.wording import counted
 
 _START, _END, _SCAN, _COMMENT = 0xD8, 0xD9, 0xDA, 0xFE
@@ -40,8 +26,10 @@ _LANDMARK = re.compile(
     rb"|\xc4[\0\x01].[\0\x01\x10\x11]|\xdd\0\x04|\xe1..(Exif|http)|\xe2..ICC_|\xee..Adobe)",
     re.DOTALL,
 )
-# Bytes that are searched together. Most such blocks hold no marker, and SIMD can tell.
-_AT_ONCE = 256
+# What may follow 0xFF in coded data: an escape, padding, or the code of a restart marker.
+_WITHIN_A_SCAN = bytes([0, 0xFF, *range(0xD0, 0xD8)])
+# Bytes that are searched together, so that a short scan does not cost a pass over the whole file.
+_AT_ONCE = 2**16
 # Encoders write a dozen or so. Each costs a pass over the whole picture, however short it is.
 _MOST_SCANS = 500
 # Segments of a wrong length. Each can cost a pass over the whole file.
@@ -191,27 +179,13 @@ def segments(data: bytes) -> Iterator[_MarkerSegment]:
 
 def _end_of_scan(data: bytes, start: int) -> tuple[int, int]:
     """Where the next marker is, and how many restart markers come before it."""
-    found = np.empty(2, np.int64)
-    _find_marker(np.frombuffer(data, np.uint8), start, found)
-    end, restarts = found.tolist()
-    return end, restarts
-
-
-@traced
-def _find_marker(data: Bytes1, start: Whole, found: Wholes1) -> None:
-    def is_marker(run: Lanes) -> Value:
-        # Zero after 0xFF is an escape, and a second 0xFF is padding.
-        return data[run].equals(0xFF) & (data[run + 1] > 0) & (data[run + 1] < 0xFF)
-
-    end, restarts = Variable(data.length), Variable(0)
-    for first in span_while(lambda at: (at < data.length - 1) & (at < end.value), start, _AT_ONCE):
-        length = minimum(_AT_ONCE, data.length - 1 - first)
-        marks = Total()
-        for run in sweep(length, 32):
-            marks.add(count_true(is_marker(run + first)))
-        for at in span(first + where(marks.value > 0, length, 0), first):
-            with when(is_marker(Lanes(at, 1)) & (at < end.value)):
-                is_restart = (data[at + 1] & 0xF8).equals(0xD0)
-                restarts.value += is_restart
-                end.value = where(is_restart, end.value, at)
-    found[0], found[1] = end.value, restarts.value
+    restarts, every = 0, np.frombuffer(data, np.uint8)
+    for first in range(start, len(data) - 1, _AT_ONCE):
+        part = every[first : first + _AT_ONCE + 1]
+        [places] = (part[:-1] == 0xFF).nonzero()
+        codes = part[1:][places].tobytes()
+        count = len(codes) - len(codes.lstrip(_WITHIN_A_SCAN))
+        restarts += len(codes[:count].translate(None, b"\0\xff"))
+        if count < len(codes):
+            return first + int(places[count]), restarts
+    return len(data), restarts

@@ -7,15 +7,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from photograde.errors import ImageError, Status
 from photograde.images.formats.fax import group3_is_short, group4_is_short
 from photograde.images.formats.jpeg import read_jpeg
 from photograde.images.formats.tags import TagDirectory
 from photograde.images.limits import Limits
-from photograde.jit import kernel
 
 _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _PHOTOMETRIC, _FILL_ORDER = 256, 257, 258, 259, 262, 266
 _STRIPS, _SAMPLES, _STRIP_ROWS, _STRIP_LENGTHS, _PLANAR = 273, 277, 278, 279, 284
@@ -126,7 +122,7 @@ def _unpacked_length(coded: bytes, compression: int, enough: int) -> int:
     if compression == _ZSTD:
         return _zstd_length(coded, enough)
     count = {_LZW: _lzw_length, _PACKBITS: _packbits_length}.get(compression)
-    return count(np.frombuffer(coded, np.uint8)) if count else -1
+    return count(coded) if count else -1
 
 
 def _zstd_length(coded: bytes, enough: int) -> int:
@@ -138,14 +134,13 @@ def _zstd_length(coded: bytes, enough: int) -> int:
         return 0 if "Truncated" in str(error) else -1
 
 
-@kernel
-def _lzw_length(coded: NDArray[np.uint8]) -> int:
+def _lzw_length(coded: bytes) -> int:
     clear, end = 256, 257
-    lengths = np.ones(4096, np.int64)
+    lengths = [1] * 4096
     total = previous = held = bits = 0
     width, entries = 9, 258
     for byte in coded:
-        held, bits = (held & 0xFFFF) << 8 | int(byte), bits + 8
+        held, bits = (held & 0xFFFF) << 8 | byte, bits + 8
         if bits < width:
             continue
         bits -= width
@@ -167,11 +162,10 @@ def _lzw_length(coded: NDArray[np.uint8]) -> int:
     return total
 
 
-@kernel
-def _packbits_length(coded: NDArray[np.uint8]) -> int:
+def _packbits_length(coded: bytes) -> int:
     total = at = 0
     while at + 1 < len(coded):
-        count = int(coded[at])
+        count = coded[at]
         if count < 128:
             total += min(count + 1, len(coded) - at - 1)
             at += count + 1

@@ -27,7 +27,6 @@ Shorts3 = Annotated[Array, np.int16, 3]
 Ints1 = Annotated[Array, np.int32, 1]
 Ints2 = Annotated[Array, np.int32, 2]
 Ints3 = Annotated[Array, np.int32, 3]
-Wholes1 = Annotated[Array, np.int64, 1]
 Floats1 = Annotated[Array, np.float32, 1]
 Floats2 = Annotated[Array, np.float32, 2]
 Floats3 = Annotated[Array, np.float32, 3]
@@ -42,7 +41,7 @@ class TracedKernel:
     """Compiled on first use, or ahead of it. It runs without the GIL or bounds checks.
 
     The function is called once, to write the code. Whatever it calls or reads must be defined in
-    its own folder or in `jit`, since those are the sources that the cache watches.
+    its own package or in `jit`, since those are the sources that the cache watches.
 
     All but the call runs under numba's lock: LLVM is not safe for threads, and from Python 3.12
     neither is `cached_property`.

@@ -154,10 +154,6 @@ class Value(StandIn):
         """Bytes in a type that can hold their differences. Anything else stays as it is."""
         return self.to(np.int16) if self.dtype == np.uint8 else self
 
-    def bits_as(self, dtype: DTypeLike) -> Value:
-        lanes = self.lanes * self.dtype.itemsize // np.dtype(dtype).itemsize
-        return Value(builder().bitcast(self.code, llvm_type(np.dtype(dtype), lanes)), dtype)
-
     def spread(self, lanes: int) -> Value:
         """One number in every lane."""
         if self.lanes == lanes:

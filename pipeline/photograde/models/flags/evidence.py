@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from photograde.features.base import Stack
 from photograde.features.photo import layers
-from photograde.features.photo.blocks import Measure
-from photograde.features.photo.cells import Cells
+from photograde.features.photo.blocks import GRAIN_FLOOR, Measure
 from photograde.features.photo.focus import CRISPEST, crispness
-from photograde.features.photo.maps import GRAIN_FLOOR
+from photograde.features.photo.layers import Cells
 from photograde.features.photo.percentiles import percentiles_of
 from photograde.features.photo.survey import Survey
 from photograde.images.picture import Picture
@@ -37,7 +36,7 @@ def evidence(picture: Picture, stack: Stack, raised: Collection[str]) -> Evidenc
     survey = Survey.of(picture)
     features = dict(zip(FLAGS_VIEW.features.feature_names, stack[0, 0], strict=True))
     cells = Cells.of(survey)
-    high = cells.extremes[0]
+    high = cells.high
     is_lettered = hidden_blur(FLAGS_VIEW, stack)[0] > USUAL_THRESHOLD
     ignored = cells.crisp & is_lettered
     counted = ~(cells.overlaid & is_lettered)
@@ -55,6 +54,6 @@ def evidence(picture: Picture, stack: Stack, raised: Collection[str]) -> Evidenc
         "blurry": ~sharp & counted,
         "noisy": grain > min(GRAIN["grain_p5_s0"].flagged, np.median(grain)),
         "dark": high < DIM.flagged,
-        "bright": high > min(layers.WHITE, np.median(high) - 1),
+        "bright": high > min(layers.WHITE, float(np.median(high)) - 1),
     }
     return Evidence(sharp, ignored, {name: faults[name] for name in faults if name in raised})

@@ -1,5 +1,6 @@
 """Each flag's strength, from a photo's `photo` features."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -98,6 +99,19 @@ class _Features:
         return bundled_model(f"detectors/{detector}").predict([self.stack])
 
 
+# The flags that need the current features, in the order of their columns. A new one goes last.
+LATER_RULES: dict[str, Callable[[_Features], Floats]] = {
+    "colour_cast": lambda features: _all(
+        _CAST(features.odds("colour_cast")),
+        # Black takes no tint, so against it a subject of one colour looks like a cast.
+        _LITTLE_BLACK(features.squared("plain_black_share")),
+    ),
+    "bordered": lambda features: _BORDER(features["border_share"]),
+    "upscaled": lambda features: _ENLARGED(features.odds("upscaled")),
+    "not_a_photo": lambda features: _ARTIFICIAL(features.odds("not_a_photo")),
+}
+
+
 def strengths(view: View, stack: Stack) -> dict[str, Floats]:
     features = _Features(view, stack)
     found = _of_the_whole(features)
@@ -151,26 +165,21 @@ def hidden_blur(view: View, stack: Stack) -> Floats:
 
 
 def _of_the_subject(features: _Features, whole: dict[str, Floats]) -> dict[str, Floats]:
-    """Sets aside backdrops, lettering and size, and adds the flags that need a detector."""
+    """Sets aside backdrops, lettering and size, and adds the later flags."""
     noise = features.odds("noise")
-    artificial = _ARTIFICIAL(features.odds("not_a_photo"))
     plain, clipped = features.squared("plain_share"), features.squared("subject_clipped")
     soft = SOFT_FOCUS(features["own_focus"])
     blown = _all(_NO_BACKDROP(features["plain_rim"]), _PARTLY_BLOWN(clipped))
     pale = _NO_SHADOWS(features.tone("level_p1"))
     empty = _all(_FEW_LEVELS(features["level_entropy"]), _NO_SUBJECT(plain))
-    # Black takes no tint, so against it a subject of one colour looks like a cast.
-    has_surroundings = _LITTLE_BLACK(features.squared("plain_black_share"))
     found = whole | {
         "blurry": _any(soft, hidden_blur(features.view, features.stack)),
         "noisy": _any(_all(whole["noisy"], _MAYBE_NOISE(noise)), _SURELY_NOISE(noise)),
         "dark": _all(whole["dark"], _DIM_SUBJECT(features.squared("subject_high_p90"))),
         "bright": _all(whole["bright"], _any(_BLOWN_SUBJECT(clipped), blown, pale)),
         "low_information": _any(empty, _NO_EDGES(features["slope_p99_s2"])),
-        "colour_cast": _all(_CAST(features.odds("colour_cast")), has_surroundings),
-        "bordered": _BORDER(features["border_share"]),
-        "upscaled": _ENLARGED(features.odds("upscaled")),
-        "not_a_photo": artificial,
     }
+    found |= {name: rule(features) for name, rule in LATER_RULES.items()}
+    artificial = found["not_a_photo"]
     excused = np.where(artificial > USUAL_THRESHOLD, 1 - artificial, 1)
     return found | {name: _all(found[name], excused) for name in _NO_FAULT_IN_A_PAGE}

@@ -11,7 +11,7 @@ from photograde.errors import PhotogradeError
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.images.sizes import VIEWING_SIZE
-from photograde.models.flags.rules import USUAL_THRESHOLD, strengths
+from photograde.models.flags.rules import LATER_RULES, USUAL_THRESHOLD, strengths
 
 FLAGS_VIEW = View("photo", version=3, size=VIEWING_SIZE)
 # A model that reads this version gets the first ten flags from it, and needs no photo read again.
@@ -28,7 +28,7 @@ FIRST_FLAGS = (
     "odd_aspect",
     "greyscale",
 )
-LATER_FLAGS = ("colour_cast", "bordered", "upscaled", "not_a_photo")
+LATER_FLAGS = tuple(LATER_RULES)
 FLAGS = FIRST_FLAGS + LATER_FLAGS
 Thresholds = Mapping[str, float]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from photograde.errors import PhotogradeError
 from photograde.features.base import Stack
-from photograde.features.kernels.niqe_patches import DIMENSIONS, unpack_moments
+from photograde.features.niqe_patches import DIMENSIONS, unpack_moments
 from photograde.features.view import View
 from photograde.models.predictors.svr import Floats
 from photograde.wording import counted

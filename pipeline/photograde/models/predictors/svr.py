@@ -11,15 +11,10 @@ from numpy.typing import NDArray
 
 from photograde.features.base import Stack
 from photograde.features.view import View
-from photograde.jit.tracing import sweep, traced
-from photograde.jit.tracing.kernels import Doubles1
-from photograde.jit.tracing.maths import maximum, rint
 
 Floats = NDArray[np.float64]
 # The kernel block stays in the processor's cache at this many entries.
 _BLOCK_ENTRIES = 2**17
-_LN2 = math.log(2)
-_SERIES = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
 
 
 def learning_matrix(views: Sequence[View], stacks: Sequence[Stack], raw: bool = False) -> Floats:
@@ -81,21 +76,6 @@ class Svr:
                 rows = rows @ projection
             left = np.column_stack([rows, np.einsum("ij,ij->i", rows, rows), np.ones(len(rows))])
             similarities = left @ right
-            _exponentiate(similarities.reshape(-1))
+            np.exp(similarities, out=similarities)
             scores[start : start + step] = similarities @ self.weights
         return scores + self.intercept
-
-
-@traced
-def _exponentiate(values: Doubles1) -> None:
-    """exp in place, for values up to 700. Without AVX-512, NumPy's takes ten times as long."""
-    for run in sweep(values.length, 16):
-        value = maximum(-700, values[run])
-        twos = rint(value * (1 / _LN2))
-        rest = value - twos * _LN2
-        total = _SERIES[0] * rest + _SERIES[1]
-        for factor in _SERIES[2:]:
-            total = total * rest + factor
-        # Beside 2^52 a whole number fills the lowest bits, from where it moves into the exponent.
-        bits = (twos + (2.0**52 + 1023)).bits_as(np.int64) << 52
-        values[run] = total * bits.bits_as(np.float64)

@@ -9,20 +9,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from photograde.features.kernels.grey import Floats
-from photograde.jit import summing_kernel
-
 Sums = NDArray[np.float64]
 
 # The sum of |x| and of x^2.
 GGD_SUMS = 2
 # The sum of |x|, of x^2 below and above zero, and the number of samples below and above zero.
 AGGD_SUMS = 5
+# Each neighbour's steps down and across.
+NEIGHBOURS = {
+    "horizontal": (0, 1),
+    "vertical": (1, 0),
+    "main_diagonal": (1, 1),
+    "anti_diagonal": (1, -1),
+}
 
 # The papers search this grid of shapes and do not interpolate.
 _SHAPE_THOUSANDTHS = range(200, 10_001)
 _LOWEST_SHAPE = _SHAPE_THOUSANDTHS[0] / 1000
-_ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 class Ggd(NamedTuple):
@@ -39,27 +42,6 @@ class Aggd(NamedTuple):
     mean: float
     left_variance: float
     right_variance: float
-
-
-@summing_kernel
-def add_products(first: Floats, second: Floats, sums: Sums) -> None:
-    """Add the products of two rows of one length to the `AGGD_SUMS` sums."""
-    # One row is short enough for float32; the totals over rows are float64.
-    magnitude = left_square = right_square = left_count = right_count = _ZERO
-    for i in range(first.size):
-        product = first[i] * second[i]
-        left = product if product < _ZERO else _ZERO
-        right = product if product > _ZERO else _ZERO
-        magnitude += abs(product)
-        left_square += left * left
-        right_square += right * right
-        left_count += _ONE if product < _ZERO else _ZERO
-        right_count += _ONE if product > _ZERO else _ZERO
-    sums[0] += magnitude
-    sums[1] += left_square
-    sums[2] += right_square
-    sums[3] += left_count
-    sums[4] += right_count
 
 
 def fit_ggd(sums: Sequence[float], count: int) -> Ggd:
@@ -132,3 +114,17 @@ def _nearest_shape(ratio: float, *, by_reciprocal: bool = False) -> float:
     low, high = ratios[above - 1], ratios[above]
     midway = 2 / (1 / low + 1 / high) if by_reciprocal else (low + high) / 2
     return _SHAPE_THOUSANDTHS[above if ratio > midway else above - 1] / 1000
+
+
+def aggd_sums(samples: Sums, axis: int | tuple[int, ...]) -> Sums:
+    """The `AGGD_SUMS` sums, along a new last axis."""
+    left, right = np.minimum(samples, 0), np.maximum(samples, 0)
+    squares = [(side * side).sum(axis) for side in (left, right)]
+    counts = [np.count_nonzero(side, axis) for side in (left, right)]
+    return np.stack([abs(samples).sum(axis), *squares, *counts], axis=-1)
+
+
+def neighbour_products(samples: Sums, axes: tuple[int, int]) -> list[Sums]:
+    """The sums of products with each of the `NEIGHBOURS`, which wrap round the edges."""
+    rolled = (np.roll(samples, (-down, -across), axes) for down, across in NEIGHBOURS.values())
+    return [aggd_sums(samples * each, axes) for each in rolled]
