@@ -159,6 +159,7 @@ def test_init_writes_its_options_into_the_config(corpus, tmp_path):
     assert "Set `include` in the config" in refusal("audit", config, "--include", "a")
 
 
+@pytest.mark.slow
 def test_labels_take_limits_but_no_selection(labels):
     assert "too_large" in refusal("evaluate", labels, "--model", "piqe", "--max-pixels", "9")
     assert "goes with a folder" in refusal("evaluate", labels, "--model", "piqe", "--sample", "9")

@@ -6,6 +6,7 @@ from photograde.wording import counted
 from tests.support.commands import call
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "words"), [(0, "0 photos are"), (1, "1 photo is"), (2000, "2,000 photos are")]
 )

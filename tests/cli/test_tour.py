@@ -1,7 +1,5 @@
 """Each command once, on a few small photos. Never marked slow: it gives the quick set its reach."""
 
-
-
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import crop, encode, photo_bytes, read_table, write_files
 
@@ -41,5 +39,5 @@ def test_one_photo_is_inspected_and_denoised(photos, tmp_path):
 def test_models_are_listed_and_not_made_from_nothing(tmp_path):
     assert "brisque" in call("models").stdout
     missing, out = tmp_path / "missing", ("--out", tmp_path / "model.npz")
-    assert "not exist" in refusal("models", "import", missing, missing, *out)
+    assert "not exist" in refusal("models", "import", missing, tmp_path / "absent", *out)
     assert "not exist" in refusal("models", "fit-niqe", missing, *out)

@@ -124,6 +124,7 @@ def test_throttling_and_a_cut_body_pass(cloud):
         assert len(cloud.requests()) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cloud", ["gcs", "azure"], indirect=True)
 def test_an_asked_pause_is_kept(cloud):
     cloud.put({"a.jpg": b"photo"})

@@ -26,6 +26,7 @@ def written(column, **options):
     return file, binary_columns(pq.read_metadata(file))["image"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("codec", ["none", "snappy", "gzip", "brotli", "zstd", "lz4"])
 @pytest.mark.parametrize("version", ["1.0", "2.0"])
 @pytest.mark.parametrize("whole_page", [0, 2**24])
@@ -51,6 +52,7 @@ def test_every_layout_gives_the_values(codec, version, whole_page, monkeypatch):
                 assert found == {row: VALUES[row] for row in rows}
 
 
+@pytest.mark.slow
 def test_a_long_page_is_never_held_whole():
     values = [_draw.randbytes(2**20) + b"ab" * 999 for _ in range(24)]
     file, leaf = written(values, data_page_size=2**30, use_dictionary=False)

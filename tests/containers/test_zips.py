@@ -122,6 +122,7 @@ def test_a_cut_zip_is_not_taken_for_one_that_it_holds(tmp_path):
         contents(tmp_path, data[:-30])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_no_changed_byte_gives_wrong_data_or_an_unplanned_error(tmp_path, method):
     whole = zip_of([("a.jpg", b"photo" * 9)], method)

@@ -68,6 +68,7 @@ def test_a_container_is_not_whole_until_its_last_part_is_committed(tmp_path, mon
     assert (again.statuses, again.reused) == ({"ok": 6}, stored["ok"])
 
 
+@pytest.mark.slow
 @KINDS
 def test_a_replaced_container_loses_its_old_rows(tmp_path, name, pack):
     write_files(tmp_path / "in", {name: pack(PHOTOS)})
@@ -88,6 +89,7 @@ def seen(members):
     return found
 
 
+@pytest.mark.slow
 def test_the_parts_of_a_tar_hold_what_one_pass_finds(tmp_path):
     names = ["0.jpg", "0.txt", "long" * 40 + ".jpg", "0.jpg", "1.jpg", "1.txt", "0.jpg"]
     joined = 2 * tar_with((name, bytes([n + 1]) * 700) for n, name in enumerate(names))

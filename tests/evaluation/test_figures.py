@@ -18,6 +18,7 @@ def test_the_logistic_removes_a_logistic_bend():
     assert found.rmse < 0.01
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2**32), st.integers(3, 60), st.sampled_from([1e-6, 1, 1e6]))
 def test_figures_match_scipy_and_keep_their_sign(seed, count, scale):
     x, noise = np.random.default_rng(seed).normal(size=(2, count))
@@ -29,6 +30,7 @@ def test_figures_match_scipy_and_keep_their_sign(seed, count, scale):
         assert np.array_equal(np.sign(backward[:3]), -np.sign(forward[:3]))
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1000))
 def test_splits_share_no_reference(number):
     groups = np.repeat(np.arange(30), 4)

@@ -72,6 +72,7 @@ SAVED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", SAVED)
 def test_every_way_of_saving_gives_the_same_labels(read, way):
     assert read(SAVED[way]) == ROWS

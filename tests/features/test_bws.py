@@ -42,6 +42,7 @@ def test_any_picture_matches_the_definition(pixels):
     np.testing.assert_allclose(measure(pixels), in_numpy(measure, pixels), rtol=5e-3, atol=1e-4)
 
 
+@pytest.mark.slow
 @quick
 @given(pictures(min_side=1))
 def test_features_are_finite_or_the_picture_is_too_small(pixels):

@@ -85,6 +85,7 @@ def test_patch_features_match_the_definition(pixels):
     np.testing.assert_allclose(found[:, ~IS_SHAPE], expected[:, ~IS_SHAPE], rtol=2e-3, atol=5e-4)
 
 
+@pytest.mark.slow
 @few
 @given(large_pictures(), st.sampled_from([NIQE, PRISTINE]))
 def test_any_picture_is_finite_or_blank(pixels, view):

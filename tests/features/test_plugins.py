@@ -102,6 +102,7 @@ def test_a_plugin_runs_through_every_stage_and_is_named_where_it_is_missing(inst
     assert header["plugins"] == {"edges": "photograde-edges"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "words"),
     [

@@ -64,6 +64,7 @@ def test_a_photo_matches_the_definition(data, quality):
     assert_matches_definition(np.asarray(Image.open(jpeg)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(32, 32), (33, 1001), (1001, 33), (49, 128), (48, 385)])
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_histogram_holds_shares(kind, size):

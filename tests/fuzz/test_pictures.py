@@ -37,6 +37,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_a_file_built_to_be_slow_gets_its_status(name):
     build, status = FILES[name]

@@ -7,6 +7,7 @@ from photograde.errors import PhotogradeError
 from photograde.images.formats import tags
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TARGETS)
 def test_a_target_takes_its_seeds_whole_and_cut(name):
     target, accepted = TARGETS[name], 0

@@ -49,6 +49,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REFUSED)
 def test_damage_is_blamed_on_the_table(name, tmp_path):
     data, cause = REFUSED[name]

@@ -21,6 +21,7 @@ def framed(pixels, border, colour):
     return np.asarray(ImageOps.expand(Image.fromarray(pixels), border, colour))
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.sampled_from(["coffee", "cat", "temple"]), widths, widths, colours, st.integers(1, 3))
 def test_what_is_inside_a_border_is_the_photo_exactly(name, across, down, colour, sides):
@@ -90,6 +91,7 @@ def test_one_plain_colour_inside_another_is_left_whole():
     assert picture.unframed() is picture
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"progressive": True}, {"restart_marker_rows": 1}, {"subsampling": 0}]
 )

@@ -33,6 +33,7 @@ def test_a_file_cut_in_its_first_frame_is_truncated(name):
         assert status_of(data[: int(share * len(data))]) == "truncated"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", JPEGS)
 @pytest.mark.parametrize("tail", [b"", END, bytes(50_000), bytes(50_000) + END], ids=range(4))
 def test_a_cut_jpeg_is_truncated_whatever_was_appended(name, tail):
@@ -57,6 +58,7 @@ def test_a_flat_area_that_is_coded_as_zeros_is_not_padding(progressive):
         assert status_of(encode(tall, optimize=True, progressive=progressive)) == "ok"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", FORMATS)
 @settings(max_examples=40)

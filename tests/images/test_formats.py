@@ -48,6 +48,7 @@ def test_a_reduced_jpeg_is_what_pillow_gives(factor, progressive):
     assert np.array_equal(pixels_of(data, size), to_size(image, native, size))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("orientation", range(1, 9))
 @pytest.mark.parametrize("format", ["JPEG", "PNG", "WEBP", "TIFF", "AVIF", "HEIC"])
 def test_orientation_is_applied_once(format, orientation):
@@ -235,6 +236,7 @@ def test_heic_without_the_extra(monkeypatch):
     assert Limits().decided_by(Status.UNSUPPORTED) != installed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [name for name in files.FORMATS if name not in ("tiff-lzw", "tiff-jpeg")]
 )

@@ -14,6 +14,7 @@ def twin_pass(pixels, extent, outputs):
     return np.floor(np.tensordot(weights, pixels, 1) + 0.5).clip(0, 255)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_it_equals_its_twin_and_pillow(seed):
     random = np.random.default_rng(seed)

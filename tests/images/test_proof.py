@@ -35,7 +35,9 @@ def test_a_decoder_that_breaks_after_its_proof_blames_no_file(format, monkeypatc
 
 def test_a_decoder_that_gives_wrong_pixels_is_never_used(monkeypatch):
     upside_down = Image.fromarray(proof.known_pixels()[::-1])
-    replace_reader(monkeypatch, "PNG", lambda *_: decoder.StoredPixels(upside_down, upside_down.size))
+    replace_reader(
+        monkeypatch, "PNG", lambda *_: decoder.StoredPixels(upside_down, upside_down.size)
+    )
     proof._prove_once.cache_clear()
     with pytest.raises(BrokenDecoderError, match="pixels are wrong"):
         decode_proven(saved("png"), None)

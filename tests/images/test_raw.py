@@ -26,6 +26,7 @@ def shows(picture, pixels, orientation=1):
     return np.abs(picture.pixels - np.asarray(wanted, int)).mean() < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("orientation", range(1, 9))
 @pytest.mark.parametrize(
     ("size", "pixels", "note"),

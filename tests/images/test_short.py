@@ -14,6 +14,7 @@ from tests.support.photos import crop, encode
 WITHOUT_A_CAUSE = ("tiff-tiff_ccitt", "tiff-rows-tiff_ccitt")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SHORT)
 def test_data_that_ends_early_in_a_well_formed_file_is_truncated(name):
     assert status_of(SHORT[name](1)) == "ok"
@@ -39,6 +40,7 @@ def test_a_png_is_judged_to_the_last_row(height, interlaced):
     assert status_of(png(1, interlaced, pixels=pixels)) == "ok"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("colour", [(0, 0, 0), (255, 255, 255), (0, 136, 0)])
 def test_a_flat_ending_is_no_gap(colour):
     image = Image.new("RGB", (157, 611), colour)
@@ -79,6 +81,7 @@ def test_a_plain_tiff_that_only_misstates_its_length_is_ok():
         assert status_of(stated) == "ok"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compression", ["tiff_lzw", "tiff_adobe_deflate", "lzma", "zstd"])
 def test_a_damaged_strip_is_still_corrupt(compression):
     data = bytearray(tiff_piece(1, lambda: encode(IMAGE, "TIFF", compression=compression)))
@@ -86,6 +89,7 @@ def test_a_damaged_strip_is_still_corrupt(compression):
     assert status_of(bytes(data)) == "corrupt"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("compression", "count"), [("tiff_lzw", _lzw_length), ("packbits", _packbits_length)]
 )

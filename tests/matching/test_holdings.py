@@ -136,6 +136,7 @@ MORE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MORE)
 def test_each_of_two_files_holds_what_the_other_lacks(name):
     kind, make = MORE[name]
@@ -144,6 +145,7 @@ def test_each_of_two_files_holds_what_the_other_lacks(name):
     assert not lacking(one, bare)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "format", ["JPEG", "PNG", "WEBP", "AVIF", "TIFF", "GIF", "BMP", "JPEG2000"]
 )
@@ -160,6 +162,7 @@ def test_what_any_save_writes_does_not_count(format):
     assert not held_in(data + bytes(100))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("format", "mode", "options"),
     [("PNG", "P", {}), ("WEBP", "RGBA", {"lossless": True})]
@@ -180,6 +183,7 @@ def test_the_same_things_are_known_in_another_form():
     assert held_in(tiff(deep(0), compression="zlib")) == held_in(deep_png(deep(0)))
 
 
+@pytest.mark.slow
 def test_what_is_not_inspected_exists_nowhere_else(monkeypatch):
     monkeypatch.setattr(holdings, "MOST_FRAMES", 2)
     one, other = (moving("GIF", "coffee", "temple", last) for last in ("coffee", "astronaut"))

@@ -22,6 +22,7 @@ def with_header(name, change):
     return buffer.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled_names())
 def test_a_model_survives_its_file(name):
     data = to_bytes(bundled_model(name))

@@ -28,6 +28,7 @@ def test_default_is_sane_on_photos_kept_out_of_training(data):
     assert np.mean(list(size_gaps(photograde.score, data))) <= 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "harm",
     [
@@ -75,6 +76,7 @@ def half_grey(pixels):
     return np.vstack([pixels[: len(pixels) // 2], np.full_like(pixels[len(pixels) // 2 :], 128)])
 
 
+@pytest.mark.slow
 def test_damage_of_any_kind_costs_points(score):
     image = Image.fromarray(photo := samples()["astronaut"])
     harmed = {
@@ -90,6 +92,7 @@ def test_damage_of_any_kind_costs_points(score):
     assert [name for name, each in harmed.items() if score(each) > before - 3] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("colour", ["white", "black", "orange"])
 def test_bars_do_not_move_a_score(score, colour):
     photo = samples()["coffee"]

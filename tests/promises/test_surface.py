@@ -78,6 +78,7 @@ def test_the_public_surface_is_as_promised(photos, tmp_path):
     assert not sorted(found - pinned), "These are new. If they are to be promised, add them."
 
 
+@pytest.mark.slow
 def test_the_flows_are_as_promised():
     pytest.importorskip("prefect")
     import photograde_flows

@@ -23,6 +23,7 @@ from tests.support.commands import refusal
 from tests.support.photos import encode, photo_bytes
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.lists(st.floats(-1e6, 1e6, width=32), min_size=1, max_size=30), st.booleans())
 @example([0.3, 0.3], True)
@@ -45,6 +46,7 @@ def test_stops_are_exact_and_few(scores, higher_is_better):
         assert np.diff([stop.dropped for stop in stops]).max() < 100
 
 
+@pytest.mark.slow
 def test_the_fullest_page_of_a_million_rows_is_under_10_mb():
     strengths = ", ".join(f"hash(id_0, '{flag}') AS {flag}" for flag in FLAGS)
     with duckdb.connect() as db:

@@ -39,6 +39,7 @@ def noisy(tmp_path):
     return tmp_path / "noisy.png"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("convert", [np.asarray, grey])
 def test_blind_denoising_beats_the_true_noise_level(convert):
     gains = []
@@ -51,6 +52,7 @@ def test_blind_denoising_beats_the_true_noise_level(convert):
     assert np.mean(gains) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PHOTOS)
 def test_a_clean_photo_is_left_nearly_untouched(name):
     photo = PHOTOS[name]
@@ -58,6 +60,7 @@ def test_a_clean_photo_is_left_nearly_untouched(name):
     assert np.abs(result.astype(int) - photo).mean() < 1
 
 
+@pytest.mark.slow
 def test_tiles_give_what_scikit_image_documents_for_a_known_sigma():
     pixels = damage.noise(grey(np.tile(CLEAN, (3, 3, 1)))[:530, :513], 15)
     whole = denoise_nl_means(pixels.astype(float), 5, 6, 0.8 * 15, sigma=15, preserve_range=True)
@@ -75,6 +78,7 @@ def test_ms_ssim_is_built_on_ssim_and_falls_with_noise():
     assert same > slight > heavy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("extension", "kind"),
     [("png", "PNG"), ("JPG", "JPEG"), ("webp", "WEBP"), ("tif", "TIFF"), ("avif", "AVIF")],
@@ -111,6 +115,7 @@ def test_out_may_not_be_in_under_any_name(noisy, link):
     assert noisy.read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "out", "words"),
     [

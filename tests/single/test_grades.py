@@ -57,6 +57,7 @@ def test_the_values_are_those_of_a_run(model, tmp_path):
     assert table.attrs["direction"] == run["direction"][0]
 
 
+@pytest.mark.slow
 def test_every_form_gives_the_same_row_alone_or_among_others(tmp_path):
     path = write_files(tmp_path, {"a[1].png": PNG}) / "a[1].png"
     stream = io.BytesIO(PNG)
@@ -169,6 +170,7 @@ def test_an_iterator_may_reuse_its_buffer_and_its_images_are_not_kept(monkeypatc
     ]
 
 
+@pytest.mark.slow
 def test_threads_may_share_images():
     images = [Image.open(io.BytesIO(encode(crop(), kind))) for kind in ("PNG", "JPEG", "WEBP")]
     with ThreadPoolExecutor(6) as pool:

@@ -84,6 +84,7 @@ def test_an_endless_body(source_with, headers):
     assert status_of(source.read, "a.jpg", limit=10**6) is Status.TOO_LARGE
 
 
+@pytest.mark.slow
 def test_a_dripping_body(source_with, monkeypatch):
     monkeypatch.setattr(bounds, "SILENT_SECONDS", 0.5)
     with pytest.raises(OSError, match="bytes arrived in"):

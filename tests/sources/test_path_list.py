@@ -18,6 +18,7 @@ def read(folder, name, data, column=None):
     return list(read_path_list(Location.parse(folder / name), column))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\n \n"])
 def test_a_text_file_has_a_path_on_each_line(tmp_path, encoding, end):
@@ -73,6 +74,7 @@ def test_a_list_in_a_bucket(bucket):
     assert list(read_path_list(folder / "list.txt")) == ["a\\b.jpg", "c/d.jpg"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["l.txt", "l.csv"])
 def test_a_long_list_is_streamed(tmp_path, name):
     (tmp_path / name).write_text("".join(f"{'x' * 200}/{i}.jpg\n" for i in range(20_000)))

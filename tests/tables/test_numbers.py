@@ -27,6 +27,7 @@ def test_the_column_settles_the_marks(cells, delimiter, numbers):
     assert read(cells, delimiter) == numbers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", [["7", "1,234"], ["3.5", "1,234"], ["3,5", "1.234"]])
 def test_what_the_column_cannot_settle_is_refused(cells):
     with pytest.raises(PhotogradeError, match=r"row 3.*ambiguous.*1\.234 or 1234"):

@@ -87,6 +87,7 @@ def test_a_cut_file_is_damaged(read, save, length, capfd):
 
 
 # The first is within calamine's own limit, and takes gigabytes.
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [90, 16_000])
 def test_a_stray_cell_far_away_is_named(read, columns):
     far = (
