@@ -97,6 +97,4 @@ def test_counted_lengths_are_those_that_libtiff_packed(compression, count):
     for pixels in (crop(1, 200), crop(2, 200) // 64, np.zeros((300, 300), np.uint8)):
         data = encode(pixels, "TIFF", compression=compression, strip_size=2**20)
         page = TagDirectory(data)
-        assert (
-            count(np.frombuffer(data, np.uint8, page.number(279), page.number(273))) == pixels.size
-        )
+        assert count(data[page.number(273) :][: page.number(279)]) == pixels.size
