@@ -14,6 +14,8 @@ from PIL import Image
 
 import photograde
 from photograde.features.grey import half_scale
+from photograde.features.sketch import fingerprints
+from photograde.images.picture import Picture
 from tests.features.pictures import in_numpy
 from tests.support.photos import samples
 
@@ -125,3 +127,10 @@ def test_wrong_arguments_are_not_blamed_on_the_kernels(caplog):
     with pytest.raises(ValueError, match="broadcast"):
         half_scale(np.zeros((5, 5, 5)))
     assert FAILED not in caplog.text
+
+
+def test_a_photos_sketch_and_hash_are_the_same_in_numpy():
+    pixels = samples()["cat"]
+    bits, sketch = in_numpy(fingerprints, Picture.of(pixels))
+    assert bits == fingerprints(Picture.of(pixels))[0]
+    np.testing.assert_allclose(sketch, photograde.measure(pixels, "sketch"), atol=0.25)

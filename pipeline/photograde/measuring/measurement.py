@@ -190,7 +190,7 @@ def _measure(photo: Specimen, decoder: Decoder) -> Measurement:
         if found.entries and not is_stored:
             break
     keys = [view.key for view in (*found.stacks, *found.deferred) if view != SKETCH]
-    if views and not keys:
+    if views and not keys and found.entries:
         return Measurement(found.entries)
     values["status"] = Status.OK.value if views else PROBED
     values["detail"] = "; ".join(filter(None, dict.fromkeys(notes))) or None
