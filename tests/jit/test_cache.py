@@ -201,3 +201,15 @@ def test_processes_share_the_compiling_and_nobody_waits_for_a_dead_one(install):
         path.rename(f"{path}.claim")
     assert install.run(AHEAD) == []
     assert install.run(SKETCH) == [COMPILING, "7.0"]
+
+
+@pytest.mark.slow
+def test_a_kernel_follows_a_constant_of_its_definition(install):
+    script = (
+        "import numpy as np; from photograde.features.grey import weighed\n"
+        "print(weighed.kernel(np.full((1, 1, 3), 100, 'u1'))[0, 0])"
+    )
+    assert install.run(script) == [COMPILING, "100"]
+    definition = install.features / "grey.py"
+    definition.write_text(definition.read_text().replace("298_936", "0"))
+    assert install.run(script) == [COMPILING, "70"]

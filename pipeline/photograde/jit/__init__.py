@@ -11,9 +11,8 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a module-level function on first use. It runs without the GIL or bounds checks.
 
     Arithmetic keeps its order, but may use fused multiply-adds. Whatever the function calls or
-    reads as a constant must be defined in its own package, such as `features`, since
-    those are the sources that the
-    cache watches.
+    reads as a constant must be defined in its own package, such as `features`, since those are the
+    sources that the cache watches.
     """
     return _compiled(function, fastmath={"contract"})
 
