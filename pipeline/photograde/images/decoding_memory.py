@@ -28,7 +28,7 @@ _UNFRAMING = 14
 _VIEWING = 10
 
 
-class Need(NamedTuple):
+class DecodingNeed(NamedTuple):
     """In bytes, or zero for a file that is refused before it is decoded."""
 
     plain: int = 0
@@ -48,13 +48,13 @@ class _Noting(Limits):
         self.sizes.append((width, height))
 
 
-def decoding_need(data: bytes, size: int | None, limits: Limits, name: str = "") -> Need:
+def decoding_need(data: bytes, size: int | None, limits: Limits, name: str = "") -> DecodingNeed:
     with suppress(ImageError, OwnFaultError), as_statuses():
         return _need(data, size, limits, format_to_read(data, name))
-    return Need()
+    return DecodingNeed()
 
 
-def _need(data: bytes, size: int | None, limits: Limits, format: str | None) -> Need:
+def _need(data: bytes, size: int | None, limits: Limits, format: str | None) -> DecodingNeed:
     if format == "JPEG":
         layout = read_layout(data, limits)
         width, height = layout.size
@@ -67,11 +67,13 @@ def _need(data: bytes, size: int | None, limits: Limits, format: str | None) -> 
         plain = _pixel_bytes(data, format, size is not None and min(width, height) >= 2 * size)
         framed = max(plain, _PILLOW + _UNFRAMING)
     if not (pixels := width * height):
-        return Need()
+        return DecodingNeed()
     columns, rows = viewed_size(width, height, size)
     # Readers join or trim the file's parts, which copies them.
     besides = 2 * len(data) + _VIEWING * columns * rows
-    return Need(int(plain * pixels) + besides, int(framed * pixels) + besides, columns * rows)
+    return DecodingNeed(
+        int(plain * pixels) + besides, int(framed * pixels) + besides, columns * rows
+    )
 
 
 def _dimensions(data: bytes, limits: Limits, format: str | None) -> tuple[int, int]:

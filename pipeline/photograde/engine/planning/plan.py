@@ -130,12 +130,12 @@ class Plan:
         page: list[Listed] = []
         limit, deadline = _FIRST_PAGE_ROWS, time.monotonic() + _PAGE_SECONDS
         whole = self._run.only is None
-        doorkeeper = ContainerFilter(self._run.source, self._run.selection)
+        containers = ContainerFilter(self._run.source, self._run.selection)
         with explained("list", self._run.source.location):
             for listed in self._objects():
                 if self.stop.is_set():
                     return
-                if belongs_to_a_store(listed.path) or (whole and doorkeeper.holds_back(listed)):
+                if belongs_to_a_store(listed.path) or (whole and containers.holds_back(listed)):
                     continue
                 if whole and kind_of(listed.path) is Kind.OTHER and not is_container(listed.path):
                     self.skipped += 1
@@ -147,18 +147,18 @@ class Plan:
                     deadline = time.monotonic() + _PAGE_SECONDS
         if page:
             yield self._as_table(page)
-        if doorkeeper.held:
-            yield self._held_back(doorkeeper)
+        if containers.held:
+            yield self._held_back(containers)
 
-    def _held_back(self, doorkeeper: ContainerFilter) -> pa.Table:
+    def _held_back(self, containers: ContainerFilter) -> pa.Table:
         """What stays closed is listed and not chosen, so the store keeps what it knows of it."""
-        opened = {each.path for each in doorkeeper.candidates()}
-        if opened and doorkeeper.saw_photos():
+        opened = {each.path for each in containers.candidates()}
+        if opened and containers.saw_photos():
             self.left_closed, opened = len(opened), set()
-        self.skipped += len(doorkeeper.held) - len(opened)
+        self.skipped += len(containers.held) - len(opened)
         draw = self._run.selection.draw
-        draws = [draw(each.path) if each.path in opened else LEFT_OUT for each in doorkeeper.held]
-        return self._as_table(doorkeeper.held).set_column(3, "draw", pa.array(draws, pa.float64()))
+        draws = [draw(each.path) if each.path in opened else LEFT_OUT for each in containers.held]
+        return self._as_table(containers.held).set_column(3, "draw", pa.array(draws, pa.float64()))
 
     def _as_table(self, page: list[Listed]) -> pa.Table:
         paths, sizes, versions = zip(*page, strict=True)

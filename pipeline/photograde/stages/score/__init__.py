@@ -90,8 +90,8 @@ def score_source(options: ScoreOptions) -> ScoreSummary:
     )
     with run_for(options) as run:
         if options.dry_run:
-            wish = WantedColumns.of(options.columns)
-            planned = plan_only(run, scorer.views, wish.probes if wish else ()).to_dict()
+            requested = WantedColumns.of(options.columns)
+            planned = plan_only(run, scorer.views, requested.probes if requested else ()).to_dict()
             return ScoreSummary(**planned, model=chosen.name, direction=chosen.direction)
         summary, _, results, *_ = score_run(run, scorer, columns=options.columns)
         if table is not None:
@@ -102,11 +102,11 @@ def score_source(options: ScoreOptions) -> ScoreSummary:
 def score_run(
     run: Run, scorer: Scorer, refresh: bool = True, columns: str | Sequence[str] = ()
 ) -> Scoring:
-    wish = WantedColumns.of(columns)
-    if wish is not None:
-        check_early(run, wish)
+    requested = WantedColumns.of(columns)
+    if requested is not None:
+        check_early(run, requested)
     scorer = scorer if refresh else stored_scorer(run, scorer)
-    probes = wish.probes if wish else []
+    probes = requested.probes if requested else []
     extraction, photos = open_photos(run, scorer.views, refresh, probes)
     if not refresh:
         _check_image_column(run, photos)
@@ -123,7 +123,7 @@ def score_run(
         worst=_worst(scored, scorer.model),
     )
     added = tuple(name for name in shown_columns(probes) if name not in fixed)
-    table = TableColumns(fixed, carry(run, photos, wish, fixed) if wish else None, added)
+    table = TableColumns(fixed, carry(run, photos, requested, fixed) if requested else None, added)
     return Scoring(summary, scored, Results.create(photos.db, table.query(scored)), photos, table)
 
 

@@ -83,7 +83,7 @@ def free_names(own: Sequence[str], others: Iterable[str], prefix: str) -> dict[s
 
 
 def parquet_columns(
-    table: pq.ParquetFile, wish: WantedColumns, images: Collection[str]
+    table: pq.ParquetFile, requested: WantedColumns, images: Collection[str]
 ) -> dict[str, list[str]]:
     """The leaves to read for each wanted column. Of a struct of `bytes` and `path`, the latter."""
     footer, header = table.metadata, table.schema_arrow.names
@@ -94,12 +94,12 @@ def parquet_columns(
         is_media = is_bytes and (
             path[0] in images
             or path[1:][-1:] == ["bytes"]
-            or (wish.names is None and bytes_per_row(footer, number) > _MEDIA_BYTES)
+            or (requested.names is None and bytes_per_row(footer, number) > _MEDIA_BYTES)
         )
         if not is_media:
             leaves[path[0]].append(leaf.path)
-    wanted = {name: header[place] for name, place in wish.among(header).items()}
+    wanted = {name: header[place] for name, place in requested.among(header).items()}
     for name in wanted.values():
-        if wish.names is not None and not leaves[name]:
+        if requested.names is not None and not leaves[name]:
             raise PhotogradeError(f"The column {name!r} holds images. Leave it out of --columns.")
     return {name: leaves[name] for name in wanted.values() if leaves[name]}

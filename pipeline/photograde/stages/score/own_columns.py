@@ -41,22 +41,22 @@ from photograde.tables.cell_types import CellTypes
 _BATCH_ROWS = 8192
 
 
-def check_early(run: Run, wish: WantedColumns) -> None:
+def check_early(run: Run, requested: WantedColumns) -> None:
     """A list's header shows a typing mistake before any photo is read."""
     if isinstance(source := plain_source(run.source), ListSource):
         with open_path_list(source.location, source.column) as (table, _):
-            wish.require(source.location, table.header)
+            requested.require(source.location, table.header)
 
 
-def carry(run: Run, photos: Photos, wish: WantedColumns, ours: Iterable[str]) -> Carried:
+def carry(run: Run, photos: Photos, requested: WantedColumns, ours: Iterable[str]) -> Carried:
     source = plain_source(run.source)
     folder = run.scratch / "own-columns"
     folder.mkdir()
     try:
         if isinstance(source, ListSource):
-            values, query = _of_list(source, photos, wish, folder)
+            values, query = _of_list(source, photos, requested, folder)
         else:
-            values, query = _of_containers(run, photos, wish, folder)
+            values, query = _of_containers(run, photos, requested, folder)
         names = names_in_table(list(values), ours)
         chosen = "".join(f", {values[own]} AS {identifier(name)}" for own, name in names.items())
         return Carried.create(photos.db, f"SELECT photo.path {chosen} FROM {query}")
@@ -68,14 +68,14 @@ def carry(run: Run, photos: Photos, wish: WantedColumns, ours: Iterable[str]) ->
 
 
 def _of_list(
-    source: ListSource, photos: Photos, wish: WantedColumns, folder: Path
+    source: ListSource, photos: Photos, requested: WantedColumns, folder: Path
 ) -> tuple[dict[str, str], str]:
     """Each column's value, and what to select it from. A path takes its first row."""
     file, db = source.location, photos.db
     keys = folder / "keys.parquet"
     is_parquet, counter = _is_parquet(file), count()
     with open_path_list(file, source.column) as (table, rows):
-        places = {} if is_parquet else wish.among(table.header)
+        places = {} if is_parquet else requested.among(table.header)
         types = {name: CellTypes(table.delimiter) for name in places}
         slots = {name: f"c{number}" for number, name in enumerate(places)}
         schema = pa.schema(
@@ -96,7 +96,7 @@ def _of_list(
     if is_parquet:
         cells = folder / "cells.parquet"
         with _opened(file) as stream, _explained(file):
-            values, _ = _spool(stream, cells, wish, 0)
+            values, _ = _spool(stream, cells, requested, 0)
     query = f'SELECT path, min("row") AS "row" FROM {parquet(keys)} GROUP BY path'
     with Relation.create(db, query) as firsts:
         query = f"""
@@ -108,7 +108,7 @@ def _of_list(
 
 
 def _of_containers(
-    run: Run, photos: Photos, wish: WantedColumns, folder: Path
+    run: Run, photos: Photos, requested: WantedColumns, folder: Path
 ) -> tuple[dict[str, str], str]:
     query = f"SELECT DISTINCT shard, version FROM {photos} WHERE shard ILIKE '%.parquet'"
     query = f"SELECT *, row_number() OVER (ORDER BY shard) AS file FROM ({query})"
@@ -122,21 +122,21 @@ def _of_containers(
                 SourceFile.of(run.source, Listed(path, now.size if now else 0, version))
             )
             images = _image_names(stream, version)
-            return _spool(stream, folder / f"{number}.parquet", wish, number, images)
+            return _spool(stream, folder / f"{number}.parquet", requested, number, images)
 
     values: dict[str, str] = {}
     header: dict[str, None] = {}
     for found, names in ahead(spool, files.rows(f"FROM {files} ORDER BY file"), 4):
         values |= found
         header |= dict.fromkeys(names)
-    if not header and wish.required == []:
+    if not header and requested.required == []:
         return {}, f"{photos} AS photo"
     if not header:
         raise PhotogradeError(
             f"--columns needs a list, or Parquet files of images, and {run.source.location} has "
             "neither. Leave it out."
         )
-    wish.require(run.source.location, list(header))
+    requested.require(run.source.location, list(header))
     query = f"FROM {photos} JOIN {files} USING (shard, version)"
     placed = Relation.create(photos.db, f'SELECT path, file, "offset" AS "row" {query}')
     cells = parquet_folder(folder, by_name=True)
@@ -153,11 +153,11 @@ def _image_names(stream: IO[bytes], version: str) -> list[str]:
 
 
 def _spool(
-    stream: IO[bytes], out: Path, wish: WantedColumns, file: int, images: Collection[str] = ()
+    stream: IO[bytes], out: Path, requested: WantedColumns, file: int, images: Collection[str] = ()
 ) -> tuple[dict[str, str], list[str]]:
     """Copies the wanted columns beside their rows' numbers. Gives their SQL, and every name."""
     table = open_parquet(stream)
-    wanted = parquet_columns(table, wish, images)
+    wanted = parquet_columns(table, requested, images)
     # The same in every file, and apart for names that differ only in case.
     slots = {name: f"c{name.encode().hex()}" for name in wanted}
 
