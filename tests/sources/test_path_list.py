@@ -31,7 +31,7 @@ def test_a_text_file_has_a_path_on_each_line(tmp_path, encoding, end):
         ("l.txt", '# my list\n"x\\a.jpg"\n b.jpg \n'),
         ("l.txt", "Path\nx/a.jpg\nb.jpg"),
         ("l.txt", "id\tfile\n1\tx/a.jpg\n2\tb.jpg"),
-        ("l.txt.gz", gzip.compress(b"x/a.jpg\nb.jpg")),
+        ("l.txt.gz", gzip.compress(b"x/a.jpg\nb.jpg", mtime=0)),
         ("l.csv", "x/a.jpg\nb.jpg"),
         ("l.csv", "Bilder\nx/a.jpg\nb.jpg"),
         ("l.csv", "1,x/a.jpg\n2,b.jpg"),
