@@ -19,9 +19,10 @@ from fuzz import seeds
 from photograde.containers.base import DAMAGE, Cut, MemberRange, MemberVerdict
 from photograde.containers.tar import files, tape_of
 from photograde.containers.zip import Zip
-from photograde.errors import ImageError, PhotogradeError
+from photograde.errors import ImageError, OwnFaultError, PhotogradeError
 from photograde.filesystems.location import Location
-from photograde.images.decoder import Limits, OwnFaultError, check_header, decode, looks_like_image
+from photograde.images.decoder import check_header, decode, looks_like_image
+from photograde.images.limits import Limits
 from photograde.layouts.sidecars import orphans
 from photograde.models.files.archive import from_bytes
 from photograde.sources.folder import FolderSource

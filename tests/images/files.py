@@ -11,7 +11,8 @@ import tifffile
 from PIL import Image, ImageCms
 
 from photograde.errors import ImageError
-from photograde.images.decoder import DEFAULT_LIMITS, decode
+from photograde.images.decoder import decode
+from photograde.images.limits import DEFAULT_LIMITS
 from tests.support.photos import crop, encode
 
 PHOTO = np.ascontiguousarray(crop(0, 96)[:64])

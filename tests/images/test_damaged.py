@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from PIL import ImageFile
 
 from photograde.errors import PASSING_STATUSES, Status
-from photograde.images.decoder import Limits
 from photograde.images.formats.jpeg_layout import _end_of_scan
+from photograde.images.limits import Limits
 from tests.images.files import FORMATS, PHOTO, distance, pixels_of, saved, status_of
 from tests.support.photos import encode
 
@@ -77,7 +77,8 @@ def test_any_damage_gives_a_status(name, keep, flips):
 _MEMORY = """
 import io, numpy as np
 from PIL import Image
-from photograde.images.decoder import Limits, decode
+from photograde.images.decoder import decode
+from photograde.images.limits import Limits
 from tests.images.files import FORMATS, saved, status_of
 
 random = np.random.default_rng(0)

@@ -10,10 +10,12 @@ from PIL import Image, ImageOps
 import photograde
 from photograde.errors import ImageError, Status
 from photograde.images import limits
-from photograde.images.decoder import HEIF_MISSING, Limits, check_header, decode, looks_like_image
+from photograde.images.decoder import check_header, decode, looks_like_image
 from photograde.images.formats import heif
+from photograde.images.formats.heif import HEIF_MISSING
 from photograde.images.inputs import load
 from photograde.images.kinds import Kind, kind_of
+from photograde.images.limits import Limits
 from photograde.images.sizes import to_size
 from tests.images import files
 from tests.images.files import PHOTO, distance, pixels_of, saved, status_of

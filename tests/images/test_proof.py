@@ -3,9 +3,8 @@ import errno
 import pytest
 from PIL import Image
 
-from photograde.errors import ImageError
+from photograde.errors import ImageError, OwnFaultError
 from photograde.images import appearance, decoder, proof
-from photograde.images.decoder import OwnFaultError
 from photograde.images.proof import BrokenDecoderError, decode_proven, known_file
 from tests.images.files import saved
 

@@ -7,8 +7,10 @@ from photograde.errors import ImageError, Status
 from photograde.images import limits
 from photograde.images.appearance import upright
 from photograde.images.damage import resize
-from photograde.images.decoder import RAW_MISSING, Limits, check_header, decode
+from photograde.images.decoder import check_header, decode
 from photograde.images.formats import raw
+from photograde.images.formats.raw import RAW_MISSING
+from photograde.images.limits import Limits
 from photograde.images.samples import sample_photos
 from tests.images.dng import dng
 from tests.images.files import status_of

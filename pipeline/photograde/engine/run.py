@@ -26,7 +26,7 @@ from photograde.filesystems.connections import start_afresh
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Place, is_on_the_web, place_beside
 from photograde.filesystems.retries import Fault, classify
-from photograde.images.decoder import Limits
+from photograde.images.limits import Limits
 from photograde.options.shared import Reading, SourceOptions
 from photograde.sources import open_source
 from photograde.sources.base import Source

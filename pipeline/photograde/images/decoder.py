@@ -9,37 +9,17 @@ from dataclasses import replace
 from PIL import Image
 
 from photograde.errors import ImageError, OwnFaultError, Status
-from photograde.images.appearance import MIN_SIDE, to_picture
+from photograde.images.appearance import to_picture
 from photograde.images.colour import flatten
 from photograde.images.formats import gif_and_bmp, heif, jpeg2000, png, tiff, webp
 from photograde.images.formats.base import StoredPixels, corrupt, truncated, unsupported
-from photograde.images.formats.heif import HEIF_MISSING
 from photograde.images.formats.jpeg import read_jpeg
 from photograde.images.formats.jpeg_layout import read_layout
-from photograde.images.formats.raw import RAW_MISSING, check_raw_signature, read_raw
+from photograde.images.formats.raw import check_raw_signature, read_raw
 from photograde.images.formats.raw_layout import check_raw_size, is_raw_tiff
 from photograde.images.formats.signatures import RAW, RAW_EXTENSIONS, UNSIGNED_EXTENSIONS, format_of
 from photograde.images.limits import DEFAULT_LIMITS, Limits
 from photograde.images.picture import Picture
-
-__all__ = [
-    "DEFAULT_LIMITS",
-    "EMPTY",
-    "HEIF_MISSING",
-    "MIN_SIDE",
-    "NO_MEMORY",
-    "RAW_MISSING",
-    "Limits",
-    "OwnFaultError",
-    "as_statuses",
-    "check_header",
-    "check_size",
-    "decode",
-    "format_to_read",
-    "is_raw",
-    "looks_like_image",
-    "to_picture",
-]
 
 EMPTY = "the file is empty"
 NO_MEMORY = "there is not enough memory to decode it"
@@ -55,7 +35,7 @@ _FORMATS: dict[str | None, tuple[_SizeCheck, _Reader]] = {
     "WebP": (webp.check_webp_size, webp.read_webp),
     "GIF": (gif_and_bmp.check_gif_size, gif_and_bmp.read_gif),
     "BMP": (gif_and_bmp.check_bmp_size, gif_and_bmp.read_bmp),
-    "TIFF": (tiff.check_tiff_size, tiff.read_tiff),
+    "TIFF": (tiff.first_page, tiff.read_tiff),
     "AVIF": (heif.check_heif_size, heif.read_avif),
     "HEIC": (heif.check_heif_size, heif.read_heic),
     "JPEG 2000": (jpeg2000.check_jpeg2000_size, jpeg2000.read_jpeg2000),
@@ -92,13 +72,13 @@ def check_size(data: bytes, format: str | None, limits: Limits) -> None:
 
 def check_header(head: bytes, limits: Limits) -> None:
     """Raises `too_large` if the start of a file already shows it, and never anything else."""
-    if (format := format_to_read(head)) in _FORMATS:
-        try:
-            with suppress(OwnFaultError), as_statuses():
-                _FORMATS[format][0](head, limits)
-        except ImageError as error:
-            if error.status is Status.TOO_LARGE and error.detail != NO_MEMORY:
-                raise
+    format = format_to_read(head)
+    try:
+        with suppress(OwnFaultError), as_statuses():
+            check_size(head, format, limits)
+    except ImageError as error:
+        if error.status is Status.TOO_LARGE and error.detail != NO_MEMORY:
+            raise
 
 
 def decode(

@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from PIL import Image, ImageFile
 
 from photograde.errors import PhotogradeError
-from photograde.images.decoder import DEFAULT_LIMITS, Limits, as_statuses, to_picture
+from photograde.images.appearance import to_picture
+from photograde.images.decoder import as_statuses
 from photograde.images.depth import OVERSHOOT, rescale, to_bytes
 from photograde.images.formats.base import StoredPixels
 from photograde.images.formats.tags import ORIENTATION, orientation_in
 from photograde.images.forms import size_of
+from photograde.images.limits import DEFAULT_LIMITS, Limits
 from photograde.images.picture import Picture, Pixels
 from photograde.images.proof import decode_proven
 

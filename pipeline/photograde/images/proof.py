@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from photograde.errors import ImageError
-from photograde.images.decoder import DEFAULT_LIMITS, OwnFaultError, decode, format_to_read
+from photograde.errors import ImageError, OwnFaultError
+from photograde.images.decoder import decode, format_to_read
 from photograde.images.formats.signatures import RAW
-from photograde.images.limits import Limits, has_avif, has_heif, has_raw
+from photograde.images.limits import DEFAULT_LIMITS, Limits, has_avif, has_heif, has_raw
 from photograde.images.picture import Picture, Pixels
 
 FOLDER = Path(__file__).with_name("known")

@@ -17,7 +17,8 @@ from photograde.engine.relations import Photos
 from photograde.engine.run import Run, run_for
 from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
 from photograde.features.view import SizeOption, View, choose_views
-from photograde.images.decoder import HEIF_MISSING, RAW_MISSING
+from photograde.images.formats.heif import HEIF_MISSING
+from photograde.images.formats.raw import RAW_MISSING
 from photograde.measuring.columns import Probe
 from photograde.measuring.entry import CONTAINER, DELETED, MISSING, NOT_AN_IMAGE
 from photograde.measuring.measurement import NOT_MEASURED

@@ -25,8 +25,9 @@ from photograde.engine.reads.objects import (
 )
 from photograde.errors import ImageError, Status
 from photograde.filesystems.names import from_stored, to_stored
-from photograde.images.decoder import Limits, check_header, looks_like_image
+from photograde.images.decoder import check_header, looks_like_image
 from photograde.images.kinds import Kind, kind_of
+from photograde.images.limits import Limits
 from photograde.measuring.entry import CONTAINER, Entry
 from photograde.measuring.measurement import Specimen
 from photograde.sources.base import Listed, ReplacedError

@@ -13,8 +13,9 @@ from photograde.filesystems.location import is_on_the_web
 from photograde.filesystems.names import from_stored
 from photograde.filesystems.read_ahead import ahead
 from photograde.filesystems.retries import Fault, cause_of, classify
-from photograde.images.decoder import Limits, check_header, looks_like_image
+from photograde.images.decoder import check_header, looks_like_image
 from photograde.images.kinds import Kind, kind_of
+from photograde.images.limits import Limits
 from photograde.measuring.columns import Need
 from photograde.measuring.entry import DELETED, GONE, MISSING, NOT_AN_IMAGE, REDIRECTED, Entry
 from photograde.measuring.measurement import Specimen

@@ -35,18 +35,14 @@ _UNCOMPRESSED, _OLD_JPEG = 1, 6
 _NATIVE_MODES = {"F;32BF": "F;32NF", "I;32BS": "I;32NS", "I;16BS": "I;16NS"}
 
 
-def check_tiff_size(data: bytes, limits: Limits) -> None:
-    _first_page(data, limits)
-
-
 def stored_pixel_bytes(data: bytes) -> float:
-    page = _first_page(data, NO_LIMITS)
+    page = first_page(data, NO_LIMITS)
     # No more than this is decoded, whatever a damaged tag says.
     return min(page.number(_SAMPLES, 1), 6) * min(page.number(_BITS, 1), 64) / 8
 
 
 def read_tiff(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
-    page = _first_page(data, limits)
+    page = first_page(data, limits)
     _check_length(page, len(data))
     compression = page.number(_COMPRESSION, _UNCOMPRESSED)
     if compression not in COMPRESSION_INFO:
@@ -63,7 +59,7 @@ def read_tiff(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     return StoredPixels(image, image.size, orientation, page.raw(_PROFILE))
 
 
-def _first_page(data: bytes, limits: Limits) -> TagDirectory:
+def first_page(data: bytes, limits: Limits) -> TagDirectory:
     directories = all_directories(data)
     if not directories[0].is_whole:
         raise truncated()

@@ -95,8 +95,8 @@ def _by_steps(parts: dict[Copy, Image.Image], box: Box) -> tuple[Copy, Why] | No
 
 def _steps_laid_as(jpeg: Copy, other: Copy) -> Floats | None:
     """The other's steps, laid as the JPEG's are."""
-    if other.steps is None or other.orientation == jpeg.orientation:
-        return other.steps
+    if other.steps is None:
+        return None
     return other.steps.T if (other.orientation >= 5) != (jpeg.orientation >= 5) else other.steps
 
 
