@@ -72,7 +72,7 @@ class Dispatcher:
         self._plan = plan
         self._events: queue.SimpleQueue[Path | Future[Any] | _ListingEnded] = queue.SimpleQueue()
         self._run_id = secrets.token_hex(8)
-        self._needs: WorkerRequirements | None = None
+        self._required: WorkerRequirements | None = None
         self.written: list[str] = []
         self._listing = True
         self._blocks: deque[Iterator[Wanted]] = deque()
@@ -133,7 +133,7 @@ class Dispatcher:
         return more_to_come or bool(self._writing)
 
     def _count_threads(self) -> None:
-        if not self._needs:
+        if not self._required:
             return
         cluster, now = self._run.cluster, time.monotonic()
         if self._extracting or self._splitting or self._writing:
@@ -171,19 +171,19 @@ class Dispatcher:
         while len(self._extracting) + len(self._splitting) < max(1, self._window):
             if self._containers.waiting:
                 job = self._containers.waiting.popleft()
-                future = submit(extract_part, self._needs_for(job.batch), job)
+                future = submit(extract_part, self._required_for(job.batch), job)
                 self._extracting[future] = _Task(job.part.photos, job)
             elif self._unopened:
                 batch = self._batch([self._unopened.popleft()])
-                needs = self._needs_for(batch)
+                required = self._required_for(batch)
                 if unsplit := self._unsplit(batch.objects[0]):
                     self._open(batch, unsplit)
                     continue
-                future = submit(split_container, needs, batch, priority=1)
+                future = submit(split_container, required, batch, priority=1)
                 self._splitting[future] = batch
             elif objects := self._next_batch():
                 batch = self._batch(objects)
-                future = submit(extract_batch, self._needs_for(batch), batch)
+                future = submit(extract_batch, self._required_for(batch), batch)
                 self._extracting[future] = _Task(len(objects))
             elif self._unopened:
                 continue
@@ -208,8 +208,8 @@ class Dispatcher:
         self._members += self._containers.add(batch, split) - 1
         self._opened += 1
 
-    def _needs_for(self, batch: Batch) -> WorkerRequirements:
-        return self._needs or self._begin(batch.objects[0])
+    def _required_for(self, batch: Batch) -> WorkerRequirements:
+        return self._required or self._begin(batch.objects[0])
 
     def _begin(self, first: Wanted) -> WorkerRequirements:
         run = self._run
@@ -222,9 +222,9 @@ class Dispatcher:
         run.needs(photo).using(self._views).check_all(run.cluster)
         self._threads, self._window = run.cluster.threads(), run.cluster.window()
         self._counted = self._last_commit = time.monotonic()
-        self._needs = run.needs().using(self._views)
-        run.store.note_plugins({view.name: package for view, package in self._needs.plugins})
-        return self._needs
+        self._required = run.needs().using(self._views)
+        run.store.note_plugins({view.name: package for view, package in self._required.plugins})
+        return self._required
 
     def _next_batch(self) -> list[Wanted]:
         # Batches shrink towards the end, so that all threads finish together.
@@ -274,7 +274,7 @@ class Dispatcher:
             if running := [*self._extracting, *self._splitting]:
                 self._run.cluster.client.cancel(running)
             # Results live on workers, and left with them.
-            if not self._needs or not self._run.cluster.watch.threads():
+            if not self._required or not self._run.cluster.watch.threads():
                 return
             self._submit_segment()
             for written in list(self._writing):

@@ -184,31 +184,26 @@ def _run_over(
             f"The store and the source are both {store}. Give --store a folder of its own."
         )
     opened = Store.open(store, source.location.url)
-    with (
-        _leaving_nothing_cached(),
-        _naming_plugins(opened),
-        scratch_space() as scratch,
-        closing(Catalog(opened, scratch)) as catalog,
-    ):
-        yield Run(
-            source=source,
-            only=only,
-            store=opened,
-            catalog=catalog,
-            cluster=running.cluster,
-            scratch=scratch,
-            limits=reading.limits,
-            selection=selection,
-            progress=running.progress,
-            max_unavailable=reading.accepted_unavailable,
-        )
-
-
-@contextmanager
-def _leaving_nothing_cached() -> Iterator[None]:
     try:
-        yield
+        with (
+            _naming_plugins(opened),
+            scratch_space() as scratch,
+            closing(Catalog(opened, scratch)) as catalog,
+        ):
+            yield Run(
+                source=source,
+                only=only,
+                store=opened,
+                catalog=catalog,
+                cluster=running.cluster,
+                scratch=scratch,
+                limits=reading.limits,
+                selection=selection,
+                progress=running.progress,
+                max_unavailable=reading.accepted_unavailable,
+            )
     finally:
+        # The process may live on, and must not keep this run's listings and downloads.
         start_afresh()
 
 

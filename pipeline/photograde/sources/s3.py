@@ -100,10 +100,8 @@ class S3Source(BucketSource):
             if classify(error) is Fault.UNAVAILABLE:
                 raise
         # A refused HEAD has no body to say why, and a listing does.
-        for item in self._list(Prefix=key, MaxKeys=1).get("Contents", ()):
-            if item["Key"] == key:
-                return Listed(path, item["Size"], _version(item))
-        return None
+        first = self._objects(self._list(Prefix=key, MaxKeys=1))
+        return next((each for each in first if each.path == path), None)
 
     def read(
         self, path: str, length: int | None = None, start: int = 0, limit: int = MAX_BYTES

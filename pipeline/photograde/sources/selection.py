@@ -126,6 +126,3 @@ class Selection:
             return 0.0
         name = f"{self.seed} {path}".encode(errors="surrogateescape")
         return int.from_bytes(hashlib.blake2b(name, digest_size=6).digest()) / 2**48
-
-
-EVERYTHING = Selection()

@@ -10,7 +10,6 @@ import time
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
-from itertools import count
 from typing import Any, TypeVar
 
 import aiohttp
@@ -131,13 +130,13 @@ class _Visit:
         self._host: Host | None = None
 
     async def with_retries(self, action: "Callable[[_Visit], Awaitable[Result]]") -> Result:
-        deadline, pauses = time.monotonic() + retries.PATIENCE_SECONDS, 0
-        attempts = count(1)
+        deadline = time.monotonic() + retries.PATIENCE_SECONDS
+        attempt = pauses = 0
         while True:
             try:
                 return await action(self)
             except WebError as error:
-                attempt = next(attempts)
+                attempt += 1
                 if error.pause:
                     # The host holds back every request until then.
                     pauses += 1
