@@ -30,10 +30,22 @@ class Photos(Relation):
     COLUMNS: ClassVar[tuple[str, ...]] = (*PHOTO_COLUMNS, "id", "id_0")
 
 
+class Labelled(Relation):
+    """A row for each photo of a dataset, with the sorted list of its `classes`."""
+
+    COLUMNS = ("path", "split", "classes")
+
+
+class Attached(Relation):
+    """A row for each file that shares a `photo`'s verdict. One of several photos stays with any."""
+
+    COLUMNS = ("photo", "path")
+
+
 class Scored(Photos):
     """`Photos` with scores. Flags' strengths and distortions follow, if the scorer gives them."""
 
-    COLUMNS = (*Photos.COLUMNS, "score", "flags", "direction")
+    COLUMNS = (*Photos.COLUMNS, "score", "flags", "direction", "split", "classes", "labels")
     KIND = "VIEW"
 
 

@@ -1,1 +1,16 @@
-"""What belongs to a photo. A layout sees only paths and bytes."""
+"""What belongs to a photo. To add a layout, write its `Layout` and name it in `LAYOUTS`."""
+
+from photograde.layouts.base import Layout
+
+# Of two that describe one photo, the earlier gives its split.
+LAYOUTS: tuple[Layout, ...] = (
+    # YOLO
+    #
+    # COCO
+    #
+    # VOC
+    #
+    # ImageFolder
+    #
+    # class folders
+)

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from photograde.engine.planning.upgrades import stored_scorer
 from photograde.engine.progress import Progress
-from photograde.engine.relations import Photos, Results, Scored
+from photograde.engine.relations import Labelled, Photos, Results, Scored
 from photograde.engine.run import Run, run_for
 from photograde.errors import PhotogradeError
 from photograde.features.base import Stack
@@ -26,6 +26,7 @@ from photograde.options.calls import ScoreOptions
 from photograde.options.declaration import taking
 from photograde.sources.image_column import COLUMN_MARK, WithImageColumn
 from photograde.stages.extract import open_photos, plan_only
+from photograde.stages.score.belongings import Belongings, find_belongings
 from photograde.stages.score.cache import remembered
 from photograde.stages.score.column_names import WantedColumns
 from photograde.stages.score.own_columns import carry, check_early
@@ -53,6 +54,7 @@ class Scoring(NamedTuple):
     # Without their scores, which spares a join.
     photos: Photos
     columns: TableColumns
+    belongings: Belongings
 
 
 @taking(ScoreOptions)
@@ -111,7 +113,8 @@ def score_run(
     if not refresh:
         _check_image_column(run, photos)
     readable = extraction.statuses.get("ok", 0)
-    scored, fixed = _score_photos(run, photos, scorer, readable)
+    belongings = find_belongings(run, photos)
+    scored, fixed = _score_photos(run, photos, belongings.labelled, scorer, readable)
     flags = _flag_counts(scored, scorer)
     advice = [*extraction.advice, *_caveats(scored, scorer.model, readable, flags)]
     summary = ScoreSummary(
@@ -122,9 +125,10 @@ def score_run(
         flags=flags,
         worst=_worst(scored, scorer.model),
     )
-    added = tuple(name for name in shown_columns(probes) if name not in fixed)
+    added = ("split", "labels", *(name for name in shown_columns(probes) if name not in fixed))
     table = TableColumns(fixed, carry(run, photos, requested, fixed) if requested else None, added)
-    return Scoring(summary, scored, Results.create(photos.db, table.query(scored)), photos, table)
+    results = Results.create(photos.db, table.query(scored))
+    return Scoring(summary, scored, results, photos, table, belongings)
 
 
 def _check_image_column(run: Run, photos: Photos) -> None:
@@ -172,7 +176,7 @@ def score_chunk(scorer: Scorer, chunk: Chunk) -> pa.Table:
 
 
 def _score_photos(
-    run: Run, photos: Photos, scorer: Scorer, total: int
+    run: Run, photos: Photos, labelled: Labelled, scorer: Scorer, total: int
 ) -> tuple[Scored, tuple[str, ...]]:
     """Also gives the names of the table's columns, as far as the scorer's."""
     no_rows = [np.empty(0, np.int64) for _ in scorer.views]
@@ -199,7 +203,10 @@ def _score_photos(
     extras = (name for name in schema.names if name not in ("id_0", *Results.COLUMNS))
     no_flags = "" if scorer.thresholds else ", NULL::VARCHAR AS flags"
     added = f"{literal(scorer.model.direction)} AS direction {no_flags}"
-    query = f"SELECT *, {added} FROM {photos} LEFT JOIN {parquet(file)} USING (id_0)"
+    query = f"""
+        SELECT *, nullif(array_to_string(classes, ','), '') AS labels, {added} FROM {photos}
+        LEFT JOIN {parquet(file)} USING (id_0) LEFT JOIN {labelled} USING (path)
+    """
     return Scored.create(photos.db, query), (*Results.COLUMNS, *extras)
 
 

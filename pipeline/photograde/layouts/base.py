@@ -1,0 +1,76 @@
+"""What a layout is shown, and what it answers. It sees only paths and bytes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import IO, ClassVar, NamedTuple, Protocol
+
+from photograde.errors import PhotogradeError
+
+
+class AnnotationError(PhotogradeError):
+    """An annotation file cannot be read. The message has its name and the cause."""
+
+
+class Tree(Protocol):
+    """The files of a folder, a bucket or a zip. Nothing outside `paths` can be opened."""
+
+    @property
+    def paths(self) -> Collection[str]:
+        """From the top, with forward slashes. `in` is quick."""
+
+    def open(self, path: str) -> IO[bytes]:
+        """As a stream, which may not seek."""
+
+    def read_each(self, paths: Iterable[str], limit: int) -> Iterator[bytes]:
+        """Many small files, fetched side by side. One of over `limit` bytes is an error."""
+
+
+class Described(NamedTuple):
+    """What a dataset says of one photo. It may say so in several parts, which add up."""
+
+    path: str
+    split: str | None = None
+    # Class names.
+    labels: Sequence[str] = ()
+    # The files that share its verdict, such as its label file and its masks.
+    attached: Sequence[str] = ()
+    # Whether anything annotates it, be it an empty label file or a caption.
+    is_annotated: bool = True
+
+
+# Given whether each photo stays, writes a file's new contents.
+Rewrite = Callable[[Callable[[str], bool], IO[bytes]], None]
+
+
+@dataclass
+class Dataset:
+    """One that a layout found. Any file that it does not name is treated as in a plain folder."""
+
+    # The folder that holds it: empty, or with a slash at its end.
+    root: str
+    photos: list[Described] = field(default_factory=list)
+    # Pictures that are annotations, and so are not scored.
+    masks: set[str] = field(default_factory=set)
+    # Files about the whole dataset, which are copied whatever the cut.
+    copied: set[str] = field(default_factory=set)
+    # Files with rows for several photos, which are written anew with only the kept photos' rows.
+    rewritten: dict[str, Rewrite] = field(default_factory=dict)
+    # Files that would be wrong after a cut, such as a cache.
+    stale: set[str] = field(default_factory=set)
+    # How many label files or rows name no photo that is there.
+    orphans: int = 0
+    # Scoring goes on with a warning, and an export stops.
+    problems: list[AnnotationError] = field(default_factory=list)
+
+
+class Layout(ABC):
+    # As the summary gives it, such as "YOLO".
+    name: ClassVar[str]
+    # A pattern that Python and DuckDB read alike. Unless some path has it, `find` is not called,
+    # so that the listing of a plain corpus is never held in memory.
+    mark: ClassVar[str]
+
+    @abstractmethod
+    def find(self, tree: Tree) -> Iterator[Dataset]:
+        """Each dataset of this kind, at any depth. Files that only look like one give none."""
