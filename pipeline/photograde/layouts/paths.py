@@ -1,0 +1,42 @@
+"""What the names in a dataset stand for, whatever its layout."""
+
+import posixpath
+import re
+
+from photograde.layouts.base import Tree
+
+# The usual names of a split's folder, as a pattern that Python and DuckDB read alike.
+SPLIT_WORDS = "train|training|trainval|val|valid|validation|eval|evaluation|dev|test|testing"
+_SPLIT = re.compile(rf"(?<![a-z])({SPLIT_WORDS})(?![a-z])")
+_ABOUT = re.compile(r"(?i)(readme|licen[cs]e|copying|notice|citation)([-_.][^/]*)?")
+_PICTURE = re.compile(r"(?i)\.(jpe?g|png|webp|tiff?|bmp|gif|heic|avif)$")
+
+
+def split_named(name: str) -> str | None:
+    """The split in a folder's or file's own name: "Train", "val2017", "instances_val2017.json"."""
+    found = _SPLIT.search(name.rstrip("/").rpartition("/")[2].lower())
+    return found[1] if found else None
+
+
+def is_held_out(split: str | None) -> bool:
+    """Whether a model is judged on it. "trainval" is trained on."""
+    named = split_named(split or "")
+    return named is not None and not named.startswith("train")
+
+
+def resolved(folder: str, written: str) -> str | None:
+    """The path that an annotation in `folder` names, unless it is absolute or leaves the tree."""
+    written = written.replace("\\", "/")
+    if not written or re.match(r"/|[A-Za-z][A-Za-z0-9+.-]*:/", written):
+        return None
+    path = posixpath.normpath(posixpath.join(folder, written))
+    return None if path.partition("/")[0] in {".", ".."} else path
+
+
+def about_files(tree: Tree, root: str) -> set[str]:
+    """The README, licence and the like that lie straight in `root`."""
+    return {
+        path
+        for path in tree.paths
+        if path.startswith(root) and _ABOUT.fullmatch(path, len(root)) and not _PICTURE.search(path)
+    }
