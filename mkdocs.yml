@@ -60,6 +60,7 @@ nav:
       - glossary.md
   - What it reads:
       - sources.md
+      - datasets.md
       - parquet.md
       - formats.md
       - labels.md
