@@ -19,7 +19,22 @@ def counts(result: Result) -> Iterator[str]:
         f"{result['extracted']:,} read, {result['reused']:,} reused from the store{skipped}"
     )
     yield "Status: " + ", ".join(f"{count:,} {name}" for name, count in result["statuses"].items())
+    yield from map(_layout, result.get("layouts", ()))
     yield from result["advice"]
+
+
+def _layout(found: Result) -> str:
+    splits = ", ".join(f"{count:,} {name}" for name, count in found["splits"].items())
+    parts = [counted(found["photos"], "photo") + (f" ({splits})" if splits else "")]
+    for count, noun, words in (
+        (found["photos_without_label"], "photo", "with no label"),
+        (found["labels_without_photo"], "label", "with no photo"),
+        (found["masks"], "mask", "not scored"),
+        (len(found["problems"]), "annotation file", "unreadable"),
+    ):
+        parts += [f"{counted(count, noun)} {words}"] if count else []
+    folder = f" in {found['folder']}" if found["folder"] else ""
+    return f"Layout: {found['layout']}{folder}: {'; '.join(parts)}"
 
 
 def size(count: float) -> str:

@@ -21,6 +21,14 @@ class Listing(Relation):
     KIND = "VIEW"
 
 
+class OtherFiles(Relation):
+    """A row for each listed file that is not in `Listing`. It is empty if none was listed."""
+
+    SCHEMA = pa.schema({"path": "string", "size": "int64", "version": "string"})
+    COLUMNS = tuple(SCHEMA.names)
+    KIND = "VIEW"
+
+
 class Photos(Relation):
     """A row for each image listed, with the columns of its manifest entry.
 

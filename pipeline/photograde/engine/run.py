@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 
 from photograde.engine.cluster.connection import Cluster
 from photograde.engine.cluster.requirements import WorkerRequirements
-from photograde.engine.relations import Listing
+from photograde.engine.relations import Listing, OtherFiles
 from photograde.engine.settings import Running
 from photograde.errors import IncompleteError, PhotogradeError
 from photograde.features.plugins import MissingSetError, what_to_install
@@ -64,6 +64,17 @@ class Run:
         self.listing_folder.mkdir()
         pq.write_table(Listing.SCHEMA.empty_table(), self.listing_folder / "empty.parquet")
         return Listing.create(self.catalog.db, f"FROM {parquet_folder(self.listing_folder)}")
+
+    @property
+    def others_folder(self) -> Path:
+        return self.scratch / "other-files"
+
+    @cached_property
+    def other_files(self) -> OtherFiles:
+        """Likewise, for `others_folder`."""
+        self.others_folder.mkdir()
+        pq.write_table(OtherFiles.SCHEMA.empty_table(), self.others_folder / "empty.parquet")
+        return OtherFiles.create(self.catalog.db, f"FROM {parquet_folder(self.others_folder)}")
 
     def needs(self, *more: Location) -> WorkerRequirements:
         return WorkerRequirements.of(self.source.folder, self.store.location / HEADER, *more)

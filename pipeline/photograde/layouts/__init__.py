@@ -1,6 +1,7 @@
 """What belongs to a photo. To add a layout, write its `Layout` and name it in `LAYOUTS`."""
 
 from photograde.layouts.base import Layout
+from photograde.layouts.class_folders import ClassFolders
 
 # Of two that describe one photo, the earlier gives its split.
 LAYOUTS: tuple[Layout, ...] = (
@@ -12,5 +13,5 @@ LAYOUTS: tuple[Layout, ...] = (
     #
     # ImageFolder
     #
-    # class folders
+    ClassFolders(),
 )

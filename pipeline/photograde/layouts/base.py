@@ -70,6 +70,10 @@ class Layout(ABC):
     # A pattern that Python and DuckDB read alike. Unless some path has it, `find` is not called,
     # so that the listing of a plain corpus is never held in memory.
     mark: ClassVar[str]
+    # Likewise. A picture that has it is not read until `find` has said whether it is a mask.
+    mask_mark: ClassVar[str] = ""
+    # If so, it gives no label to a photo that another layout describes.
+    is_fallback: ClassVar[bool] = False
 
     @abstractmethod
     def find(self, tree: Tree) -> Iterator[Dataset]:

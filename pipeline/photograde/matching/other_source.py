@@ -27,7 +27,7 @@ def open_other(
     whole = replace(reading, include=(), exclude=(), sample=None)
     with open_beside(source, store, whole, running) as run:
         is_stale = refresh or not run.catalog.has_entries
-        summary, photos = open_photos(run, _stored_views(run) or views, is_stale)
+        summary, photos, _ = open_photos(run, _stored_views(run) or views, is_stale)
         if not summary.statuses.get("ok"):
             raise PhotogradeError(
                 f"No photo in {summary.source} can be read, so nothing could match. "

@@ -1,5 +1,6 @@
 """The extract stage: brings a store up to date with its source."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from photograde.engine import outages
+from photograde.engine.datasets import Recognised, has_mark, held_a_dataset, masks_in
 from photograde.engine.decoders.memory_budget import OVER_BUDGET
 from photograde.engine.dispatcher import Dispatcher
 from photograde.engine.planning.absent_containers import ABSENT_CONTAINER
@@ -19,6 +21,7 @@ from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
 from photograde.features.view import SizeOption, View, choose_views
 from photograde.images.formats.heif import HEIF_MISSING
 from photograde.images.formats.raw import RAW_MISSING
+from photograde.layouts import LAYOUTS
 from photograde.measuring.columns import Probe
 from photograde.measuring.entry import CONTAINER, DELETED, MISSING, NOT_AN_IMAGE
 from photograde.measuring.measurement import NOT_MEASURED
@@ -33,10 +36,13 @@ from photograde.store.relation import Relation
 from photograde.store.segments import write_segment
 from photograde.wording import agreeing, counted
 
+log = logging.getLogger("photograde")
+
 
 class Extraction(NamedTuple):
     summary: ExtractSummary
     photos: Photos
+    datasets: list[Recognised]
 
 
 @taking(ExtractOptions)
@@ -79,19 +85,36 @@ def views_for(features: str | Sequence[str] | None, size: SizeOption) -> tuple[V
 
 
 def open_photos(
-    run: Run, views: tuple[View, ...], refresh: bool, probes: Sequence[Probe] = ()
+    run: Run,
+    views: tuple[View, ...],
+    refresh: bool,
+    probes: Sequence[Probe] = (),
+    needs_labels: bool = False,
 ) -> Extraction:
-    """Like `update_store`; but without `refresh`, the source is not looked at."""
+    """Like `update_store`; but without `refresh`, no photo is read."""
     if refresh:
         return update_store(run, views, probes)
     if not run.catalog.has_entries:
         raise PhotogradeError(f"The store {run.store.location} is empty. Leave out --no-refresh.")
     fresh = Relation.create(run.catalog.db, "SELECT '' AS path LIMIT 0")
     plan = Plan(run, views, probes)
+    datasets = plan.datasets_alone() if needs_labels else _likely_datasets(run, plan)
     if run.selection.is_everything and run.only is None:
-        return _summarise(run, views, plan, "", fresh)
+        return _summarise(run, views, plan, "", fresh, datasets)
     plan.list_the_store()
-    return _summarise(run, views, plan, _only_chosen(plan), fresh)
+    return _summarise(run, views, plan, _only_chosen(plan), fresh, datasets)
+
+
+def _likely_datasets(run: Run, plan: Plan) -> list[Recognised]:
+    """The store holds no labels. A source that shows no sign of any is not listed for them."""
+    marked = has_mark(*(mark for each in LAYOUTS for mark in (each.mark, each.mask_mark)))
+    signs = f"SELECT 1 FROM {run.catalog.entries} WHERE {marked} LIMIT 1"
+    try:
+        if held_a_dataset(run) or run.catalog.db.execute(signs).fetchall():
+            return plan.datasets_alone()
+    except PhotogradeError as error:
+        log.warning("%s Meanwhile, no photo has a split or labels.", error)
+    return []
 
 
 def update_store(run: Run, views: tuple[View, ...], probes: Sequence[Probe] = ()) -> Extraction:
@@ -116,7 +139,7 @@ def update_store(run: Run, views: tuple[View, ...], probes: Sequence[Probe] = ()
     if dispatcher.written:
         tidy(run.store, catalog, run.cluster.map)
     catalog.refresh()
-    return _summarise(run, views, plan, _only_chosen(plan), fresh)
+    return _summarise(run, views, plan, _only_chosen(plan), fresh, plan.datasets)
 
 
 def _only_chosen(plan: Plan) -> str:
@@ -124,13 +147,22 @@ def _only_chosen(plan: Plan) -> str:
 
 
 def _summarise(
-    run: Run, views: tuple[View, ...], plan: Plan, join: str, fresh: Relation
+    run: Run,
+    views: tuple[View, ...],
+    plan: Plan,
+    join: str,
+    fresh: Relation,
+    datasets: list[Recognised],
 ) -> Extraction:
     """`fresh` has the paths that this run read."""
     db = run.catalog.db
     with run.catalog.photos(views, plan.asked) as stored:
         query = f"FROM {stored} AS photo {join} WHERE status NOT IN ('{DELETED}', '{CONTAINER}')"
         photos = Photos.create(db, query)
+    masks = masks_in(datasets)
+    if len(masks):
+        with Relation.create(db, masks) as unscored:
+            db.execute(f"DELETE FROM {photos} WHERE path IN (FROM {unscored})")
     counts = db.execute(f"""
         SELECT status, count(*), count(*) FILTER (path IN (FROM {fresh}))
         FROM {photos} GROUP BY status
@@ -165,7 +197,7 @@ def _summarise(
         advice=advice,
     )
     summary = short_of(summary, Shortfall.UNAVAILABLE, unavailable > accepted)
-    return Extraction(short_of(summary, Shortfall.UNLISTED, plan.unseen_folders), photos)
+    return Extraction(short_of(summary, Shortfall.UNLISTED, plan.unseen_folders), photos, datasets)
 
 
 def plan_only(run: Run, views: tuple[View, ...], probes: Sequence[Probe] = ()) -> ExtractSummary:
@@ -174,6 +206,7 @@ def plan_only(run: Run, views: tuple[View, ...], probes: Sequence[Probe] = ()) -
     plan = Plan(run, views, probes)
     plan.make(Path.unlink)
     [(listed,)] = run.catalog.db.execute(f"SELECT count(*) FROM {plan.chosen}").fetchall()
+    listed -= plan.masks
     if not listed:
         raise _no_image(run, plan.skipped)
     summary = _planned(run, views, plan)

@@ -51,6 +51,8 @@ class ScoreSummary(ExtractSummary):
     # How many photos have each flag. Empty if the flags were not computed.
     flags: dict[str, int] = field(default_factory=dict)
     worst: list[dict[str, Any]] = field(default_factory=list)
+    # The labelled datasets that were recognised.
+    layouts: list[dict[str, Any]] = field(default_factory=list)
     out: str | None = None
 
 

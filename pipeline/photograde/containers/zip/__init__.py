@@ -134,6 +134,10 @@ class Zip(Container):
             raise ValueError(error) from None
 
 
+def members_at(file: ContainerFile, listed: list[ZipRecord]) -> Iterator[Member]:
+    return _members(RangedFile(file), listed, _ZipNotes(0, {}, set()))
+
+
 def _members(stream: RangedFile, listed: list[ZipRecord], notes: _ZipNotes) -> Iterator[Member]:
     spans = [MemberRange(record.offset, _HEADER_BYTES + record.packed_size) for record in listed]
     for record, stream.least in zip(listed, reaches(spans), strict=True):

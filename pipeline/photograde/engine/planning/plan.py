@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from photograde.containers import is_container
+from photograde.containers.zip import Zip
+from photograde.engine.datasets import MAY_BE_MASK, Recognised, find_datasets, masks_in
 from photograde.engine.planning.absent_containers import with_absent_containers
 from photograde.engine.planning.closed_containers import ContainerFilter
-from photograde.engine.planning.rereading import IS_CONTAINER, lacking
+from photograde.engine.planning.rereading import IS_CONTAINER, is_named_like, lacking
 from photograde.engine.reads.objects import Wanted
-from photograde.engine.relations import Listing
+from photograde.engine.relations import Listing, OtherFiles
 from photograde.engine.run import Run
 from photograde.features.view import View
 from photograde.filesystems.faults import explained
@@ -35,10 +38,12 @@ log = logging.getLogger("photograde")
 
 _FIRST_PAGE_ROWS = 1_000
 _PAGE_ROWS = 100_000
+_OTHER_ROWS = 20_000
 _PAGE_SECONDS = 2
 # Every comparison scans the manifest. Each takes this many times more of the listing than all
 # those before it, so work starts early and a long listing still needs only a few.
 _GROWTH = 3
+_IS_ZIP = is_named_like("path", Zip())
 # Every disk has one of these, which only the system may read.
 _SYSTEM_FOLDERS = {"lost+found", "System Volume Information", ".Trashes", ".Spotlight-V100"}
 
@@ -46,7 +51,8 @@ _SYSTEM_FOLDERS = {"lost+found", "System Volume Information", ".Trashes", ".Spot
 class Plan:
     """Runs in a thread of its own, and spools to disk so that it never waits for the workers.
 
-    It fills the run's `listing` with every object that may hold a photo, chosen or not.
+    It fills the run's `listing` with every object that may hold a photo, chosen or not, and its
+    `other_files` with the rest.
     """
 
     def __init__(self, run: Run, views: Sequence[View], asked: Sequence[Probe] = ()) -> None:
@@ -56,11 +62,19 @@ class Plan:
         self.needs: tuple[Need, ...] = (*views, *PROBES)
         self._required = sum(1 << self.needs.index(need) for need in (*views, *asked))
         self._folder, self._listing = run.listing_folder, run.listing
+        self._other_files = run.other_files
+        self._others: list[Listed] = []
+        self._other_pages = 0
+        # A list names photos alone, so their labels cannot be seen.
+        self._has_layouts = not run.source.lists_by_name and (
+            run.only is None or any(map(is_container, run.only))
+        )
+        self._is_held_back = MAY_BE_MASK if self._has_layouts else "false"
         self._unlisted: list[str] = []
         self._highest_draw = run.selection.highest_draw
         self.stop = threading.Event()
         self.candidates = self.skipped = self.wanted = self.wanted_bytes = 0
-        self.unseen_folders = self.wanted_containers = self.left_closed = 0
+        self.unseen_folders = self.wanted_containers = self.left_closed = self.masks = 0
 
     @property
     def chosen(self) -> str:
@@ -83,6 +97,53 @@ class Plan:
         self._settle_sample()
         if waiting and not self.stop.is_set():
             on_block(self._compare(waiting))
+        if not self.stop.is_set() and (block := self._compare_held_back()):
+            on_block(block)
+
+    def _compare_held_back(self) -> Path | None:
+        """What was named like a mask, and is none."""
+        held = f"(FROM {self.chosen} WHERE {self._is_held_back})"
+        with self._run.catalog.cursor() as db:
+            if not db.execute(f"FROM {held} LIMIT 1").fetchall():
+                return None
+        pq.write_table(masks_in(self.datasets), masks := self._run.scratch / "masks.parquet")
+        with self._run.catalog.cursor() as db:
+            found = f"SELECT count(*) FROM {held} SEMI JOIN {parquet(masks)} USING (path)"
+            [(self.masks,)] = db.execute(found).fetchall()
+        return self._wanted(f"(FROM {held} ANTI JOIN {parquet(masks)} USING (path))", masks.name)
+
+    @cached_property
+    def datasets(self) -> list[Recognised]:
+        """For when the listing is whole."""
+        if not self._has_layouts:
+            return []
+        files = f"(SELECT path FROM {self._listing} UNION ALL SELECT path FROM {self._other_files})"
+        zips = f"(FROM {self.chosen} WHERE {_IS_ZIP} AND version <> '')"
+        return find_datasets(self._run, files, zips)
+
+    def datasets_alone(self) -> list[Recognised]:
+        """Lists the source for its annotations, in a run that takes its photos from the store."""
+        if not self._has_layouts:
+            return []
+        with explained("list", self._run.source.location):
+            for listed in self._objects():
+                self._set_aside(listed)
+        self._spool_others()
+        shards = f"SELECT shard FROM {self._run.catalog.entries}"
+        zips = f"(FROM {self._other_files} WHERE {_IS_ZIP} AND path IN ({shards}))"
+        return find_datasets(self._run, str(self._other_files), zips)
+
+    def _set_aside(self, listed: Listed) -> None:
+        self._others.append(listed)
+        if len(self._others) >= _OTHER_ROWS:
+            self._spool_others()
+
+    def _spool_others(self) -> None:
+        if self._others:
+            paths, *rest = zip(*self._others, strict=True)
+            page = pa.table([list(map(to_stored, paths)), *rest], schema=OtherFiles.SCHEMA)
+            pq.write_table(page, self._run.others_folder / f"{self._other_pages:08d}.parquet")
+            self._others, self._other_pages = [], self._other_pages + 1
 
     def list_the_store(self) -> None:
         """Takes the stored objects for the listing, so that they are chosen as listed ones are."""
@@ -139,12 +200,14 @@ class Plan:
                     continue
                 if whole and kind_of(listed.path) is Kind.OTHER and not is_container(listed.path):
                     self.skipped += 1
+                    self._set_aside(listed)
                     continue
                 page.append(listed)
                 if len(page) >= limit or time.monotonic() > deadline:
                     yield self._as_table(page)
                     page, limit = [], min(4 * limit, _PAGE_ROWS)
                     deadline = time.monotonic() + _PAGE_SECONDS
+        self._spool_others()
         if page:
             yield self._as_table(page)
         if containers.held:
@@ -168,8 +231,11 @@ class Plan:
         return pa.table(columns, schema=Listing.SCHEMA)
 
     def _compare(self, pages: list[Path]) -> Path:
-        block = self._run.scratch / f"wanted-{pages[0].name}"
-        listed = f"(FROM {parquet(*pages)} WHERE draw <= {literal(self._highest_draw)}::DOUBLE)"
+        is_due = f"draw <= {literal(self._highest_draw)}::DOUBLE AND NOT {self._is_held_back}"
+        return self._wanted(f"(FROM {parquet(*pages)} WHERE {is_due})", pages[0].name)
+
+    def _wanted(self, listed: str, name: str) -> Path:
+        block = self._run.scratch / f"wanted-{name}"
         catalog = self._run.catalog
         with lacking(self._run, listed, self.needs, self._required) as wanted:
             catalog.write(f"FROM {wanted} ORDER BY path", block)

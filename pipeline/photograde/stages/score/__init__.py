@@ -102,18 +102,22 @@ def score_source(options: ScoreOptions) -> ScoreSummary:
 
 
 def score_run(
-    run: Run, scorer: Scorer, refresh: bool = True, columns: str | Sequence[str] = ()
+    run: Run,
+    scorer: Scorer,
+    refresh: bool = True,
+    columns: str | Sequence[str] = (),
+    needs_labels: bool = False,
 ) -> Scoring:
     requested = WantedColumns.of(columns)
     if requested is not None:
         check_early(run, requested)
     scorer = scorer if refresh else stored_scorer(run, scorer)
     probes = requested.probes if requested else []
-    extraction, photos = open_photos(run, scorer.views, refresh, probes)
+    extraction, photos, datasets = open_photos(run, scorer.views, refresh, probes, needs_labels)
     if not refresh:
         _check_image_column(run, photos)
     readable = extraction.statuses.get("ok", 0)
-    belongings = find_belongings(run, photos)
+    belongings = find_belongings(photos, datasets)
     scored, fixed = _score_photos(run, photos, belongings.labelled, scorer, readable)
     flags = _flag_counts(scored, scorer)
     advice = [*extraction.advice, *_caveats(scored, scorer.model, readable, flags)]
@@ -123,6 +127,7 @@ def score_run(
         direction=scorer.model.direction,
         scores=_spread(scored),
         flags=flags,
+        layouts=belongings.layouts,
         worst=_worst(scored, scorer.model),
     )
     added = ("split", "labels", *(name for name in shown_columns(probes) if name not in fixed))

@@ -41,7 +41,7 @@ def fit_niqe_model(options: NiqeOptions) -> dict[str, Any]:
     check_writable(file)
     views = choose_views("niqe_pristine", options.size)
     with run_for(options) as run:
-        summary, photos = update_store(run, views)
+        summary, photos, _ = update_store(run, views)
         niqe = fit_niqe(chunk.read(views)[0] for chunk in chunks_of(run, photos, views))
     trained_on = {"data": run.source.location.name, "photos": summary.statuses["ok"]}
     model = niqe_model(os.path.splitext(file.name)[0], niqe, views[0].size, trained_on)
