@@ -5,8 +5,9 @@ import tarfile
 import zlib
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import IO, Any, ClassVar, NamedTuple, Protocol
 
 from photograde.errors import ImageError
@@ -121,6 +122,8 @@ class Cut(NamedTuple):
     orphans: Callable[[Iterable[tuple[str, bool]], Iterable[str]], set[str]]
     # Whether scoring met damage after the last image.
     is_damaged: bool = False
+    # Members of a zip whose new contents are in these files.
+    replaced: Mapping[str, Path] = {}
 
     def require_all(self, offsets: Iterable[int]) -> None:
         if self.verdicts.keys() - offsets:

@@ -48,10 +48,17 @@ class DeliveryJob(Protocol):
 
 
 def deliver(
-    run: Run, jobs: Iterable[DeliveryJob], target: Location, progress: Progress, total: int
+    run: Run,
+    jobs: Iterable[DeliveryJob],
+    target: Location,
+    progress: Progress,
+    total: int,
+    local_jobs: Iterable[DeliveryJob] = (),
 ) -> Iterator[Delivery]:
+    """`local_jobs` need what only this process has."""
     run.needs(target).check_all(run.cluster)
-    return progress.track(chain.from_iterable(run.cluster.map(run_job, jobs)), total)
+    results = chain(run.cluster.map(run_job, jobs), map(run_job, local_jobs))
+    return progress.track(chain.from_iterable(results), total)
 
 
 def run_job(job: DeliveryJob) -> list[Delivery]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from photograde.curation.copier import copied_names, copy_kept
 from photograde.curation.decision_file import DecisionFile
+from photograde.curation.export.annotations import require_readable
 from photograde.curation.export.destination import CutOptions, Destination
 from photograde.curation.export.stage import export_kept
 from photograde.curation.summary import CurateSummary
@@ -62,6 +63,8 @@ class CutOutputs:
     def write(
         self, run: Run, decided: Decided, scoring: Scoring, summary: CurateSummary
     ) -> CurateSummary:
+        if self._export is not None:
+            require_readable(scoring.belongings.datasets)
         if (target := self._copy) is not None:
             self._guard.check_landings(target, copied_names(run, decided, target), "--copy-to")
         if (table := self._table) is not None:
@@ -75,7 +78,9 @@ class CutOutputs:
             summary = short_of(replace(summary, copy=copy), Shortfall.UNCOPIED, copy["changed"])
             summary = short_of(summary, Shortfall.UNCOPIABLE, copy["failed"])
         if self._export is not None:
-            done, advice = export_kept(run, to_deliver(decided), self._export, summary.complete)
+            done, advice = export_kept(
+                run, to_deliver(decided), scoring.belongings, self._export, summary.complete
+            )
             summary = replace(summary, export=done, advice=[*summary.advice, *advice])
             summary = short_of(summary, Shortfall.UNEXPORTED, done["failed"])
         return summary

@@ -9,7 +9,7 @@ import zlib
 from itertools import pairwise
 from typing import IO
 
-from photograde.containers.base import ContainerFile, Cut, Rewritten
+from photograde.containers.base import ContainerFile, Content, Cut, Rewritten
 from photograde.containers.ranged_file import RANGE_BYTES, RangedFile
 from photograde.containers.zip.content import DEFLATE, DEFLATE64, ZipContent
 from photograde.containers.zip.directory import (
@@ -47,9 +47,8 @@ def _with_wide(extra: bytes, numbers: list[int]) -> bytes:
     return b"".join(struct.pack("<2H", tag, len(data)) + data for tag, data in fields)
 
 
-def _repack(stream: RangedFile, record: ZipRecord, out: IO[bytes]) -> int:
-    """With Deflate, since Python and many other tools lack Deflate64. Gives the packed size."""
-    content = ZipContent.of(stream, record)
+def _repack(stream: RangedFile, record: ZipRecord, content: Content, out: IO[bytes]) -> ZipRecord:
+    """Writes the member with Deflate, and gives its record with the new sizes and checksum."""
     piece = content.read(RANGE_BYTES)
     position = stream.tell()
     stream.seek(record.offset)
@@ -61,33 +60,35 @@ def _repack(stream: RangedFile, record: ZipRecord, out: IO[bytes]) -> int:
     # Packing may make it a little larger.
     is_wide = record.size >= SEE_ZIP64 // 2
 
-    def header(packed_size: int) -> bytes:
+    def header(packed_size: int, crc: int) -> bytes:
         fields = _with_wide(extra, [record.size, packed_size] if is_wide else [])
         version = _ZIP64_VERSION if is_wide else _DEFLATE_VERSION
         sizes = (SEE_ZIP64, SEE_ZIP64) if is_wide else (packed_size, record.size)
-        start = (signature, version, flags & ~_PACKING_FLAGS, DEFLATE, time, record.crc)
+        start = (signature, version, flags & ~_PACKING_FLAGS, DEFLATE, time, crc)
         return LOCAL.pack(*start, *sizes, len(name), len(fields)) + name + fields
 
     offset, packer, packed_size = out.tell(), zlib.compressobj(wbits=-zlib.MAX_WBITS), 0
-    out.write(header(0))
+    out.write(header(0, crc := 0))
     while piece:
+        crc = zlib.crc32(piece, crc)
         packed_size += out.write(packer.compress(piece))
         piece = content.read(RANGE_BYTES)
     packed_size += out.write(packer.flush())
     out.seek(offset)
-    out.write(header(packed_size))
+    out.write(header(packed_size, crc))
     out.seek(0, io.SEEK_END)
-    return packed_size
+    return record._replace(packed_size=packed_size, crc=crc)
 
 
-def _moved(raw: bytes, record: ZipRecord, offset: int, repacked_size: int | None) -> bytes:
+def _moved(raw: bytes, record: ZipRecord, offset: int, repacked: ZipRecord | None) -> bytes:
     fields = RECORD.unpack_from(raw)
     version, flags, method, time, crc, _, _, name_length, extra_length, *rest, _ = fields[3:]
     at = RECORD.size + name_length
     name, extra, comment = raw[RECORD.size : at], raw[at:][:extra_length], raw[at + extra_length :]
-    numbers = [record.size, repacked_size or record.packed_size, offset]
-    if repacked_size:
+    if repacked:
+        record, crc = repacked, repacked.crc
         version, flags, method = _DEFLATE_VERSION, flags & ~_PACKING_FLAGS, DEFLATE
+    numbers = [record.size, record.packed_size, offset]
     if wide := [number for number in numbers if number >= SEE_ZIP64]:
         version = max(version, _ZIP64_VERSION)
     extra = _with_wide(extra, wide)
@@ -129,9 +130,15 @@ def rewrite_zip(file: ContainerFile, cut: Cut, out: IO[bytes]) -> Rewritten:
             raise ValueError("a member lies outside the archive")
         moved[offset] = out.tell()
         is_apart = offset + record.packed_size <= ends[offset]
+        if new := cut.replaced.get(record.name):
+            with new.open("rb") as content:
+                resized = record._replace(size=new.stat().st_size)
+                repacked[offset] = _repack(stream, resized, content, out)
+            continue
+        # Python and many other tools lack Deflate64.
         if record.method == DEFLATE64 and is_apart:
             try:
-                repacked[offset] = _repack(stream, record, out)
+                repacked[offset] = _repack(stream, record, ZipContent.of(stream, record), out)
                 continue
             except ImageError:
                 # It is encrypted or damaged, and goes as it is.

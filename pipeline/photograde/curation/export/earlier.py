@@ -57,7 +57,12 @@ def judge_earlier(
     there = Relation.create(db, query)
     query = f"""
         SELECT name FROM {there} AS old JOIN {planned} AS new USING (name)
-        WHERE old.stamp = new.stamp OR kind = 'loose' AND (
+        WHERE CASE WHEN kind = 'rewritten'
+            -- In an unfinished export it may lack photos that failed. No digest is no new draft.
+            THEN is_final
+                AND (old.stamp = new.stamp OR sha256 IS NULL AND old.version = new.version)
+            ELSE old.stamp = new.stamp
+        END OR kind = 'loose' AND (
             -- The same file, which could be judged in only one of the two runs.
             old.stamp = md5(concat_ws(' ', new.path, new.version, ''))
             OR sha256 IS NULL AND old.version = new.version

@@ -12,7 +12,6 @@ from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
 from photograde.images.kinds import Kind, is_litter, kind_of
-from photograde.layouts.sidecars import ANY_ENDING, SIDECAR_ENDING
 from photograde.store.log import belongs_to_a_store
 from photograde.store.relation import Relation
 from photograde.tables.writer import write_table
@@ -28,6 +27,8 @@ KINDS = {
     "archive": ("archive or Parquet file", "archives or Parquet files"),
     "folder": ("folder that cannot be listed", "folders that cannot be listed"),
     "sidecar": ("sidecar of a dropped photo", "sidecars of dropped photos"),
+    "unchosen": ("file of a photo that was not looked at", "files of photos not looked at"),
+    "stale": ("cache that the cut outdates", "caches that the cut outdates"),
     "system": ("system file", "system files"),
     "other": ("other file", "other files"),
 }
@@ -64,11 +65,6 @@ def record_left_behind(
     kind: Any = _kind
     db.create_function("kind_left", kind)
     query = f"""
-        SELECT unnest([path, regexp_replace(path, '{ANY_ENDING}', '')]) AS stem
-        FROM {decided} WHERE NOT keep AND shard IS NULL
-    """
-    dropped_stems = Relation.create(db, query)
-    query = f"""
         SELECT DISTINCT path FROM {plan.beside} ANTI JOIN {plan.planned} USING (path)
         WHERE path NOT IN (SELECT path FROM {decided} WHERE NOT keep)
             AND path NOT IN (SELECT path FROM {failed})
@@ -80,11 +76,13 @@ def record_left_behind(
             UNION ALL SELECT path, kind_left(path) FROM {members}
             UNION ALL SELECT path, CASE
                 WHEN path IN (SELECT path FROM {decided}) THEN 'listed'
-                WHEN regexp_matches(path, '{SIDECAR_ENDING}')
-                    AND regexp_replace(path, '{SIDECAR_ENDING}', '') IN (FROM {dropped_stems})
-                    THEN 'sidecar'
+                WHEN fate = 'dropped' THEN 'sidecar'
+                WHEN fate = 'stale' THEN 'stale'
+                WHEN fate = 'unchosen' THEN 'unchosen'
                 ELSE kind_left(path)
-            END FROM {unplanned}
+            END FROM {unplanned} LEFT JOIN {plan.fates} USING (path)
+            UNION ALL SELECT path, 'stale' FROM {plan.fates}
+            WHERE fate = 'stale' AND shard IN (SELECT path FROM {plan.planned})
         ) WHERE kind <> ''
     """
     left = Relation.create(db, query)

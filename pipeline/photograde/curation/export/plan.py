@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 from photograde.containers import is_container
 from photograde.containers.tar import Tar
+from photograde.curation.export.annotations import Draft, draft_annotations
 from photograde.curation.export.lists import exported_name
+from photograde.curation.following import Fates, settle_fates
 from photograde.curation.listing import FileList
 from photograde.curation.short_names import ENDINGS, Room, safe_name
 from photograde.engine.outages import IS_UNJUDGED_SQL
@@ -18,13 +20,14 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, is_url
 from photograde.filesystems.names import from_stored, to_stored
-from photograde.layouts.sidecars import ANY_ENDING, EXTENSIONS, SIDECAR_ENDING, stems_of
+from photograde.layouts.sidecars import EXTENSIONS, stems_of
 from photograde.measuring.entry import CONTAINER, NOT_AN_IMAGE
 from photograde.sources.base import Listed, Source
 from photograde.sources.image_column import plain_source
 from photograde.sources.list_source import ListSource
 from photograde.sources.path_list import read_path_list
 from photograde.sources.registry import folder_source
+from photograde.stages.score.belongings import Belongings
 from photograde.store.relation import Relation
 
 _PASSWORD = re.compile(r"(?<=://)[^/]*@")
@@ -35,7 +38,7 @@ _IS_CARRIED_WHOLE = f"(keep AND shard IS NULL AND {IS_UNJUDGED_SQL})"
 
 
 class Planned(Relation):
-    """A row for each file to write: a `kind` of "container", "loose" or "list".
+    """A row for each file to write: a `kind` of "container", "loose", "rewritten" or "list".
 
     `stamp` stands for its contents, and `origin` for the photo or container that it comes from.
     """
@@ -55,6 +58,8 @@ class ExportPlan(NamedTuple):
     # Every file that the source holds now. The store knows only of photos and containers.
     beside: FileList
     planned: Planned
+    fates: Fates
+    drafts: dict[str, Draft]
 
 
 def _find_unread(decided: Decided) -> Unread:
@@ -69,10 +74,11 @@ def _find_unread(decided: Decided) -> Unread:
     return Unread.create(decided.db, query)
 
 
-def plan_export(run: Run, decided: Decided, target: Location) -> ExportPlan:
+def plan_export(run: Run, decided: Decided, belongings: Belongings, target: Location) -> ExportPlan:
     db, source, unread = run.catalog.db, run.source, _find_unread(decided)
     with explained("list", source.location):
         beside = FileList.of(run, _files_beside(run))
+    fates = settle_fates(run, decided, belongings, beside)
     # A damaged tar file is good up to the damage. Any other is written whole or not at all.
     query = f"""
         SELECT 'container' AS kind, shard AS path, NULL::BIGINT AS size, min(version) AS version,
@@ -87,8 +93,10 @@ def plan_export(run: Run, decided: Decided, target: Location) -> ExportPlan:
     if source.lists_by_name:
         _add_list(files, run, decided)
     else:
-        _add_loose(files, decided, unread, beside)
+        _add_loose(files, decided, unread, beside, fates)
         _add_tars_without_images(files, run, beside)
+    drafts = draft_annotations(run, belongings.datasets, photos_in(files, decided))
+    _add_drafts(files, drafts, beside, fates)
     keeps_empty = source.folder.protocol == target.protocol == "s3" and not source.lists_by_name
 
     def name_of(path: str) -> str:
@@ -106,6 +114,7 @@ def plan_export(run: Run, decided: Decided, target: Location) -> ExportPlan:
     """
     planned = Planned.create(db, query)
     _shorten_names(planned, Room.of(target))
+    _require_names_kept(planned, belongings, target)
     clashes = (
         f"SELECT min(path), max(path) FROM {planned} GROUP BY name HAVING count(*) > 1 LIMIT 1"
     )
@@ -114,7 +123,36 @@ def plan_export(run: Run, decided: Decided, target: Location) -> ExportPlan:
             f"{from_stored(one)!r} and {from_stored(other)!r} would have the same name in "
             f"{target}. Rename one of them, or --exclude it."
         )
-    return ExportPlan(decided, unread, beside, planned)
+    return ExportPlan(decided, unread, beside, planned, fates, drafts)
+
+
+def photos_in(files: Relation, decided: Decided) -> str:
+    """A query for the kept photos that these files are, or hold."""
+    return f"""
+        SELECT path FROM {decided}
+        WHERE keep AND coalesce(shard, path) IN (SELECT path FROM {files})
+    """
+
+
+def _require_names_kept(planned: Planned, belongings: Belongings, target: Location) -> None:
+    """An annotation finds its photo by name."""
+    query = f"""
+        WITH labelled AS (SELECT path FROM {belongings.labelled})
+        SELECT path FROM {planned} WHERE name <> path AND (
+            kind = 'rewritten'
+            OR path IN (FROM labelled) AND list_bool_or([starts_with(path, r) FOR r IN ?::TEXT[]])
+            OR path IN (
+                SELECT unnest([photo, path]) FROM {belongings.attached}
+                WHERE photo IN (FROM labelled)
+            )
+        ) ORDER BY path LIMIT 1
+    """
+    roots = [to_stored(each.root) for each in belongings.datasets if each.rewritten]
+    for (path,) in planned.rows(query, roots):
+        raise PhotogradeError(
+            f"{from_stored(path)!r} would need another name in {target}, which would part a photo "
+            "from its annotations. Export to a place that takes the name, or --exclude the photo."
+        )
 
 
 def _shorten_names(planned: Planned, room: Room) -> None:
@@ -169,25 +207,37 @@ def _looked_up(source: Source, path: str) -> Listed | str:
     return path
 
 
-def _add_loose(files: Relation, decided: Decided, unread: Unread, beside: FileList) -> None:
-    """The kept photos, and then their sidecars."""
+def _add_loose(
+    files: Relation, decided: Decided, unread: Unread, beside: FileList, fates: Fates
+) -> None:
+    """The kept photos, and then the files that come along."""
     files.db.execute(f"""
         INSERT INTO {files} SELECT 'loose', path, size, version, sha256, path, '' FROM {decided}
         WHERE keep AND shard IS NULL AND path NOT IN (SELECT path FROM {unread})
     """)
-    query = f"""
-        SELECT beside.*, photo FROM {beside} AS beside JOIN (
-            SELECT path AS photo, unnest([path, regexp_replace(path, '{ANY_ENDING}', '')]) AS stem
-            FROM {files} WHERE kind = 'loose'
-        ) ON stem = regexp_replace(beside.path, '{SIDECAR_ENDING}', '')
-        WHERE regexp_matches(beside.path, '{SIDECAR_ENDING}')
-            AND beside.path NOT IN (SELECT path FROM {decided})
-    """
-    with Relation.create(files.db, query) as sidecars:
-        files.db.execute(f"""
-            INSERT INTO {files} SELECT 'loose', path, size, version, NULL, min(photo), ''
-            FROM {sidecars} GROUP BY path, size, version
-        """)
+    files.db.execute(f"""
+        INSERT INTO {files} SELECT DISTINCT 'loose', path, size, version, NULL, owner, ''
+        FROM {beside} JOIN {fates} USING (path) WHERE fate = 'copied'
+    """)
+
+
+def _add_drafts(files: Relation, drafts: dict[str, Draft], beside: FileList, fates: Fates) -> None:
+    """Their contents make their stamps, so a source that has grown elsewhere is no conflict."""
+    digests = [draft.sha256 for draft in drafts.values()]
+    files.db.execute(
+        f"""
+        INSERT INTO {files} SELECT 'rewritten', path, size, version, digest, path, ''
+        FROM (SELECT unnest(?::TEXT[]) AS path, unnest(?::BLOB[]) AS digest)
+        JOIN {beside} USING (path)
+        """,
+        [list(map(to_stored, drafts)), digests],
+    )
+    files.db.execute(f"""
+        UPDATE {files} SET contents = contents || changes FROM (
+            SELECT shard, ' ' || bit_xor(md5_number(path || fate)) AS changes
+            FROM {fates} WHERE fate <> 'copied' GROUP BY shard
+        ) WHERE path = shard
+    """)
 
 
 def _add_tars_without_images(files: Relation, run: Run, beside: FileList) -> None:

@@ -2,19 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from itertools import chain
 from typing import Any
 
 from photograde.containers.base import MemberVerdict
 from photograde.curation.delivery import CHANGED, NAMED, DeliveryJob, deliver
-from photograde.curation.export.destination import LEFT_BEHIND, SET_ASIDE, Destination
+from photograde.curation.export.annotations import draft_annotations
+from photograde.curation.export.destination import LEFT_BEHIND, SET_ASIDE, Destination, file_in
 from photograde.curation.export.earlier import Earlier
 from photograde.curation.export.kept_rows import export_list
 from photograde.curation.export.left_behind import record_left_behind
 from photograde.curation.export.loose import LooseJob
-from photograde.curation.export.plan import ExportPlan, Planned, plan_export, without_images
+from photograde.curation.export.plan import (
+    ExportPlan,
+    Planned,
+    photos_in,
+    plan_export,
+    without_images,
+)
 from photograde.curation.export.tasks import ContainerJob
-from photograde.curation.listing import rows_in
+from photograde.curation.listing import FileList, rows_in
 from photograde.engine.progress import Progress
 from photograde.engine.reads.stored_photo import StoredPhoto
 from photograde.engine.relations import Decided
@@ -22,9 +30,10 @@ from photograde.engine.run import Run
 from photograde.errors import IncompleteError
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
-from photograde.sources.base import Listed
+from photograde.sources.base import Listed, Source
 from photograde.sources.image_column import plain_source
 from photograde.sources.list_source import ListSource
+from photograde.stages.score.belongings import Belongings
 from photograde.store.relation import Relation
 from photograde.wording import agreeing, counted
 
@@ -60,17 +69,22 @@ class Exported:
 
 
 def export_kept(
-    run: Run, decided: Decided, destination: Destination, is_scored_whole: bool
+    run: Run,
+    decided: Decided,
+    belongings: Belongings,
+    destination: Destination,
+    is_scored_whole: bool,
 ) -> tuple[dict[str, Any], list[str]]:
     """What became of the files, and advice."""
     target = destination.folder
-    plan = plan_export(run, decided, target)
+    plan = plan_export(run, decided, belongings, target)
     earlier, planned = destination.claim(run, plan), plan.planned
     missing = Planned.create(planned.db, f"FROM {planned} WHERE {earlier.is_missing}")
     done = Exported(target.url, present=planned.count() - missing.count())
     _report_unread(plan, done)
     _report_shortened(planned, done)
     carried = _write_missing(run, plan, missing, target, done)
+    _write_annotations(run, plan, missing, belongings, target, done)
     lacks_list = missing.count("kind = 'list'")
     if lacks_list and isinstance(source := plain_source(run.source), ListSource):
         # Last, since it may name the containers above.
@@ -118,19 +132,18 @@ def _write_missing(
     run: Run, plan: ExportPlan, missing: Planned, target: Location, done: Exported
 ) -> int:
     """Gives the number of dropped images that stayed with their samples."""
-    if not (total := missing.count("kind <> 'list'")):
+    if not (total := missing.count("kind IN ('loose', 'container')")):
         return 0
     query = f"SELECT name, path, version, size, sha256 FROM {missing} WHERE kind = 'loose'"
     loose = (
         (StoredPhoto._make([*file, None, None]), from_stored(name))
         for name, *file in rows_in(run, f"{query} ORDER BY path")
     )
-    jobs = chain[DeliveryJob](
-        _container_jobs(run, plan, missing, target), LooseJob.batches(run.source, target, loose)
-    )
+    containers = partial(_container_jobs, plan, missing, run.source, target)
+    jobs = chain[DeliveryJob](containers(False), LooseJob.batches(run.source, target, loose))
     carried = unfetched = 0
     with Progress("Exporting", "file", run.progress) as progress:
-        for outcome in deliver(run, jobs, target, progress, total):
+        for outcome in deliver(run, jobs, target, progress, total, containers(True)):
             if outcome.problem:
                 done.fail(outcome.path, outcome.problem)
             done.written += not outcome.problem
@@ -143,9 +156,35 @@ def _write_missing(
     return carried
 
 
+def _write_annotations(
+    run: Run,
+    plan: ExportPlan,
+    missing: Planned,
+    belongings: Belongings,
+    target: Location,
+    done: Exported,
+) -> None:
+    """After the photos, so that they name none that failed."""
+    drafts = plan.drafts
+    names = missing.rows(f"SELECT path FROM {missing} WHERE kind = 'rewritten' ORDER BY path")
+    if names and done.failed:
+        failed = FileList.of(run, done.failed_paths)
+        arrived = Relation.create(failed.db, f"FROM {plan.planned} ANTI JOIN {failed} USING (path)")
+        drafts = draft_annotations(run, belongings.datasets, photos_in(arrived, plan.decided))
+    for path in (from_stored(path) for (path,) in names):
+        if problem := drafts[path].problem:
+            done.fail(path, problem)
+        else:
+            drafts[path].deliver(file_in(target, path))
+            done.written += 1
+
+
 def _container_jobs(
-    run: Run, plan: ExportPlan, missing: Planned, target: Location
+    plan: ExportPlan, missing: Planned, source: Source, target: Location, with_drafts: bool
 ) -> Iterator[ContainerJob]:
+    drafted = f"SELECT shard FROM {plan.fates} WHERE fate = 'rewritten' AND shard IS NOT NULL"
+    query = f"FROM {missing} WHERE kind = 'container' AND (path IN ({drafted})) = {with_drafts}"
+    missing = Planned.create(missing.db, query)
     # In order, so that each container's rows are found without a scan.
     query = f"""
         SELECT shard, "offset", keep, path, sha256 FROM {plan.decided}
@@ -154,7 +193,7 @@ def _container_jobs(
     members = Relation.create(missing.db, query)
     containers = f"""
         SELECT name, stamp, path, version, path IN (SELECT path FROM {plan.unread})
-        FROM {missing} WHERE kind = 'container' ORDER BY path
+        FROM {missing} ORDER BY path
     """
     for name, stamp, path, version, is_damaged in missing.rows(containers):
         rows = members.rows(f"SELECT * EXCLUDE shard FROM {members} WHERE shard = ?", path)
@@ -163,7 +202,13 @@ def _container_jobs(
             for offset, keep, member, sha256 in rows
         }
         file = Listed(from_stored(path), 0, version)
-        yield ContainerJob(target, from_stored(name), stamp, run.source, file, verdicts, is_damaged)
+        rows = plan.fates.rows(f"SELECT path, fate FROM {plan.fates} WHERE shard = ?", path)
+        fates = {from_stored(member[len(path) + 1 :]): fate for member, fate in rows}
+        stays = {member: fate in ("copied", "rewritten") for member, fate in fates.items()}
+        drafts = {m: plan.drafts[f"{file.path}/{m}"] for m in fates if fates[m] == "rewritten"}
+        yield ContainerJob(
+            target, from_stored(name), stamp, source, file, verdicts, is_damaged, stays, drafts
+        )
 
 
 def _advice(run: Run, plan: ExportPlan, done: Exported, carried: int) -> Iterator[str]:
@@ -183,9 +228,10 @@ def _advice(run: Run, plan: ExportPlan, done: Exported, carried: int) -> Iterato
         files = counted(len(bare), "archive or Parquet file", "archives or Parquet files")
         yield f"The export leaves out {files} with no images, such as {bare[0]!r}."
     tables = r"(?i)(^|/)(readme\.md|[^/]*\.(csv|tsv|jsonl))$"
-    [(count, first)] = plan.beside.rows(
-        f"SELECT count(*), min(path) FROM {plan.beside} WHERE regexp_matches(path, '{tables}')"
-    )
+    [(count, first)] = plan.beside.rows(f"""
+        SELECT count(*), min(path) FROM {plan.beside} ANTI JOIN {plan.fates} USING (path)
+        WHERE regexp_matches(path, '{tables}')
+    """)
     if count:
         yield (
             f"The export leaves out {counted(count, 'file')} that may describe the whole corpus, "

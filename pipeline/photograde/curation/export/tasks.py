@@ -1,6 +1,7 @@
 """Writes the kept part of a container on a worker, whole or not at all."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from gzip import BadGzipFile
 from pathlib import Path
@@ -9,6 +10,7 @@ from tempfile import TemporaryDirectory
 from photograde.containers import container_of
 from photograde.containers.base import DAMAGE, ChangedError, Cut, MemberVerdict, ReadError, fetching
 from photograde.curation.delivery import CHANGED, Delivery, unread
+from photograde.curation.export.annotations import Draft
 from photograde.curation.export.destination import MEMBERS_LEFT, file_in
 from photograde.errors import ImageError
 from photograde.filesystems.faults import explained
@@ -28,9 +30,18 @@ class ContainerJob:
     file: Listed
     verdicts: dict[int, MemberVerdict] = field(repr=False)
     is_damaged: bool
+    # Of the members that are no photos, whether each stays, where that is settled already.
+    stays: dict[str, bool] = field(repr=False)
+    # These files are the client's, so a job that has any runs there.
+    drafts: dict[str, Draft] = field(repr=False)
 
     def run(self) -> list[Delivery]:
-        path, cut = self.file.path, Cut(self.verdicts, orphans, self.is_damaged)
+        path = self.file.path
+        for name, draft in self.drafts.items():
+            if draft.problem:
+                return [Delivery(path, f"it holds {name!r}, and {draft.problem}")]
+        replaced = {name: draft.file for name, draft in self.drafts.items()}
+        cut = Cut(self.verdicts, self._leaving, self.is_damaged, replaced)
         target = file_in(self.target, self.name)
         with explained("write", target), TemporaryDirectory(prefix="photograde-") as scratch:
             try:
@@ -49,6 +60,10 @@ class ContainerJob:
                     raise
                 return [Delivery(path, f"it cannot be read whole: {error}")]
         return [Delivery(path, carried=carried)]
+
+    def _leaving(self, photos: Iterable[tuple[str, bool]], others: Iterable[str]) -> set[str]:
+        by_name = orphans(photos, others) - self.stays.keys()
+        return by_name | {name for name, stays in self.stays.items() if not stays}
 
     def _as_scored(self) -> SourceFile:
         """Each read checks the version again."""
