@@ -12,6 +12,12 @@ class AnnotationError(PhotogradeError):
     """An annotation file cannot be read. The message has its name and the cause."""
 
 
+def unreadable(path: str, cause: object) -> AnnotationError:
+    return AnnotationError(
+        f"Cannot read {path}: {cause}. Correct it, or move it out of the source."
+    )
+
+
 class Tree(Protocol):
     """The files of a folder, a bucket or a zip. Nothing outside `paths` can be opened."""
 
@@ -41,6 +47,15 @@ class Described(NamedTuple):
 
 # Given whether each photo stays, writes a file's new contents.
 Rewrite = Callable[[Callable[[str], bool], IO[bytes]], None]
+
+
+def fixed_text(text: str) -> Rewrite:
+    """For a file that changes in the same way whatever the cut."""
+
+    def write(_: Callable[[str], bool], out: IO[bytes]) -> None:
+        out.write(text.encode(errors="surrogateescape"))
+
+    return write
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import posixpath
 import re
 
+from photograde.images.kinds import Kind, kind_of
 from photograde.layouts.base import Tree
 
 # The usual names of a split's folder, as a pattern that Python and DuckDB read alike.
@@ -40,3 +41,30 @@ def about_files(tree: Tree, root: str) -> set[str]:
         for path in tree.paths
         if path.startswith(root) and _ABOUT.fullmatch(path, len(root)) and not _PICTURE.search(path)
     }
+
+
+def is_picture(path: str) -> bool:
+    return kind_of(path) is Kind.IMAGE
+
+
+def folder_of(path: str) -> str:
+    """Empty, or with a slash at its end."""
+    return path[: path.rfind("/") + 1]
+
+
+def ancestors(path: str) -> list[str]:
+    """The folders that hold it, the nearest first."""
+    found = [folder_of(path)]
+    while found[-1]:
+        found.append(folder_of(found[-1][:-1]))
+    return found
+
+
+def above_split(folder: str) -> str:
+    """Where the dataset starts, if `folder` is one of its splits or is its top."""
+    return re.sub(rf"(?i)(^|(?<=/))({SPLIT_WORDS})[-_]?\d*/$", "", folder)
+
+
+def split_below(root: str, path: str) -> str | None:
+    """The split that the outermost folder between the two stands for."""
+    return next(filter(None, map(split_named, path[len(root) :].split("/")[:-1])), None)
