@@ -51,6 +51,7 @@ def _describe(result: Result) -> Iterator[str]:
         yield ""
     yield f"Kept {result['kept']:,} of {result['listed']:,}."
     yield from text.aligned((f"  {count:,}", rule) for rule, count in result["removed"].items())
+    yield from _leaks_and_conflicts(result)
     if made := result["decisions"]:
         yield f"Decisions: {made['kept']:,} to keep and {made['rejected']:,} to reject applied."
         for each in made["not_applied"][:_DECISIONS_NAMED]:
@@ -79,6 +80,20 @@ def _describe(result: Result) -> Iterator[str]:
         yield f"Table: {result['out']}"
     if result["rejects"]:
         yield f"Rejects: {result['rejects']}"
+
+
+def _leaks_and_conflicts(result: Result) -> Iterator[str]:
+    if count := result["leaks"]:
+        yield f"Dropped {counted(count, 'leak')} between splits. The held-out photo stays."
+    if count := result["fuller_dropped"]:
+        yield (
+            f"{counted(count, 'dropped leak is', 'dropped leaks are')} better or fuller than the "
+            "photo that stays. See `detail` before you delete."
+        )
+    if count := result["label_conflicts"]:
+        yield f"Kept {counted(count, 'copy', 'copies')} whose labels disagree, for you to settle:"
+        for each in result["first_label_conflicts"]:
+            yield f"  {each['path']} differs from {each['differs_from']}"
 
 
 def _shortened(done: dict[str, Any]) -> Iterator[str]:

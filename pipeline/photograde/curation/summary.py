@@ -9,6 +9,8 @@ from photograde.curation.verdicts import REASONS
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
 from photograde.engine.relations import Decided
 from photograde.filesystems.location import Location
+from photograde.filesystems.names import from_stored
+from photograde.matching.terms import DISPUTED, HELD_MORE, LEAKED
 from photograde.options.calls import CurateOptions
 from photograde.options.declaration import changed
 from photograde.options.rules import Rules
@@ -18,6 +20,7 @@ from photograde.stages.summaries import ScoreSummary
 from photograde.wording import agreeing
 
 _SUGGESTED_SHARES = (0.05, 0.1, 0.25)
+_CONFLICTS_NAMED = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +30,13 @@ class CurateSummary(ScoreSummary):
     removed: dict[str, int]
     # Of those kept, the `unsupported` and `too_large` files.
     unjudged: int = 0
+    # Photos dropped for matching one in a held-out split.
+    leaks: int = 0
+    # Of those and of the `seen`, how many were better or held more than their match.
+    fuller_dropped: int = 0
+    # Kept copies whose labels disagree. Each of the first has a `path` and what it `differs_from`.
+    label_conflicts: int = 0
+    first_label_conflicts: list[dict[str, str]] = field(default_factory=list)
     # With no rule: [lowest score, highest score, photos] for each bin, and cuts worth trying.
     histogram: list[tuple[float, float, int]] = field(default_factory=list)
     suggestions: list[dict[str, Any]] = field(default_factory=list)
@@ -53,6 +63,10 @@ def summarise(
         kept=counts.get(None, 0),
         removed={reason: counts[reason] for reason in REASONS if reason in counts},
         unjudged=decided.count(f"keep AND {IS_UNJUDGED_SQL}"),
+        leaks=decided.count("reason = 'duplicate' AND contains(detail, ?)", LEAKED),
+        fuller_dropped=decided.count("NOT keep AND contains(detail, ?)", HELD_MORE),
+        label_conflicts=decided.count("keep AND contains(detail, ?)", DISPUTED),
+        first_label_conflicts=_first_conflicts(decided),
         decisions=decisions.report if decisions else None,
     )
     if options.against is not None and not is_other_whole:
@@ -64,6 +78,17 @@ def summarise(
     return replace(
         summary, advice=[*summary.advice, *_advice(decided, decisions, summary.unjudged)]
     )
+
+
+def _first_conflicts(decided: Decided) -> list[dict[str, str]]:
+    query = f"""
+        SELECT path, split_part(detail, $1, 2) AS rival FROM {decided}
+        WHERE keep AND contains(detail, $1) ORDER BY least(path, rival), path LIMIT $2
+    """
+    return [
+        {"path": from_stored(path), "differs_from": from_stored(rival)}
+        for path, rival in decided.rows(query, DISPUTED, _CONFLICTS_NAMED)
+    ]
 
 
 def _advice(decided: Decided, decisions: Matched | None, unjudged: int) -> Iterator[str]:

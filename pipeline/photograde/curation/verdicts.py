@@ -72,13 +72,20 @@ def drop_matches(run: Run, sifting: Sifting, other: Corpus | None) -> int:
         seen = find_leaks(run, scoring.scored, left, other, level)
         uncompared += seen.uncompared
         judged.db.execute(f"""
-            UPDATE {judged} SET reason = 'seen', seen_as = found.seen_as, match = found.match
+            UPDATE {judged} SET reason = 'seen', seen_as = found.seen_as, match = found.match,
+                explanation = found.explanation
             FROM {seen} AS found WHERE {judged}.id_0 = found.id_0
         """)
     if rules.drops_matches:
-        duplicates = find_duplicates(run, scoring.scored, left, level=level, aliases=aliases)
+        duplicates = find_duplicates(
+            run, scoring.scored, left, level=level, aliases=aliases, prefer=rules.preferred
+        )
         uncompared += duplicates.uncompared
         judged.db.execute(f"""
+            -- A link that leaks is the one name that does not share its file's verdict.
+            INSERT INTO {judged} BY NAME SELECT id_0 FROM {duplicates}
+            ANTI JOIN {judged} USING (id_0)
+            WHERE (id_0, copy_group) IN (SELECT (id_0, main_id) FROM {aliases});
             UPDATE {judged} SET reason = 'duplicate', original = copy_group, match = found.match
             FROM {duplicates} AS found
             WHERE {judged}.id_0 = found.id_0 AND found.id_0 <> copy_group;
@@ -223,7 +230,8 @@ def _name_by_name(
         WHERE status <> 'ok' AND NOT coalesce(keep, {is_spared})
     """
     notes = _Reasons.create(scored.db, query)
-    others = f"(FROM {aliases} WHERE path <> main_path)"
+    has_verdict = f"id_0 <> main_id AND id_0 IN (SELECT id_0 FROM {judged})"
+    others = f"(FROM {aliases} WHERE path <> main_path AND ({has_verdict}) IS NOT TRUE)"
     scored.db.execute(f"""
         DELETE FROM {notes} WHERE path IN (SELECT path FROM {others});
         INSERT INTO {notes} BY NAME

@@ -39,9 +39,12 @@ class Photos(Relation):
 
 
 class Labelled(Relation):
-    """A row for each photo of a dataset, with the sorted list of its `classes`."""
+    """A row for each photo of a dataset, with the sorted list of its `classes`.
 
-    COLUMNS = ("path", "split", "classes")
+    `annotation` is a digest of what else annotates it, and null if nothing does.
+    """
+
+    COLUMNS = ("path", "split", "classes", "annotation")
 
 
 class Attached(Relation):
@@ -85,6 +88,13 @@ class Compared(Relation):
     uncompared: int = 0
 
 
+class Disputed(Relation):
+    """A row for each kept photo whose labels differ from those of a kept copy, its `rival`."""
+
+    COLUMNS = ("id_0", "rival")
+
+
+@dataclass(frozen=True)
 class Duplicates(Compared):
     """A row for each photo that has a copy.
 
@@ -93,12 +103,13 @@ class Duplicates(Compared):
     """
 
     COLUMNS = ("id_0", "copy_group", "why", "match")
+    disputed: Disputed | None = None
 
 
 class Seen(Compared):
     """A row for each photo that matches one in another source, whose whole name is `seen_as`."""
 
-    COLUMNS = ("id_0", "seen_as", "match")
+    COLUMNS = ("id_0", "seen_as", "match", "explanation")
 
 
 class Overruled(Relation):

@@ -1,5 +1,6 @@
 """What a layout is shown, and what it answers. It sees only paths and bytes."""
 
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -43,6 +44,13 @@ class Described(NamedTuple):
     attached: Sequence[str] = ()
     # Whether anything annotates it, be it an empty label file or a caption.
     is_annotated: bool = True
+    # Of its boxes, captions and the like, from `digest_of`. Copies that differ in it both stay.
+    digest: int = 0
+
+
+def digest_of(parts: Iterable[object]) -> int:
+    """Whatever their order. Leave out what names the photo or numbers its annotations."""
+    return sum(zlib.crc32(ascii(part).encode()) for part in parts)
 
 
 # Given whether each photo stays, writes a file's new contents.

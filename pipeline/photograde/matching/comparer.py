@@ -56,7 +56,7 @@ class Comparer:
     """Works on the first run's cluster and store. Photos may come from any of the runs."""
 
     def __init__(self, run: Run, *others: Run) -> None:
-        self._run = run
+        self.run = run
         self._needs = run.needs(*(other.source.folder for other in others))
         self._comparisons = Comparisons(run.store)
         self._known = self._comparisons.read()
@@ -81,12 +81,12 @@ class Comparer:
 
     def _hear(self, judge: Judge, unit: str, total: int, tasks: Iterable[list[Case]]) -> list[_Row]:
         """Remembers the cases that were seen whole, and returns the rulings on the rest."""
-        cluster = self._run.cluster
+        cluster = self.run.cluster
         self._needs.check_all(cluster)
         unsaved: list[_Row] = []
         partial: list[_Row] = []
         done, saved_at = 0, time.monotonic()
-        with Progress("Comparing", unit, self._run.progress) as progress:
+        with Progress("Comparing", unit, self.run.progress) as progress:
             try:
                 for cases in cluster.map(compare_photos, (_Hearing(judge, each) for each in tasks)):
                     for rows in cases:

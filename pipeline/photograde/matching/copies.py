@@ -1,7 +1,7 @@
 """Groups the copies among a run's photos: identical files, and then chains of look-alikes."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import groupby, islice
 
 import numpy as np
@@ -14,19 +14,24 @@ from photograde.matching.choice.generations import earlier
 from photograde.matching.choice.holdings import Extra, lacks, reason_for
 from photograde.matching.comparer import Case, Comparer, Ruling, in_tasks
 from photograde.matching.comparisons.likeness import difference, look_alike
-from photograde.matching.fetcher import DIGEST_SQL, LOOKALIKE_SQL, UNSEEN, Fetcher, lookalikes
-from photograde.matching.terms import Digests, Level, Mask, Why
+from photograde.matching.fetcher import (
+    DIGEST_SQL,
+    LOOKALIKE_SQL,
+    UNSEEN,
+    Fetcher,
+    Lookalike,
+    lookalikes,
+)
+from photograde.matching.terms import TIES, Digests, Level, Mask, Why
 from photograde.store.catalog import Ids, literal
 from photograde.store.relation import Relation
 
 # Raise this when a change could alter a ruling: the stored ones then no longer apply.
 # A chain of two is named as a pair is, so it must stay below the versions in `pairs.COMPARISONS`.
-_RULES_VERSION = 2
+_RULES_VERSION = 3
 _TASK_PHOTOS, _TASK_BYTES = 1024, 2**23
 # Of the kept photos whose sketches are like a photo's, so many of the nearest are tried.
 _TRIES = 8
-# With these, neither copy has the better pixels.
-_TIES = (Why.SAME_PIXELS, Why.AS_GOOD)
 
 
 def group_copies(
@@ -123,6 +128,29 @@ def _judge_chain(chain: Case, fetcher: Fetcher) -> list[Ruling | None]:
     return [rulings.get(place, Ruling(place, place)) for place in range(len(chain.photos))]
 
 
+def better_copy(photos: list[Lookalike], fetcher: Fetcher, one: int, other: int) -> Ruling | None:
+    """None if each holds something that the other lacks, be it only finer detail."""
+
+    # Asked only as needed, since it may decode every frame of both.
+    @cache
+    def lacking(own: int, rival: int) -> frozenset[Extra]:
+        return lacks(fetcher.holdings(photos[own]), fetcher.holdings(photos[rival]))
+
+    if lacking(one, other) and lacking(other, one):
+        return None
+    if photos[one].is_late != photos[other].is_late:
+        is_first, why = photos[other].is_late, Why.LATER
+    else:
+        copies = fetcher.copy(photos[one]), fetcher.copy(photos[other])
+        winner, why = earlier(*copies)
+        is_first = winner is copies[0]
+    kept, lost = (one, other) if is_first else (other, one)
+    if why in TIES:
+        kept, lost = (lost, kept) if lacking(kept, lost) else (kept, lost)
+        why = reason_for(lacking(lost, kept)) or why
+    return None if lacking(kept, lost) else Ruling(lost, kept, why.name)
+
+
 class _ChainJudge:
     def __init__(self, chain: Case, fetcher: Fetcher) -> None:
         self._photos, self._fetcher = chain.photos, fetcher
@@ -138,7 +166,7 @@ class _ChainJudge:
         """For those that give way."""
         decided: dict[int, Ruling] = {}
         first, left = group[0], group
-        better = cache(self._better)
+        better = cache(partial(better_copy, self._photos, self._fetcher))
 
         def compared(one: int, other: int) -> Ruling | None:
             return better(min(one, other), max(one, other))
@@ -159,27 +187,6 @@ class _ChainJudge:
                     decided[place] = found
             left = [place for place in left if place != best and place not in decided]
         return decided
-
-    def _better(self, one: int, other: int) -> Ruling | None:
-        """None if each holds something that the other lacks, be it only finer detail."""
-        # Asked only as needed, since it may decode every frame of both.
-        lacking = cache(self._lacks)
-        if lacking(one, other) and lacking(other, one):
-            return None
-        if self._photos[one].is_late != self._photos[other].is_late:
-            is_first, why = self._photos[other].is_late, Why.LATER
-        else:
-            copies = self._fetcher.copy(self._photos[one]), self._fetcher.copy(self._photos[other])
-            winner, why = earlier(*copies)
-            is_first = winner is copies[0]
-        kept, lost = (one, other) if is_first else (other, one)
-        if why in _TIES:
-            kept, lost = (lost, kept) if lacking(kept, lost) else (kept, lost)
-            why = reason_for(lacking(lost, kept)) or why
-        return None if lacking(kept, lost) else Ruling(lost, kept, why.name)
-
-    def _lacks(self, one: int, other: int) -> frozenset[Extra]:
-        return lacks(*(self._fetcher.holdings(self._photos[n]) for n in (one, other)))
 
     def _match(self, one: int, other: int) -> bool:
         if not look_alike(self._sketches[[one]], self._sketches[[other]])[0]:

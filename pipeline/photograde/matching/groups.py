@@ -1,5 +1,6 @@
 """From a run's photos to its groups: of copies, then of edits, then of shots."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -14,12 +15,23 @@ from photograde.matching.comparer import Comparer
 from photograde.matching.copies import group_copies
 from photograde.matching.corpus import Corpus
 from photograde.matching.pairs import doubtful_pairs, find_matches
-from photograde.matching.terms import Level, Why
+from photograde.matching.splits import drop_leaking_links, drop_leaks
+from photograde.matching.standings import (
+    Preference,
+    Standings,
+    find_disputes,
+    find_standings,
+    preference_for,
+    settle,
+)
+from photograde.matching.terms import DISPUTED, Level, Why
 from photograde.models.model import direction_name
 from photograde.store.catalog import literal
 from photograde.store.relation import Relation
 
 _MERIT_SQL = f"if(direction = {literal(direction_name(True))}, score, -score)::DOUBLE"
+# Copies that are still unsettled after so many all stay.
+_REGROUPINGS = 3
 
 
 def find_duplicates(
@@ -29,17 +41,35 @@ def find_duplicates(
     is_late: str = "false",
     level: Level = Level.COPIES,
     aliases: Aliases | None = None,
+    prefer: Sequence[str] | None = (),
 ) -> Duplicates:
-    """Of the photos that meet the condition `among`. Late copies give way to the rest."""
+    """Of the photos that meet the condition `among`. Late copies give way to the rest.
+
+    If `prefer` is None, the files alone decide, and splits and labels play no part either.
+    """
     aliases = aliases or find_aliases(run, scored)
     among = f"{among} AND id_0 NOT IN (SELECT id_0 FROM {aliases} WHERE id_0 <> main_id)"
     is_link = f"path IN (SELECT path FROM {aliases} WHERE is_link)"
     comparer = Comparer(run)
-    duplicates = group_copies(comparer, run, scored, among, is_late, is_link)
-    for step in level.included[1:]:
-        left = f"{among} AND id_0 NOT IN (SELECT id_0 FROM {duplicates} WHERE id_0 <> copy_group)"
-        losses = _losses(comparer, Corpus.of(run, scored, left), step)
-        duplicates = _joined(duplicates, losses, step)
+
+    def by_pixels(among: str) -> Duplicates:
+        found = group_copies(comparer, run, scored, among, is_late, is_link)
+        for step in level.included[1:]:
+            left = f"{among} AND id_0 NOT IN (SELECT id_0 FROM {found} WHERE id_0 <> copy_group)"
+            found = _joined(found, _losses(comparer, Corpus.of(run, scored, left), step), step)
+        return found
+
+    duplicates, disputed = by_pixels(among), None
+    if prefer is not None and (prefer or scored.count("split NOTNULL OR annotation NOTNULL")):
+        standings, alike = find_standings(scored, aliases, among), duplicates
+        duplicates = _settled(alike, standings, preference_for(prefer, scored), by_pixels)
+        drop_leaks(comparer, scored, standings, duplicates, level)
+        drop_leaking_links(run, scored, aliases, standings, duplicates)
+        scored.db.execute(f"""
+            DELETE FROM {duplicates}
+            WHERE copy_group NOT IN (SELECT copy_group FROM {duplicates} WHERE id_0 <> copy_group)
+        """)
+        disputed = find_disputes(alike, duplicates, standings)
     scored.db.execute(f"""
         INSERT INTO {duplicates} BY NAME
         SELECT alias.id_0, copy_group, why, match FROM {duplicates} AS loser
@@ -47,7 +77,24 @@ def find_duplicates(
         WHERE alias.id_0 <> main_id AND loser.id_0 <> copy_group
     """)
     comparer.warn_of_uncompared()
-    return replace(duplicates, uncompared=comparer.uncompared)
+    return replace(duplicates, uncompared=comparer.uncompared, disputed=disputed)
+
+
+def _settled(
+    alike: Duplicates,
+    standings: Standings,
+    preference: Preference,
+    by_pixels: Callable[[str], Duplicates],
+) -> Duplicates:
+    """Lesser copies that stay for their labels or their split may yet match one another."""
+    settled = settle(alike, standings, preference)
+    for _ in range(_REGROUPINGS):
+        unsettled = f"id_0 IN (SELECT id_0 FROM {alike} ANTI JOIN {settled} USING (id_0))"
+        if alike.count(unsettled) < 2:
+            break
+        alike = by_pixels(unsettled)
+        settled.db.execute(f"INSERT INTO {settled} FROM {settle(alike, standings, preference)}")
+    return settled
 
 
 def _losses(comparer: Comparer, corpus: Corpus, level: Level) -> pa.Table:
@@ -81,9 +128,17 @@ def _joined(duplicates: Duplicates, losses: pa.Table, level: Level) -> Duplicate
 def explanations(duplicates: Duplicates) -> str:
     """`(id_0, explanation)` for copies and for kept photos, as SQL."""
     words = ", ".join(f"({', '.join(map(literal, (why.name, *why.value)))})" for why in Why)
+    rivals = ""
+    if disputed := duplicates.disputed:
+        rivals = f"UNION ALL SELECT id_0, {literal(DISPUTED)} || rival FROM {disputed}"
     return f"""(
-        WITH worded AS (FROM {duplicates} JOIN (VALUES {words}) words(why, lost, won) USING (why))
+        WITH worded AS (FROM {duplicates} JOIN (VALUES {words}) words(why, lost, won) USING (why)),
+        kept(id_0, note) AS (
+            SELECT copy_group,
+                'kept over its matches: ' || array_to_string(list_sort(list(won)), ', ')
+            FROM (SELECT DISTINCT copy_group, won FROM worded) GROUP BY copy_group {rivals}
+        )
         SELECT id_0, lost AS explanation FROM worded UNION ALL
-        SELECT copy_group, 'kept over its matches: ' || array_to_string(list_sort(list(won)), ', ')
-        FROM (SELECT DISTINCT copy_group, won FROM worded) GROUP BY copy_group
+        SELECT id_0, array_to_string(list(note ORDER BY note LIKE 'kept%' DESC), '; ')
+        FROM kept GROUP BY id_0
     )"""

@@ -17,8 +17,8 @@ from photograde.matching.comparer import Comparer
 from photograde.matching.corpus import Corpus
 from photograde.matching.fetcher import DIGEST_SQL
 from photograde.matching.pairs import doubtful_pairs, find_matches
-from photograde.matching.terms import Level, Why
-from photograde.store.catalog import literal
+from photograde.matching.terms import HELD_MORE, TIES, Level, Why
+from photograde.store.catalog import Ids, literal
 from photograde.store.relation import Relation
 from photograde.wording import counted
 
@@ -29,33 +29,46 @@ def find_leaks(run: Run, photos: Photos, among: str, other: Corpus, level: Level
     """Of the photos that meet the condition `among`."""
     own = Corpus.of(run, photos, among)
     _refuse_itself(own, other)
-    by_digest = np.argsort(other.digests)
-    partners = np.full(len(own), -1)
-    is_same = np.isin(own.digests, other.digests)
-    partners[is_same] = by_digest[np.searchsorted(other.digests[by_digest], own.digests[is_same])]
-    kinds = np.full(len(own), Level.COPIES.kind, object)
     comparer = Comparer(run, other.run)
-    for step in level.included:
-        left, unmatched = np.flatnonzero(partners < 0), own.only(partners < 0)
-        pairs = doubtful_pairs(step, unmatched, other)
-        # The likeliest match has the last word.
-        for match in reversed(find_matches(comparer, step, unmatched, other, pairs)):
-            # The other source has only some of this one's frames.
-            if match.why is Why.FEWER_FRAMES and match.loser == 1:
-                continue
-            partners[left[match.first]], kinds[left[match.first]] = match.second, step.kind
+    rows, found = find_partners(comparer, own, other, level, spares_frames=True)
     comparer.warn_of_uncompared()
-    seen = partners >= 0
-    names = other.select(_url_sql(other.run), partners[seen]).column(0)
-    found = [own.digests[seen], names, pa.array(kinds[seen], pa.string())]
-    with Relation.create(photos.db, pa.table(found, ["file", "seen_as", "match"])) as leaked:
+    names = other.select(_url_sql(other.run), rows).column(0)
+    with Relation.create(photos.db, found.append_column("seen_as", names)) as leaked:
         query = f"""
-            SELECT id_0, seen_as, match FROM {photos} JOIN {leaked} ON file = {DIGEST_SQL}
+            SELECT id_0, seen_as, match, if(is_fuller, {literal(HELD_MORE)}, NULL) AS explanation
+            FROM {photos} JOIN {leaked} ON file = {DIGEST_SQL}
             WHERE status = 'ok' AND {among}
         """
         leaks = Seen.create(photos.db, query)
     _spare_shared_files(own, other, leaks)
     return replace(leaks, uncompared=comparer.uncompared)
+
+
+def find_partners(
+    comparer: Comparer, own: Corpus, other: Corpus, level: Level, spares_frames: bool
+) -> tuple[Ids, pa.Table]:
+    """The rows of `other` that are matched. For each, the own `file`, `match` and `is_fuller`."""
+    by_digest = np.argsort(other.digests)
+    partners = np.full(len(own), -1)
+    is_same = np.isin(own.digests, other.digests)
+    partners[is_same] = by_digest[np.searchsorted(other.digests[by_digest], own.digests[is_same])]
+    kinds = np.full(len(own), Level.COPIES.kind, object)
+    is_fuller = np.zeros(len(own), bool)
+    for step in level.included:
+        left, unmatched = np.flatnonzero(partners < 0), own.only(partners < 0)
+        pairs = doubtful_pairs(step, unmatched, other)
+        # The likeliest match has the last word.
+        for match in reversed(find_matches(comparer, step, unmatched, other, pairs)):
+            # The other has only some of this one's frames.
+            if spares_frames and match.why is Why.FEWER_FRAMES and match.loser == 1:
+                continue
+            row = left[match.first]
+            partners[row], kinds[row] = match.second, step.kind
+            # Another shot is another picture, so neither is the fuller.
+            is_fuller[row] = step is not Level.SHOTS and match.loser != 0 and match.why not in TIES
+    seen = partners >= 0
+    found = [own.digests[seen], pa.array(kinds[seen], pa.string()), is_fuller[seen]]
+    return partners[seen], pa.table(found, ["file", "match", "is_fuller"])
 
 
 def _spare_shared_files(own: Corpus, other: Corpus, leaks: Seen) -> None:
@@ -73,11 +86,7 @@ def _spare_shared_files(own: Corpus, other: Corpus, leaks: Seen) -> None:
     )
     shared = found.filter(pc.is_in(found["file"], others["file"]))
     # Only a link to the file itself can go, and leave the file.
-    paths = [
-        path
-        for path in shared["path"].to_pylist()
-        if not (own.run.source.folder.is_local and _is_own_link(own.run, path))
-    ]
+    paths = [path for path in shared["path"].to_pylist() if not is_own_link(own.run, path)]
     if not paths:
         return
     count = counted(len(paths), "photo is the very file", "photos are the very files")
@@ -89,8 +98,9 @@ def _spare_shared_files(own: Corpus, other: Corpus, leaks: Seen) -> None:
     leaks.db.execute(f"DELETE FROM {leaks} WHERE id_0 IN ({spared})", [paths])
 
 
-def _is_own_link(run: Run, path: str) -> bool:
-    return os.path.islink((run.source.folder / from_stored(path)).path)
+def is_own_link(run: Run, path: str) -> bool:
+    folder = run.source.folder
+    return folder.is_local and os.path.islink((folder / from_stored(path)).path)
 
 
 def _url_sql(run: Run) -> str:

@@ -16,6 +16,7 @@ from photograde.matching.comparer import Case, Comparer, Ruling, in_tasks
 from photograde.matching.comparisons.edits import edits_between
 from photograde.matching.comparisons.likeness import difference
 from photograde.matching.comparisons.shots import is_same_scene
+from photograde.matching.copies import better_copy
 from photograde.matching.corpus import Corpus
 from photograde.matching.fetcher import FINE_VIEW, UNSEEN, Fetcher, Lookalike
 from photograde.matching.terms import Level, Mask, Pairs, Why
@@ -36,7 +37,11 @@ def _as_copies(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
     fewer = [Extra.FRAMES in each for each in _lacking(pair, fetcher)]
     if all(fewer):
         return _NO_MATCH
-    return _giving_way(fewer.index(True), Why.FEWER_FRAMES) if any(fewer) else _PLAIN_MATCH
+    if any(fewer):
+        return _giving_way(fewer.index(True), Why.FEWER_FRAMES)
+    if any(raws := [fetcher.is_raw(each) for each in pair]):
+        return _PLAIN_MATCH if all(raws) else _giving_way(raws.index(False), Why.FEWER_BITS)
+    return better_copy(pair, fetcher, 0, 1) or _PLAIN_MATCH
 
 
 def _as_edits(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
@@ -94,7 +99,7 @@ class Comparison(NamedTuple):
 
 
 COMPARISONS = {
-    Level.COPIES: Comparison(searches.COPIES, _as_copies, 0x110),
+    Level.COPIES: Comparison(searches.COPIES, _as_copies, 0x111),
     Level.EDITS: Comparison(searches.EDITS, _as_edits, 0x220),
     Level.SHOTS: Comparison(searches.SHOTS, _as_shots, 0x310),
 }

@@ -15,6 +15,11 @@ Pairs = NDArray[np.int64]
 # Half precision holds quarters of a level exactly.
 Sketches = NDArray[np.float16]
 
+# Parts of a photo's `detail`, by which a summary counts it.
+LEAKED = "a leak: the kept photo is in a held-out split"
+HELD_MORE = "this file is the better one, or holds something that its match lacks"
+DISPUTED = "its labels differ from those of its copy "
+
 
 class Level(StrEnum):
     """Each includes those before it."""
@@ -67,3 +72,12 @@ class Why(Enum):
     TURNED = "the kept photo, mirrored or turned", "the likelier way round"
     OTHER_SHOT = "another shot of the kept photo's scene, with a worse score", "the best score"
     LATER = "arrived after the kept photo", "there first"
+    UNINSPECTED = "lacks what could not be inspected in the kept photo", "may hold more"
+    NOT_PREFERRED = "equal to the kept photo, which --prefer chose", "chosen by --prefer"
+    UNLABELLED = "lacks the labels or the split of the kept photo", "has labels or a split"
+    LEAK = LEAKED, "held out"
+    FULLER_LEAK = f"{LEAKED}; {HELD_MORE}", "held out"
+
+
+# With these, neither copy has the better pixels or holds more.
+TIES = (Why.IDENTICAL, Why.SAME_PIXELS, Why.AS_GOOD)

@@ -38,6 +38,9 @@ class Rules(OptionGroup):
     match: Annotated[
         str | None, replace(MATCH, text=f"{MATCH.text} Without `against`, it implies `dedupe`.")
     ] = None
+    prefer: Annotated[
+        Names, About("Of equal copies, keep one that matches a glob, the earliest given.", "GLOB")
+    ] = ()
     against: Annotated[
         Place | None, About("Drop what matches a photo of this other source, as seen.", "SOURCE")
     ] = None
@@ -54,6 +57,8 @@ class Rules(OptionGroup):
             raise PhotogradeError(f"--worse-than is {self.worse_than}. Give a score.")
         if self.per_folder and amounts == (None, None):
             raise PhotogradeError("--per-folder needs --keep-best or --drop-worst.")
+        if self.prefer and not self.drops_matches:
+            raise PhotogradeError("--prefer chooses among copies, so it needs --dedupe.")
 
     @property
     def worst(self) -> float | None:
@@ -66,6 +71,10 @@ class Rules(OptionGroup):
     @property
     def flags(self) -> list[str]:
         return split_names(self.drop_flag)
+
+    @property
+    def preferred(self) -> list[str]:
+        return [self.prefer] if isinstance(self.prefer, str) else list(self.prefer or ())
 
     @property
     def drops_matches(self) -> bool:

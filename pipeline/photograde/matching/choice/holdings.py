@@ -37,7 +37,7 @@ class Extra(Enum):
     METADATA = Why.LESS_METADATA
     TIME_TAKEN = Why.UNDATED
     # What could not be inspected, and so is taken to exist nowhere else.
-    UNKNOWN = None
+    UNKNOWN = Why.UNINSPECTED
 
 
 class Held(NamedTuple):

@@ -20,6 +20,7 @@ _TEXTS = pa.list_(pa.string())
 _DESCRIBED = pa.schema(
     {"path": pa.string(), "split": pa.string(), "labels": _TEXTS, "attached": _TEXTS}
     | {"is_annotated": pa.bool_(), "dataset": pa.int32(), "is_fallback": pa.bool_()}
+    | {"digest": pa.int64()}
 )
 
 
@@ -38,7 +39,8 @@ def find_belongings(photos: Photos, found: Sequence[Recognised]) -> Belongings:
     with _described(photos, found) as described:
         labels = """
             SELECT path, arg_min(split, dataset) AS split,
-                list_sort(list_distinct(flatten(list(labels)))) AS classes
+                list_sort(list_distinct(flatten(list(labels)))) AS classes,
+                (sum(digest) FILTER (is_annotated))::BIGINT AS annotation
         """
         labelled = Labelled.create(db, f"{labels} FROM {described} GROUP BY path")
         files = f"SELECT DISTINCT path AS photo, unnest(attached) AS path FROM {described}"
@@ -80,6 +82,7 @@ def _described(photos: Photos, found: Sequence[Recognised]) -> Relation:
                 [each.is_annotated for each in page],
                 [number] * len(page),
                 [layout.is_fallback] * len(page),
+                [each.digest for each in page],
             ]
             db.from_arrow(pa.table(columns, schema=_DESCRIBED)).insert_into(described.name)
     if found:
