@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
 import photograde
+from photograde.sources.selection import Globs
 from tests.support.photos import captioned, crop, encode, read_table, tar_of
 
 pytestmark = pytest.mark.slow
@@ -132,7 +133,8 @@ RULES = st.fixed_dictionaries(
         "drop_worst": st.just(1),
         "min_side": st.just(200),
         "where": st.just("path not like 'z/%'"),
-        "per_folder": st.just(True),
+        "per": st.sampled_from(["folder", "flags", "width"]),
+        "protect": st.sampled_from(["a", "cut.tar", "0 link*"]),
     },
 )
 
@@ -143,7 +145,7 @@ RULES = st.fixed_dictionaries(
 @example([(0, form, "cut.tar/") for form in FULLER], [0], {"match": "copies", "keep_best": 1})
 def test_deleting_the_rejects_loses_only_what_a_rule_condemns(files, links, rules):
     if not {"keep_best", "drop_worst"} & set(rules):
-        rules.pop("per_folder", None)
+        rules.pop("per", None)
     with tempfile.TemporaryDirectory() as scratch:
         (root := Path(scratch, "in")).mkdir()
         names = build(root, [*files, (0, "original", "a/"), (1, "original", "z/")], links)
@@ -160,6 +162,7 @@ def test_deleting_the_rejects_loses_only_what_a_rule_condemns(files, links, rule
         for name, (scene, form) in names.items():
             reason = rows[name]["reason"]
             assert form not in UNJUDGED or not reason
+            assert not (reason and Globs([rules.get("protect", "nothing")]).match(name))
             if not reason:
                 assert read(root, name) == content(scene, form)[1]
             elif reason != "duplicate":

@@ -1,12 +1,13 @@
 """The curate command."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import photograde
 from photograde.cli import options as o
 from photograde.cli import text
-from photograde.cli.output import Result, reporting, show
+from photograde.cli.output import Result, printable, reporting, show
 from photograde.errors import PhotogradeError
 from photograde.options.calls import (
     CurateOptions,
@@ -14,6 +15,7 @@ from photograde.options.calls import (
 from photograde.wording import counted
 
 _DECISIONS_NAMED = 10
+_VALUES_SHOWN, _VALUE_WIDTH = 40, 60
 
 
 @o.offering(CurateOptions)
@@ -21,7 +23,7 @@ def curate(as_json: o.Json = False, **typed: Any) -> None:
     """Choose which photos to keep. With no rule, show the scores and suggest cuts."""
     with reporting(as_json):
         summary = photograde.curate(**o.keywords(typed), progress=True)
-        show(summary.to_dict(), as_json, _describe)
+        show(summary.to_dict(), as_json, partial(_describe, typed["by"]))
     # With --json the summary has said it, and stdout takes only one object.
     with reporting(as_json=False):
         if (copy := summary.copy) and copy["conflicts"]:
@@ -32,7 +34,7 @@ def curate(as_json: o.Json = False, **typed: Any) -> None:
             )
 
 
-def _describe(result: Result) -> Iterator[str]:
+def _describe(by: str | None, result: Result) -> Iterator[str]:
     yield from text.counts(result)
     yield ""
     if bins := result["histogram"]:
@@ -52,6 +54,8 @@ def _describe(result: Result) -> Iterator[str]:
     yield f"Kept {result['kept']:,} of {result['listed']:,}."
     yield from text.aligned((f"  {count:,}", rule) for rule, count in result["removed"].items())
     yield from _leaks_and_conflicts(result)
+    if by is not None:
+        yield from _by_value(by, result["by"])
     if made := result["decisions"]:
         yield f"Decisions: {made['kept']:,} to keep and {made['rejected']:,} to reject applied."
         for each in made["not_applied"][:_DECISIONS_NAMED]:
@@ -94,6 +98,24 @@ def _leaks_and_conflicts(result: Result) -> Iterator[str]:
         yield f"Kept {counted(count, 'copy', 'copies')} whose labels disagree, for you to settle:"
         for each in result["first_label_conflicts"]:
             yield f"  {each['path']} differs from {each['differs_from']}"
+
+
+def _by_value(column: str, rows: list[dict[str, Any]]) -> Iterator[str]:
+    def cells(row: dict[str, Any]) -> tuple[str, ...]:
+        empty = "(top level)" if column == "folder" else "(empty)"
+        value = "(none)" if row["value"] is None else printable(str(row["value"])) or empty
+        if len(value) > _VALUE_WIDTH:
+            value = f"{value[: _VALUE_WIDTH // 2]}...{value[3 - _VALUE_WIDTH // 2 :]}"
+        kept = f"{row['kept']:,} ({row['kept'] / row['photos']:.0%})"
+        median = "" if row["median"] is None else f"{row['median']:.3g}"
+        return value, f"{row['photos']:,}", kept, median
+
+    yield ""
+    heading = column, "photos", "kept", "median score"
+    yield from text.aligned([heading, *map(cells, rows[:_VALUES_SHOWN])])
+    if rest := rows[_VALUES_SHOWN:]:
+        yield f"and {counted(len(rest), 'more value')}, which --json gives."
+    yield ""
 
 
 def _shortened(done: dict[str, Any]) -> Iterator[str]:

@@ -87,7 +87,6 @@ class CutOutputs:
 
 
 def _write(run: Run, decided: Decided, scoring: Scoring, table: Location, only: str) -> None:
-    columns = scoring.columns.with_fixed("keep", "reason", "duplicate_of", before="direction")
-    query = columns.with_fixed("match").query(f"(FROM {decided} WHERE {only})")
+    query = scoring.columns.with_verdicts.query(f"(FROM {decided} WHERE {only})")
     rows = run.catalog.db.sql(f"FROM ({query}) ORDER BY path")
     write_table(rows, table, run.scratch)

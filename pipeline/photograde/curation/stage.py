@@ -4,7 +4,8 @@ from contextlib import AbstractContextManager, nullcontext
 
 from photograde.curation.decisions import match_decisions
 from photograde.curation.outputs import CutOutputs
-from photograde.curation.summary import CurateSummary, summarise
+from photograde.curation.protection import find_protected
+from photograde.curation.summary import CurateSummary, summarise, with_breakdown
 from photograde.curation.verdicts import apply_rules, decide, drop_matches
 from photograde.engine.run import Run, run_for
 from photograde.engine.settings import Running
@@ -31,7 +32,7 @@ def curate(options: CurateOptions) -> CurateSummary:
     CurateSummary
         What `score_source` returns, and how many were `kept`, how many each rule `removed`, and
         what became of the `decisions`, the `copy` and the `export`. With no rule, a `histogram` and
-        `suggestions` for a cut.
+        `suggestions` for a cut. `by` has each `value`'s `photos`, `kept` and `median` score.
 
     Raises
     ------
@@ -55,21 +56,26 @@ def curate(options: CurateOptions) -> CurateSummary:
     with run_for(options) as run:
         outputs.check(run, scorer.model.name, given)
         with _other_source(run, options, scorer) as (other, is_other_whole):
-            scoring = score_run(run, scorer, options.refresh, options.columns)
+            scoring = score_run(
+                run, scorer, options.refresh, options.columns, grouped=options.grouped
+            )
             decisions = match_decisions(run, scoring.scored, given) if given else None
             sifting = apply_rules(run, scoring, options, decisions.overruled if decisions else None)
             uncompared = drop_matches(run, sifting, other)
-        decided = decide(sifting)
+        protection = find_protected(scoring.photos, sifting.aliases, options.protected)
+        decided = decide(sifting, protection.names)
         summary = summarise(
             scoring.summary, decided, options, decisions, uncompared, is_other_whole
         )
+        summary = with_breakdown(summary, decided, scoring.columns, options, protection.advice)
         return outputs.write(run, decided, scoring, summary)
 
 
 def _scorer_for(options: CurateOptions) -> Scorer:
     """It raises every flag that a rule names."""
     Level.named(options.match)
-    named = [name for name in (*FLAGS, "flags") if name in (options.where or "")]
+    used = " ".join([options.where or "", *map(str.lower, options.grouped)])
+    named = [name for name in (*FLAGS, "flags") if name in used]
     needed = [*map(known_flag, options.flags), *named]
     model = open_model(options.model, options.storage_options)
     return Scorer.of(model, thresholds=options.thresholds or None, needed=needed)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from photograde.curation.decisions import Matched
+from photograde.curation.values import tally, uneven_losses
 from photograde.curation.verdicts import REASONS
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
 from photograde.engine.relations import Decided
@@ -15,6 +16,7 @@ from photograde.options.calls import CurateOptions
 from photograde.options.declaration import changed
 from photograde.options.rules import Rules
 from photograde.stages.score import histogram
+from photograde.stages.score.table import TableColumns
 from photograde.stages.shortfalls import Shortfall, short_of
 from photograde.stages.summaries import ScoreSummary
 from photograde.wording import agreeing
@@ -45,6 +47,8 @@ class CurateSummary(ScoreSummary):
     rejects: str | None = None
     # How many decisions were applied, and which were not.
     decisions: dict[str, Any] | None = None
+    # For each `value` of the column that was asked for: `photos`, `kept` and the `median` score.
+    by: list[dict[str, Any]] = field(default_factory=list)
 
 
 def summarise(
@@ -89,6 +93,18 @@ def _first_conflicts(decided: Decided) -> list[dict[str, str]]:
         {"path": from_stored(path), "differs_from": from_stored(rival)}
         for path, rival in decided.rows(query, DISPUTED, _CONFLICTS_NAMED)
     ]
+
+
+def with_breakdown(
+    summary: CurateSummary,
+    decided: Decided,
+    table: TableColumns,
+    options: CurateOptions,
+    advice: list[str],
+) -> CurateSummary:
+    by = [] if options.by is None else tally(decided, table.with_verdicts, options.by)
+    uneven = uneven_losses(decided, table, options)
+    return replace(summary, by=by, advice=[*summary.advice, *advice, *uneven])
 
 
 def _advice(decided: Decided, decisions: Matched | None, unjudged: int) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from photograde.curation.values import with_values
 from photograde.curation.where import matching
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
 from photograde.engine.planning.aliases import find_aliases
@@ -30,7 +31,7 @@ _HOLDS_KEPT = "holds photos that are kept"
 
 
 class Judged(Relation):
-    """A row for each readable file, or with `per_folder` for each folder that has a name of it.
+    """A row for each readable file, or for each folder or value of `per` that its names have.
 
     `id_0` is that of its main name, and `rank` 1 is the worst. A `reason` drops it.
     """
@@ -95,7 +96,7 @@ def drop_matches(run: Run, sifting: Sifting, other: Corpus | None) -> int:
     return uncompared
 
 
-def decide(sifting: Sifting) -> Decided:
+def decide(sifting: Sifting, protected: Relation) -> Decided:
     """Applies `keep_best`, and gives every name its verdict."""
     scoring, rules, judged, aliases, people = sifting
     kept = f"(FROM {people} WHERE keep)"
@@ -104,7 +105,7 @@ def decide(sifting: Sifting) -> Decided:
         _keep_best(judged, rules.best, spared)
     # A person's keep comes last, so that it never costs another photo its place.
     judged.db.execute(f"DELETE FROM {judged} WHERE reason IS NOT NULL AND {spared}")
-    return _name_by_name(scoring, judged, rules, aliases, people)
+    return _name_by_name(scoring, judged, rules, aliases, people, protected)
 
 
 def to_deliver(decided: Decided) -> Decided:
@@ -147,7 +148,6 @@ def _judge_each(scoring: Scoring, rules: Rules, aliases: Aliases, people: Overru
     share = rules.worst or 0
     # The nudge keeps 10 % of 30 from rounding down to 2.
     count = int(share) if share >= 1 else f"floor({share!r}::DOUBLE * count(*) OVER parts + 1e-9)"
-    part = f"hash({FOLDER_SQL})" if rules.per_folder else "0"
     query = f"""
         SELECT id_0, part, row_number() OVER (ORDER BY {worst}) AS rank,
             CASE
@@ -160,15 +160,30 @@ def _judge_each(scoring: Scoring, rules: Rules, aliases: Aliases, people: Overru
             NULL::BIGINT AS original, NULL::VARCHAR AS explanation, NULL::VARCHAR AS match,
             NULL::VARCHAR AS seen_as
         FROM (
-            SELECT *, coalesce(other_part, {part}) AS part FROM {scored} LEFT JOIN (
-                SELECT DISTINCT main_path AS path, {part} AS other_part FROM {aliases}
-            ) USING (path)
+            {_in_parts(scoring, rules, aliases)}
             WHERE status = 'ok' AND path NOT IN (SELECT path FROM {aliases} WHERE path <> main_path)
         ) WINDOW parts AS (PARTITION BY part)
     """
     judged = Judged.create(scored.db, query)
     _spare_every_name(judged)
     return judged
+
+
+def _in_parts(scoring: Scoring, rules: Rules, aliases: Aliases) -> str:
+    """A query that gives each photo once for each `part` in which it competes."""
+    scored = scoring.scored
+    if rules.per is not None:
+        values = with_values(scored, scoring.columns, rules.per, "--per")
+    elif rules.per_folder:
+        # Even if the source has a column named "folder".
+        values = f"SELECT path, {FOLDER_SQL} AS value FROM {scored}"
+    else:
+        return f"SELECT *, 0 AS part FROM {scored}"
+    query = f"""
+        SELECT DISTINCT coalesce(main_path, path) AS path, hash(value) AS part
+        FROM ({values}) LEFT JOIN {aliases} USING (path)
+    """
+    return f"FROM {scored} JOIN {Relation.create(scored.db, query)} USING (path)"
 
 
 def _spare_every_name(judged: Judged) -> None:
@@ -211,7 +226,12 @@ def _keep_best(judged: Judged, amount: float, spared: str) -> None:
 
 
 def _name_by_name(
-    scoring: Scoring, judged: Judged, rules: Rules, aliases: Aliases, people: Overruled
+    scoring: Scoring,
+    judged: Judged,
+    rules: Rules,
+    aliases: Aliases,
+    people: Overruled,
+    protected: Relation,
 ) -> Decided:
     """Every name by which a file can be deleted shares its verdict, and so does its container."""
     scored = scoring.scored
@@ -232,6 +252,8 @@ def _name_by_name(
     notes = _Reasons.create(scored.db, query)
     has_verdict = f"id_0 <> main_id AND id_0 IN (SELECT id_0 FROM {judged})"
     others = f"(FROM {aliases} WHERE path <> main_path AND ({has_verdict}) IS NOT TRUE)"
+    # It comes last, so every other photo fares as it would have without it.
+    is_protected = f"(reason <> 'decision' AND path IN (FROM {protected}))"
     scored.db.execute(f"""
         DELETE FROM {notes} WHERE path IN (SELECT path FROM {others});
         INSERT INTO {notes} BY NAME
@@ -241,8 +263,12 @@ def _name_by_name(
         UPDATE {notes} SET reason = NULL, explanation = '{_HOLDS_KEPT}'
         WHERE reason IS NOT NULL AND path IN (
             SELECT shard FROM {scored}
-            ANTI JOIN (FROM {notes} WHERE reason IS NOT NULL) USING (path) WHERE shard IS NOT NULL
-        )
+            ANTI JOIN (FROM {notes} WHERE reason IS NOT NULL AND NOT {is_protected}) USING (path)
+            WHERE shard IS NOT NULL
+        );
+        UPDATE {notes} SET reason = NULL, duplicate_of = NULL, match = NULL, explanation = concat(
+            'kept by --protect, in spite of ', reason, ' (' || duplicate_of || ')'
+        ) WHERE {is_protected}
     """)
     query = f"""
         SELECT scored.* REPLACE (nullif(concat_ws('; ', detail, explanation), '') AS detail),

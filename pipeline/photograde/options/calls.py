@@ -76,6 +76,10 @@ class CurateOptions(Rules, Grading, SourceOptions):
         Place | None, About("Write what is kept there, in the form that it came in.", "URL")
     ] = None
     columns: Columns = ()
+    by: Annotated[
+        str | None,
+        About("Show what the cut does to each value, such as of labels or folder.", "COLUMN"),
+    ] = None
     decisions: Annotated[
         Place | None,
         About(
@@ -93,6 +97,10 @@ class CurateOptions(Rules, Grading, SourceOptions):
             raise PhotogradeError(
                 "--against-store needs --against, which names that store's source."
             )
+
+    @property
+    def grouped(self) -> list[str]:
+        return [name.strip() for name in (self.by, self.per) if name is not None]
 
 
 @dataclass(frozen=True, kw_only=True)

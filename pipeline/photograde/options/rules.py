@@ -24,6 +24,10 @@ class Rules(OptionGroup):
         About("Keep at most a count, or a share of the readable photos, rounded up.", "P%|N"),
     ] = None
     per_folder: Annotated[bool, About("Apply `drop_worst` and `keep_best` in each folder.")] = False
+    per: Annotated[
+        str | None,
+        About("Apply `drop_worst` and `keep_best` within each value, such as of labels.", "COLUMN"),
+    ] = None
     worse_than: Annotated[
         float | None, About("Drop what is worse, whichever way the model's scores run.", "SCORE")
     ] = None
@@ -47,6 +51,9 @@ class Rules(OptionGroup):
     where: Annotated[str | None, About("Keep only the rows that meet this condition.", "SQL")] = (
         None
     )
+    protect: Annotated[
+        Names, About("Keep what matches a glob from every rule but `decisions`.", "GLOB")
+    ] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -55,8 +62,11 @@ class Rules(OptionGroup):
             raise PhotogradeError("--min-side is negative. Give 0 or more.")
         if self.worse_than is not None and not math.isfinite(self.worse_than):
             raise PhotogradeError(f"--worse-than is {self.worse_than}. Give a score.")
-        if self.per_folder and amounts == (None, None):
-            raise PhotogradeError("--per-folder needs --keep-best or --drop-worst.")
+        if self.per_folder and self.per is not None:
+            raise PhotogradeError("Give --per or --per-folder, not both.")
+        if (self.per_folder or self.per is not None) and amounts == (None, None):
+            option = "--per-folder" if self.per_folder else "--per"
+            raise PhotogradeError(f"{option} needs --keep-best or --drop-worst.")
         if self.prefer and not self.drops_matches:
             raise PhotogradeError("--prefer chooses among copies, so it needs --dedupe.")
 
@@ -75,6 +85,10 @@ class Rules(OptionGroup):
     @property
     def preferred(self) -> list[str]:
         return [self.prefer] if isinstance(self.prefer, str) else list(self.prefer or ())
+
+    @property
+    def protected(self) -> list[str]:
+        return [self.protect] if isinstance(self.protect, str) else list(self.protect or ())
 
     @property
     def drops_matches(self) -> bool:

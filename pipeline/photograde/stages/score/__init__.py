@@ -107,8 +107,9 @@ def score_run(
     refresh: bool = True,
     columns: str | Sequence[str] = (),
     needs_labels: bool = False,
+    grouped: Sequence[str] = (),
 ) -> Scoring:
-    requested = WantedColumns.of(columns)
+    requested = WantedColumns.of(columns, grouped)
     if requested is not None:
         check_early(run, requested)
     scorer = scorer if refresh else stored_scorer(run, scorer)

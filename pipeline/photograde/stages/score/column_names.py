@@ -7,15 +7,19 @@ from typing import Self
 import pyarrow.parquet as pq
 
 from photograde.containers.parquet.columns import bytes_per_row
+from photograde.engine.relations import Results
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
 from photograde.measuring.columns import Probe
-from photograde.measuring.entry import PROBES
+from photograde.measuring.entry import COLUMNS, PROBES, shown_columns
 from photograde.models.flags.thresholds import FLAGS
 
 PREFIX = "source_"
 # Ours in some runs only. A user's column has one name in all of them.
 _RESERVED = ("keep", "reason", "duplicate_of", "match", "path_bytes", "distortion", *FLAGS)
+_FIXED = (*Results.COLUMNS, *_RESERVED)
+# What photos can be grouped by, whatever the source.
+_OURS = ("folder", "split", "labels", *_FIXED, *shown_columns(PROBES))
 # Binary values longer than this on average are media, and no description of a photo.
 _MEDIA_BYTES = 1024
 
@@ -24,22 +28,31 @@ _MEDIA_BYTES = 1024
 class WantedColumns:
     # None for all.
     names: tuple[str, ...] | None
+    # Those that only `--by` or `--per` asks for. Each is the source's if it has one, or else ours.
+    grouped: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, columns: str | Sequence[str] | None) -> Self | None:
+    def of(cls, columns: str | Sequence[str] | None, grouped: Sequence[str] = ()) -> Self | None:
         parts = columns.split(",") if isinstance(columns, str) else columns or ()
         names = tuple(dict.fromkeys(filter(None, map(str.strip, parts))))
-        return cls(None if names == ("all",) else names) if names else None
+        more = tuple(name for name in grouped if name.lower() not in _FIXED and name not in names)
+        if not names and not more:
+            return None
+        return cls(None if names == ("all",) else names + more, more)
 
     @property
     def probes(self) -> list[Probe]:
-        return [probe for probe in PROBES if probe.name in map(str.lower, self.names or ())]
+        implied = [COLUMNS[name].probe for name in map(str.lower, self.grouped) if name in COLUMNS]
+        named = [name.lower() for name in self.names or ()]
+        return [probe for probe in PROBES if probe.name in named or probe in implied]
 
     @property
     def required(self) -> list[str] | None:
         """Those that the source must have. One that is named like a probe is carried if it has."""
         ours = [probe.name for probe in PROBES]
-        return None if self.names is None else [n for n in self.names if n.lower() not in ours]
+        if self.names is None:
+            return None
+        return [n for n in self.names if n.lower() not in ours and n not in self.grouped]
 
     def among(self, header: Sequence[str]) -> dict[str, int]:
         """The places of the wanted columns, by name. A name that is there twice is numbered."""
@@ -61,6 +74,14 @@ class WantedColumns:
                 raise PhotogradeError(
                     f"{file} has no column {name!r}. Give --columns `all`, or some of: "
                     f"{', '.join(map(repr, header))}."
+                )
+        for name in self.grouped:
+            # Whether the table has a prefixed name shows only once it is made.
+            may_be_ours = name.lower() in _OURS or name.lower().startswith((PREFIX, "photograde_"))
+            if not may_be_ours and not WantedColumns((name,)).among(header):
+                raise PhotogradeError(
+                    f"{file} has no column {name!r}. Give --by or --per one of: "
+                    f"{', '.join(dict.fromkeys([*header, *_OURS]))}."
                 )
 
 

@@ -130,6 +130,7 @@ def _of_containers(
         values |= found
         header |= dict.fromkeys(names)
     if not header and requested.required == []:
+        requested.require(run.source.location, [])
         return {}, f"{photos} AS photo"
     if not header:
         raise PhotogradeError(

@@ -23,6 +23,11 @@ class TableColumns:
         return replace(self, fixed=(*self.fixed[:place], *names, *self.fixed[place:]))
 
     @property
+    def with_verdicts(self) -> Self:
+        verdict = self.with_fixed("keep", "reason", "duplicate_of", before="direction")
+        return verdict.with_fixed("match")
+
+    @property
     def _own(self) -> list[str]:
         return [name for name in self.carried.columns if name != "path"] if self.carried else []
 
@@ -30,16 +35,23 @@ class TableColumns:
     def _added_as(self) -> dict[str, str]:
         return free_names(self.added, (*self.fixed, *self._own), "photograde_")
 
+    @property
+    def expressions(self) -> dict[str, str]:
+        """By name, what gives each column in `select`."""
+        return (
+            {name: f"photo.{identifier(name)}" for name in self.fixed}
+            | {name: f"own.{identifier(name)}" for name in self._own}
+            | {new: f"photo.{identifier(old)}" for old, new in self._added_as.items()}
+        )
+
+    def select(self, columns: str, rows: object) -> str:
+        join = f"LEFT JOIN {self.carried} AS own USING (path)" if self.carried else ""
+        return f"SELECT {columns} FROM {rows} AS photo {join}"
+
     def query(self, rows: object) -> str:
         """The table, from any relation that has the fixed and added columns."""
-        added = self._added_as.items()
-        columns = [
-            *(f"photo.{identifier(name)}" for name in self.fixed),
-            *(f"own.{identifier(name)}" for name in self._own),
-            *(f"photo.{identifier(old)} AS {identifier(new)}" for old, new in added),
-        ]
-        join = f"LEFT JOIN {self.carried} AS own USING (path)" if self.carried else ""
-        return f"SELECT {', '.join(columns)} FROM {rows} AS photo {join}"
+        columns = (f"{sql} AS {identifier(name)}" for name, sql in self.expressions.items())
+        return self.select(", ".join(columns), rows)
 
     def __str__(self) -> str:
         """For a user who has not found the right one. The manual explains the fixed ones."""

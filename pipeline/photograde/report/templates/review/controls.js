@@ -53,7 +53,10 @@ const menus = [
   menu("folder", foldersOf, (folder) => readable(folder) || "Top level", MOST_FOLDERS),
   menu("flag", ({ flags }) => (flags.length ? ["(any)", ...flags] : ["(none)"]), (flag) => ({ "(any)": "Any flag", "(none)": "No flag" })[flag] ?? spaced(flag)),
   menu("status", ({ status }) => [status], spaced),
-];
+  // The empty text stands for none, since a class may have any other name.
+  columns.split && menu("split", ({ split }) => [split ?? ""], (split) => readable(split) || "No split"),
+  columns.classes && menu("labels", ({ classes }) => (classes.length ? classes : [""]), (name) => readable(name) || "No label"),
+].filter(Boolean);
 
 function filter() {
   const [name, low, high] = [folded(byId("name").value), numberIn("low"), numberIn("high")];

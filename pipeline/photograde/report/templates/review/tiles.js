@@ -25,6 +25,7 @@ function frame(photo, ...more) {
 }
 
 const scoreOf = (photo) => (photo.score === null ? "" : photo.score.toFixed(2));
+const labelsOf = ({ split, classes }) => readable([split, classes.join(", ")].filter(Boolean).join(" · "));
 const unbroken = (text) => text.replaceAll(" ", "\u00a0");
 
 function tileOf(photo) {
@@ -45,7 +46,7 @@ function tileOf(photo) {
         "div",
         { className: "grow" },
         element("span", { className: "line" }, element("b", {}, scoreOf(photo)), " ", element("span", { className: "warn" }, flagsOf(photo))),
-        element("bdi", { className: "line muted" }, photo.name.split("/").pop()),
+        element("bdi", { className: "line muted" }, [photo.name.split("/").pop(), labelsOf(photo)].filter(Boolean).join(" · ")),
       ),
       decisionButtons("✓", "✕"),
     ),
@@ -71,6 +72,7 @@ function panelOf(photo) {
         { className: "grow" },
         element("p", { className: "name path" }, photo.name),
         element("p", { className: "muted" }, facts.filter(Boolean).map(unbroken).join(" · ")),
+        labelsOf(photo) && element("p", { className: "name labels" }, labelsOf(photo)),
         element("p", { className: "warn" }, flagsOf(photo)),
         element("p", { className: "name why" }, role && element("b", {}, `${role} · `), readable(photo.detail)),
       ),
