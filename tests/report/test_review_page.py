@@ -178,3 +178,20 @@ def test_the_command_does_what_the_page_shows_after_a_rerun(browser, site, tmp_p
     monkeypatch.chdir(tmp_path)
     assert call_json(*shlex.split(command)[1:])["kept"] == len(staying)
     assert sorted((tmp_path / "keep.txt").read_text().splitlines()) == sorted(staying)
+
+
+def test_splits_and_labels_are_filters_only_in_a_dataset(browser, site, tmp_path):
+    odd = "<img src=x onerror=alert(1)>, &amp;"
+    paths = ["train/cat/0.jpg", f"train/{odd}/1.jpg", "val/cat/2.jpg", f"val/{odd}/3.jpg"]
+    write_files(tmp_path / "it's <i>$HOME", dict(zip(paths, photo_bytes(4).values(), strict=True)))
+    with reviewing(browser, write_site(tmp_path)) as page:
+        command = page.text_content("#command")
+        page.select_option("#labels", label=f"{odd} (2)")
+        assert sorted(names(page)) == paths[1::2]
+        page.select_option("#split", label="val (2)")
+        assert names(page) == paths[3:]
+        assert page.text_content("#command") == command
+        page.click(".tile .frame")
+        assert page.text_content(".panel .labels") == f"val · {odd}"
+    with reviewing(browser, site) as page:
+        assert not page.locator("#split, #labels").count()

@@ -65,7 +65,7 @@ def columns_of(shown: Shown) -> dict[str, list[Any]]:
     """A list for each column, in the order of the paths, which are as a .jsonl table has them."""
     table = shown.db.sql(f"""
         SELECT path, lower(hex(sha256)) AS sha256, status, score::DOUBLE AS score, flags,
-            split, classes, width, height, size, concat_ws('; ', detail, explanation) AS detail,
+            split, coalesce(classes, []) AS classes, width, height, size, concat_ws('; ', detail, explanation) AS detail,
             -- An id may be too large for JavaScript.
             CASE WHEN copy_group IS NOT NULL THEN dense_rank() OVER (ORDER BY copy_group) END
                 AS "group",
@@ -75,12 +75,7 @@ def columns_of(shown: Shown) -> dict[str, list[Any]]:
         FROM {shown} ORDER BY path
     """).to_arrow_table()
     columns: dict[str, list[Any]] = table.to_pydict()
-    for name in ("path", "detail", "split"):
-        columns[name] = [text and from_stored(text) for text in columns[name]]
-    columns["classes"] = [list(map(from_stored, each or ())) for each in columns["classes"]]
-    # Most sources are no dataset, and their pages need not grow.
-    return {
-        name: values
-        for name, values in columns.items()
-        if name not in ("split", "classes") or any(values)
-    }
+    for name in ("split", "classes"):
+        if not any(columns[name]):
+            del columns[name]
+    return columns | {name: list(map(from_stored, columns[name])) for name in ("path", "detail")}
