@@ -124,3 +124,12 @@ def test_protection_yields_only_to_a_person(tmp_path):
     assert "'glod/*' matches no photo" in said.stdout
     assert "'GOLD'" not in said.stdout
     assert ["gold", "4", "3", "(75%)"] in [line.split()[:4] for line in said.stdout.splitlines()]
+
+
+@pytest.mark.slow
+def test_a_list_in_json_counts_under_each_element(tmp_path):
+    write_files(tmp_path, {f"{n}.jpg": PHOTOS[n] for n in range(3)})
+    rows = ({"path": f"{n}.jpg", "tags": tags} for n, tags in enumerate([["a", "b"], "a", []]))
+    (file := tmp_path / "list.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    found = photograde.curate(file, by="tags").by
+    assert {row["value"]: row["photos"] for row in found} == {"a": 2, "b": 1, None: 1}

@@ -26,7 +26,10 @@ def with_values(photos: Scored, table: TableColumns, name: str, option: str) -> 
     if (value := known.get(name.strip().lower())) is None:
         raise PhotogradeError(f"{option} is {name!r}. Give `folder`, or a column: {table}.")
     value = _LISTS.get(value, value)
-    if photos.db.sql(table.select(value, photos)).types[0].id in ("list", "array"):
+    [kind] = photos.db.sql(table.select(value, photos)).types
+    if str(kind) == "JSON":
+        value = f"if(json_type({value}) = 'ARRAY', {value} -> '$[*]', [{value}])"
+    if str(kind) == "JSON" or kind.id in ("list", "array"):
         value = f"unnest(if(list_count({value}) > 0, list_distinct({value}), [NULL]))"
     return table.select(f"photo.*, {value} AS value", photos)
 

@@ -65,7 +65,8 @@ def columns_of(shown: Shown) -> dict[str, list[Any]]:
     """A list for each column, in the order of the paths, which are as a .jsonl table has them."""
     table = shown.db.sql(f"""
         SELECT path, lower(hex(sha256)) AS sha256, status, score::DOUBLE AS score, flags,
-            split, coalesce(classes, []) AS classes, width, height, size, concat_ws('; ', detail, explanation) AS detail,
+            split, coalesce(classes, []) AS classes, width, height, size,
+            concat_ws('; ', detail, explanation) AS detail,
             -- An id may be too large for JavaScript.
             CASE WHEN copy_group IS NOT NULL THEN dense_rank() OVER (ORDER BY copy_group) END
                 AS "group",

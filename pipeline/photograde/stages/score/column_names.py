@@ -16,8 +16,9 @@ from photograde.models.flags.thresholds import FLAGS
 
 PREFIX = "source_"
 # Ours in some runs only. A user's column has one name in all of them.
-_RESERVED = ("keep", "reason", "duplicate_of", "match", "path_bytes", "distortion", *FLAGS)
-_FIXED = (*Results.COLUMNS, *_RESERVED)
+_VERDICTS = ("keep", "reason", "duplicate_of", "match")
+_RESERVED = (*_VERDICTS, "path_bytes", "distortion", *FLAGS)
+_FIXED = (*Results.COLUMNS, *_VERDICTS, *FLAGS)
 # What photos can be grouped by, whatever the source.
 _OURS = ("folder", "split", "labels", *_FIXED, *shown_columns(PROBES))
 # Binary values longer than this on average are media, and no description of a photo.
