@@ -1,0 +1,160 @@
+"""Pascal VOC: an XML file and masks that share each photo's stem, and lists in ImageSets."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import IO
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from photograde.layouts.base import AnnotationError, Dataset, Described, Layout, Tree
+from photograde.layouts.paths import SPLIT_WORDS, about_files
+from photograde.layouts.pictures import PictureIndex, folder_of, root_of, split_along, stem_of
+from photograde.tables.text import guess_code_page, unicode_encoding
+
+_XML_BYTES = 32 << 20
+_LIST_BYTES = 256 << 20
+# So many files of a folder are looked at, to see whether it holds VOC.
+_PROBES = 8
+_MASK = r"(^|/)(Segmentation_?(Class|Object|Part)[^/]*|trimaps)/"
+_START = re.compile(r"(?s)\s*(<\?.*?\?>\s*|<!--.*?-->\s*)*+<(!DOCTYPE\s+)?annotation[\s>]")
+_LIST = re.compile(r"(?i)(.*/|)ImageSets/.*\.txt")
+_CLASS_NAMES = ("labelmap.txt", "labels.txt", "classes.txt", "class_names.txt", "dataset_meta.json")
+
+
+class Voc(Layout):
+    name = "Pascal VOC"
+    mark = rf"(?i)\.xml$|{_MASK}"
+
+    def find(self, tree: Tree) -> Iterator[Dataset]:
+        masks = {path for path in tree.paths if re.search(_MASK, path, re.IGNORECASE)}
+        folders = defaultdict(list)
+        for path in sorted(tree.paths):
+            if (path in masks or path.lower().endswith(".xml")) and "/._" not in f"/{path}":
+                folders[folder_of(path), path in masks].append(path)
+        index = PictureIndex(path for path in tree.paths if path not in masks)
+        datasets: dict[str, Dataset] = {}
+        for (folder, are_masks), paths in folders.items():
+            probes = paths[:: -(-len(paths) // _PROBES)]
+            if not are_masks and not any(_is_voc(tree, path) for path in probes):
+                continue
+            # The stem ties a file to its photo, since <filename> is often wrong.
+            scope, found = index.locate(folder, {path.rpartition(".")[0] for path in paths})
+            owners = {path: found.get(path.rpartition(".")[0], []) for path in paths}
+            if found:
+                dataset = datasets.setdefault(root_of(scope), Dataset(root_of(scope)))
+                dataset.masks.update(paths if are_masks else ())
+                _describe(tree, dataset, owners, are_masks)
+        lists = defaultdict(list)
+        for match in filter(None, map(_LIST.fullmatch, tree.paths)):
+            lists[root_of(match[1])].append(match[0])
+        for root, dataset in datasets.items():
+            dataset.copied |= about_files(tree, root)
+            dataset.copied |= {root + name for name in _CLASS_NAMES if root + name in tree.paths}
+            splits = _read_lists(tree, dataset, lists[root], index)
+            dataset.photos += [Described(photo, is_annotated=False) for photo in splits]
+            dataset.photos = [
+                photo._replace(split=splits.get(photo.path) or photo.split)
+                for photo in dataset.photos
+            ]
+            yield dataset
+
+
+def _describe(tree: Tree, dataset: Dataset, owners: dict[str, list[str]], are_masks: bool) -> None:
+    owned = [path for path, photos in owners.items() if photos]
+    unowned = [path for path, photos in owners.items() if not photos]
+    if not are_masks and len(unowned) <= _PROBES:
+        unowned = [path for path in unowned if _is_voc(tree, path)]
+    dataset.orphans += len(unowned)
+    contents = [None] * len(owned) if are_masks else tree.read_each(owned, _XML_BYTES)
+    for path, data in zip(owned, contents, strict=True):
+        try:
+            labels = [] if data is None else _labels(data)
+        except (ElementTree.ParseError, ValueError) as error:
+            cause = "it declares entities" if isinstance(error, DefusedXmlException) else error
+            message = f"{path} cannot be read as Pascal VOC ({cause}). Repair or remove it."
+            dataset.problems.append(AnnotationError(message))
+            continue
+        for photo in owners[path] if labels is not None else ():
+            split = split_along(folder_of(photo), dataset.root)
+            split = split or split_along(folder_of(path), dataset.root)
+            dataset.photos.append(Described(photo, split, labels or [], [path]))
+
+
+def _is_voc(tree: Tree, path: str) -> bool:
+    with tree.open(path) as stream:
+        head = stream.read(4096)
+    encoding, mark = unicode_encoding(head)
+    return _START.match(head[mark:].decode(encoding, "replace")) is not None
+
+
+def _labels(data: bytes) -> list[str] | None:
+    """The names of the objects, but not of their parts. None if this is other XML."""
+    root = ElementTree.fromstring(_decoded(data).lstrip())
+    names = ((name.text or "").strip() for name in root.iterfind("{*}object/{*}name"))
+    return sorted(set(names) - {""}) if root.tag.rpartition("}")[2] == "annotation" else None
+
+
+def _decoded(data: bytes) -> str:
+    """Expat knows few encodings, and labelling tools often declare none, or the wrong one."""
+    encoding, mark = unicode_encoding(data)
+    declared = re.findall(r"<\?xml[^>]*encoding=.([\w-]+)", data[:200].decode("latin-1"))
+    for each in (*declared, encoding) if not mark else (encoding,):
+        with suppress(UnicodeError, LookupError):
+            return data[mark:].decode(each)
+    return data[mark:].decode(guess_code_page(data[mark:]))
+
+
+def _read_lists(
+    tree: Tree, dataset: Dataset, paths: list[str], index: PictureIndex
+) -> dict[str, str]:
+    """Arranges for the lists to be filtered, and gives each listed photo's split."""
+    known = {photo.path for photo in dataset.photos}
+    stems = index.under(dataset.root)
+
+    def photos_in(line: str, split: str | None) -> list[str]:
+        # A name may have spaces. After it may come an object's number and 1 or -1, or a mask.
+        line = line.strip().replace("\\", "/")
+        for name in (line, *(line.rsplit(None, count)[0] for count in (1, 2) if line)):
+            name = name.strip('"')
+            if photos := stems.get(stem_of(name)) if " /" not in name else None:
+                photos = [p for p in photos if folder_of(p).endswith(folder_of(name))] or photos
+                photos = [p for p in photos if split_along(folder_of(p)) == split] or photos
+                return [p for p in photos if p in known] or photos
+        return []
+
+    def rewrite(path: str, is_kept: Callable[[str], bool], out: IO[bytes]) -> None:
+        mark, encoding, lines = _lines(*tree.read_each([path], _LIST_BYTES))
+        out.write(mark)
+        for line in lines:
+            if not line.strip() or any(map(is_kept, photos_in(line, split_along(path)))):
+                out.write(line.encode(encoding, "replace"))
+
+    splits: dict[str, str] = {}
+    # Main's lists come first, and "trainval" after the two that it joins.
+    paths = sorted(paths, key=lambda path: ("trainval" in path, "/Main/" not in path, path))
+    for path, data in zip(paths, tree.read_each(paths, _LIST_BYTES), strict=True):
+        listed = (photos_in(line, split_along(path)) for line in _lines(data)[2])
+        if re.fullmatch(SPLIT_WORDS, split := stem_of(path)[:-4]):
+            every = list(listed)
+            splits = {photo: split for photos in every for photo in photos} | splits
+            listed = (photos for photos in every)
+        if any(listed):
+            dataset.rewritten[path] = partial(rewrite, path)
+        else:
+            dataset.copied.add(path)
+    if {"train", "val"} <= set(splits.values()):
+        return {photo: split for photo, split in splits.items() if split != "trainval"}
+    return splits
+
+
+def _lines(data: bytes) -> tuple[bytes, str, list[str]]:
+    """A list's byte-order mark, its encoding, and its lines with their ends."""
+    encoding, mark = unicode_encoding(data)
+    try:
+        text = data[mark:].decode(encoding)
+    except UnicodeError:
+        text = data[mark:].decode(encoding := guess_code_page(data[mark:]))
+    return data[:mark], encoding, text.splitlines(keepends=True)
