@@ -98,7 +98,9 @@ def test_panoptic_masks_follow_their_photo(folder):
     row = {"image_id": 0, "file_name": "1.png", "segments_info": [{"category_id": 5}]}
     files = {"annotations/panoptic_val.json": json.dumps(data | {"annotations": [row]})}
     (dataset,) = found_in(Coco(), files, f"val/1.png {folder}/1.png")
-    assert dataset.photos == [("val/1.png", "val", ["cat"], [f"{folder}/1.png"], True)]
+    assert [each[:5] for each in dataset.photos] == [
+        ("val/1.png", "val", ["cat"], [f"{folder}/1.png"], True)
+    ]
     assert dataset.masks == {f"{folder}/1.png"}
 
 

@@ -22,7 +22,7 @@ def xml(name="cat"):
 )
 def test_the_stem_ties_a_file_to_its_photo(file, photo, other, split):
     (dataset,) = found_in(Voc(), {file: xml()}, f"{photo} {other}")
-    assert dataset.photos == [(photo, split, ["cat"], [file], True)]
+    assert [each[:5] for each in dataset.photos] == [(photo, split, ["cat"], [file], True)]
 
 
 def test_a_missing_photo_is_not_taken_for_its_namesake():

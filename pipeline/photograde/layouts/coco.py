@@ -11,15 +11,8 @@ import ijson
 
 from photograde.layouts.base import AnnotationError, Dataset, Described, Layout, Tree
 from photograde.layouts.coco_stream import members, text_of, write_filtered
-from photograde.layouts.paths import about_files, resolved
-from photograde.layouts.pictures import (
-    PictureIndex,
-    agreement,
-    folder_of,
-    is_picture,
-    root_of,
-    split_along,
-)
+from photograde.layouts.paths import about_files, above_split, folder_of, is_picture, resolved
+from photograde.layouts.pictures import PictureIndex, agreement, split_along
 from photograde.tables.text import unicode_encoding
 
 log = logging.getLogger("photograde")
@@ -56,7 +49,7 @@ class Coco(Layout):
                     claims[photo] = max(claims.get(photo, (0, False)), file.claim(photo))
         datasets: dict[str, Dataset] = {}
         for file in files:
-            root = root_of(file.scope if file.photos else folder_of(folder_of(file.path)[:-1]))
+            root = above_split(file.scope if file.photos else folder_of(folder_of(file.path)[:-1]))
             if root not in datasets:
                 datasets[root] = Dataset(root, copied=about_files(tree, root))
             file.describe(datasets[root], masks[file.path], claims)
@@ -101,7 +94,7 @@ class _CocoFile:
 
     def claim(self, photo: str) -> tuple[int, bool]:
         """How surely it means this photo: by lying near it, and by naming no other split."""
-        root = root_of(self.scope)
+        root = above_split(self.scope)
         own, its = split_along(self.path, root), split_along(folder_of(photo), root)
         return len(root), agreement(own, its) >= 0
 

@@ -7,20 +7,11 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from itertools import takewhile
 
-from photograde.images.kinds import Kind, kind_of
-from photograde.layouts.paths import SPLIT_WORDS, resolved, split_named
+from photograde.layouts.paths import above_split, folder_of, is_picture, resolved, split_named
 
 _FEW = 8
 _PHOTO_FOLDER = re.compile(r"(?i)(^|/)((jpeg|png)?images?|imgs?|data|photos)/")
 _ANNOTATION_FOLDER = re.compile(r"(?i)(?<![^/])annotations?/(?!.*annotations?/).*")
-
-
-def is_picture(path: str) -> bool:
-    return kind_of(path) is Kind.IMAGE
-
-
-def folder_of(path: str) -> str:
-    return path[: path.rfind("/") + 1]
 
 
 def split_along(path: str, root: str = "") -> str | None:
@@ -31,11 +22,6 @@ def split_along(path: str, root: str = "") -> str | None:
 def agreement(split: str | None, other: str | None) -> int:
     """1 if they are the same, as "val" and "valid" are, -1 if not, and 0 if either is unknown."""
     return 0 if not (split and other) else 1 if split[:3] == other[:3] else -1
-
-
-def root_of(scope: str) -> str:
-    """A split's own folder is only a part of its dataset."""
-    return re.sub(rf"(?i)(?<![^/])({SPLIT_WORDS})\d*/$", "", scope)
 
 
 def stem_of(path: str) -> str:
@@ -69,7 +55,8 @@ class PictureIndex:
         scope = _ANNOTATION_FOLDER.sub("", beside)
         groups = defaultdict(list)
         for name in sorted(names):
-            paths = [resolved(beside, name), "/" in name and resolved(folder_of(beside[:-1]), name)]
+            paths = [resolved(beside, name)]
+            paths += [resolved(folder_of(beside[:-1]), name)] if "/" in name else []
             if exact := next(filter(None, map(self._exactly, filter(None, paths))), None):
                 found[name] = [exact]
             else:
@@ -100,7 +87,7 @@ class PictureIndex:
         self, origin: str, scope: str, names: list[str], known: str | None
     ) -> dict[str, list[str]]:
         """Names that were written with one folder mostly lie in one, so they choose it together."""
-        index, split = self.under(scope), split_along(origin, root_of(scope))
+        index, split = self.under(scope), split_along(origin, above_split(scope))
         # Thousands of clips may each have a "0001.jpg", too many to weigh for every name.
         if len(namesakes := index.get(stem_of(names[0]), [])) > _FEW:
             shared = Counter({path: _shared_folders(names[0], path) for path in namesakes})

@@ -10,8 +10,8 @@ from typing import IO
 from defusedxml import DefusedXmlException, ElementTree
 
 from photograde.layouts.base import AnnotationError, Dataset, Described, Layout, Tree
-from photograde.layouts.paths import SPLIT_WORDS, about_files
-from photograde.layouts.pictures import PictureIndex, folder_of, root_of, split_along, stem_of
+from photograde.layouts.paths import SPLIT_WORDS, about_files, above_split, folder_of
+from photograde.layouts.pictures import PictureIndex, split_along, stem_of
 from photograde.tables.text import guess_code_page, unicode_encoding
 
 _XML_BYTES = 32 << 20
@@ -44,12 +44,12 @@ class Voc(Layout):
             scope, found = index.locate(folder, {path.rpartition(".")[0] for path in paths})
             owners = {path: found.get(path.rpartition(".")[0], []) for path in paths}
             if found:
-                dataset = datasets.setdefault(root_of(scope), Dataset(root_of(scope)))
+                dataset = datasets.setdefault(above_split(scope), Dataset(above_split(scope)))
                 dataset.masks.update(paths if are_masks else ())
                 _describe(tree, dataset, owners, are_masks)
         lists = defaultdict(list)
         for match in filter(None, map(_LIST.fullmatch, tree.paths)):
-            lists[root_of(match[1])].append(match[0])
+            lists[above_split(match[1])].append(match[0])
         for root, dataset in datasets.items():
             dataset.copied |= about_files(tree, root)
             dataset.copied |= {root + name for name in _CLASS_NAMES if root + name in tree.paths}
