@@ -27,7 +27,17 @@ LESSER = ("twin", "resaved", "small", "cropped", "grey", "mirrored", "captioned"
 # Each of these holds something that no other form does.
 FULLER = ("film", "other film", "dated", "deep")
 UNJUDGED = ("huge", "layers")
-FOLDERS = ("", "a/", "z/", "box.tar/", "box.zip/", "cut.tar/")
+FOLDERS = (
+    "",
+    "a/",
+    "z/",
+    "box.tar/",
+    "box.zip/",
+    "cut.tar/",
+    "train/cat/",
+    "train/dog/",
+    "val/cat/",
+)
 MAX_PIXELS = 4 * SIDE**2
 
 
@@ -71,7 +81,7 @@ def build(root, files, links):
         if "." in folder:
             members.setdefault(folder[:-1], {})[name.partition("/")[2]] = data
         else:
-            (root / folder).mkdir(exist_ok=True)
+            (root / folder).mkdir(parents=True, exist_ok=True)
             (root / name).write_bytes(data)
     for container, held in members.items():
         if container == "box.zip":
@@ -135,6 +145,7 @@ RULES = st.fixed_dictionaries(
         "where": st.just("path not like 'z/%'"),
         "per": st.sampled_from(["folder", "flags", "width"]),
         "protect": st.sampled_from(["a", "cut.tar", "0 link*"]),
+        "prefer": st.sampled_from(["z", "*link*", "train"]),
     },
 )
 
@@ -143,6 +154,11 @@ RULES = st.fixed_dictionaries(
 @given(st.lists(FILES, min_size=3, max_size=9), st.lists(st.integers(0, 9), max_size=3), RULES)
 @example([(0, form, "a/") for form in LESSER + FULLER + UNJUDGED], [0, 1], {"match": "edits"})
 @example([(0, form, "cut.tar/") for form in FULLER], [0], {"match": "copies", "keep_best": 1})
+@example(
+    [(0, "dated", "train/cat/"), (0, "twin", "train/dog/"), (0, "small", "val/cat/")],
+    [3, 8],
+    {"match": "copies", "prefer": "train"},
+)
 def test_deleting_the_rejects_loses_only_what_a_rule_condemns(files, links, rules):
     if not {"keep_best", "drop_worst"} & set(rules):
         rules.pop("per", None)
@@ -171,5 +187,11 @@ def test_deleting_the_rejects_loses_only_what_a_rule_condemns(files, links, rule
                 winner = rows[name]["duplicate_of"]
                 assert winner not in rejected
                 assert names[winner][0] == scene
+                if "a leak" in rows[name]["detail"]:
+                    assert rows[name]["split"] != "val"
+                    if form in FULLER and names[winner][1] != form:
+                        assert "the better one" in rows[name]["detail"]
+                    continue
+                assert rows[name]["labels"] in ("", rows[winner]["labels"]) or "link" in name
                 # Its original may have been condemned, or be held within a fuller file.
                 assert form in LESSER or (form == "original" and "film" in names[winner][1])

@@ -130,3 +130,31 @@ def test_copies_whose_labels_disagree_stay_and_are_listed(tmp_path):
     }
     assert rows["train/dog/small.jpg"]["detail"].endswith("its copy train/cat/large.jpg")
     assert photograde.write_report(tmp_path / "in", tmp_path / "site/").duplicate_groups == 2
+
+
+@pytest.mark.slow
+def test_boxes_count_and_a_labelled_copy_holds_more(tmp_path):
+    box, other = b"0 0.5 0.5 0.2 0.2\n", b"0 0.3 0.3 0.1 0.1\n"
+    labels = {"0a": box + other, "0b": other + box, "1a": box, "1b": other, "2b": box, "3b": box}
+    files = {f"images/train/{n}{copy}.jpg": photo(n) for n in range(4) for copy in "ab"}
+    files |= {f"labels/train/{name}.txt": text for name, text in labels.items()}
+    write_files(tmp_path / "in", files | {"images/train/3b.jpg": photo(3, 160)})
+    summary, rows, dropped = cut(tmp_path, dedupe=True, prefer="*a.jpg")
+    assert dropped == {
+        "images/train/0b.jpg": "images/train/0a.jpg",
+        "images/train/2a.jpg": "images/train/2b.jpg",
+    }
+    assert "lacks the labels" in rows["images/train/2a.jpg"]["detail"]
+    assert summary.label_conflicts == 2
+
+
+@pytest.mark.slow
+def test_captions_and_masks_count(tmp_path):
+    files = {f"{n}{copy}.jpg": photo(n) for n in range(3) for copy in "ab"}
+    lines = ["file_name,mask_file_name,id,text"]
+    for name in list(files):
+        files[f"masks/{name}.png"] = encode(Image.new("L", (9, 9), name == "1b.jpg"), "PNG")
+        lines.append(f"{name},masks/{name}.png,{name},{'a dog' if name == '2b.jpg' else 'a cat'}")
+    write_files(tmp_path / "in", files | {"metadata.csv": "\n".join(lines).encode()})
+    summary, _, dropped = cut(tmp_path, dedupe=True)
+    assert (dropped, summary.label_conflicts) == ({"0b.jpg": "0a.jpg"}, 4)

@@ -169,7 +169,7 @@ class Checker:
         if self._duplicates is None:
             # A group's original is a photo from before if there is one.
             is_new = f"id_0 IN (SELECT id_0 FROM {self._audited} WHERE is_new)"
-            self._duplicates = find_duplicates(self._run, self._scored, is_late=is_new, prefer=None)
+            self._duplicates = find_duplicates(self._run, self._scored, is_late=is_new)
         return f"id_0 IN (SELECT id_0 FROM {self._duplicates} WHERE id_0 <> copy_group)"
 
     def _grouped(self, rule: Rule, aggregate: str) -> list[tuple[Any, ...]]:

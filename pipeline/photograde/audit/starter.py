@@ -78,7 +78,7 @@ def write_config(
             raise PhotogradeError(
                 f"No photo in {source_location} can be scored. `photograde score` says why."
             )
-        duplicates = find_duplicates(run, photos, prefer=None)
+        duplicates = find_duplicates(run, photos)
         [(copies, low)] = photos.rows(f"""
             SELECT (SELECT count(*) - count(DISTINCT copy_group) FROM {duplicates}),
                 quantile_cont(score, {_MEDIAN_QUANTILE}) FROM {photos}

@@ -79,7 +79,13 @@ def drop_matches(run: Run, sifting: Sifting, other: Corpus | None) -> int:
         """)
     if rules.drops_matches:
         duplicates = find_duplicates(
-            run, scoring.scored, left, level=level, aliases=aliases, prefer=rules.preferred
+            run,
+            scoring.scored,
+            left,
+            level=level,
+            aliases=aliases,
+            belongings=scoring.belongings,
+            prefer=rules.preferred,
         )
         uncompared += duplicates.uncompared
         judged.db.execute(f"""

@@ -14,7 +14,15 @@ import pyarrow as pa
 from photograde.containers.parquet.pages import open_parquet
 from photograde.containers.parquet.rewrite import copy_rows, rows_of
 from photograde.layouts import yaml_text
-from photograde.layouts.base import Dataset, Described, Layout, Tree, fixed_text, unreadable
+from photograde.layouts.base import (
+    Dataset,
+    Described,
+    Layout,
+    Tree,
+    digest_of,
+    fixed_text,
+    unreadable,
+)
 from photograde.layouts.paths import (
     about_files,
     above_split,
@@ -28,6 +36,7 @@ from photograde.layouts.yolo_settings import numbered
 from photograde.tables.text import unicode_encoding
 
 _FILE_KEY = re.compile(r"(^|_)file_names?$")
+_NAMING_KEY = re.compile(r"(^|_)(file_names?|id)$")
 _SECONDARY = re.compile("mask|cond|control|label|seg|depth|annot")
 _LABEL_KEYS = {"label", "labels", "class", "class_name", "category", "categories"}
 _FRONT_MATTER = re.compile(r"(?s)\s*---\r?\n(.*?\n)---")
@@ -81,7 +90,9 @@ def _read_table(tree: Tree, path: str, dataset: Dataset, names: dict[str, str]) 
                 labels = {names.get(str(v), str(v)) for key, v in cells if key in _LABEL_KEYS}
                 others = [file for file in there if file != photo]
                 split = split_below(dataset.root, photo)
-                described.append(Described(photo, split, sorted(labels), others))
+                said = [cell for cell in cells if not _NAMING_KEY.search(cell[0])]
+                digest = digest_of([said])
+                described.append(Described(photo, split, sorted(labels), others, digest=digest))
                 owners.append(photo)
             else:
                 # A row about a video or a sound is not ours to judge.

@@ -13,6 +13,7 @@ from photograde.layouts.base import (
     Described,
     Layout,
     Tree,
+    digest_of,
     fixed_text,
     unreadable,
 )
@@ -76,6 +77,7 @@ class _YoloSurvey:
         self.names: dict[str, dict[str, str]] = {}
         self.splits: dict[str, str] = {}
         self.label_of: dict[str, str] = {}
+        self.digests: dict[str, int] = {}
         self._follow_settings(folders)
         self._pair(texts)
 
@@ -159,7 +161,8 @@ class _YoloSurvey:
                 places = above[:-1] + ancestors(label)
                 names = next(filter(None, map(self.names.get, places)), any_names)
                 labels = sorted({names.get(number, number) for number in classes[label]})
-                yield Described(photo, split or split_below(root, photo), labels, [label])
+                split = split or split_below(root, photo)
+                yield Described(photo, split, labels, [label], digest=self.digests[label])
             elif split or above[0] in label_folders or _IN_IMAGES.match(photo[len(root) :]):
                 yield Described(photo, split or split_below(root, photo), is_annotated=False)
 
@@ -169,6 +172,7 @@ class _YoloSurvey:
         has_shapes = False
         for path, data in zip(files, self.tree.read_each(files, _MOST_LABEL_BYTES), strict=True):
             text, numbers = decode_text(data), set()
+            self.digests[path] = digest_of(filter(None, map(str.split, text.splitlines())))
             has_shapes = has_shapes or bool(_SHAPE.match(text))
             for number, line in enumerate(map(str.strip, text.splitlines()), 1):
                 if found := _CLASS.match(line):

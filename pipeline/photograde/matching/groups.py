@@ -23,9 +23,11 @@ from photograde.matching.standings import (
     find_standings,
     preference_for,
     settle,
+    weigh_masks,
 )
 from photograde.matching.terms import DISPUTED, Level, Why
 from photograde.models.model import direction_name
+from photograde.stages.score.belongings import Belongings
 from photograde.store.catalog import literal
 from photograde.store.relation import Relation
 
@@ -41,11 +43,12 @@ def find_duplicates(
     is_late: str = "false",
     level: Level = Level.COPIES,
     aliases: Aliases | None = None,
-    prefer: Sequence[str] | None = (),
+    belongings: Belongings | None = None,
+    prefer: Sequence[str] = (),
 ) -> Duplicates:
     """Of the photos that meet the condition `among`. Late copies give way to the rest.
 
-    If `prefer` is None, the files alone decide, and splits and labels play no part either.
+    Without `belongings` the files alone decide, and `prefer` plays no part.
     """
     aliases = aliases or find_aliases(run, scored)
     among = f"{among} AND id_0 NOT IN (SELECT id_0 FROM {aliases} WHERE id_0 <> main_id)"
@@ -60,8 +63,9 @@ def find_duplicates(
         return found
 
     duplicates, disputed = by_pixels(among), None
-    if prefer is not None and (prefer or scored.count("split NOTNULL OR annotation NOTNULL")):
+    if belongings is not None and (prefer or belongings.labelled.count()):
         standings, alike = find_standings(scored, aliases, among), duplicates
+        weigh_masks(standings, alike, belongings)
         duplicates = _settled(alike, standings, preference_for(prefer, scored), by_pixels)
         drop_leaks(comparer, scored, standings, duplicates, level)
         drop_leaking_links(run, scored, aliases, standings, duplicates)

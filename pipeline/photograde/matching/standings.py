@@ -1,6 +1,7 @@
 """Applies what the pixels do not show: a photo's split, its labels, and a user's preference."""
 
 import logging
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -9,10 +10,12 @@ import pyarrow as pa
 
 from photograde.engine.relations import Aliases, Disputed, Duplicates, Scored
 from photograde.filesystems.names import from_stored
-from photograde.layouts.paths import is_held_out
+from photograde.layouts.base import AnnotationError, digest_of
+from photograde.layouts.paths import is_held_out, is_picture
 from photograde.matching.fetcher import DIGEST_SQL
 from photograde.matching.terms import TIES, Level, Why
 from photograde.sources.selection import Selection
+from photograde.stages.score.belongings import Belongings
 from photograde.store.catalog import literal
 from photograde.store.relation import Relation
 
@@ -20,6 +23,7 @@ log = logging.getLogger("photograde")
 
 # From a file's names to its place in the user's order.
 Preference = Callable[[list[str]], int]
+_MASK_BYTES = 2**28
 _ROWS = pa.schema({"id_0": "int64", "copy_group": "int64", "why": "string", "match": "string"})
 
 
@@ -78,6 +82,31 @@ def find_standings(scored: Scored, aliases: Aliases, among: str) -> Standings:
         GROUP BY 1
     """
     return Standings.create(scored.db, query)
+
+
+def weigh_masks(standings: Standings, groups: Duplicates, belongings: Belongings) -> None:
+    """Adds them to the `annotation`. Scoring reads none, and this only those of matches."""
+    rows = standings.rows(f"""
+        SELECT id_0, path FROM {belongings.attached} JOIN (
+            SELECT id_0, unnest(names) AS photo FROM {standings} SEMI JOIN {groups} USING (id_0)
+        ) USING (photo) ORDER BY path
+    """)
+    masks = [(photo, from_stored(path)) for photo, path in rows if is_picture(path)]
+    if not masks or belongings.tree is None:
+        return
+    contents, digests = belongings.tree.read_each((path for _, path in masks), _MASK_BYTES), []
+    for _, path in masks:
+        try:
+            digests.append(zlib.crc32(next(contents)))
+        except AnnotationError:  # It is then like no other.
+            digests.append(digest_of([path]))
+    table = pa.table({"photo": [photo for photo, _ in masks], "digest": digests})
+    with Relation.create(standings.db, table) as read:
+        standings.db.execute(f"""
+            UPDATE {standings} SET annotation = coalesce(annotation, 0) + added
+            FROM (SELECT photo, sum(DISTINCT digest) AS added FROM {read} GROUP BY photo)
+            WHERE id_0 = photo
+        """)
 
 
 def preference_for(globs: Sequence[str], scored: Scored) -> Preference:

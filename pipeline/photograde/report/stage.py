@@ -75,8 +75,9 @@ def write_report(options: ReportOptions) -> ReportSummary:
         folder = SiteFolder.open(target, run) if is_site else None
         if not options.refresh and not options.thresholds:
             scorer = _within_store(run, scorer)
-        summary, scored, *_ = score_run(run, scorer, options.refresh)
-        duplicates = find_duplicates(run, scored, level=level)
+        scoring = score_run(run, scorer, options.refresh)
+        summary, scored, *_ = scoring
+        duplicates = find_duplicates(run, scored, level=level, belongings=scoring.belongings)
         summary = short_of(summary, Shortfall.UNCOMPARED, duplicates.uncompared)
         command = curate_command(options, summary.store)
         if folder:

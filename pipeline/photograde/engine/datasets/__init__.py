@@ -22,6 +22,7 @@ from photograde.store.catalog import literal
 class Recognised(NamedTuple):
     layout: Layout
     dataset: Dataset
+    tree: SourceTree
 
 
 def has_mark(*marks: str) -> str:
@@ -51,7 +52,7 @@ def find_datasets(run: Run, files: str, zips: str) -> list[Recognised]:
         tree = SourceTree(run, files, opened)
         for layout, is_marked in zip(LAYOUTS, marked, strict=True):
             if is_marked or any(map(re.compile(layout.mark).search, tree.paths.members)):
-                found += (Recognised(layout, each) for each in _found_by(layout, tree))
+                found += (Recognised(layout, each, tree) for each in _found_by(layout, tree))
     if found:
         _note(run, "dataset")
     return found

@@ -9,7 +9,7 @@ import pyarrow as pa
 from photograde.engine.datasets import Recognised
 from photograde.engine.relations import Attached, Labelled, Photos
 from photograde.filesystems.names import to_stored
-from photograde.layouts.base import Dataset
+from photograde.layouts.base import Dataset, Tree
 from photograde.store.relation import Relation
 
 log = logging.getLogger("photograde")
@@ -32,6 +32,8 @@ class Belongings(NamedTuple):
     datasets: list[Dataset]
     # For the summary.
     layouts: list[dict[str, Any]]
+    # Where their files are read, if there are any.
+    tree: Tree | None
 
 
 def find_belongings(photos: Photos, found: Sequence[Recognised]) -> Belongings:
@@ -52,7 +54,7 @@ def find_belongings(photos: Photos, found: Sequence[Recognised]) -> Belongings:
             ) JOIN {labelled} USING (path) GROUP BY ALL ORDER BY ALL
         """)
     datasets, layouts = [], []
-    for number, (layout, dataset) in enumerate(found):
+    for number, (layout, dataset, _) in enumerate(found):
         rows = [row[1:] for row in counts if row[0] == number]
         # One that lies wholly outside what is chosen has no say in this run.
         if rows or photos.count("starts_with(path, ?)", to_stored(dataset.root)):
@@ -64,14 +66,14 @@ def find_belongings(photos: Photos, found: Sequence[Recognised]) -> Belongings:
         log.warning("%s", problem)
     if problems[_PROBLEMS_SHOWN:]:
         log.warning("In all, %d annotation files cannot be read.", len(problems))
-    return Belongings(labelled, attached, datasets, layouts)
+    return Belongings(labelled, attached, datasets, layouts, found[0].tree if found else None)
 
 
 def _described(photos: Photos, found: Sequence[Recognised]) -> Relation:
     """What each dataset says of the run's photos. It empties their `photos`."""
     db = photos.db
     described = Relation.create(db, _DESCRIBED.empty_table())
-    for number, (layout, dataset) in enumerate(found):
+    for number, (layout, dataset, _) in enumerate(found):
         while page := dataset.photos[-_PAGE_ROWS:]:
             del dataset.photos[-_PAGE_ROWS:]
             columns = [
