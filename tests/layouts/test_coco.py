@@ -78,6 +78,14 @@ def test_clips_repeat_the_names_of_their_frames():
     assert ([photo.path for photo in dataset.photos], dataset.orphans) == (photos, 1)
 
 
+def test_digests_differ_by_what_is_drawn_and_not_by_ids():
+    data = json.loads(coco("1.jpg", "2.jpg", "3.jpg"))
+    data["annotations"][2]["bbox"] = [1, 2, 3, 4]
+    (dataset,) = found_in(Coco(), {"x.json": json.dumps(data)}, "1.jpg 2.jpg 3.jpg")
+    first, same, other = (photo.digest for photo in dataset.photos)
+    assert first == same != other
+
+
 def test_a_row_in_doubt_stays_with_any_of_its_photos(caplog):
     (dataset,) = found_in(Coco(), {"x.json": coco("1.jpg")}, "a/1.jpg b/1.jpg")
     assert not labels_in([dataset])

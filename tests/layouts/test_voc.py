@@ -30,6 +30,14 @@ def test_a_missing_photo_is_not_taken_for_its_namesake():
     assert labels_in(found_in(Voc(), files, "train/1.jpg")) == {"train/1.jpg": {"cat"}}
 
 
+def test_digests_differ_by_objects_and_not_by_file_names():
+    files = {"1.xml": xml(), "2.xml": xml().replace("wrong", "2")}
+    files["3.xml"] = xml().replace("head", "foot")
+    (dataset,) = found_in(Voc(), files, "1.jpg 2.jpg 3.jpg")
+    first, same, other = (photo.digest for photo in dataset.photos)
+    assert first == same != other
+
+
 def test_masks_splits_and_orphans():
     files = {f"Annotations/{i}.xml": xml() for i in (1, 2, 9)} | {"labelmap.txt": "", "LICENSE": ""}
     lists = {"train": "1\n", "val": "2\n", "trainval": "1\n2\n3\n", "cat_test": "1 -1\n"}

@@ -1,7 +1,9 @@
 """COCO: JSON files that each list photos under "images", and rows about them by id."""
 
 import logging
+import marshal
 import re
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -9,7 +11,7 @@ from typing import IO, Any
 
 import ijson
 
-from photograde.layouts.base import AnnotationError, Dataset, Described, Layout, Tree
+from photograde.layouts.base import AnnotationError, Dataset, Described, Layout, Tree, digest_of
 from photograde.layouts.coco_stream import members, text_of, write_filtered
 from photograde.layouts.paths import about_files, above_split, folder_of, is_picture, resolved
 from photograde.layouts.pictures import PictureIndex, agreement, split_along
@@ -26,6 +28,7 @@ _SURE_NAME = re.compile(
 )
 _LIKELY_HEAD = re.compile(r'(?s)\s*\{.*"(images|annotations|categories|licenses)"\s*:\s*\[')
 _SURE_HEAD = re.compile(r'"(images|annotations)"\s*:\s*\[\s*\{[^{}]*"(file_name|image_id)"')
+_NAMING_KEYS = ("id", "image_id", "file_name")
 _MASK_FOLDER = re.compile(r"(?i)(panoptic|mask)[^/]*/[^/]*$")
 
 
@@ -67,6 +70,7 @@ class _CocoFile:
     # By an image's id: its categories' ids, and the name of its mask.
     annotated: dict[str, tuple[str, ...]] = field(default_factory=dict)
     mask_names: dict[str, str] = field(default_factory=dict)
+    digests: Counter[str] = field(default_factory=Counter)
     categories: dict[str, str] = field(default_factory=dict)
     scope: str = ""
     photos: dict[str, list[str]] = field(default_factory=dict)
@@ -91,6 +95,11 @@ class _CocoFile:
             self.annotated[image] = tuple({*self.annotated.get(image, ()), *new})
             if segments is not None and "file_name" in row:
                 self.mask_names[image] = text_of(row["file_name"])
+            said = sorted(item for item in row.items() if item[0] not in _NAMING_KEYS)
+            # Marshalling a polygon is far quicker than spelling it, but takes no `Decimal`.
+            self.digests[image] += (
+                zlib.crc32(marshal.dumps(said, 2)) if self.use_float else digest_of(said)
+            )
 
     def claim(self, photo: str) -> tuple[int, bool]:
         """How surely it means this photo: by lying near it, and by naming no other split."""
@@ -122,15 +131,15 @@ class _CocoFile:
                     continue
                 split = own_split or split_along(folder_of(photo), dataset.root)
                 labels = [self.categories.get(kind, kind) for kind in self.annotated.get(image, ())]
-                is_annotated = image in self.annotated
-                dataset.photos.append(Described(photo, split, labels, attached, is_annotated))
+                said = (image in self.annotated, self.digests[image])
+                dataset.photos.append(Described(photo, split, labels, attached, *said))
         if doubts := [name for name, photos in self.photos.items() if len(photos) > 1]:
             log.warning(
                 "%s has names that fit several photos, such as %s. Those rows give no labels, and "
                 "stay if any of the photos does. Put the folder in file_name.",
                 *(self.path, doubts[0]),
             )
-        self.annotated, self.mask_names = {}, {}
+        self.annotated, self.mask_names, self.digests = {}, {}, Counter()
 
     def rewrite(self, is_kept: Callable[[str], bool], out: IO[bytes]) -> None:
         names = {name for name, photos in self.photos.items() if any(map(is_kept, photos))}

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import IO
+from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from photograde.layouts.base import AnnotationError, Dataset, Described, Layout, Tree
+from photograde.layouts.base import AnnotationError, Dataset, Described, Layout, Tree, digest_of
 from photograde.layouts.paths import SPLIT_WORDS, about_files, above_split, folder_of
 from photograde.layouts.pictures import PictureIndex, split_along, stem_of
 from photograde.tables.text import guess_code_page, unicode_encoding
@@ -71,16 +72,21 @@ def _describe(tree: Tree, dataset: Dataset, owners: dict[str, list[str]], are_ma
     contents = [None] * len(owned) if are_masks else tree.read_each(owned, _XML_BYTES)
     for path, data in zip(owned, contents, strict=True):
         try:
-            labels = [] if data is None else _labels(data)
+            objects = [] if data is None else _objects(data)
         except (ElementTree.ParseError, ValueError) as error:
             cause = "it declares entities" if isinstance(error, DefusedXmlException) else error
             message = f"{path} cannot be read as Pascal VOC ({cause}). Repair or remove it."
             dataset.problems.append(AnnotationError(message))
             continue
-        for photo in owners[path] if labels is not None else ():
+        if objects is None:
+            continue
+        # Not the names of their parts.
+        labels = sorted({each.findtext("{*}name", "").strip() for each in objects} - {""})
+        digest = digest_of(" ".join(each.itertext()).split() for each in objects)
+        for photo in owners[path]:
             split = split_along(folder_of(photo), dataset.root)
             split = split or split_along(folder_of(path), dataset.root)
-            dataset.photos.append(Described(photo, split, labels or [], [path]))
+            dataset.photos.append(Described(photo, split, labels, [path], digest=digest))
 
 
 def _is_voc(tree: Tree, path: str) -> bool:
@@ -90,11 +96,10 @@ def _is_voc(tree: Tree, path: str) -> bool:
     return _START.match(head[mark:].decode(encoding, "replace")) is not None
 
 
-def _labels(data: bytes) -> list[str] | None:
-    """The names of the objects, but not of their parts. None if this is other XML."""
+def _objects(data: bytes) -> list[Element] | None:
+    """None if this is other XML."""
     root = ElementTree.fromstring(_decoded(data).lstrip())
-    names = ((name.text or "").strip() for name in root.iterfind("{*}object/{*}name"))
-    return sorted(set(names) - {""}) if root.tag.rpartition("}")[2] == "annotation" else None
+    return root.findall("{*}object") if root.tag.rpartition("}")[2] == "annotation" else None
 
 
 def _decoded(data: bytes) -> str:
