@@ -114,6 +114,7 @@ class _Audit:
                 listed=scored.listed,
                 extracted=scored.extracted,
                 statuses=scored.statuses,
+                layouts=scored.layouts,
             )
             if not scored.complete:
                 missed = scored.statuses.get(Status.UNAVAILABLE, 0)

@@ -66,6 +66,7 @@ class AuditSummary(Report):
     # as `photos` the file that lists the photos behind them.
     last_failure: dict[str, Any] | None = None
     dry_run: bool = False
+    layouts: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def verdict(self) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from photograde.engine import outages
-from photograde.engine.datasets import Recognised, has_mark, held_a_dataset, masks_in
+from photograde.engine.datasets import Recognised, masks_in, may_hold_datasets
 from photograde.engine.decoders.memory_budget import OVER_BUDGET
 from photograde.engine.dispatcher import Dispatcher
 from photograde.engine.planning.absent_containers import ABSENT_CONTAINER
@@ -21,7 +21,6 @@ from photograde.errors import PASSING_STATUSES, PhotogradeError, Status
 from photograde.features.view import SizeOption, View, choose_views
 from photograde.images.formats.heif import HEIF_MISSING
 from photograde.images.formats.raw import RAW_MISSING
-from photograde.layouts import LAYOUTS
 from photograde.measuring.columns import Probe
 from photograde.measuring.entry import CONTAINER, DELETED, MISSING, NOT_AN_IMAGE
 from photograde.measuring.measurement import NOT_MEASURED
@@ -107,10 +106,8 @@ def open_photos(
 
 def _likely_datasets(run: Run, plan: Plan) -> list[Recognised]:
     """The store holds no labels. A source that shows no sign of any is not listed for them."""
-    marked = has_mark(*(mark for each in LAYOUTS for mark in (each.mark, each.mask_mark)))
-    signs = f"SELECT 1 FROM {run.catalog.entries} WHERE {marked} LIMIT 1"
     try:
-        if held_a_dataset(run) or run.catalog.db.execute(signs).fetchall():
+        if may_hold_datasets(run):
             return plan.datasets_alone()
     except PhotogradeError as error:
         log.warning("%s Meanwhile, no photo has a split or labels.", error)

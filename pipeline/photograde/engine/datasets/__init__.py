@@ -53,8 +53,7 @@ def find_datasets(run: Run, files: str, zips: str) -> list[Recognised]:
         for layout, is_marked in zip(LAYOUTS, marked, strict=True):
             if is_marked or any(map(re.compile(layout.mark).search, tree.paths.members)):
                 found += (Recognised(layout, each, tree) for each in _found_by(layout, tree))
-    if found:
-        _note(run, "dataset")
+        _note(run, "dataset" if found else ("plain", run.only))
     return found
 
 
@@ -80,9 +79,14 @@ def _is_marked(run: Run, file: Listed) -> bool:
     return False
 
 
-def held_a_dataset(run: Run) -> bool:
-    """Whether any run on this machine has found one in the source."""
-    return _noted(run, "dataset")
+def may_hold_datasets(run: Run) -> bool:
+    """Without listing the source: from what earlier runs here found, or else the stored names."""
+    if _noted(run, "dataset"):
+        return True
+    if _noted(run, ("plain", run.only)):
+        return False
+    marked = has_mark(*(mark for each in LAYOUTS for mark in (each.mark, each.mask_mark)))
+    return bool(run.catalog.db.sql(f"FROM {run.catalog.entries} WHERE {marked} LIMIT 1").fetchall())
 
 
 def _note_file(run: Run, fact: object) -> Path:
