@@ -89,6 +89,7 @@ def _describe(result: Result) -> Iterator[str]:
         f"{counted(result['listed'], 'photo')} in {result['source']}, {result['new']:,} new; "
         f"model {result['model']!r} ({text.direction(result)})"
     )
+    yield from map(text.layout, result["layouts"])
     yield ""
     failed = [rule for rule in result["rules"] if rule["outcome"] == "failed"]
     yield from text.aligned(

@@ -19,11 +19,11 @@ def counts(result: Result) -> Iterator[str]:
         f"{result['extracted']:,} read, {result['reused']:,} reused from the store{skipped}"
     )
     yield "Status: " + ", ".join(f"{count:,} {name}" for name, count in result["statuses"].items())
-    yield from map(_layout, result.get("layouts", ()))
+    yield from map(layout, result.get("layouts", ()))
     yield from result["advice"]
 
 
-def _layout(found: Result) -> str:
+def layout(found: Result) -> str:
     splits = ", ".join(f"{count:,} {name}" for name, count in found["splits"].items())
     parts = [counted(found["photos"], "photo") + (f" ({splits})" if splits else "")]
     for count, noun, words in (

@@ -3,6 +3,7 @@
 from contextlib import AbstractContextManager, nullcontext
 
 from photograde.curation.decisions import match_decisions
+from photograde.curation.label_needs import needs_labels, require_labels
 from photograde.curation.outputs import CutOutputs
 from photograde.curation.protection import find_protected
 from photograde.curation.summary import CurateSummary, summarise, with_breakdown
@@ -57,8 +58,14 @@ def curate(options: CurateOptions) -> CurateSummary:
         outputs.check(run, scorer.model.name, given)
         with _other_source(run, options, scorer) as (other, is_other_whole):
             scoring = score_run(
-                run, scorer, options.refresh, options.columns, grouped=options.grouped
+                run,
+                scorer,
+                options.refresh,
+                options.columns,
+                grouped=options.grouped,
+                needs_labels=needs_labels(options),
             )
+            require_labels(scoring, options)
             decisions = match_decisions(run, scoring.scored, given) if given else None
             sifting = apply_rules(run, scoring, options, decisions.overruled if decisions else None)
             uncompared = drop_matches(run, sifting, other)

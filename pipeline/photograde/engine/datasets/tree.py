@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from typing import IO
 
 from photograde.containers.base import DAMAGE, ReadError, own_name
@@ -18,7 +18,7 @@ from photograde.errors import ImageError, IncompleteError, PhotogradeError, Stat
 from photograde.filesystems.faults import explain
 from photograde.filesystems.names import from_stored
 from photograde.filesystems.read_ahead import ahead
-from photograde.images.kinds import is_litter
+from photograde.images.kinds import Kind, is_litter, kind_of
 from photograde.layouts.base import AnnotationError
 from photograde.sources.base import EncodedError, Listed, Source
 from photograde.sources.source_file import SourceFile
@@ -43,11 +43,12 @@ def members_of(source: Source, file: Listed) -> Iterator[tuple[str, ZipRecord]]:
 
 
 class _Paths(Collection[str]):
-    """The loose ones stay on disk until a layout looks one up."""
+    """The loose ones stay on disk until a layout looks up one of their kind."""
 
     def __init__(self, run: Run, files: str) -> None:
         self._catalog, self._files = run.catalog, files
-        self._held: dict[str, None] | None = None
+        # The photos, under True, and the other files.
+        self._held: dict[bool, dict[str, None]] = {}
         self.members: dict[str, tuple[Listed, ZipRecord]] = {}
 
     def _loose(self) -> Iterator[str]:
@@ -57,13 +58,15 @@ class _Paths(Collection[str]):
                 yield from (path for path in paths if not is_litter(path))
 
     def __iter__(self) -> Iterator[str]:
-        yield from self._loose() if self._held is None else self._held
+        yield from chain(*self._held.values()) if len(self._held) == 2 else self._loose()
         yield from self.members
 
     def __contains__(self, path: object) -> bool:
-        if self._held is None:
-            self._held = dict.fromkeys(self._loose())
-        return path in self._held or path in self.members
+        if path in self.members or any(path in each for each in self._held.values()):
+            return True
+        if (kind := _is_photo(str(path))) not in self._held:
+            self._held[kind] = dict.fromkeys(p for p in self._loose() if _is_photo(p) == kind)
+        return path in self._held[kind]
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -160,6 +163,10 @@ class SourceTree:
                 self.outage = fault
                 raise fault from None
             raise AnnotationError(str(fault)) from None
+
+
+def _is_photo(path: str) -> bool:
+    return kind_of(path) is Kind.IMAGE
 
 
 def _unless_error(data: bytes | PhotogradeError) -> bytes:

@@ -32,7 +32,7 @@ class TableColumns:
         return [name for name in self.carried.columns if name != "path"] if self.carried else []
 
     @property
-    def _added_as(self) -> dict[str, str]:
+    def added_as(self) -> dict[str, str]:
         return free_names(self.added, (*self.fixed, *self._own), "photograde_")
 
     @property
@@ -41,7 +41,7 @@ class TableColumns:
         return (
             {name: f"photo.{identifier(name)}" for name in self.fixed}
             | {name: f"own.{identifier(name)}" for name in self._own}
-            | {new: f"photo.{identifier(old)}" for old, new in self._added_as.items()}
+            | {new: f"photo.{identifier(old)}" for old, new in self.added_as.items()}
         )
 
     def select(self, columns: str, rows: object) -> str:
@@ -57,6 +57,6 @@ class TableColumns:
         """For a user who has not found the right one. The manual explains the fixed ones."""
         added = (
             f"{new} ({COLUMNS[old].meaning})" if old in COLUMNS else new
-            for old, new in self._added_as.items()
+            for old, new in self.added_as.items()
         )
         return ", ".join([*self.fixed, *self._own, *added])
