@@ -36,6 +36,7 @@ class Coco(Layout):
     name = "COCO"
     # Not "000123.json", which is a sidecar.
     mark = r"(?i)([^/0-9][0-9]*|(^|/)[0-9]{1,4})\.json$"
+    mask_mark = r"(?i)panoptic[^/]*/[^/]*\.png$"
 
     def find(self, tree: Tree) -> Iterator[Dataset]:
         files = list(_coco_files(tree))

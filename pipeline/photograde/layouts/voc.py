@@ -28,6 +28,7 @@ _CLASS_NAMES = ("labelmap.txt", "labels.txt", "classes.txt", "class_names.txt", 
 class Voc(Layout):
     name = "Pascal VOC"
     mark = rf"(?i)\.xml$|{_MASK}"
+    mask_mark = f"(?i){_MASK}"
 
     def find(self, tree: Tree) -> Iterator[Dataset]:
         masks = {path for path in tree.paths if re.search(_MASK, path, re.IGNORECASE)}
