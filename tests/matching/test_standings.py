@@ -4,7 +4,8 @@ import io
 import os
 
 import pytest
-from PIL import Image, ImageOps
+from PIL import Image, ImageFilter, ImageOps
+from skimage import data
 
 import photograde
 from photograde.errors import PhotogradeError
@@ -18,8 +19,8 @@ def photo(scene, side=256, quality=95, **options):
     )
 
 
-def opened(data):
-    return Image.open(io.BytesIO(data))
+def opened(file):
+    return Image.open(io.BytesIO(file))
 
 
 def cut(folder, **rules):
@@ -158,3 +159,13 @@ def test_captions_and_masks_count(tmp_path):
     write_files(tmp_path / "in", files | {"metadata.csv": "\n".join(lines).encode()})
     summary, _, dropped = cut(tmp_path, dedupe=True)
     assert (dropped, summary.label_conflicts) == ({"0b.jpg": "0a.jpg"}, 4)
+
+
+@pytest.mark.slow
+def test_a_leak_says_when_the_better_shot_goes(tmp_path):
+    scene = Image.fromarray(data.astronaut())
+    soft = scene.rotate(3).crop((70, 50, 490, 470)).filter(ImageFilter.GaussianBlur(2))
+    shots = {"train/cat/a.jpg": scene.crop((0, 0, 420, 420)), "val/dog/a.jpg": soft}
+    write_files(tmp_path / "in", {name: encode(each, quality=95) for name, each in shots.items()})
+    summary, rows, _ = cut(tmp_path, match="shots")
+    assert (rows["train/cat/a.jpg"]["match"], summary.fuller_dropped) == ("shot", 1)

@@ -13,8 +13,11 @@ from photograde.matching.candidates.chains import read_sketches
 from photograde.matching.candidates.searches import Sketched
 from photograde.matching.fetcher import DIGEST_SQL, LOOKALIKE_SQL, Lookalike, lookalikes
 from photograde.matching.terms import Digests, Floats, Mask
-from photograde.store.catalog import Ids
+from photograde.models.model import direction_name
+from photograde.store.catalog import Ids, literal
 from photograde.store.relation import Relation
+
+MERIT_SQL = f"if(direction = {literal(direction_name(True))}, score, -score)::DOUBLE"
 
 
 @dataclass(frozen=True)

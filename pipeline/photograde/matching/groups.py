@@ -13,7 +13,7 @@ from photograde.engine.run import Run
 from photograde.matching.choice.survivors import find_losses
 from photograde.matching.comparer import Comparer
 from photograde.matching.copies import group_copies
-from photograde.matching.corpus import Corpus
+from photograde.matching.corpus import MERIT_SQL, Corpus
 from photograde.matching.pairs import doubtful_pairs, find_matches
 from photograde.matching.splits import drop_leaking_links, drop_leaks
 from photograde.matching.standings import (
@@ -26,12 +26,10 @@ from photograde.matching.standings import (
     weigh_masks,
 )
 from photograde.matching.terms import DISPUTED, Level, Why
-from photograde.models.model import direction_name
 from photograde.stages.score.belongings import Belongings
 from photograde.store.catalog import literal
 from photograde.store.relation import Relation
 
-_MERIT_SQL = f"if(direction = {literal(direction_name(True))}, score, -score)::DOUBLE"
 # Copies that are still unsettled after so many all stay.
 _REGROUPINGS = 3
 
@@ -104,7 +102,7 @@ def _settled(
 def _losses(comparer: Comparer, corpus: Corpus, level: Level) -> pa.Table:
     merits = None
     if level is Level.SHOTS:
-        merits = corpus.select(_MERIT_SQL, np.arange(len(corpus))).column(0).to_numpy()
+        merits = corpus.select(MERIT_SQL, np.arange(len(corpus))).column(0).to_numpy()
     judge = partial(find_matches, comparer, level, corpus, corpus)
     losses = find_losses(doubtful_pairs(level, corpus, corpus), judge, merits)
     winners = corpus.ids[[winner for winner, _ in losses.values()]]

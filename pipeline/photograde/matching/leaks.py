@@ -64,7 +64,7 @@ def find_partners(
                 continue
             row = left[match.first]
             partners[row], kinds[row] = match.second, step.kind
-            # Another shot is another picture, so neither is the fuller.
+            # Only their scores could rank two shots.
             is_fuller[row] = step is not Level.SHOTS and match.loser != 0 and match.why not in TIES
     seen = partners >= 0
     found = [own.digests[seen], pa.array(kinds[seen], pa.string()), is_fuller[seen]]

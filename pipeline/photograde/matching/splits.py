@@ -11,7 +11,7 @@ from photograde.engine.relations import Aliases, Duplicates, Scored
 from photograde.engine.run import Run
 from photograde.filesystems.names import from_stored
 from photograde.matching.comparer import Comparer
-from photograde.matching.corpus import Corpus
+from photograde.matching.corpus import MERIT_SQL, Corpus
 from photograde.matching.leaks import find_partners, is_own_link
 from photograde.matching.standings import Standings, tier_sql
 from photograde.matching.terms import Level, Why
@@ -27,6 +27,9 @@ def drop_leaks(
 ) -> None:
     """Each is compared with the held-out photos that stay, and leaves the group that it was in."""
     losers = f"SELECT id_0 FROM {groups} WHERE id_0 <> copy_group"
+    merits = f"(SELECT id_0, {MERIT_SQL} AS merit FROM {scored} WHERE status = 'ok')"
+    is_better = f"is_fuller OR (match = {literal(Level.SHOTS.kind)} AND own.merit > held.merit)"
+    why = f"if({is_better}, {literal(Why.FULLER_LEAK.name)}, {literal(Why.LEAK.name)})"
     for tier in (1, 0):
         own, held = (
             Corpus.of(comparer.run, scored, f"id_0 IN (SELECT id_0 FROM {standings} WHERE {it})")
@@ -36,9 +39,12 @@ def drop_leaks(
             continue
         rows, found = find_partners(comparer, own, held, level, spares_frames=False)
         with Relation.create(groups.db, found.append_column("kept", [held.ids[rows]])) as leaked:
-            pairs = f"{standings} JOIN {leaked} USING (file) WHERE tier = {tier}"
-            why = f"if(is_fuller, {literal(Why.FULLER_LEAK.name)}, {literal(Why.LEAK.name)})"
-            _regroup(groups, f"SELECT id_0, kept, {why}, match FROM {pairs}")
+            query = f"""
+                SELECT own.id_0, kept, {why}, match FROM {standings} JOIN {leaked} USING (file)
+                JOIN {merits} AS own USING (id_0) JOIN {merits} AS held ON held.id_0 = kept
+                WHERE tier = {tier}
+            """
+            _regroup(groups, query)
 
 
 def drop_leaking_links(
