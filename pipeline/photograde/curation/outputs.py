@@ -7,6 +7,7 @@ from photograde.curation.decision_file import DecisionFile
 from photograde.curation.export.annotations import require_readable
 from photograde.curation.export.destination import CutOptions, Destination
 from photograde.curation.export.stage import export_kept
+from photograde.curation.following import with_attached
 from photograde.curation.summary import CurateSummary
 from photograde.curation.targets import SourceGuard
 from photograde.curation.verdicts import to_deliver
@@ -66,7 +67,8 @@ class CutOutputs:
         if self._export is not None:
             require_readable(scoring.belongings.datasets)
         if (target := self._copy) is not None:
-            self._guard.check_landings(target, copied_names(run, decided, target), "--copy-to")
+            copied = with_attached(run, to_deliver(decided), scoring.belongings)
+            self._guard.check_landings(target, copied_names(run, copied, target), "--copy-to")
         if (table := self._table) is not None:
             _write(run, decided, scoring, table, "keep" if table.suffix == "txt" else "true")
             summary = replace(summary, out=table.url)
@@ -74,7 +76,7 @@ class CutOutputs:
             _write(run, decided, scoring, self._rejects, "NOT keep")
             summary = replace(summary, rejects=self._rejects.url)
         if target is not None:
-            copy = copy_kept(run, to_deliver(decided), target)
+            copy = copy_kept(run, copied, target)
             summary = short_of(replace(summary, copy=copy), Shortfall.UNCOPIED, copy["changed"])
             summary = short_of(summary, Shortfall.UNCOPIABLE, copy["failed"])
         if self._export is not None:

@@ -6,10 +6,11 @@
 import io
 import struct
 import zlib
+from collections import Counter
 from itertools import pairwise
 from typing import IO
 
-from photograde.containers.base import ContainerFile, Content, Cut, Rewritten
+from photograde.containers.base import ContainerFile, Content, Cut, Rewritten, own_name
 from photograde.containers.ranged_file import RANGE_BYTES, RangedFile
 from photograde.containers.zip.content import DEFLATE, DEFLATE64, ZipContent
 from photograde.containers.zip.directory import (
@@ -123,6 +124,8 @@ def rewrite_zip(file: ContainerFile, cut: Cut, out: IO[bytes]) -> Rewritten:
     starts = {place for record in listed for place in (record.offset, record.position)}
     ends = dict(pairwise(sorted({*starts, directory.stop})))
     stream = RangedFile(file, RANGE_BYTES)
+    uses: Counter[str] = Counter()
+    replaced = {each.offset: cut.replaced.get(own_name(each.name, uses)) for each in listed}
     moved = {}
     repacked = {}
     for offset, record in sorted({record.offset: record for record in kept}.items()):
@@ -130,7 +133,7 @@ def rewrite_zip(file: ContainerFile, cut: Cut, out: IO[bytes]) -> Rewritten:
             raise ValueError("a member lies outside the archive")
         moved[offset] = out.tell()
         is_apart = offset + record.packed_size <= ends[offset]
-        if new := cut.replaced.get(record.name):
+        if new := replaced[offset]:
             with new.open("rb") as content:
                 resized = record._replace(size=new.stat().st_size)
                 repacked[offset] = _repack(stream, resized, content, out)

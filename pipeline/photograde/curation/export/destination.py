@@ -137,7 +137,7 @@ class Destination(OwnFolder):
         with explained("write", self.folder):
             (self.folder / MARKER).write(self._content(is_complete))
 
-    def claim(self, run: Run, plan: ExportPlan) -> Earlier:
+    def claim(self, run: Run, plan: ExportPlan, stamps: Stamps) -> Earlier:
         """Records the plan, and clears its way of what earlier runs wrote."""
         planned = plan.planned
         self.guard.check_landings(
@@ -149,7 +149,7 @@ class Destination(OwnFolder):
             with explained("write", self.folder), suppress(FileExistsError):
                 (self.folder / MARKER).create(self._content(False))
         was_complete = bool((self._marker() or {}).get("complete"))
-        stamps, found = self._stamps(run), FileList.of(run, self._walk(MARKER, _STAMPS))
+        found = FileList.of(run, self._walk(MARKER, _STAMPS))
         is_unfinished = f"regexp_matches(path, '{UNFINISHED.pattern}')"
         others = f"""
             SELECT path FROM {found} WHERE path NOT IN (SELECT name FROM {stamps})
@@ -190,7 +190,7 @@ class Destination(OwnFolder):
                 with_retries(lambda: old.fs.cp_file(old.path, new.path))
                 old.remove()
 
-    def _stamps(self, run: Run) -> Stamps:
+    def stamps(self, run: Run) -> Stamps:
         stamps = Stamps.create(run.catalog.db, Stamps.EMPTY)
         if (data := self._read(_STAMPS)) is not None:
             (file := run.scratch / "earlier-stamps.parquet").write_bytes(data)

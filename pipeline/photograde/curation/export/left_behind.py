@@ -27,7 +27,6 @@ KINDS = {
     "archive": ("archive or Parquet file", "archives or Parquet files"),
     "folder": ("folder that cannot be listed", "folders that cannot be listed"),
     "sidecar": ("sidecar of a dropped photo", "sidecars of dropped photos"),
-    "unchosen": ("file of a photo that was not looked at", "files of photos not looked at"),
     "stale": ("cache that the cut outdates", "caches that the cut outdates"),
     "system": ("system file", "system files"),
     "other": ("other file", "other files"),
@@ -78,7 +77,6 @@ def record_left_behind(
                 WHEN path IN (SELECT path FROM {decided}) THEN 'listed'
                 WHEN fate = 'dropped' THEN 'sidecar'
                 WHEN fate = 'stale' THEN 'stale'
-                WHEN fate = 'unchosen' THEN 'unchosen'
                 ELSE kind_left(path)
             END FROM {unplanned} LEFT JOIN {plan.fates} USING (path)
             UNION ALL SELECT path, 'stale' FROM {plan.fates}

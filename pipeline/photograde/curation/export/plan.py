@@ -9,9 +9,10 @@ from photograde.containers import is_container
 from photograde.containers.tar import Tar
 from photograde.curation.export.annotations import Draft, draft_annotations
 from photograde.curation.export.lists import exported_name
+from photograde.curation.export.names import fill_first_shards, require_names_kept, shorten_names
 from photograde.curation.following import Fates, settle_fates
 from photograde.curation.listing import FileList
-from photograde.curation.short_names import ENDINGS, Room, safe_name
+from photograde.curation.short_names import Room, safe_name
 from photograde.engine.outages import IS_UNJUDGED_SQL
 from photograde.engine.planning.rereading import IS_CONTAINER, is_named_like
 from photograde.engine.relations import Decided
@@ -60,6 +61,7 @@ class ExportPlan(NamedTuple):
     planned: Planned
     fates: Fates
     drafts: dict[str, Draft]
+    advice: list[str]
 
 
 def _find_unread(decided: Decided) -> Unread:
@@ -74,7 +76,10 @@ def _find_unread(decided: Decided) -> Unread:
     return Unread.create(decided.db, query)
 
 
-def plan_export(run: Run, decided: Decided, belongings: Belongings, target: Location) -> ExportPlan:
+def plan_export(
+    run: Run, decided: Decided, belongings: Belongings, target: Location, recorded: Relation
+) -> ExportPlan:
+    """`recorded` has the `name` and `stamp` of what earlier runs planned."""
     db, source, unread = run.catalog.db, run.source, _find_unread(decided)
     with explained("list", source.location):
         beside = FileList.of(run, _files_beside(run))
@@ -113,8 +118,8 @@ def plan_export(run: Run, decided: Decided, belongings: Belongings, target: Loca
         FROM {files}
     """
     planned = Planned.create(db, query)
-    _shorten_names(planned, Room.of(target))
-    _require_names_kept(planned, belongings, target)
+    shorten_names(planned, Room.of(target))
+    require_names_kept(planned, belongings, target)
     clashes = (
         f"SELECT min(path), max(path) FROM {planned} GROUP BY name HAVING count(*) > 1 LIMIT 1"
     )
@@ -123,7 +128,11 @@ def plan_export(run: Run, decided: Decided, belongings: Belongings, target: Loca
             f"{from_stored(one)!r} and {from_stored(other)!r} would have the same name in "
             f"{target}. Rename one of them, or --exclude it."
         )
-    return ExportPlan(decided, unread, beside, planned, fates, drafts)
+    # A list has its own order, and its other columns may describe a shard.
+    tars = "false" if isinstance(plain_source(source), ListSource) else _IS_TAR
+    filled = f"path IN (SELECT shard FROM {decided} WHERE keep AND shard IS NOT NULL)"
+    advice = fill_first_shards(planned, tars, filled, recorded)
+    return ExportPlan(decided, unread, beside, planned, fates, drafts, advice)
 
 
 def photos_in(files: Relation, decided: Decided) -> str:
@@ -132,49 +141,6 @@ def photos_in(files: Relation, decided: Decided) -> str:
         SELECT path FROM {decided}
         WHERE keep AND coalesce(shard, path) IN (SELECT path FROM {files})
     """
-
-
-def _require_names_kept(planned: Planned, belongings: Belongings, target: Location) -> None:
-    """An annotation finds its photo by name."""
-    query = f"""
-        WITH labelled AS (SELECT path FROM {belongings.labelled})
-        SELECT path FROM {planned} WHERE name <> path AND (
-            kind = 'rewritten'
-            OR path IN (FROM labelled) AND list_bool_or([starts_with(path, r) FOR r IN ?::TEXT[]])
-            OR path IN (
-                SELECT unnest([photo, path]) FROM {belongings.attached}
-                WHERE photo IN (FROM labelled)
-            )
-        ) ORDER BY path LIMIT 1
-    """
-    roots = [to_stored(each.root) for each in belongings.datasets if each.rewritten]
-    for (path,) in planned.rows(query, roots):
-        raise PhotogradeError(
-            f"{from_stored(path)!r} would need another name in {target}, which would part a photo "
-            "from its annotations. Export to a place that takes the name, or --exclude the photo."
-        )
-
-
-def _shorten_names(planned: Planned, room: Room) -> None:
-    """If one of a photo and its sidecars is too long, all get new names, so that they match."""
-
-    def fits(name: str) -> bool:
-        return room.fits(from_stored(name))
-
-    def shortened(name: str) -> str:
-        return to_stored(room.shortened(from_stored(name)))
-
-    functions: tuple[Any, ...] = (fits, shortened)
-    for function in functions:
-        planned.db.create_function(function.__name__, function)
-    stem = f"regexp_replace(name, '{ENDINGS}', '')"
-    planned.db.execute(f"""
-        UPDATE {planned} SET name = shortened(name), is_short = shortened(name) <> name
-        WHERE kind <> 'list' AND {stem} IN (
-            SELECT {stem} FROM {planned}
-            WHERE CASE WHEN strlen(name) > {room.surely_fitting} THEN NOT fits(name) END
-        )
-    """)
 
 
 def _files_beside(run: Run) -> Iterator[Listed | str]:

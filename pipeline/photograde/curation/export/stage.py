@@ -11,6 +11,7 @@ from photograde.curation.delivery import CHANGED, NAMED, DeliveryJob, deliver
 from photograde.curation.export.annotations import draft_annotations
 from photograde.curation.export.destination import LEFT_BEHIND, SET_ASIDE, Destination, file_in
 from photograde.curation.export.earlier import Earlier
+from photograde.curation.export.emptied_classes import keep_class_folders
 from photograde.curation.export.kept_rows import export_list
 from photograde.curation.export.left_behind import record_left_behind
 from photograde.curation.export.loose import LooseJob
@@ -77,8 +78,9 @@ def export_kept(
 ) -> tuple[dict[str, Any], list[str]]:
     """What became of the files, and advice."""
     target = destination.folder
-    plan = plan_export(run, decided, belongings, target)
-    earlier, planned = destination.claim(run, plan), plan.planned
+    stamps = destination.stamps(run)
+    plan = plan_export(run, decided, belongings, target, stamps)
+    earlier, planned = destination.claim(run, plan, stamps), plan.planned
     missing = Planned.create(planned.db, f"FROM {planned} WHERE {earlier.is_missing}")
     done = Exported(target.url, present=planned.count() - missing.count())
     _report_unread(plan, done)
@@ -91,11 +93,17 @@ def export_kept(
         if problem := export_list(run, source, decided, planned, target):
             done.fail(run.source.location.url, problem)
         done.written += not problem
+    classes = keep_class_folders(plan, target)
     done.preserved = earlier.count("fate IN ('spare', 'set aside')")
     done.left_behind = record_left_behind(run, plan, target, done.failed_paths)
     done.left_behind_list = (target / LEFT_BEHIND).url if done.left_behind else None
     destination.mark(is_complete=is_scored_whole and not done.failed)
-    return asdict(done), [*_preserved(earlier, target), *_advice(run, plan, done, carried)]
+    return asdict(done), [
+        *_preserved(earlier, target),
+        *_advice(run, plan, done, carried),
+        *plan.advice,
+        *classes,
+    ]
 
 
 def _preserved(earlier: Earlier, target: Location) -> Iterator[str]:
