@@ -20,7 +20,7 @@ from photograde.engine.decoders.memory_budget import ORDINARY_BYTES, OverBudgetE
 from photograde.engine.decoders.memory_limits import ContainerLimit, WorkerLimit, container_limits
 from photograde.errors import ImageError, Status
 from photograde.features.view import choose_views
-from photograde.images.decoding_memory import Need, decoding_need
+from photograde.images.decoding_memory import DecodingNeed, decoding_need
 from photograde.images.limits import DEFAULT_LIMITS, Limits
 from photograde.images.proof import FILES, known_file
 from photograde.measuring.entry import Entry
@@ -157,8 +157,8 @@ def test_every_format_has_an_estimate_unless_it_is_refused_unread(format):
     data = known_file(format)
     need = decoding_need(data, None, DEFAULT_LIMITS)
     assert need.framed >= need.plain > 4 * need.viewed_pixels >= 4 * 64 * 64
-    assert decoding_need(data, None, Limits(max_pixels=100)) == Need()
-    assert decoding_need(data[:7], None, DEFAULT_LIMITS) == Need()
+    assert decoding_need(data, None, Limits(max_pixels=100)) == DecodingNeed()
+    assert decoding_need(data[:7], None, DEFAULT_LIMITS) == DecodingNeed()
 
 
 def test_a_jpeg_is_ordinary_unless_it_is_progressive_or_framed(container):
