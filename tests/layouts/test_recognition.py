@@ -11,8 +11,13 @@ import pyarrow.parquet as pq
 import pytest
 
 import photograde
+from photograde.curation.listing import FileList
 from photograde.engine import datasets
+from photograde.engine.datasets.tree import SourceTree
 from photograde.engine.planning import plan
+from photograde.engine.run import run_for
+from photograde.layouts.base import AnnotationError
+from photograde.options.calls import ScoreOptions
 from photograde.sources.folder import FolderSource
 from tests.support.commands import call, call_json, refusal
 from tests.support.photos import crop, encode, read_table, write_files
@@ -156,3 +161,27 @@ def test_an_own_column_keeps_its_name_and_values(tmp_path, out, name):
     rows = read_table(out)
     assert [path for path, row in rows.items() if row["reason"] != "where"] == ["val/a/2.jpg"]
     assert list(rows["val/a/2.jpg"])[-3:] == [name, "photograde_split", "labels"]
+
+
+@pytest.mark.parametrize("top", ["", "set.zip/"])
+def test_a_tree_reads_only_what_is_listed_and_small(tmp_path, top):
+    files = {"b.txt": b"bb", "large.txt": bytes(99), "a.txt": b""}
+    source = write_files(tmp_path / "in", {"set.zip": zipped(files)} if top else files)
+    (tmp_path / "outside.txt").touch()
+    with run_for(ScoreOptions(source)) as run:
+        listed = list(run.source.walk(print))
+        tree = SourceTree(run, str(FileList.of(run, listed)), listed if top else [])
+        each = tree.read_each([top + name for name in sorted(files, reverse=True)], 10)
+        with pytest.raises(AnnotationError, match=r"large\.txt: it is too large"):
+            next(each)
+        assert list(each) == [b"bb", b""]
+        assert {name: tree.open(top + name).read() for name in files} == files
+        with pytest.raises(AnnotationError, match="no such file"):
+            tree.open("../outside.txt")
+
+
+def test_a_report_and_an_audit_name_the_layout(voc, tmp_path):
+    call("report", voc, "--out", page := tmp_path / "r.html")
+    assert "Pascal VOC: 3 in all, 1 with no label" in page.read_text(encoding="utf-8")
+    call("audit", config := tmp_path / "audit.toml", "--init", voc, "--store", tmp_path / "store")
+    assert "Layout: Pascal VOC: 3 photos" in call("audit", config).stdout

@@ -33,15 +33,18 @@ class Voc(Layout):
     def find(self, tree: Tree) -> Iterator[Dataset]:
         masks = {path for path in tree.paths if re.search(_MASK, path, re.IGNORECASE)}
         folders = defaultdict(list)
-        for path in sorted(tree.paths):
-            if (path in masks or path.lower().endswith(".xml")) and "/._" not in f"/{path}":
+        for path in sorted(p for p in tree.paths if p in masks or p.lower().endswith(".xml")):
+            if "/._" not in f"/{path}":
                 folders[folder_of(path), path in masks].append(path)
+        for (folder, are_masks), paths in list(folders.items()):
+            probes = paths[:: -(-len(paths) // _PROBES)]
+            if not are_masks and not any(_is_voc(tree, path) for path in probes):
+                del folders[folder, are_masks]
+        if not folders:
+            return
         index = PictureIndex(path for path in tree.paths if path not in masks)
         datasets: dict[str, Dataset] = {}
         for (folder, are_masks), paths in folders.items():
-            probes = paths[:: -(-len(paths) // _PROBES)]
-            if not are_masks and not any(_is_voc(tree, path) for path in probes):
-                continue
             # The stem ties a file to its photo, since <filename> is often wrong.
             scope, found = index.locate(folder, {path.rpartition(".")[0] for path in paths})
             owners = {path: found.get(path.rpartition(".")[0], []) for path in paths}
@@ -56,7 +59,12 @@ class Voc(Layout):
             dataset.copied |= about_files(tree, root)
             dataset.copied |= {root + name for name in _CLASS_NAMES if root + name in tree.paths}
             splits = _read_lists(tree, dataset, lists[root], index)
-            dataset.photos += [Described(photo, is_annotated=False) for photo in splits]
+            homes = {folder_of(photo.path) for photo in dataset.photos}
+            beside = (
+                p for same in index.under(root).values() for p in same if folder_of(p) in homes
+            )
+            bare = sorted({*splits, *beside} - {photo.path for photo in dataset.photos})
+            dataset.photos += [Described(photo, is_annotated=False) for photo in bare]
             dataset.photos = [
                 photo._replace(split=splits.get(photo.path) or photo.split)
                 for photo in dataset.photos

@@ -47,6 +47,9 @@ class Yolo(Layout):
     mark = r"(?i)(^|/)(labels/.*|classes)\.txt$|\.(ya?ml|names|data|labels)$"
 
     def find(self, tree: Tree) -> Iterator[Dataset]:
+        # A stray YAML file is no reason to hold a large listing in memory.
+        if not any(path.lower().endswith(".txt") for path in tree.paths):
+            return
         survey = _YoloSurvey(tree)
         files = defaultdict(list)
         for path in sorted(tree.paths) if survey.label_of else ():
