@@ -42,6 +42,7 @@ nav:
   - Home: index.md
   - Guides:
       - guides/clean.md
+      - guides/dataset.md
       - guides/cluster.md
       - guides/audit.md
       - guides/fiftyone.md

@@ -111,3 +111,14 @@ def bucket(moto_port, monkeypatch):
         monkeypatch.setenv("AWS_ENDPOINT_URL", proxy.url)
         yield Bucket(f"photos-{secrets.token_hex(4)}", proxy)
         proxy.shutdown()
+
+
+@pytest.fixture
+def datasets(monkeypatch, tmp_path):
+    module = pytest.importorskip("datasets")
+    # Not by the variable: the hub's client and any decoder started now would keep it for good.
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
+    monkeypatch.setattr(module.config, "HF_HUB_OFFLINE", True)
+    monkeypatch.setattr(module.config, "HF_UPDATE_DOWNLOAD_COUNTS", False)
+    monkeypatch.setattr(module.config, "HF_DATASETS_CACHE", tmp_path / "hf")
+    return module

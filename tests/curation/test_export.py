@@ -75,17 +75,6 @@ def samples(*images, start=0):
     }
 
 
-@pytest.fixture
-def datasets(monkeypatch, tmp_path):
-    module = pytest.importorskip("datasets")
-    # Not by the variable: the hub's client and any decoder started now would keep it for good.
-    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
-    monkeypatch.setattr(module.config, "HF_HUB_OFFLINE", True)
-    monkeypatch.setattr(module.config, "HF_UPDATE_DOWNLOAD_COUNTS", False)
-    monkeypatch.setattr(module.config, "HF_DATASETS_CACHE", tmp_path / "hf")
-    return module
-
-
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )

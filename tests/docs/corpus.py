@@ -20,6 +20,7 @@ def write_corpus(folder):
     texture = np.random.default_rng(0).integers(0, 256, (768, 768), np.uint8)
     write_files(folder, {"pristine/texture.jpg": encode(texture)})
     _write_ratings(folder)
+    _write_yolo(folder)
     _write_databases(folder)
     np.savetxt(folder / "mean.csv", np.ones((1, _NIQE_FEATURES)), delimiter=",")
     np.savetxt(folder / "covariance.csv", np.eye(_NIQE_FEATURES), delimiter=",")
@@ -52,3 +53,12 @@ def _write_databases(folder):
     ratings = {"dmos_new": np.linspace(0, 100, _LIVE_IMAGES), "orgs": np.arange(_LIVE_IMAGES) % 2}
     savemat(folder / "dmos_realigned.mat", ratings)
     savemat(folder / "refnames_all.mat", {"refnames_all": np.full(_LIVE_IMAGES, "a.bmp", object)})
+
+
+def _write_yolo(folder):
+    files = {"data.yaml": b"train: images/train\nval: images/val\nnames: [cat, dog]\n"}
+    for index, split in enumerate(["train", "train", "train", "val"]):
+        files[f"images/{split}/{index}.jpg"] = _photo(index)
+        files[f"labels/{split}/{index}.txt"] = b"%d 0.5 0.5 0.2 0.2\n" % (index % 2)
+    write_files(folder / "pets", files)
+    write_files(folder / "benchmark", {"0.jpg": _photo(0)})

@@ -30,3 +30,7 @@ def labels_in(datasets):
 def rewritten(dataset, path, dropped=()):
     dataset.rewritten[path](lambda photo: photo not in dropped, out := io.BytesIO())
     return out.getvalue()
+
+
+def said(dataset):
+    return {p.path: (p.split, list(p.labels), list(p.attached)) for p in dataset.photos}

@@ -6,13 +6,13 @@ import pyarrow.parquet as pq
 import pytest
 
 from photograde.layouts.image_folder import ImageFolder
-from tests.layouts.in_memory import found, said, written
+from tests.layouts.in_memory import found_in, rewritten, said
 
 PHOTOS = {"train/a.jpg": "", "train/x/b.jpg": ""}
 
 
 def one(files):
-    [dataset] = found(ImageFolder(), PHOTOS | files)
+    [dataset] = found_in(ImageFolder(), PHOTOS | files)
     return dataset
 
 
@@ -28,7 +28,7 @@ def test_kept_rows_keep_their_bytes(kind, head, first, second):
     path = f"train/metadata.{kind}"
     dataset = one({path: head + first + first + second, "README.md": "Hello"})
     assert said(dataset)["train/a.jpg"] == ("train", ["cat"], [])
-    assert written(dataset, path, {"train/a.jpg"}).decode() == head + second
+    assert rewritten(dataset, path, {"train/a.jpg"}).decode() == head + second
     assert (dataset.root, dataset.copied) == ("", {"README.md"})
 
 
@@ -36,7 +36,7 @@ def test_parquet_keeps_its_schema():
     table = pa.table({"file_name": ["a.jpg", "x/b.jpg"], "n": pa.array([1, 2], pa.int8())})
     pq.write_table(table, file := io.BytesIO(), row_group_size=1)
     dataset = one({"train/metadata.parquet": file.getvalue()})
-    kept = written(dataset, "train/metadata.parquet", {"train/a.jpg"})
+    kept = rewritten(dataset, "train/metadata.parquet", {"train/a.jpg"})
     assert pq.read_table(io.BytesIO(kept)) == table[1:]
 
 
@@ -51,7 +51,7 @@ def test_a_rows_other_files_follow_its_photo():
 def test_rows_with_no_photo_and_photos_with_no_row():
     dataset = one({"train/metadata.csv": "file_name\na.jpg\ngone.jpg\n../../a.jpg\n/a.jpg\n"})
     assert (dataset.orphans, [each.is_annotated for each in dataset.photos]) == (3, [True, False])
-    assert written(dataset, "train/metadata.csv") == b"file_name\na.jpg\n"
+    assert rewritten(dataset, "train/metadata.csv") == b"file_name\na.jpg\n"
 
 
 def test_the_card_names_the_classes_and_loses_its_counts():
@@ -61,14 +61,14 @@ def test_the_card_names_the_classes_and_loses_its_counts():
     )
     dataset = one({"train/metadata.csv": "file_name,label\na.jpg,0", "README.md": card})
     assert said(dataset)["train/a.jpg"][1] == ["cat"]
-    text = written(dataset, "README.md").decode()
+    text = rewritten(dataset, "README.md").decode()
     assert "num_examples" not in text
     assert text.startswith("---\nlicense: mit\n")
     assert text.endswith("\n---\nHello")
 
 
 def test_another_table_of_that_name_is_no_dataset():
-    assert found(ImageFolder(), PHOTOS | {"metadata.csv": "id,age\na,3"}) == []
+    assert found_in(ImageFolder(), PHOTOS | {"metadata.csv": "id,age\na,3"}) == []
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import pytest
 import yaml
 
 from photograde.layouts.yolo import Yolo
-from tests.layouts.in_memory import found, said, written
+from tests.layouts.in_memory import found_in, rewritten, said
 
 CAT, DOG = "0 0.5 0.5 0.2 0.2\n", "1 0.1 0.1 0.9 0.1 0.5 0.9\n"
 PAIRS = {
@@ -15,7 +15,7 @@ NAMES = "names: [cat, dog]\n"
 
 
 def one(files):
-    [dataset] = found(Yolo(), files)
+    [dataset] = found_in(Yolo(), files)
     return dataset
 
 
@@ -43,7 +43,7 @@ def test_settings_that_resolve_are_copied(top, names):
 )
 def test_settings_resolve_from_the_new_place(places):
     rest = f"test: ../test/images\n# By Ann\nkpt_shape: [17, 3]\ndownload: |\n  exit(1)\n{NAMES}"
-    text = written(one(PAIRS | {"data.yaml": places + rest}), "data.yaml").decode()
+    text = rewritten(one(PAIRS | {"data.yaml": places + rest}), "data.yaml").decode()
     assert text.endswith(rest)
     assert yaml.safe_load(text.removesuffix(rest)) == {"train": "images/train", "val": "images/val"}
 
@@ -59,7 +59,7 @@ def test_settings_resolve_from_the_new_place(places):
 def test_any_style_of_yaml_keeps_its_other_keys(text):
     expected = yaml.safe_load(text) | {"train": ["images/train", "images/val"]}
     expected.pop("path", None)
-    assert yaml.safe_load(written(one(PAIRS | {"data.yaml": text}), "data.yaml")) == expected
+    assert yaml.safe_load(rewritten(one(PAIRS | {"data.yaml": text}), "data.yaml")) == expected
 
 
 def test_an_untidy_roboflow_export():
@@ -97,8 +97,8 @@ def test_cvats_darknet_export():
         files |= {f"obj_train_data/{name}.png": "", f"obj_train_data/{name}.txt": DOG}
     dataset = one(files)
     assert said(dataset)["obj_train_data/a.png"] == ("train", ["dog"], ["obj_train_data/a.txt"])
-    assert written(dataset, "train.txt", {"obj_train_data/a.png"}) == b"obj_train_data/b.png\r\n"
-    assert written(dataset, "obj.data").decode() == files["obj.data"].replace("data/", "")
+    assert rewritten(dataset, "train.txt", {"obj_train_data/a.png"}) == b"obj_train_data/b.png\r\n"
+    assert rewritten(dataset, "obj.data").decode() == files["obj.data"].replace("data/", "")
     assert (dataset.copied, dataset.orphans) == ({"obj.names"}, 1)
 
 
@@ -107,8 +107,8 @@ def test_a_list_gives_the_split_and_resolves(start):
     lists = {"one.txt": f"{start}images/val/b.jpg\n", "two.txt": f"{start}images/train/a.jpg"}
     dataset = one(PAIRS | lists | {"data.yaml": f"train: one.txt\nval: two.txt\n{NAMES}"})
     assert [each.split for each in dataset.photos] == ["val", "train"]
-    assert written(dataset, "one.txt") == b"./images/val/b.jpg\n"
-    assert written(dataset, "two.txt", {"images/train/a.jpg"}) == b""
+    assert rewritten(dataset, "one.txt") == b"./images/val/b.jpg\n"
+    assert rewritten(dataset, "two.txt", {"images/train/a.jpg"}) == b""
 
 
 def test_class_names_come_from_a_text_file_or_are_numbers():
@@ -135,7 +135,7 @@ def test_each_dataset_has_its_own_names():
     ],
 )
 def test_other_files_are_no_dataset(files):
-    assert found(Yolo(), files) == []
+    assert found_in(Yolo(), files) == []
 
 
 BOMB = "k0: &k0 {a: 1}\n" + "".join(

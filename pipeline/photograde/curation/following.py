@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from photograde.curation.listing import FileList
+from photograde.curation.listing import FileList, names_in
 from photograde.engine.datasets.tree import members_of
 from photograde.engine.relations import Attached, Decided
 from photograde.engine.run import Run
@@ -28,8 +28,11 @@ class Fates(Relation):
 def settle_fates(run: Run, decided: Decided, belongings: Belongings, beside: FileList) -> Fates:
     """What a layout says of a file comes first, and the rule for sidecars takes the rest."""
     db, datasets = decided.db, belongings.datasets
-    rewritten = FileList.of(run, (path for each in datasets for path in each.rewritten))
-    stale = FileList.of(run, (path for each in datasets for path in each.stale))
+    needs = {path: photos for each in datasets for path, photos in each.needs.items()}
+    kept = set(names_in(run, f"SELECT path FROM {decided} WHERE keep")) if needs else set()
+    emptied = {path for path, photos in needs.items() if kept.isdisjoint(photos)}
+    rewritten = FileList.of(run, (p for each in datasets for p in each.rewritten.keys() - emptied))
+    stale = FileList.of(run, emptied.union(*(each.stale for each in datasets)))
     copied = FileList.of(run, (path for each in datasets for path in each.copied))
     query = f"""
         SELECT photo, path FROM {belongings.attached}
@@ -45,8 +48,11 @@ def settle_fates(run: Run, decided: Decided, belongings: Belongings, beside: Fil
             UNION ALL SELECT file.path, if(keep, 4, 5), if(keep, 'copied', 'dropped'), photo
             FROM {attached} AS file JOIN {decided} AS verdict ON verdict.path = photo
         )
-        SELECT path, shard, fate, owner FROM claims ANTI JOIN {decided} USING (path)
+        SELECT path, shard, fate, owner FROM claims
         LEFT JOIN ({_in_zips("claims", decided)}) USING (path)
+        -- A dropped photo still comes along as the second picture of a kept one's row.
+        WHERE path NOT IN (SELECT path FROM {decided} WHERE keep)
+            AND (rank = 4 OR path NOT IN (SELECT path FROM {decided}))
         QUALIFY row_number() OVER (PARTITION BY path ORDER BY rank, owner) = 1
     """
     return Fates.create(db, query)

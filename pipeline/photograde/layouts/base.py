@@ -79,6 +79,8 @@ class Dataset:
     copied: set[str] = field(default_factory=set)
     # Files with rows for several photos, which are written anew with only the kept photos' rows.
     rewritten: dict[str, Rewrite] = field(default_factory=dict)
+    # Those of them that readers refuse when empty, with the photos of which one must stay.
+    needs: dict[str, list[str]] = field(default_factory=dict)
     # Files that would be wrong after a cut, such as a cache.
     stale: set[str] = field(default_factory=set)
     # How many label files or rows name no photo that is there.

@@ -77,7 +77,8 @@ def _read_table(tree: Tree, path: str, dataset: Dataset, names: dict[str, str]) 
     """Adds what it says to `dataset`, unless it is some other table of that name."""
     # For each row: its photo, or whether it stays whatever the cut.
     owners: list[str | bool] = []
-    described, folder, unscored = [], folder_of(path), set()
+    unscored: set[str] = set()
+    described, folder = [], folder_of(path)
     try:
         for _, record in _records(tree, path):
             cells = [(key, value) for key, value in _cells(record) if value not in (None, "")]
@@ -104,6 +105,8 @@ def _read_table(tree: Tree, path: str, dataset: Dataset, names: dict[str, str]) 
     if described:
         dataset.photos += described
         dataset.copied |= unscored
+        if not unscored:
+            dataset.needs[path] = [each.path for each in described]
         dataset.orphans += owners.count(False)
         dataset.rewritten[path] = partial(_write_table, tree, path, owners)
     return bool(described)

@@ -72,7 +72,8 @@ def read_settings(tree: Tree, path: str, known: Container[str]) -> YoloSettings 
         else:
             values = yaml_text.load(text)
             settings.names = numbered(values.get("names"))
-            new, start = {}, values.get("path")
+            new: dict[str, Any] = {}
+            start = values.get("path")
             for key in filter(values.__contains__, _SPLITS):
                 if isinstance(old := values[key], list):
                     new[key] = [relocated(key, each, start) for each in old]

@@ -194,7 +194,7 @@ def _add_drafts(files: Relation, drafts: dict[str, Draft], beside: FileList, fat
         f"""
         INSERT INTO {files} SELECT 'rewritten', path, size, version, digest, path, ''
         FROM (SELECT unnest(?::TEXT[]) AS path, unnest(?::BLOB[]) AS digest)
-        JOIN {beside} USING (path)
+        JOIN {beside} USING (path) JOIN {fates} USING (path) WHERE fate = 'rewritten'
         """,
         [list(map(to_stored, drafts)), digests],
     )

@@ -213,6 +213,8 @@ def _container_jobs(
         rows = plan.fates.rows(f"SELECT path, fate FROM {plan.fates} WHERE shard = ?", path)
         fates = {from_stored(member[len(path) + 1 :]): fate for member, fate in rows}
         stays = {member: fate in ("copied", "rewritten") for member, fate in fates.items()}
+        for offset, verdict in verdicts.items():
+            verdicts[offset] = verdict._replace(keep=stays.get(verdict.name, verdict.keep))
         drafts = {m: plan.drafts[f"{file.path}/{m}"] for m in fates if fates[m] == "rewritten"}
         yield ContainerJob(
             target, from_stored(name), stamp, source, file, verdicts, is_damaged, stays, drafts
