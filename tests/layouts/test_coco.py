@@ -124,6 +124,7 @@ def test_other_json_is_no_dataset(text):
     [
         ("x.json", coco("1.jpg")[:-1], "cut off"),
         ("x.json", coco("1.jpg")[:42], "cut off"),
+        ("x.json", "// mine\n" + coco("1.jpg"), "lexical"),
         ("x.json", coco("1.jpg") * 2, "trailing"),
         ("x.json", coco("1.jpg").encode().replace(b'cat"', b'\xe9"'), "UTF-8"),
         ("train/_annotations.coco.json", "", "cut off"),

@@ -86,7 +86,7 @@ class _CocoFile:
     def _note(self, key: str, row: dict[str, Any]) -> None:
         if key == "images" and (name := _name(row)):
             self.images.append((_id(row["id"]), name))
-        elif key == "categories" and "id" in row and "name" in row:
+        elif key == "categories" and "id" in row and row.get("name"):
             self.categories[_id(row["id"])] = text_of(row["name"])
         elif key == "annotations" and "image_id" in row:
             image, segments = _id(row["image_id"]), row.get("segments_info")
@@ -188,7 +188,8 @@ def _read(tree: Tree, path: str, use_float: bool = True) -> _CocoFile | None:
     encoding, mark = unicode_encoding(data)
     head = data[mark:].decode(encoding, "replace")
     is_long = len(data) == _HEAD_BYTES and head.lstrip().startswith("{")
-    if not (_LIKELY_HEAD.match(head) or _SURE_NAME.search(path) or (is_long and "info" in head)):
+    is_sure = _SURE_NAME.search(path) or _SURE_HEAD.search(head)
+    if not (is_sure or _LIKELY_HEAD.match(head) or (is_long and "info" in head)):
         return None
     file = _CocoFile(tree, path, use_float)
     try:
@@ -196,7 +197,7 @@ def _read(tree: Tree, path: str, use_float: bool = True) -> _CocoFile | None:
     except (ijson.JSONError, ValueError, ArithmeticError, RecursionError) as error:
         if use_float and "overflow" in str(error):
             return _read(tree, path, use_float=False)
-        if file.images or file.annotated or _SURE_NAME.search(path) or _SURE_HEAD.search(head):
+        if file.images or file.annotated or is_sure:
             return _CocoFile(tree, path, problem=_unreadable(path, error))
     # A split may be empty.
     return file if file.images or (file.categories and '"images"' in head) else None
