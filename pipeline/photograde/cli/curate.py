@@ -91,7 +91,7 @@ def _leaks_and_conflicts(result: Result) -> Iterator[str]:
         yield f"Dropped {counted(count, 'leak')} between splits. The held-out photo stays."
     if count := result["fuller_dropped"]:
         yield (
-            f"{counted(count, 'dropped leak is', 'dropped leaks are')} better or fuller than the "
+            f"{counted(count, 'dropped leak')} may be better or fuller than the "
             "photo that stays. See `detail` before you delete."
         )
     if count := result["label_conflicts"]:

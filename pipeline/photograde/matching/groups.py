@@ -14,7 +14,7 @@ from photograde.matching.choice.survivors import find_losses
 from photograde.matching.comparer import Comparer
 from photograde.matching.copies import group_copies
 from photograde.matching.corpus import MERIT_SQL, Corpus
-from photograde.matching.pairs import doubtful_pairs, find_matches
+from photograde.matching.pairs import COMPARISONS, doubtful_pairs, find_matches
 from photograde.matching.splits import drop_leaking_links, drop_leaks
 from photograde.matching.standings import (
     Preference,
@@ -103,8 +103,8 @@ def _losses(comparer: Comparer, corpus: Corpus, level: Level) -> pa.Table:
     merits = None
     if level is Level.SHOTS:
         merits = corpus.select(MERIT_SQL, np.arange(len(corpus))).column(0).to_numpy()
-    judge = partial(find_matches, comparer, level, corpus, corpus)
-    losses = find_losses(doubtful_pairs(level, corpus, corpus), judge, merits)
+    judge = partial(find_matches, comparer, COMPARISONS[level], corpus, corpus)
+    losses = find_losses(doubtful_pairs(COMPARISONS[level], corpus, corpus), judge, merits)
     winners = corpus.ids[[winner for winner, _ in losses.values()]]
     causes = pa.array([why.name for _, why in losses.values()], pa.string())
     return pa.table({"loser": corpus.ids[list(losses)], "winner": winners, "cause": causes})

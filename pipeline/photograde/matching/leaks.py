@@ -16,7 +16,7 @@ from photograde.filesystems.names import from_stored, to_stored
 from photograde.matching.comparer import Comparer
 from photograde.matching.corpus import Corpus
 from photograde.matching.fetcher import DIGEST_SQL
-from photograde.matching.pairs import doubtful_pairs, find_matches
+from photograde.matching.pairs import LEAK_COMPARISONS, doubtful_pairs, find_matches
 from photograde.matching.terms import HELD_MORE, TIES, Level, Why
 from photograde.store.catalog import Ids, literal
 from photograde.store.relation import Relation
@@ -54,11 +54,12 @@ def find_partners(
     partners[is_same] = by_digest[np.searchsorted(other.digests[by_digest], own.digests[is_same])]
     kinds = np.full(len(own), Level.COPIES.kind, object)
     is_fuller = np.zeros(len(own), bool)
-    for step in level.included:
+    for how in (each for each in LEAK_COMPARISONS if each.level in level.included):
+        step = how.level
         left, unmatched = np.flatnonzero(partners < 0), own.only(partners < 0)
-        pairs = doubtful_pairs(step, unmatched, other)
+        pairs = doubtful_pairs(how, unmatched, other)
         # The likeliest match has the last word.
-        for match in reversed(find_matches(comparer, step, unmatched, other, pairs)):
+        for match in reversed(find_matches(comparer, how, unmatched, other, pairs)):
             # The other has only some of this one's frames.
             if spares_frames and match.why is Why.FEWER_FRAMES and match.loser == 1:
                 continue

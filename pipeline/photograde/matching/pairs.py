@@ -13,6 +13,7 @@ from photograde.matching.choice.holdings import Extra, lacks
 from photograde.matching.choice.originals import edited_one
 from photograde.matching.choice.survivors import Match
 from photograde.matching.comparer import Case, Comparer, Ruling, in_tasks
+from photograde.matching.comparisons.augmentations import is_same_picture
 from photograde.matching.comparisons.edits import edits_between
 from photograde.matching.comparisons.likeness import difference
 from photograde.matching.comparisons.shots import is_same_scene
@@ -49,12 +50,18 @@ def _as_edits(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
     if (edits := edits_between(first, second)) is None:
         return _NO_MATCH
     lacking = _lacking(pair, fetcher)
-    if _is_retaken(lacking) or any(Extra.FRAMES in each for each in lacking):
+    if _are_other_moments(lacking):
         return _NO_MATCH
     if any(map(fetcher.is_raw, pair)):
         return _PLAIN_MATCH
     edited = edited_one(edits, (first, second), lambda side: fetcher.copy(pair[side]))
     return _giving_way(*edited) if edited and not lacking[1 - edited[0]] else _PLAIN_MATCH
+
+
+def _as_augmented(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
+    if not is_same_picture(*(fetcher.layer(each, FINE_VIEW) for each in pair)):
+        return _NO_MATCH
+    return _NO_MATCH if _are_other_moments(_lacking(pair, fetcher)) else _PLAIN_MATCH
 
 
 def _as_shots(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
@@ -80,6 +87,10 @@ def _is_retaken(lacking: list[frozenset[Extra]]) -> bool:
     return all(Extra.TIME_TAKEN in each for each in lacking)
 
 
+def _are_other_moments(lacking: list[frozenset[Extra]]) -> bool:
+    return _is_retaken(lacking) or any(Extra.FRAMES in each for each in lacking)
+
+
 def _giving_way(side: int, why: Why) -> Ruling:
     return Ruling(side, 1 - side, why.name)
 
@@ -92,24 +103,32 @@ def _judge_pair(rule: _Rule, case: Case, fetcher: Fetcher) -> list[Ruling | None
 
 
 class Comparison(NamedTuple):
+    level: Level
     search: searches.Search
     rule: _Rule
-    # It parts the stored rulings from the other levels'. Change it when they could change.
+    # It parts the stored rulings from the others'. Change it when they could change.
     version: int
 
 
 COMPARISONS = {
-    Level.COPIES: Comparison(searches.COPIES, _as_copies, 0x111),
-    Level.EDITS: Comparison(searches.EDITS, _as_edits, 0x220),
-    Level.SHOTS: Comparison(searches.SHOTS, _as_shots, 0x310),
+    Level.COPIES: Comparison(Level.COPIES, searches.COPIES, _as_copies, 0x111),
+    Level.EDITS: Comparison(Level.EDITS, searches.EDITS, _as_edits, 0x220),
+    Level.SHOTS: Comparison(Level.SHOTS, searches.SHOTS, _as_shots, 0x310),
 }
+# A leak needs proof only that the picture is the same, so edits get a second, wider look.
+LEAK_COMPARISONS = (
+    COMPARISONS[Level.COPIES],
+    COMPARISONS[Level.EDITS],
+    Comparison(Level.EDITS, searches.AUGMENTATIONS, _as_augmented, 0x410),
+    COMPARISONS[Level.SHOTS],
+)
 
 
-def doubtful_pairs(level: Level, first: Corpus, second: Corpus) -> Pairs:
+def doubtful_pairs(how: Comparison, first: Corpus, second: Corpus) -> Pairs:
     """Those that their sketches do not rule out. For each of the first, likeliest first."""
-    with Progress(f"Seeking {level}", "photo", first.run.progress) as progress:
+    with Progress(f"Seeking {how.level}", "photo", first.run.progress) as progress:
         return searches.find_links(
-            COMPARISONS[level].search,
+            how.search,
             first.sketched,
             second.sketched,
             lambda done: progress.update(done, len(first)),
@@ -117,11 +136,10 @@ def doubtful_pairs(level: Level, first: Corpus, second: Corpus) -> Pairs:
 
 
 def find_matches(
-    comparer: Comparer, level: Level, first: Corpus, second: Corpus, pairs: Pairs
+    comparer: Comparer, how: Comparison, first: Corpus, second: Corpus, pairs: Pairs
 ) -> list[Match]:
     """In the order of `pairs`."""
-    _, rule, version = COMPARISONS[level]
-    names = first.digests[pairs[0]] + second.digests[pairs[1]] + np.uint64(version)
+    names = first.digests[pairs[0]] + second.digests[pairs[1]] + np.uint64(how.version)
 
     def tasks(is_new: Mask) -> Iterator[list[Case]]:
         sides = first.lookalikes(pairs[0, is_new]), second.lookalikes(pairs[1, is_new])
@@ -130,7 +148,7 @@ def find_matches(
         most = np.clip(is_new.sum() // (4 * first.run.cluster.threads()), 2, _TASK_PAIRS)
         return in_tasks(cases, 2 * most, _TASK_BYTES, lambda file: file.size)
 
-    rulings = comparer.rulings(partial(_judge_pair, rule), "pair", names, tasks)
+    rulings = comparer.rulings(partial(_judge_pair, how.rule), "pair", names, tasks)
     rulings = rulings.filter(rulings["why"].is_valid())
     places = pc.index_in(names, rulings["chain"])
     matched, rulings = pairs[:, np.asarray(places.is_valid())], rulings.take(places.drop_null())

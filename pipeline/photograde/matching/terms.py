@@ -17,7 +17,7 @@ Sketches = NDArray[np.float16]
 
 # Parts of a photo's `detail`, by which a summary counts it.
 LEAKED = "a leak: the kept photo is in a held-out split"
-HELD_MORE = "this file is the better one, or holds something that its match lacks"
+HELD_MORE = "this file may be the better one, or hold something that its match lacks"
 DISPUTED = "its labels differ from those of its copy "
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photograde.features.sketch import LEVELS
+from photograde.matching.comparisons.alignment import Warp
+from photograde.matching.comparisons.augmentations import views
 from photograde.matching.terms import Floats, Sketches
 
 SIDE = 10
@@ -30,7 +32,7 @@ class Window(NamedTuple):
 
 
 class Outlines(NamedTuple):
-    """A photo has one, and another if it seems to have bars."""
+    """A photo may have several, such as one without its bars."""
 
     # The row of each one's photo.
     owners: NDArray[np.int64]
@@ -110,13 +112,15 @@ def vectors(levels: NDArray[np.int8]) -> Floats:
     return unit
 
 
-def misfit(left: NDArray[np.int8], right: NDArray[np.int8]) -> Floats:
-    """What a small shift and zoom leave unexplained, as a share of the outlines' fine shading."""
+def misfit(left: NDArray[np.int8], right: NDArray[np.int8], may_skew: bool) -> Floats:
+    """What a small shift, zoom or skew leaves unexplained, as a share of the fine shading."""
     one, other = (each.astype(np.float32) / _STEPS for each in (left, right))
     mean = (one + other) / 2
     down, across = np.gradient(mean, axis=(1, 2))
     places = np.arange(SIDE, dtype=np.float32) - (SIDE - 1) / 2
-    moves = (down, across, down * places[:, None] + across * places, mean, np.ones_like(mean))
+    moves = [down, across, down * places[:, None] + across * places, mean, np.ones_like(mean)]
+    if may_skew:
+        moves += [across * places, across * places[:, None], down * places]
     basis = np.stack(moves, axis=1).reshape(len(mean), len(moves), -1)
     gaps = (one - other).reshape(len(mean), -1, 1)
     weighted = basis
@@ -145,6 +149,15 @@ def windows_of(
     fine, coarse = _samplers(middles, spans, SIDE, _CELLS), _samplers(middles, spans, 2, 4)
     colours = coarse[:, :1] @ tints @ coarse[:, 1:].swapaxes(2, 3)
     return _as_bytes(fine[:, 0] @ levels @ fine[:, 1].swapaxes(1, 2)), colours.reshape(-1, 8)
+
+
+def views_of(sketches: Sketches, windows: Warp) -> Outlines:
+    """Windows are placed by shares of each side, so a stretch moves none."""
+    cells = np.eye(LEVELS, dtype=np.float32).reshape(-1, _CELLS, _CELLS)
+    weights = np.array([views(cell, windows).ravel() for cell in cells])
+    levels = np.sqrt(sketches[:, :LEVELS].astype(np.float32).clip(0) + 4)
+    owners = np.arange(len(levels)).repeat(len(windows))
+    return Outlines(owners, _as_bytes((levels @ weights).reshape(-1, SIDE, SIDE)))
 
 
 def _samplers(middles: Floats, spans: Floats, count: int, cells: int) -> Floats:

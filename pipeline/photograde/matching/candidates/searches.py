@@ -9,15 +9,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photograde.features.sketch import LEVELS
-from photograde.matching.candidates.outlines import Window, misfit, outlines_of, vectors, windows_of
+from photograde.matching.candidates.outlines import (
+    Outlines,
+    Window,
+    misfit,
+    outlines_of,
+    vectors,
+    views_of,
+    windows_of,
+)
 from photograde.matching.comparisons.alignment import turned
+from photograde.matching.comparisons.augmentations import frames, middles
 from photograde.matching.comparisons.likeness import look_alike
 from photograde.matching.terms import Floats, Mask, Pairs, Sketches
 from photograde.store.catalog import Ids
 
 _PHOTOS_AT_ONCE = 4096
-# For each query, for each photo before the sieve, and for each photo after it.
-_FOUND, _SIEVED, _LINKS = 8, 6, 3
+# For each query, and for each photo after the sieve.
+_FOUND, _LINKS = 8, 3
 # The index holds bytes, at this many steps to 1.
 _STEPS = 100
 # The centre square is taken at two sizes, so that a trimmed copy's larger one meets the smaller.
@@ -33,6 +42,10 @@ _SAME_LIGHT, _SAME_TINT = 30, 7
 _MIDDLES = (Window(0.58), Window(0.7), Window(0.85))
 _PARTS = tuple(Window(0.7, *place) for place in product((-0.8, 0, 0.8), repeat=2))
 _COLOUR_WEIGHT = 0.6
+# Tilts are held and crops are asked for, so that their numbers add, and do not multiply.
+_TILTS = middles((0.5, 0.65, 0.85), (-10, 0, 10))
+_CROPS = frames((0.65,), (-0.14, -0.07, 0, 0.07, 0.14))
+_AUGMENTED_OUTLINE = 0.25
 
 
 class Sketched(NamedTuple):
@@ -73,6 +86,9 @@ class Search:
     reach: float
     # From pairs' misfits and sketches: which are worth fetching.
     sieve: Callable[[Floats, Floats, Floats], Mask]
+    # For each photo: how many partners the sieve sees.
+    sieved: int = 6
+    may_skew: bool = False
 
 
 def find_links(
@@ -107,10 +123,12 @@ def find_links(
         answers = keys[queries, places].astype(np.int64)
         pairs = np.stack([start + asked.owners[queries], held.owners[answers]])
         rows = np.flatnonzero((pairs[0] != pairs[1]) | (own is not others))
-        rows = rows[_best(pairs[:, rows], distances[queries, places][rows], _SIEVED)]
+        rows = rows[_best(pairs[:, rows], distances[queries, places][rows], search.sieved)]
         if len(rows):
             pairs = pairs[:, rows]
-            misfits = misfit(asked.outlines[queries[rows]], held.outlines[answers[rows]])
+            misfits = misfit(
+                asked.outlines[queries[rows]], held.outlines[answers[rows]], search.may_skew
+            )
             sketches = own.sketches[pairs[0]], others.sketches[pairs[1]]
             worth = search.sieve(misfits, *(each.astype(np.float32) for each in sketches))
             links.append(pairs[:, worth][:, _best(pairs[:, worth], misfits[worth], _LINKS)])
@@ -135,8 +153,13 @@ def _whole(photos: Sketched) -> Iterator[Keys]:
     yield Keys.of(np.arange(len(outlines)), outlines, colours)
 
 
-def _turns(photos: Sketched, zoom: float, margin: float) -> Iterator[Keys]:
-    owners, outlines = outlines_of(*photos, zoom)
+def _squares(photos: Sketched, zooms: tuple[float, ...], margin: float) -> Iterator[Keys]:
+    for zoom in zooms:
+        yield from _turns(outlines_of(*photos, zoom), margin)
+
+
+def _turns(found: Outlines, margin: float) -> Iterator[Keys]:
+    owners, outlines = found
     x, y = vectors(outlines)[:, :2].T
     mirrored = np.array([(x, y), (x, -y), (-x, y), (-x, -y)])
     across, down = np.concatenate([mirrored, mirrored[:, ::-1]]).swapaxes(0, 1)
@@ -166,10 +189,18 @@ def _may_be_edit(misfits: Floats, left: Floats, right: Floats) -> Mask:
 
 COPIES = Search(_whole, _whole, 0.3, lambda _, left, right: look_alike(left, right))
 EDITS = Search(
-    lambda photos: (keys for zoom in (_LARGE, _TRIMMED, _CORE) for keys in _turns(photos, zoom, 0)),
-    lambda photos: (keys for zoom in (_LARGE, _CORE) for keys in _turns(photos, zoom, _CLOSE_CALL)),
+    lambda photos: _squares(photos, (_LARGE, _TRIMMED, _CORE), 0),
+    lambda photos: _squares(photos, (_LARGE, _CORE), _CLOSE_CALL),
     0.55,
     _may_be_edit,
+)
+AUGMENTATIONS = Search(
+    lambda photos: _turns(views_of(photos.sketches, _TILTS), 0),
+    lambda photos: _turns(views_of(photos.sketches, _CROPS), _CLOSE_CALL / 2),
+    0.55,
+    lambda misfits, *_: misfits < _AUGMENTED_OUTLINE,
+    sieved=32,
+    may_skew=True,
 )
 SHOTS = Search(
     lambda photos: _windows(photos, _MIDDLES),

@@ -126,7 +126,9 @@ def first_guesses(one: Layer, other: Layer, count: int) -> list[Warp]:
     return [right @ turn_warp(turn) @ np.linalg.inv(left) for _, right, turn, left in best]
 
 
-def refined(one: Layer, other: Layer, warp: Warp, short_side: int) -> tuple[Warp, float]:
+def refined(
+    one: Layer, other: Layer, warp: Warp, short_side: int, within: Mask | bool = True
+) -> tuple[Warp, float]:
     """By Gauss-Newton steps, which give way to outliers. Also how well the edges then agree."""
     plane = one.at(short_side)
     fixed, grid = np.asarray(plane, np.float32), to_points(plane.size, one.aspect)
@@ -136,6 +138,7 @@ def refined(one: Layer, other: Layer, warp: Warp, short_side: int) -> tuple[Warp
     fit, best = 0.0, (warp, 0.0)
     for _ in range(_STEPS):
         seen, covered = other.seen_through(warp, plane.size, one.aspect)
+        covered &= within
         inside = covered[2:, 2:] & covered[:-2, :-2] & covered[2:, :-2] & covered[:-2, 2:]
         if inside.sum() < 50:
             return best

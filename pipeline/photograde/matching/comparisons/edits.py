@@ -70,16 +70,16 @@ def edits_between(first: Layer, second: Layer) -> Edits | None:
         return None
     done: tuple[list[Why], list[Why]] = [], []
     colours = (ndimage.uniform_filter(each[::2, ::2], (3, 3, 1)) for each in (own, seen))
-    if toned := _toned(*(each[alike[::2, ::2]][::7] for each in colours)):
-        done[toned[0]].append(toned[1])
-    is_explained = [int(each.where.sum()) <= (_TONED_STRAYS if toned else 0) for each in changes]
+    if tones := toned(*(each[alike[::2, ::2]][::7] for each in colours)):
+        done[tones[0]].append(tones[1])
+    is_explained = [int(each.where.sum()) <= (_TONED_STRAYS if tones else 0) for each in changes]
     if not any(is_explained):
         is_explained = [is_lettered(each) for each in changes]
         if sum(is_explained) != 1 or done[is_explained.index(False)]:
             return None
         done[is_explained.index(True)].append(Why.LETTERED)
     # One word makes another page, and one colour another product.
-    if _is_staged(own, seen, inside) and any(done):
+    if is_staged(own, seen, inside) and any(done):
         return None
     for side, (one, other, way) in enumerate(
         ((first, second, warp), (second, first, np.linalg.inv(warp)))
@@ -90,7 +90,7 @@ def edits_between(first: Layer, second: Layer) -> Edits | None:
     return Edits(done, (one_way, other_way), warp, alike)
 
 
-def _is_staged(own: Floats, seen: Floats, inside: Mask) -> bool:
+def is_staged(own: Floats, seen: Floats, inside: Mask) -> bool:
     """Judged by the part that both show, since an edit's bars or highlights are plain too."""
     shared = np.ix_(inside.any(axis=1), inside.any(axis=0))
     return all(is_no_scene((each @ GREY)[shared]) for each in (own, seen))
@@ -148,7 +148,7 @@ def _beyond(one: Layer, other: Layer, warp: Warp) -> Why | None:
     return Why.PADDED if has_edge or is_squarer else Why.CROPPED
 
 
-def _toned(first: Floats, second: Floats) -> tuple[int, Why] | None:
+def toned(first: Floats, second: Floats) -> tuple[int, Why] | None:
     """For the colours of the same points: which side's were changed, and how."""
     greys = first @ GREY, second @ GREY
     tints = [
