@@ -40,10 +40,10 @@ def test_an_augmented_copy_is_a_leak_on_either_side(tmp_path):
 
 def test_an_augmented_copy_gives_way_across_splits_but_not_within_one(tmp_path):
     pairs = augmented_pairs()
-    names = "test/cup/a.jpg", "train/cup/a.jpg", "train/roof/1.jpg", "train/roof/2.jpg"
-    files = dict(zip(names, map(jpeg, (*pairs["a.jpg"], *pairs["c.jpg"])), strict=True))
+    names = "test/roof/a.jpg", "train/roof/a.jpg", "train/crew/1.jpg", "train/crew/2.jpg"
+    files = dict(zip(names, map(jpeg, (*pairs["c.jpg"], *pairs["b.jpg"])), strict=True))
     _, rows = curated(tmp_path, files, match="edits")
-    assert dropped(rows) == {"train/cup/a.jpg": ("test/cup/a.jpg", "edit")}
+    assert dropped(rows) == {"train/roof/a.jpg": ("test/roof/a.jpg", "edit")}
 
 
 def test_a_tilt_does_not_excuse_another_subject_word_or_colour():
