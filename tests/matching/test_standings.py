@@ -165,6 +165,8 @@ def test_captions_and_masks_count(tmp_path):
 def test_a_leak_says_when_the_better_shot_goes(tmp_path):
     scene = Image.fromarray(data.astronaut())
     soft = scene.rotate(3).crop((70, 50, 490, 470)).filter(ImageFilter.GaussianBlur(2))
+    # Without something new in it, it would be an augmented copy.
+    soft.paste("blue", (150, 250, 170, 270))
     shots = {"train/cat/a.jpg": scene.crop((0, 0, 420, 420)), "val/dog/a.jpg": soft}
     write_files(tmp_path / "in", {name: encode(each, quality=95) for name, each in shots.items()})
     summary, rows, _ = cut(tmp_path, match="shots")
