@@ -25,6 +25,7 @@ DISTRIBUTIONS = {
     "azure": "azure-storage-blob",
     "skimage": "scikit-image",
     "sklearn": "scikit-learn",
+    "yaml": "pyyaml",
 }
 
 

@@ -159,3 +159,10 @@ def test_a_file_that_cannot_be_read_is_named(path, text, cause):
     [problem] = one(PAIRS | {path: text}).problems
     assert path in str(problem)
     assert cause in str(problem)
+
+
+def test_a_list_whose_photos_are_all_missing_is_copied_whole():
+    settings = f"train: images/train\ntest: test.txt\n{NAMES}"
+    dataset = one(PAIRS | {"data.yaml": settings, "test.txt": "x.jpg\ny.jpg\n"})
+    assert ("test.txt" in dataset.copied, dataset.orphans) == (True, 2)
+    assert "test.txt" not in dataset.rewritten

@@ -10,12 +10,8 @@ from photograde.layouts.yolo import Yolo
 # Of two that describe one photo, the earlier gives its split.
 LAYOUTS: tuple[Layout, ...] = (
     Yolo(),
-    #
     Coco(),
-    #
     Voc(),
-    #
     ImageFolder(),
-    #
     ClassFolders(),
 )

@@ -215,7 +215,11 @@ class _YoloSurvey:
             elif resolved(folder, written) != photo:
                 written = photo.removeprefix(root)
             rows.append((photo, written + line[len(line.rstrip("\r\n")) :]))
-        if missing and not rows and not is_declared:
+        if missing and not rows:
+            # Its photos may not have been downloaded, so no row is known to be dropped.
+            if is_declared:
+                dataset.orphans += missing
+                dataset.copied.add(path)
             return None
         dataset.orphans += missing
         dataset.rewritten[path] = partial(_write_list, rows)
