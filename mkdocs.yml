@@ -61,6 +61,7 @@ nav:
       - glossary.md
   - What it reads:
       - sources.md
+      - library.md
       - datasets.md
       - parquet.md
       - formats.md
