@@ -12,7 +12,7 @@ ROOT = Path(photograde.__file__).parent
 SOURCES = {
     file.relative_to(ROOT).as_posix(): file.read_text("utf-8") for file in ROOT.rglob("*.py")
 }
-_NAMED = re.compile(r"\b(?:FROM|JOIN|INTO|UPDATE|TABLE|VIEW)\s+([a-z_]\w*+)(?![(.])")
+_NAMED = re.compile(r"\b(?<!DISTINCT )(?:FROM|JOIN|INTO|UPDATE|TABLE|VIEW)\s+([a-z_]\w*+)(?![(.])")
 _DEFINED = re.compile(r"(\w+) AS (?:(?:NOT )?MATERIALIZED )?\(")
 
 

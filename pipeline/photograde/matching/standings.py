@@ -33,7 +33,7 @@ class Standings(Relation):
     COLUMNS = ("id_0", "file", "names", "is_link", "tier", "classes", "annotation")
 
 
-class _Member(NamedTuple):
+class _Rival(NamedTuple):
     copy_group: int
     why: str | None
     match: str
@@ -50,7 +50,7 @@ class _Member(NamedTuple):
         """To the photo that the pixels chose."""
         return self.why is None or (self.match == Level.COPIES.kind and Why[self.why] in TIES)
 
-    def stands_for(self, other: "_Member") -> bool:
+    def stands_for(self, other: "_Rival") -> bool:
         """Whether a dataset loses nothing if only this one stays."""
         if other.tier not in (None, self.tier):
             return False
@@ -131,7 +131,7 @@ def settle(groups: Duplicates, standings: Standings, preference: Preference) -> 
         FROM {groups} JOIN {standings} USING (id_0) ORDER BY copy_group, why IS NOT NULL, names
     """).to_arrow_table()
     each = (
-        _Member(*row)
+        _Rival(*row)
         for batch in members.to_batches(4096)
         for row in zip(*(column.to_pylist() for column in batch.columns), strict=True)
     )
@@ -145,7 +145,7 @@ def settle(groups: Duplicates, standings: Standings, preference: Preference) -> 
 
 
 def _settle_group(
-    left: list[_Member], preference: Preference
+    left: list[_Rival], preference: Preference
 ) -> Iterator[tuple[int, int, str | None, str | None]]:
     """Whatever gave way to the pixels' choice may give way to any of its equals."""
     while equals := [each for each in left if each.is_equal]:

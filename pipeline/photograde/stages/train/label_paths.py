@@ -16,7 +16,7 @@ from photograde.store.log import stored_source
 
 
 @dataclass(frozen=True)
-class Labelled:
+class LabelledPaths:
     labels: list[Label]
     lower_is_better: bool
     # What the labels' paths are relative to.
@@ -29,7 +29,7 @@ class Labelled:
 
 def find_labelled(
     file: Location, layout: LabelsFormat, store: Place | None, options: Options | None
-) -> Labelled:
+) -> LabelledPaths:
     folder = file.parent if layout.images is None else Location.parse(layout.images, options)
     if folder.is_local and layout.images is not None and not os.path.isdir(folder.path):
         raise PhotogradeError(f"--images is {folder}, which is no folder. Check the path.")
@@ -51,7 +51,7 @@ def find_labelled(
             for pair in zip(labels, photos, strict=True)
         ]
     _refuse_repeats(file, labels, paths)
-    return Labelled(labels, lower_is_better, folder, source, store_location, paths)
+    return LabelledPaths(labels, lower_is_better, folder, source, store_location, paths)
 
 
 def _locate(path: str, folder: Location, options: Options | None) -> Location:
