@@ -22,7 +22,7 @@ from photograde.models.predictors.svr import Floats, learning_matrix
 from photograde.options.shared import EVERY_PHOTO, LabelsFormat, Reading
 from photograde.stages.extract import update_store
 from photograde.stages.summaries import ExtractSummary
-from photograde.stages.train.label_paths import Labelled, find_labelled
+from photograde.stages.train.label_paths import LabelledPaths, find_labelled
 from photograde.store.catalog import Ids, StackReader
 from photograde.store.relation import Relation
 from photograde.wording import agreeing, counted
@@ -125,7 +125,7 @@ def _look_up(run: Run, views: tuple[View, ...], paths: list[str]) -> pa.Table:
         return run.catalog.db.sql(query).to_arrow_table()
 
 
-def _refuse_unusable(file: Location, labelled: Labelled, found: pa.Table) -> None:
+def _refuse_unusable(file: Location, labelled: LabelledPaths, found: pa.Table) -> None:
     labels = labelled.labels
     causes = {None: "missing", DELETED: "missing", NOT_AN_IMAGE: "not an image"}
     rows = zip(labels, found["status"].to_pylist(), found["detail"].to_pylist(), strict=True)
