@@ -13,7 +13,7 @@ SOURCES = {
     file.relative_to(ROOT).as_posix(): file.read_text("utf-8") for file in ROOT.rglob("*.py")
 }
 _NAMED = re.compile(r"\b(?<!DISTINCT )(?:FROM|JOIN|INTO|UPDATE|TABLE|VIEW)\s+([a-z_]\w*+)(?![(.])")
-_DEFINED = re.compile(r"(\w+) AS (?:(?:NOT )?MATERIALIZED )?\(")
+_DEFINED = re.compile(r"(\w+)(?:\([\w, ]+\))? AS (?:(?:NOT )?MATERIALIZED )?\(")
 
 
 def bare_tables(source):
