@@ -16,7 +16,7 @@ _START, _END, _SCAN, _COMMENT = 0xD8, 0xD9, 0xDA, 0xFE
 _INTERVAL, LOSSLESS = 0xDD, 0xC3
 _TABLES = (0xC4, 0xCC, 0xDB, _INTERVAL)
 # The last is JPEG-LS.
-_FRAMES = (0xC0, 0xC1, 0xC2, 0xC3, 0xC5, 0xC6, 0xC7, 0xC9, 0xCA, 0xCB, 0xCD, 0xCE, 0xCF, 0xF7)
+FRAMES = (0xC0, 0xC1, 0xC2, 0xC3, 0xC5, 0xC6, 0xC7, 0xC9, 0xCA, 0xCB, 0xCD, 0xCE, 0xCF, 0xF7)
 _DECODED_FRAMES = (0xC0, 0xC1, 0xC2, 0xC3, 0xC9, 0xCA)
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
 _MARKER_NEXT = re.compile(rb"\0*+\xff++[\xc0-\xcf\xd8\xda-\xfe]")
@@ -76,7 +76,7 @@ def read_layout(data: bytes, limits: Limits) -> JpegLayout:
     scans = interval = 0
     for marker, segment, coded, after, restarts in segments(data):
         body = segment[4:]
-        if marker in _FRAMES and not layout.frame:
+        if marker in FRAMES and not layout.frame:
             _read_frame(layout, marker, body, limits)
             finished = {component: set() for component in layout.components}
         elif marker == _INTERVAL:

@@ -4,7 +4,7 @@ import io
 import re
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from PIL.PngImagePlugin import PngImageFile
@@ -46,7 +46,7 @@ def read_png(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     check_png_size(data, limits)
     header: dict[bytes, memoryview] = {}
     pixels: list[memoryview] = []
-    metadata: dict[bytes, bytes] = {}
+    others: list[tuple[bytes, memoryview]] = []
     is_closed, is_intact = False, True
     for kind, chunk in png_chunks(data):
         body = chunk[8 : 8 + int.from_bytes(chunk[:4])]
@@ -56,8 +56,7 @@ def read_png(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
         elif kind in (b"IHDR", b"PLTE") or (kind == b"tRNS" and _adds_up(chunk)):
             header.setdefault(kind, chunk)
         elif kind in _METADATA:
-            key = b"" if kind == b"eXIf" else bytes(body[:80]).partition(b"\0")[0]
-            metadata.setdefault(kind if kind in _METADATA[:2] else key, kind + body[len(key) :])
+            others.append((kind, chunk))
         is_closed = kind == b"IEND"
     if not pixels:
         raise corrupt("it holds no pixels") if is_closed else truncated()
@@ -81,12 +80,30 @@ def read_png(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     row = image.crop((0, last, image.width, last + 1)).tobytes()
     if not row.strip(b"\0") and _lacks_rows(header[b"IHDR"], pixels):
         raise truncated()
+    metadata = png_metadata(others)
+    orientation = orientation_in(
+        png_exif(metadata), chunk_value(metadata.get(b"XML:com.adobe.xmp"))
+    )
+    return StoredPixels(image, image.size, orientation, chunk_value(metadata.get(b"iCCP")))
+
+
+def png_metadata(chunks: Iterable[tuple[bytes, memoryview]]) -> dict[bytes, bytes]:
+    """What `chunk_value` takes, by type, or for text by keyword."""
+    metadata: dict[bytes, bytes] = {}
+    for kind, chunk in chunks:
+        if kind in _METADATA:
+            body = chunk[8 : 8 + int.from_bytes(chunk[:4])]
+            key = b"" if kind == b"eXIf" else bytes(body[:80]).partition(b"\0")[0]
+            metadata.setdefault(kind if kind in _METADATA[:2] else key, kind + body[len(key) :])
+    return metadata
+
+
+def png_exif(metadata: dict[bytes, bytes]) -> bytes:
     exif = chunk_value(metadata.get(b"eXIf"))
     with suppress(ValueError):  # ImageMagick's older way: three lines, then hexadecimal.
         lines = chunk_value(metadata.get(b"Raw profile type exif")).decode().split("\n")
         exif = exif or bytes.fromhex("".join(lines[3:]))
-    orientation = orientation_in(exif, chunk_value(metadata.get(b"XML:com.adobe.xmp")))
-    return StoredPixels(image, image.size, orientation, chunk_value(metadata.get(b"iCCP")))
+    return exif
 
 
 def png_chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:

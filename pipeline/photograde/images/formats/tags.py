@@ -55,6 +55,18 @@ class TagDirectory:
             at = self._places[tag] + self._entry.size - self._pointer.size
         return self._data[at : at + length] if at + length <= len(self._data) else b""
 
+    def place(self, tag: int) -> int:
+        """Where a long value starts."""
+        return int(self._entry.unpack_from(self._data, self._places[tag])[3])
+
+    def value(self, tag: int) -> bytes | list[float]:
+        """The start of a text, or the first four numbers. A fraction over zero counts as zero."""
+        kind, raw = self._entry.unpack_from(self._data, self._places[tag])[1], self.raw(tag)
+        if kind < 3 or not (code := _FRACTIONS.get(kind) or _INTEGERS.get(kind)):
+            return raw[:1024]
+        values = struct.iter_unpack(self._order + code, raw[: 4 * _WIDTHS[kind]])
+        return [each[0] if len(each) == 1 else each[1] and each[0] / each[1] for each in values]
+
     def numbers(self, tag: int, most: int | None = None) -> list[int]:
         if not (raw := self.raw(tag)):
             return []
