@@ -43,6 +43,7 @@ nav:
   - Guides:
       - guides/clean.md
       - guides/dataset.md
+      - guides/library.md
       - guides/cluster.md
       - guides/audit.md
       - guides/fiftyone.md

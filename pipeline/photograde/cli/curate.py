@@ -80,10 +80,23 @@ def _describe(by: str | None, result: Result) -> Iterator[str]:
 
             yield f"Left behind, and listed in {done['left_behind_list']}:"
             yield from (f"  {counted(count, *KINDS[kind])}" for kind, count in left.items())
+    if xmp := result["xmp"]:
+        yield from _sidecars(xmp)
     if result["out"]:
         yield f"Table: {result['out']}"
     if result["rejects"]:
         yield f"Rejects: {result['rejects']}"
+
+
+def _sidecars(done: dict[str, Any]) -> Iterator[str]:
+    failed = f"; {done['failed']:,} failed" if done["failed"] else ""
+    present = counted(done["present"], "was", "were")
+    yield f"Wrote {counted(done['written'], 'sidecar')} to {done['to']}; {present} there{failed}."
+    yield from (f"  {each['path']}: {each['problem']}" for each in done["first_failures"])
+    if count := done["already_rated"]:
+        yield f"A person's own rating stands in {count:,}."
+    if count := done["skipped"]:
+        yield f"No sidecar for {count:,} in containers, on the web or out of reach."
 
 
 def _leaks_and_conflicts(result: Result) -> Iterator[str]:

@@ -41,6 +41,8 @@ class Delivery(NamedTuple):
     # Dropped images that were written, because their sample holds a kept one.
     carried: int = 0
     was_there: bool = False
+    # Of a sidecar: whether a person's rating stands in place of ours.
+    is_rated: bool = False
 
 
 class DeliveryJob(Protocol):

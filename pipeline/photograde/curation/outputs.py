@@ -1,5 +1,6 @@
-"""What a cut writes: its tables, a copy and an export. Each is checked before a photo is read."""
+"""What a cut writes: tables, a copy, an export and sidecars. Each is checked before any read."""
 
+import os
 from dataclasses import replace
 
 from photograde.curation.copier import copied_names, copy_kept
@@ -11,6 +12,7 @@ from photograde.curation.following import with_attached
 from photograde.curation.summary import CurateSummary
 from photograde.curation.targets import SourceGuard
 from photograde.curation.verdicts import to_deliver
+from photograde.curation.xmp.stage import SidecarTree
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
@@ -34,6 +36,7 @@ class CutOutputs:
                 f"--out and --rejects are both {self._table}. Give each a name of its own."
             )
         self._copy: Location | None = None
+        self._xmp: Location | None = None
         self._export: Destination | None = None
 
     def read_decisions(self) -> DecisionFile | None:
@@ -53,12 +56,17 @@ class CutOutputs:
         if options.copy_to is not None:
             self._copy = place_beside(options.copy_to, run.source.location, access)
             guard.check_target(self._copy, "--copy-to")
+        if options.xmp is not None:
+            self._xmp = place_beside(options.xmp, run.source.location, access)
+            guard.check_target(self._xmp, "--xmp")
+            if self._xmp.is_local and os.path.isfile(self._xmp.path):
+                raise PhotogradeError(f"--xmp is {self._xmp}, which is a file. Give a folder.")
         if options.export is not None:
             folder = place_beside(options.export, run.source.location, access)
             other = None if options.against is None else Location.parse(options.against, access).url
             digest = decisions.digest if decisions else None
             cut = CutOptions(options, model, options.thresholds or None, digest, other)
-            beside = self._table, self._rejects, self._copy
+            beside = self._table, self._rejects, self._copy, self._xmp
             self._export = Destination.open(folder, run, guard, cut, *beside)
 
     def write(
@@ -69,6 +77,9 @@ class CutOutputs:
         if (target := self._copy) is not None:
             copied = with_attached(run, to_deliver(decided), scoring.belongings)
             self._guard.check_landings(target, copied_names(run, copied, target), "--copy-to")
+        if self._xmp is not None:
+            sidecars = SidecarTree(run, decided, self._xmp, self._options)
+            sidecars.check(self._guard)
         if (table := self._table) is not None:
             _write(run, decided, scoring, table, "keep" if table.suffix == "txt" else "true")
             summary = replace(summary, out=table.url)
@@ -85,6 +96,9 @@ class CutOutputs:
             )
             summary = replace(summary, export=done, advice=[*summary.advice, *advice])
             summary = short_of(summary, Shortfall.UNEXPORTED, done["failed"])
+        if self._xmp is not None:
+            xmp = sidecars.write()
+            summary = short_of(replace(summary, xmp=xmp), Shortfall.UNRATED, xmp["failed"])
         return summary
 
 

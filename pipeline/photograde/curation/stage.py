@@ -10,8 +10,10 @@ from photograde.curation.summary import CurateSummary, summarise, with_breakdown
 from photograde.curation.verdicts import apply_rules, decide, drop_matches
 from photograde.engine.run import Run, run_for
 from photograde.engine.settings import Running
+from photograde.errors import PhotogradeError
 from photograde.filesystems.model_files import open_model
 from photograde.matching import Corpus, Level, open_other
+from photograde.models.bands import has_bands
 from photograde.models.flags.thresholds import FLAGS, known_flag
 from photograde.models.scorer import Scorer
 from photograde.options.calls import CurateOptions
@@ -32,8 +34,9 @@ def curate(options: CurateOptions) -> CurateSummary:
     -------
     CurateSummary
         What `score_source` returns, and how many were `kept`, how many each rule `removed`, and
-        what became of the `decisions`, the `copy` and the `export`. With no rule, a `histogram` and
-        `suggestions` for a cut. `by` has each `value`'s `photos`, `kept` and `median` score.
+        what became of the `decisions`, the `copy`, the `export` and the `xmp`. With no rule, a
+        `histogram` and `suggestions` for a cut. `by` has each `value`'s `photos`, `kept` and
+        `median` score.
 
     Raises
     ------
@@ -85,6 +88,11 @@ def _scorer_for(options: CurateOptions) -> Scorer:
     named = [name for name in (*FLAGS, "flags") if name in used]
     needed = [*map(known_flag, options.flags), *named]
     model = open_model(options.model, options.storage_options)
+    if options.xmp is not None and not has_bands(options.model, model):
+        raise PhotogradeError(
+            f"--xmp gives stars on a scale that the model {model.name!r} does not have. "
+            "Leave out --model, or give --model deep."
+        )
     return Scorer.of(model, thresholds=options.thresholds or None, needed=needed)
 
 

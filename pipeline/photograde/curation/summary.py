@@ -44,6 +44,7 @@ class CurateSummary(ScoreSummary):
     suggestions: list[dict[str, Any]] = field(default_factory=list)
     copy: dict[str, Any] | None = None
     export: dict[str, Any] | None = None
+    xmp: dict[str, Any] | None = None
     rejects: str | None = None
     # How many decisions were applied, and which were not.
     decisions: dict[str, Any] | None = None

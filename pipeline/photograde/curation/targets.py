@@ -12,7 +12,7 @@ from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.filesystems.clouds import AZURE, GOOGLE
 from photograde.filesystems.faults import explained
-from photograde.filesystems.location import Location, is_on_the_web, is_url
+from photograde.filesystems.location import Location, Options, is_on_the_web, is_url
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.images.kinds import Kind, kind_of
 from photograde.layouts.sidecars import owners_of, stems_of
@@ -157,19 +157,22 @@ class SourceGuard:
                         pending += [place] if is_new else []
 
     def _add_listed(self) -> None:
-        run, folder = self._run, self._run.source.folder
+        run = self._run
         if not run.source.lists_by_name:
             return
-
-        def located(path: str) -> Location:
-            if is_url(path):
-                return Location.parse(path)
-            if folder.is_local and os.path.isabs(path):
-                return Location("file", path)
-            return folder / path.removeprefix("./")
-
         paths = names_in(run, f"SELECT path FROM {run.listing}")
-        self._files.add(self._real(located(path)) for path in paths if not is_on_the_web(path))
+        self._files.add(self._real(located(run, path)) for path in paths if not is_on_the_web(path))
+
+
+def located(run: Run, path: str, options: Options | None = None) -> Location:
+    folder = run.source.folder
+    if not run.source.lists_by_name:
+        return folder / path
+    if is_url(path):
+        return Location.parse(path, options)
+    if folder.is_local and os.path.isabs(path):
+        return Location("file", path)
+    return folder / path.removeprefix("./")
 
 
 def _is_link(entry: os.DirEntry[str]) -> bool:

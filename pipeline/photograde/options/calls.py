@@ -75,6 +75,13 @@ class CurateOptions(Rules, Grading, SourceOptions):
     export: Annotated[
         Place | None, About("Write what is kept there, in the form that it came in.", "URL")
     ] = None
+    xmp: Annotated[
+        Place | None,
+        About("Write stars and keywords there, as XMP sidecars for a photo manager.", "URL"),
+    ] = None
+    xmp_short_names: Annotated[
+        bool, About("Name a new sidecar a.xmp, as Lightroom does, and not a.jpg.xmp.")
+    ] = False
     columns: Columns = ()
     by: Annotated[
         str | None,
@@ -97,6 +104,8 @@ class CurateOptions(Rules, Grading, SourceOptions):
             raise PhotogradeError(
                 "--against-store needs --against, which names that store's source."
             )
+        if self.xmp is None and self.xmp_short_names:
+            raise PhotogradeError("--xmp-short-names needs --xmp, which names a folder for them.")
 
     @property
     def grouped(self) -> list[str]:

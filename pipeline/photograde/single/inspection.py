@@ -1,7 +1,6 @@
 """Everything about one photo: its scores, its flags, and a picture of where the damage is."""
 
 import io
-import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -16,6 +15,7 @@ from photograde.images.inputs import load
 from photograde.images.limits import DEFAULT_LIMITS
 from photograde.images.sizes import VIEWING_SIZE
 from photograde.measuring.measurement import Decoder
+from photograde.models.bands import BANDS, has_bands, stars_for
 from photograde.models.flags.thresholds import FLAGS, FLAGS_VIEW, Thresholds
 from photograde.models.library import bundled_model, bundled_names
 from photograde.models.model import Model
@@ -24,8 +24,6 @@ from photograde.single.evidence_map import draw_evidence
 from photograde.single.files import output_for, read_photo
 from photograde.single.scores import measure_views
 
-# The highest score to which each verdict applies.
-_VERDICTS = {25: "bad", 45: "poor", 60: "fair", 75: "good", math.inf: "excellent"}
 _FORMATS = {"png": "PNG", "jpg": "JPEG", "jpeg": "JPEG", "webp": "WEBP"}
 
 
@@ -51,8 +49,7 @@ def inspect_photo(
     is_bundled = model in bundled_names()
     models = [_opinion(each, stack_of) for each in (bundled if is_bundled else [chosen, *bundled])]
     picture = decoder.load(photo, VIEWING_SIZE, DEFAULT_LIMITS)
-    # The bands hold on the scale of `default` and `deep`, and say nothing about any other.
-    verdict = _verdict(row["score"]) if is_bundled and chosen.higher_is_better else None
+    verdict = BANDS[stars_for(row["score"]) - 1] if has_bands(model, chosen) else None
     flags = [name for name in row["flags"].split(",") if name]
     if drawing:
         buffer = io.BytesIO()
@@ -85,7 +82,3 @@ def _opinion(model: Model, stack_of: Callable[[View], Stack]) -> dict[str, Any]:
     except PhotogradeError as error:
         score, detail = None, str(error)
     return {"name": model.name, "score": score, "direction": model.direction, "detail": detail}
-
-
-def _verdict(score: float) -> str:
-    return next(word for top, word in _VERDICTS.items() if score <= top)

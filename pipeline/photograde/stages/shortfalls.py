@@ -17,6 +17,7 @@ class Shortfall(StrEnum):
     UNCOPIED = "Some photos had changed or gone since scoring, and were not copied. Run it again."
     UNCOPIABLE = "Some files could not be copied. Mend or --exclude them, and run it again."
     UNEXPORTED = "Some files could not be exported whole. Mend or --exclude them, and run it again."
+    UNRATED = "Some sidecars could not be written. Mend or move what is named, and run it again."
 
 
 def short_of(summary: Summary, shortfall: Shortfall, count: int) -> Summary:

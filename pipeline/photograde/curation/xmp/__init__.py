@@ -1,0 +1,1 @@
+"""Writes a cut as XMP sidecars, for a photo manager."""
