@@ -91,7 +91,8 @@ class XmpPacket:
 
     def _properties(self) -> Iterator[Attr | Element]:
         for subject in self._subjects:
-            yield from (*subject.attributes.values(), *_children(subject))
+            yield from (each for each in subject.attributes.values() if isinstance(each, Attr))
+            yield from _children(subject)
 
     def _find(self, name: str) -> Iterator[Attr | Element]:
         prefix, local = name.split(":")

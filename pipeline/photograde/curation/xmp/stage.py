@@ -6,7 +6,7 @@ from itertools import groupby, islice
 from typing import Any
 
 from photograde.containers import is_container
-from photograde.curation.delivery import NAMED, deliver
+from photograde.curation.delivery import NAMED, Delivery, deliver, unread
 from photograde.curation.leftovers import clearing_leftovers
 from photograde.curation.listing import rows_in
 from photograde.curation.short_names import Room, safe_name
@@ -17,7 +17,6 @@ from photograde.engine.outages import IS_GONE_SQL, IS_UNREACHED_SQL
 from photograde.engine.progress import Progress
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
-from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, is_on_the_web
 from photograde.filesystems.names import from_stored
 from photograde.filesystems.read_ahead import ahead
@@ -55,6 +54,9 @@ class SidecarTree:
 
         def fitting() -> Iterator[Sidecar]:
             for planned in ahead(self._plan, self._folders(), 8):
+                if isinstance(planned, Delivery):
+                    fail(planned.path, str(planned.problem))
+                    continue
                 for each in planned:
                     if room.fits(self._mirrored(each.prefix + each.name)):
                         yield each
@@ -82,11 +84,11 @@ class SidecarTree:
             SELECT path, {IS_UNREACHED_SQL} OR {IS_GONE_SQL}, sha256, size, score, flags, reason
             FROM {self._decided} WHERE shard IS NULL ORDER BY {FOLDER_SQL}, path
         """
-        rows = ((from_stored(path), *rest) for path, *rest in rows_in(self._run, query))
+        rows = ((from_stored(path), rest) for path, *rest in rows_in(self._run, query))
         loose = (row for row in rows if not is_container(row[0]) and not is_on_the_web(row[0]))
         for prefix, photos in groupby(loose, lambda row: "".join(row[0].rpartition("/")[:2])):
             chosen: Chosen = {}
-            for path, is_unreached, sha256, size, *verdict in photos:
+            for path, (is_unreached, sha256, size, *verdict) in photos:
                 name = path.removeprefix(prefix)
                 owner = Owner(name, _mark(*verdict), sha256, size, [])
                 chosen[name] = None if is_unreached else owner
@@ -98,14 +100,16 @@ class SidecarTree:
     def _mirrored_photos(self) -> Iterator[str]:
         return (self._mirrored(at + name) for at, chosen in self._folders() for name in chosen)
 
-    def _plan(self, folder: tuple[str, Chosen]) -> list[Sidecar]:
+    def _plan(self, folder: tuple[str, Chosen]) -> list[Sidecar] | Delivery:
         prefix, chosen = folder
         photo = prefix + next(iter(chosen))
         source = located(self._run, photo, self._options.storage_options)
         target = self._target / self._mirrored(photo)
         # Afresh, since a list of files or a store says nothing of what lies beside a photo.
-        with explained("list", source.parent):
+        try:
             names = source.parent.children()
+        except Exception as error:  # Each file system has its own types of error.
+            return unread(prefix or "./", error) if any(chosen.values()) else []
         planned = plan_folder(names, chosen, self._options.xmp_short_names)
         return [Sidecar(source.parent, target.parent, prefix, *each) for each in planned.items()]
 
