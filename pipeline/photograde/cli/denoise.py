@@ -35,4 +35,6 @@ def _describe(result: Result) -> Iterator[str]:
         yield f"Denoised at a strength of {result['strength']:.1f} grey levels."
     else:
         yield "Found no noise to remove."
-    yield f"Wrote {result['out']} ({result['width']} x {result['height']})."
+    yield f"Wrote {result['out']} ({result['width']} x {result['height']}), in 8-bit sRGB."
+    if result["detail"]:
+        yield f"In reading the source: {result['detail']}."

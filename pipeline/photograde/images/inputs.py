@@ -14,6 +14,7 @@ from photograde.images.appearance import to_picture
 from photograde.images.decoder import as_statuses
 from photograde.images.depth import OVERSHOOT, rescale, to_bytes
 from photograde.images.formats.base import StoredPixels
+from photograde.images.formats.ranges import widened
 from photograde.images.formats.tags import ORIENTATION, orientation_in
 from photograde.images.forms import size_of
 from photograde.images.limits import DEFAULT_LIMITS, Limits
@@ -45,6 +46,11 @@ def load(
         return decode_proven(bytes(image), size, limits)
     if isinstance(image, np.ndarray):
         pixels = pixels_of(image)
+        if is_16_bit(image):
+            samples = _channels_last(image)
+            with as_statuses():
+                stored = StoredPixels(Image.fromarray(pixels), size_of(pixels))
+                return to_picture(widened(stored, lambda: samples), size)
         if pixels.shape[2:] in ((), (3,)):
             with as_statuses():
                 return to_picture(StoredPixels(_in_order(pixels), size_of(pixels)), size)
@@ -62,7 +68,10 @@ def load(
             return decode_proven(data, size, limits)
         profile = image.info.get("icc_profile")
         profile = profile if isinstance(profile, bytes) else None
-        return to_picture(StoredPixels(image, image.size, _orientation(image), profile), size)
+        stored = StoredPixels(image, image.size, _orientation(image), profile)
+        if image.mode.startswith("I;16") and not image.has_transparency_data:
+            stored = widened(stored, lambda: np.asarray(image))
+        return to_picture(stored, size)
 
 
 def _in_order(pixels: Pixels) -> Pixels:
@@ -109,11 +118,18 @@ def _orientation(image: Image.Image) -> int:
     return orientation_in(*(each if isinstance(each, bytes) else b"" for each in (exif, xmp)))
 
 
-def pixels_of(array: NDArray[Any]) -> Pixels:
+def is_16_bit(array: NDArray[Any]) -> bool:
+    return array.dtype.kind == "u" and array.itemsize == 2
+
+
+def _channels_last(array: NDArray[Any]) -> NDArray[Any]:
     if array.ndim == 3 and array.shape[2] > 4 and array.shape[0] in (1, 3, 4):
         array = np.moveaxis(array, 0, -1)
-    if array.ndim == 3 and array.shape[2] == 1:
-        array = array[..., 0]
+    return array[..., 0] if array.ndim == 3 and array.shape[2] == 1 else array
+
+
+def pixels_of(array: NDArray[Any]) -> Pixels:
+    array = _channels_last(array)
     if not array.size or not (array.ndim == 2 or (array.ndim == 3 and array.shape[2] <= 4)):
         raise PhotogradeError(
             f"An array of shape {array.shape} is not one image. "
@@ -129,7 +145,7 @@ def pixels_of(array: NDArray[Any]) -> Pixels:
     if array.dtype.kind in "bf":
         if low >= -OVERSHOOT and high <= 1 + OVERSHOOT:
             return rescale(array, 0, 1)
-    elif array.dtype.kind == "u" and array.itemsize == 2:
+    elif is_16_bit(array):
         if not 0 < high <= 255:
             return to_bytes(array)
     elif array.itemsize > 1 and low >= 0 and high <= 255 and high != 1:

@@ -5,6 +5,10 @@ A store reads every other file again, once. It does not know a file's format, so
 
 from typing import NamedTuple
 
+from photograde.images.formats.signatures import RAW_EXTENSIONS
+
+_EIGHT_BIT = ("jpg", "jpeg", "jpe", "jfif", "jif", "pjpeg", "mpo", "webp", "gif", "bmp", "dib")
+
 
 class Revision(NamedTuple):
     number: int
@@ -18,4 +22,6 @@ class Revision(NamedTuple):
 REVISIONS = (
     # Earlier rules took some short files for whole, but never a JPEG.
     Revision(3, spares=("jpg", "jpeg"), only_if_ok=True),
+    # Narrow values in 16 bits, and HDR, which none of these can hold.
+    Revision(4, spares=(*_EIGHT_BIT, *sorted(RAW_EXTENSIONS)), alters_pixels=True),
 )

@@ -68,6 +68,8 @@ class Denoised:
     strength: float
     width: int
     height: int
+    # How the source's pixels became the 8-bit sRGB that is written, if there was a choice.
+    detail: str | None = None
 
 
 def denoise_file(source: Place, out: Place, options: Options | None = None) -> Denoised:
@@ -92,7 +94,7 @@ def denoise_file(source: Place, out: Place, options: Options | None = None) -> D
         ) from None
     with explained("write", target):
         target.write(encoded.getvalue())
-    return Denoised(origin.url, target.url, strength, picture.width, picture.height)
+    return Denoised(origin.url, target.url, strength, picture.width, picture.height, picture.note)
 
 
 def predict_strength(pixels: Pixels) -> float:

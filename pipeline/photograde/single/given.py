@@ -9,7 +9,7 @@ import pandas as pd
 from PIL import Image
 
 from photograde.errors import ImageError, PhotogradeError, Status
-from photograde.images.inputs import ImageLike, NamedBytes, pixels_of
+from photograde.images.inputs import ImageLike, NamedBytes, is_16_bit, pixels_of
 from photograde.images.limits import Limits
 from photograde.sources.bounds import drain
 
@@ -60,9 +60,11 @@ def unwrapped(item: Any, limits: Limits) -> ImageLike | NamedBytes:
             rows, columns = array.shape[1:] if is_planar else array.shape[:2]
             limits.check_pixels(columns, rows)
         try:
-            return pixels_of(array)
+            pixels = pixels_of(array)
         except PhotogradeError as error:
             raise ImageError(Status.UNSUPPORTED, str(error).removesuffix(".")) from None
+        # Its low bytes may be the picture.
+        return array.copy() if is_16_bit(array) else pixels
     raise ImageError(
         Status.UNSUPPORTED,
         f"{type(item).__name__} is no image. Pass a path, a URL, bytes, a Pillow image or an array",

@@ -12,13 +12,16 @@ from photograde.errors import ImageError, Status, install_hint
 from photograde.images.formats.base import StoredPixels, blaming_a_cut, truncated, unsupported
 from photograde.images.formats.boxes import span_of
 from photograde.images.formats.heif_items import AV1, HEVC, Codec, extents, lengthened, overruns
+from photograde.images.formats.ranges import in_sdr
 from photograde.images.formats.tags import orientation_in
 from photograde.images.forms import as_image
+from photograde.images.hdr import Coding, hdr_coding
 from photograde.images.limits import Limits, has_avif, has_heif
 
 HEIF_MISSING = f"HEIC needs the heif extra. {install_hint('heif')}"
 _METADATA_ITEM = re.compile(rb"(infe(?:\x02.{7}|\x03.{9}))(?:Exif|mime)", re.DOTALL)
 _EXTENT = re.compile(rb"\0\0\0\x14ispe\0{4}(.{8})", re.DOTALL)
+_COLOUR_CODES = re.compile(rb"colrnclx\0(.)\0(.)", re.DOTALL)
 # Up to this many pixels, decoding twice costs little.
 _SMALL = 2**20
 _SAMPLE_STEP = 32
@@ -34,6 +37,14 @@ def _without_metadata(data: bytes) -> bytes:
     span = span_of(data, b"meta")
     meta = _METADATA_ITEM.sub(rb"\1skip", data[span])
     return b"".join([data[: span.start], meta, memoryview(data)[span.stop :]])
+
+
+def hdr_coding_of(data: bytes, profile: bytes | None) -> Coding | None:
+    meta = data[span_of(data, b"meta")]
+    # With a gain map, the codes for HDR are those of a picture that is never made here.
+    found = None if b"tmap" in meta else _COLOUR_CODES.search(meta)
+    primaries, curve = found[1] + found[2] if found else bytes(2)
+    return hdr_coding(primaries, curve, profile)
 
 
 def _is_cut(data: bytes, codec: Codec) -> bool:
@@ -56,7 +67,10 @@ def read_avif(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
 
     with blaming_a_cut(lambda: _is_cut(data, AV1) or _avif_wants_more(data, limits)):
         _check_extents(data)
-        return _decode_avif(data, limits)
+        stored = _decode_avif(data, limits)
+    coding = hdr_coding_of(data, stored.profile)
+    # Pillow gives 8 bits of any AVIF.
+    return in_sdr(stored, np.asarray(stored.image), coding) if coding else stored
 
 
 def _decode_avif(data: bytes, limits: Limits) -> StoredPixels:
@@ -91,6 +105,11 @@ def read_heic(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
         with suppress(ValueError, RuntimeError, EOFError, SyntaxError):
             if _decode_heic(lengthened(data, HEVC), limits).image.tobytes() != image.tobytes():
                 raise truncated()
+    if coding := hdr_coding_of(data, stored.profile):
+        import pillow_heif
+
+        deep = pillow_heif.open_heif(io.BytesIO(_without_metadata(data)), convert_hdr_to_8bit=False)
+        return in_sdr(stored, np.asarray(deep[deep.primary_index]), coding)
     return stored
 
 

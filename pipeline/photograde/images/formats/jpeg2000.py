@@ -3,19 +3,23 @@
 import io
 import struct
 from collections import Counter
+from dataclasses import replace
 
+import numpy as np
 from PIL import Image
 from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
 
 from photograde.errors import ImageError, Status
 from photograde.images.formats.base import StoredPixels, blaming_a_cut, load_strictly, truncated
 from photograde.images.formats.boxes import span_of
+from photograde.images.formats.ranges import may_be_narrow, widened
 from photograde.images.limits import Limits
 
 _CODESTREAM = b"\xff\x4f\xff\x51"
 _TILE_PART, _END = b"\xff\x90\0\x0a", b"\xff\xd9"
 # Zeros read as empty packets, and as the rest of one that was cut.
 _PADDING = 2**22
+_TOP_BITS = "its values fill little of their 16 bits, and only the top 8 were read; try it as TIFF"
 
 
 def check_jpeg2000_size(data: bytes, limits: Limits) -> None:
@@ -39,7 +43,14 @@ def read_jpeg2000(data: bytes, size: int | None, limits: Limits) -> StoredPixels
         image = _decode(data, limits)
     header = b"" if is_bare else data[span_of(data, b"jp2h")][8:]
     colour = header[span_of(header, b"colr")]
-    return StoredPixels(image, image.size, profile=colour[11:] if colour[8:9] in b"\2\3" else None)
+    profile = colour[11:] if colour[8:9] in b"\2\3" else None
+    stored = StoredPixels(image, image.size, profile=profile)
+    # Pillow has scaled any other depth that the file declares.
+    if data[_codestream_start(data) + 42] != 15:
+        return stored
+    if image.mode == "I;16":
+        return widened(stored, lambda: np.asarray(image))
+    return replace(stored, note=_TOP_BITS) if may_be_narrow(stored) else stored
 
 
 def _decode(data: bytes, limits: Limits) -> Image.Image:

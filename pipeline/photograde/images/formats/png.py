@@ -6,7 +6,11 @@ import struct
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
 from PIL.PngImagePlugin import PngImageFile
 
 from photograde.errors import ImageError
@@ -17,11 +21,14 @@ from photograde.images.formats.base import (
     truncated,
     unsupported,
 )
+from photograde.images.formats.ranges import both_bytes, in_sdr, widened
 from photograde.images.formats.tags import orientation_in
+from photograde.images.hdr import hdr_coding
 from photograde.images.limits import Limits
 
 _MOST_METADATA = 2**24
 _METADATA = (b"eXIf", b"iCCP", b"tEXt", b"zTXt", b"iTXt")
+_COLOUR = (b"cICP", b"sBIT", b"sRGB", b"cHRM")
 _CHANNELS = {2: 3, 4: 2, 6: 4}
 # Left, top, and the steps across and down.
 _INTERLACED_PASSES = (
@@ -47,6 +54,7 @@ def read_png(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     header: dict[bytes, memoryview] = {}
     pixels: list[memoryview] = []
     others: list[tuple[bytes, memoryview]] = []
+    colour: dict[bytes, bytes] = {}
     is_closed, is_intact = False, True
     for kind, chunk in png_chunks(data):
         body = chunk[8 : 8 + int.from_bytes(chunk[:4])]
@@ -55,15 +63,16 @@ def read_png(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
             is_intact = is_intact and _adds_up(chunk)
         elif kind in (b"IHDR", b"PLTE") or (kind == b"tRNS" and _adds_up(chunk)):
             header.setdefault(kind, chunk)
+        elif kind in _COLOUR and _adds_up(chunk):
+            colour.setdefault(kind, bytes(body))
         elif kind in _METADATA:
             others.append((kind, chunk))
         is_closed = kind == b"IEND"
     if not pixels:
         raise corrupt("it holds no pixels") if is_closed else truncated()
     length = sum(map(len, pixels)).to_bytes(4)
-    file = PngImageFile(
-        io.BytesIO(b"".join([data[:8], *header.values(), length, b"IDAT", *pixels]))
-    )
+    bare = b"".join([data[:8], *header.values(), length, b"IDAT", *pixels])
+    file = PngImageFile(io.BytesIO(bare))
     if file.mode == "P" and b"PLTE" not in header:
         raise corrupt("its palette is missing")
     is_closed = is_closed or b"IEND" in data[-12:]
@@ -84,7 +93,30 @@ def read_png(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
     orientation = orientation_in(
         png_exif(metadata), chunk_value(metadata.get(b"XML:com.adobe.xmp"))
     )
-    return StoredPixels(image, image.size, orientation, chunk_value(metadata.get(b"iCCP")))
+    stored = StoredPixels(image, image.size, orientation, chunk_value(metadata.get(b"iCCP")))
+    primaries, curve = colour.get(b"cICP", b"").ljust(2, b"\0")[:2]
+    if coding := hdr_coding(primaries, curve, stored.profile):
+        return in_sdr(stored, _samples(bare, image), coding)
+    if bare[24] != 16:
+        return stored
+    bits = min(16, max(colour.pop(b"sBIT", b"")[: 3 if bare[25] & 2 else 1], default=0))
+    return widened(stored, lambda: _samples(bare, image), 2**bits - 1, bool(colour))
+
+
+def _samples(bare: bytes, image: Image.Image) -> NDArray[Any]:
+    if bare[24] != 16:
+        return np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
+    if image.mode == "I;16":
+        samples = np.atleast_3d(np.asarray(image))
+    else:
+        again, is_grey = PngImageFile(io.BytesIO(bare)), bare[25] == 4
+        # Grey and alpha fill four bytes, as 8-bit RGBA does.
+        again.tile = [again.tile[0]._replace(args="RGBA" if is_grey else f"{image.mode};16L")]
+        low = load_strictly(again)
+        samples = np.asarray(low).view(">u2") if is_grey else both_bytes(image, low)
+    if (hidden := image.info.get("transparency")) is None:
+        return samples
+    return np.dstack([samples, (samples != hidden).any(axis=2) * np.uint16(65535)])
 
 
 def png_metadata(chunks: Iterable[tuple[bytes, memoryview]]) -> dict[bytes, bytes]:

@@ -1,11 +1,17 @@
 """Decodes a TIFF's first page."""
 
 import io
+import sys
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from PIL import Image
+from numpy.typing import NDArray
+from PIL import Image, ImageChops
 from PIL.TiffImagePlugin import COMPRESSION_INFO, TiffImageFile
 
+from photograde.errors import ImageError
 from photograde.images.depth import to_bytes
 from photograde.images.formats.base import (
     StoredPixels,
@@ -15,6 +21,7 @@ from photograde.images.formats.base import (
     truncated,
     unsupported,
 )
+from photograde.images.formats.ranges import both_bytes, in_sdr, widened
 from photograde.images.formats.tags import (
     ORIENTATION,
     TagDirectory,
@@ -22,16 +29,19 @@ from photograde.images.formats.tags import (
     orientation_in,
 )
 from photograde.images.formats.tiff_pieces import hides_a_gap, runs_out
+from photograde.images.forms import as_image
+from photograde.images.hdr import hdr_coding
 from photograde.images.limits import NO_LIMITS, Limits
 
 _KIND, _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _PHOTOMETRIC = 254, 256, 257, 258, 259, 262
-_SAMPLES, _PLANAR, _EXTRA, _FORMAT = 277, 284, 338, 339
+_SAMPLES, _LARGEST, _PLANAR, _EXTRA, _FORMAT = 277, 281, 284, 338, 339
 _STRIPS, _STRIP_LENGTHS, _TILES, _TILE_LENGTHS, _XMP, _PROFILE = 273, 279, 324, 325, 700, 34675
 _PIXEL_TAGS = frozenset(
     {256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 292, 293, 317, 320, 322, 323, 324}
     | {325, 332, 338, 339, 347, 512, 513, 514, 515, 517, 518, 519, 520, 521, 529, 530, 531, 532}
 )
 _UNCOMPRESSED, _OLD_JPEG = 1, 6
+_COLOURS = {0: 1, 1: 1, 2: 3, 5: 4}
 _NATIVE_MODES = {"F;32BF": "F;32NF", "I;32BS": "I;32NS", "I;16BS": "I;16NS"}
 
 
@@ -56,7 +66,40 @@ def read_tiff(data: bytes, size: int | None, limits: Limits) -> StoredPixels:
         if image is None:
             image = _with_tifffile(bare, page)
     orientation = page.number(ORIENTATION) or orientation_in(b"", page.raw(_XMP))
-    return StoredPixels(image, image.size, orientation, page.raw(_PROFILE))
+    stored = StoredPixels(image, image.size, orientation, page.raw(_PROFILE))
+    photometric = page.number(_PHOTOMETRIC, 1)
+    is_plain = page.number(_FORMAT, 1) == 1 and photometric <= 2 and page.number(_EXTRA) != 1
+    if page.number(_BITS) != 16 or not is_plain:
+        return stored
+    with suppress(ImageError):  # Some layouts can be had only at 8 bits.
+        if coding := hdr_coding(profile=stored.profile):
+            return in_sdr(stored, _samples(bare, page, image), coding)
+        # Writers also give this tag its default, or the brightest value that happens to occur.
+        largest = page.number(_LARGEST)
+        declared = largest if largest.bit_count() == largest.bit_length() < 16 else None
+        turn = _negative if photometric == 0 else lambda each: each
+        return turn(widened(turn(stored), lambda: _samples(bare, page, image), declared))
+    return stored
+
+
+def _negative(stored: StoredPixels) -> StoredPixels:
+    return replace(stored, image=ImageChops.invert(as_image(stored.image)))
+
+
+def _samples(bare: bytes, page: TagDirectory, image: Image.Image) -> NDArray[Any]:
+    """All 16 bits. Pillow has more compressions, and tifffile more layouts."""
+    if page.number(_PLANAR) != 2 or page.number(_SAMPLES, 1) == 1:
+        with suppress(SyntaxError):
+            file = TiffImageFile(io.BytesIO(bare))
+            if file.mode.startswith("I"):
+                return np.asarray(load_strictly(file))
+            for index, tile in enumerate(file.tile):
+                assert isinstance(tile.args, tuple)
+                mode = tile.args[0].replace("16N", f"16{sys.byteorder[0].upper()}")
+                swapped = mode[:-1] + ("L" if mode.endswith("B") else "B")
+                file.tile[index] = tile._replace(args=(swapped, *tile.args[1:]))
+            return both_bytes(image, load_strictly(file))
+    return _tifffile_samples(bare, page)[..., : len(image.getbands())]
 
 
 def first_page(data: bytes, limits: Limits) -> TagDirectory:
@@ -116,11 +159,10 @@ def _with_pillow(bare: bytes, page: TagDirectory) -> Image.Image | None:
     return Image.fromarray(~grey if page.number(_PHOTOMETRIC, 1) == 0 else grey)
 
 
-def _with_tifffile(bare: bytes, page: TagDirectory) -> Image.Image:
+def _tifffile_samples(bare: bytes, page: TagDirectory) -> NDArray[Any]:
     import tifffile  # Slow to import, and seldom needed.
 
-    photometric, bits = page.number(_PHOTOMETRIC, 1), page.number(_BITS, 1)
-    colours = {0: 1, 1: 1, 2: 3, 5: 4}.get(photometric)
+    colours, bits = _COLOURS.get(page.number(_PHOTOMETRIC, 1)), page.number(_BITS, 1)
     refusal = unsupported(f"TIFF with {bits}-bit samples in this layout")
     if colours is None or bits not in (8, 16, 32, 64) or page.number(_SAMPLES, 1) < colours:
         raise refusal
@@ -131,7 +173,12 @@ def _with_tifffile(bare: bytes, page: TagDirectory) -> Image.Image:
         raise truncated() if is_short else refusal from None
     if samples.ndim == 3 and page.number(_PLANAR) == 2:
         samples = np.moveaxis(samples, 0, -1)
-    samples = np.atleast_3d(samples)
+    return np.atleast_3d(samples)
+
+
+def _with_tifffile(bare: bytes, page: TagDirectory) -> Image.Image:
+    samples, photometric = _tifffile_samples(bare, page), page.number(_PHOTOMETRIC, 1)
+    colours = _COLOURS[photometric]
     pixels = to_bytes(samples[..., :colours])
     mode = {1: "L", 3: "RGB", 4: "CMYK"}[colours]
     if photometric == 0:

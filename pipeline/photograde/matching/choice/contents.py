@@ -13,9 +13,11 @@ from PIL.PngImagePlugin import PngImageFile
 
 from photograde.images.decoder import format_to_read
 from photograde.images.formats.boxes import boxes, span_of
+from photograde.images.formats.heif import hdr_coding_of
 from photograde.images.formats.heif_items import extents
 from photograde.images.formats.jpeg_layout import read_layout, segments
 from photograde.images.formats.png import chunk_value, png_chunks
+from photograde.images.formats.ranges import both_bytes
 from photograde.images.formats.signatures import format_of
 from photograde.images.formats.webp import webp_chunks
 from photograde.images.limits import NO_LIMITS
@@ -182,9 +184,8 @@ def _deep_png(data: bytes) -> Held:
         return held_samples(Extra.DEPTH, 0, np.asarray(high))
     if data[25] == 4 or may_move(data):
         return Held(Extra.DEPTH, digest(data))
-    # Of 16-bit colour, Pillow keeps one byte. Told of the other byte order, it keeps the other.
     low.tile = [each._replace(args=f"{low.mode};16L") for each in low.tile]
-    return held_samples(Extra.DEPTH, 0, np.asarray(high).astype(np.uint16) << 8 | np.asarray(low))
+    return held_samples(Extra.DEPTH, 0, both_bytes(high, low))
 
 
 def _webp(data: bytes) -> Iterator[Held]:
@@ -233,6 +234,8 @@ def _heif(data: bytes, info: dict[Any, Any], more: dict[Extra, object]) -> Itera
         coded = [data]
     else:
         coded = [data[each.start : each.end] for each in items]
+    if hdr_coding_of(data, info.get("icc_profile")):
+        more[Extra.DEPTH] = True
     for kind in filter(more.get, more):
         yield Held(kind, tuple(map(digest, coded)))
     yield from _other_boxes(data, b"meta", b"mdat", b"moov")
