@@ -34,8 +34,8 @@ def test_a_default_run_corrects_the_store_for_every_model(places):
     assert stored_statuses(places, "default-1") == wrong
     assert photograde.score_source(**places).extracted == 5
     assert stored_statuses(places, "default") == TRUE
-    # Only the two whose old features are missing or in doubt.
-    assert photograde.score_source(**places, model="default-1").extracted == 2
+    # Only those whose old features are missing or in doubt, as a PNG's are.
+    assert photograde.score_source(**places, model="default-1").extracted == 3
     call("store", "compact", places["store"])
     assert stored_statuses(places, "default-1") == TRUE
 

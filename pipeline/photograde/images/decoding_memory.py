@@ -22,6 +22,8 @@ _HALVED_RAW = 9
 # By colour type: grey, colour and palette. Any other is laid on white, which takes copies.
 _OPAQUE_PNG = {0: 1, 2: 4, 3: 5}
 _TRANSPARENT_PNG, _CONVERTED_PNG = 8, 12
+# It may be decoded twice, and rendered from all its bits. Counted, not measured.
+_DEEP_PNG = 24
 # Turning the full picture, searching it for its border, and cutting that away.
 _UNFRAMING = 14
 # Resizing, turning, and the copy as an array.
@@ -98,6 +100,8 @@ def _pixel_bytes(data: bytes, format: str | None, can_halve: bool) -> float:
     if format == "PNG":
         depth, colour = data[24:26]
         header = data[: max(0, data.find(b"IDAT"))]
+        if (depth == 16 and colour) or b"cICP" in header:
+            return _DEEP_PNG
         if b"tRNS" in header or (depth == 16 and colour == 0):
             return _CONVERTED_PNG
         return _OPAQUE_PNG.get(colour, _TRANSPARENT_PNG) + _PILLOW * (b"iCCP" in header)
