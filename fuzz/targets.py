@@ -23,7 +23,6 @@ from photograde.errors import ImageError, OwnFaultError, PhotogradeError
 from photograde.filesystems.location import Location
 from photograde.images.decoder import check_header, decode, looks_like_image
 from photograde.images.limits import Limits
-from photograde.layouts.sidecars import orphans
 from photograde.models.files.archive import from_bytes
 from photograde.sources.folder import FolderSource
 from photograde.sources.source_file import SourceFile
@@ -111,7 +110,7 @@ def zip_archive(data):
         assert list(Zip().read(file, places)) == [read[place] for place in places]
         # What the export reports as a file that cannot be read whole.
         with suppress(ValueError):
-            Zip().rewrite(file, Cut(verdicts, orphans), io.BytesIO())
+            Zip().rewrite(file, Cut(verdicts), io.BytesIO())
 
 
 def table(data):

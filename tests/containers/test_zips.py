@@ -11,7 +11,6 @@ from photograde.containers.base import DAMAGE, Cut, MemberRange, MemberVerdict
 from photograde.containers.zip import Zip
 from photograde.errors import ImageError
 from photograde.filesystems.location import Location
-from photograde.layouts.sidecars import orphans
 from tests.support.commands import call, call_json
 from tests.support.containers import container_file
 from tests.support.photos import crop, encode, photo_bytes, read_table, write_files
@@ -83,11 +82,11 @@ def test_names_in_each_encoding(tmp_path):
     assert list(contents(tmp_path, data)) == ["ü.jpg", "café.jpg", "naïve.jpg", "猫.jpg"]
 
 
-def test_a_dropped_photo_takes_only_its_own_sidecars(tmp_path):
+def test_other_members_stay_unless_the_cut_names_them(tmp_path):
     names = [".jpg", "a.jpg", "a.txt", "b.jpg", "b.png", "b.txt", "LICENSE.md"]
     file, out = opened(tmp_path, zip_of((name, b"x") for name in names)), io.BytesIO()
     verdicts = {m.offset: MemberVerdict(m.name == "b.png", m.name, None) for m in members(file)}
-    Zip().rewrite(file, Cut(verdicts, orphans), out)
+    Zip().rewrite(file, Cut(verdicts, {"a.txt"}), out)
     assert zipfile.ZipFile(out).namelist() == ["b.png", "b.txt", "LICENSE.md"]
 
 

@@ -20,7 +20,6 @@ from photograde.containers.base import Cut, MemberVerdict
 from photograde.containers.parquet import large_groups as parquet_groups
 from photograde.containers.parquet.rewrite import rewrite_parquet
 from photograde.curation.export.destination import MARKER
-from photograde.layouts.sidecars import orphans
 from tests.support.commands import COMMAND, call, wait_until
 from tests.support.containers import container_file
 from tests.support.photos import crop, encode, tar_of, write_files
@@ -307,7 +306,7 @@ def test_large_parquet_columns_are_streamed_to_the_same_rows(tmp_path, monkeypat
     keep = [n % 3 > 0 and not 90 <= n < 180 for n in range(200)]
     verdicts = {n: MemberVerdict(each, "", None) for n, each in enumerate(keep)}
     out = io.BytesIO()
-    rewrite_parquet(container_file(tmp_path / "a.parquet"), Cut(verdicts, orphans), out)
+    rewrite_parquet(container_file(tmp_path / "a.parquet"), Cut(verdicts), out)
     written = pq.read_table(out)
     assert written.equals(table.filter(keep))
     assert written.schema.metadata == {b"by": b"ann"}

@@ -5,7 +5,7 @@ import tarfile
 import zlib
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, ClassVar, NamedTuple, Protocol
@@ -117,9 +117,8 @@ class Cut(NamedTuple):
 
     # On each of its images, by offset.
     verdicts: dict[int, MemberVerdict]
-    # Takes the images' names, each with whether it stays, and the other members' names. Gives those
-    # of the others that belong to dropped images alone.
-    orphans: Callable[[Iterable[tuple[str, bool]], Iterable[str]], set[str]]
+    # The names of a zip's other members that go too.
+    leaving: Collection[str] = ()
     # Whether scoring met damage after the last image.
     is_damaged: bool = False
     # Members of a zip whose new contents are in these files.

@@ -8,7 +8,7 @@ from photograde.curation.decision_file import DecisionFile
 from photograde.curation.export.annotations import require_readable
 from photograde.curation.export.destination import CutOptions, Destination
 from photograde.curation.export.stage import export_kept
-from photograde.curation.following import with_attached
+from photograde.curation.following import companions_column, with_attached
 from photograde.curation.summary import CurateSummary
 from photograde.curation.targets import SourceGuard
 from photograde.curation.verdicts import to_deliver
@@ -103,6 +103,10 @@ class CutOutputs:
 
 
 def _write(run: Run, decided: Decided, scoring: Scoring, table: Location, only: str) -> None:
-    query = scoring.columns.with_verdicts.query(f"(FROM {decided} WHERE {only})")
+    columns, named = scoring.columns.with_verdicts, ""
+    if table.suffix != "txt":
+        columns = replace(columns, added=(*columns.added, "companions"))
+        named = f"LEFT JOIN {companions_column(scoring.belongings.companions)} USING (path)"
+    query = columns.query(f"(FROM {decided} {named} WHERE {only})")
     rows = run.catalog.db.sql(f"FROM ({query}) ORDER BY path")
     write_table(rows, table, run.scratch)

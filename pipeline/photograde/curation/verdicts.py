@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from photograde.curation.twins import Shots, find_shots, spare_judged, spare_named
 from photograde.curation.values import with_values
 from photograde.curation.where import matching
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
@@ -33,10 +34,14 @@ _HOLDS_KEPT = "holds photos that are kept"
 class Judged(Relation):
     """A row for each readable file, or for each folder or value of `per` that its names have.
 
-    `id_0` is that of its main name, and `rank` 1 is the worst. A `reason` drops it.
+    `id_0` is that of its main name, and `rank` 1 is the worst. A `reason` drops it. The files of
+    one shot share a rank, and only the one that `is_lead` is counted.
     """
 
-    COLUMNS = ("id_0", "part", "rank", "reason", "original", "explanation", "match", "seen_as")
+    COLUMNS = (
+        *("id_0", "part", "rank", "is_lead", "reason", "original", "explanation", "match"),
+        "seen_as",
+    )
 
 
 class _Reasons(Relation):
@@ -53,6 +58,7 @@ class Sifting(NamedTuple):
     judged: Judged
     aliases: Aliases
     people: Overruled
+    shots: Shots
 
 
 def apply_rules(run: Run, scoring: Scoring, rules: Rules, overruled: Overruled | None) -> Sifting:
@@ -60,12 +66,15 @@ def apply_rules(run: Run, scoring: Scoring, rules: Rules, overruled: Overruled |
     aliases = find_aliases(run, scoring.scored)
     nobody = "SELECT '' AS path, true AS keep LIMIT 0"
     people = _for_every_name(overruled or Overruled.create(aliases.db, nobody), aliases)
-    return Sifting(scoring, rules, _judge_each(scoring, rules, aliases, people), aliases, people)
+    shots = find_shots(scoring, aliases)
+    judged = _judge_each(scoring, rules, aliases, people, shots)
+    spare_judged(judged, shots)
+    return Sifting(scoring, rules, judged, aliases, people, shots)
 
 
 def drop_matches(run: Run, sifting: Sifting, other: Corpus | None) -> int:
     """Gives how many look-alikes could not be compared."""
-    scoring, rules, judged, aliases, _ = sifting
+    scoring, rules, judged, aliases, _, shots = sifting
     level, uncompared = Level.named(rules.match), 0
     # Among what is left, so that the photo that a copy gives way to is one that stays.
     left = f"id_0 IN (SELECT id_0 FROM {judged} WHERE reason IS NULL)"
@@ -77,6 +86,7 @@ def drop_matches(run: Run, sifting: Sifting, other: Corpus | None) -> int:
                 explanation = found.explanation
             FROM {seen} AS found WHERE {judged}.id_0 = found.id_0
         """)
+        spare_judged(judged, shots)
     if rules.drops_matches:
         duplicates = find_duplicates(
             run,
@@ -99,19 +109,20 @@ def drop_matches(run: Run, sifting: Sifting, other: Corpus | None) -> int:
             UPDATE {judged} SET explanation = found.explanation
             FROM {explanations(duplicates)} AS found WHERE {judged}.id_0 = found.id_0
         """)
+        spare_judged(judged, shots)
     return uncompared
 
 
 def decide(sifting: Sifting, protected: Relation) -> Decided:
     """Applies `keep_best`, and gives every name its verdict."""
-    scoring, rules, judged, aliases, people = sifting
+    scoring, rules, judged, _, people, _ = sifting
     kept = f"(FROM {people} WHERE keep)"
     spared = f"id_0 IN (SELECT id_0 FROM {scoring.scored} SEMI JOIN {kept} USING (path))"
     if rules.best is not None:
         _keep_best(judged, rules.best, spared)
     # A person's keep comes last, so that it never costs another photo its place.
     judged.db.execute(f"DELETE FROM {judged} WHERE reason IS NOT NULL AND {spared}")
-    return _name_by_name(scoring, judged, rules, aliases, people, protected)
+    return _name_by_name(sifting, protected)
 
 
 def to_deliver(decided: Decided) -> Decided:
@@ -137,9 +148,14 @@ def _for_every_name(people: Overruled, aliases: Aliases) -> Overruled:
     return Overruled.create(people.db, query)
 
 
-def _judge_each(scoring: Scoring, rules: Rules, aliases: Aliases, people: Overruled) -> Judged:
+def _judge_each(
+    scoring: Scoring, rules: Rules, aliases: Aliases, people: Overruled, shots: Shots
+) -> Judged:
     higher_is_better = scoring.summary.direction == "higher_is_better"
-    scored, worst = scoring.scored, worst_first(higher_is_better)
+    scored, worst = (
+        scoring.scored,
+        worst_first(higher_is_better, "coalesce(lead_score, score)", "coalesce(lead, path)"),
+    )
     flags = "".join(
         f" WHEN list_contains(string_split(flags, ','), '{flag}') THEN 'flag: {flag}'"
         for flag in rules.flags
@@ -153,22 +169,25 @@ def _judge_each(scoring: Scoring, rules: Rules, aliases: Aliases, people: Overru
     worse = "<" if higher_is_better else ">"
     share = rules.worst or 0
     # The nudge keeps 10 % of 30 from rounding down to 2.
-    count = int(share) if share >= 1 else f"floor({share!r}::DOUBLE * count(*) OVER parts + 1e-9)"
+    total = "count(*) FILTER (coalesce(lead, path) = path) OVER parts"
+    count = int(share) if share >= 1 else f"floor({share!r}::DOUBLE * {total} + 1e-9)"
     query = f"""
-        SELECT id_0, part, row_number() OVER (ORDER BY {worst}) AS rank,
+        SELECT id_0, part, dense_rank() OVER (ORDER BY {worst}, part) AS rank,
+            coalesce(lead, path) = path AS is_lead,
             CASE
                 WHEN path IN (SELECT path FROM {people} WHERE NOT keep) THEN 'decision'
                 WHEN least(width, height) < {int(rules.min_side or 0)} THEN 'min_side'
                 {flags} {where}
                 WHEN score {worse} {_number(rules.worse_than)} THEN 'worse_than'
-                WHEN row_number() OVER (parts ORDER BY {worst}) <= {count} THEN 'drop_worst'
+                WHEN dense_rank() OVER (parts ORDER BY {worst}) <= {count} THEN 'drop_worst'
             END AS reason,
             NULL::BIGINT AS original, NULL::VARCHAR AS explanation, NULL::VARCHAR AS match,
             NULL::VARCHAR AS seen_as
         FROM (
             {_in_parts(scoring, rules, aliases)}
             WHERE status = 'ok' AND path NOT IN (SELECT path FROM {aliases} WHERE path <> main_path)
-        ) WINDOW parts AS (PARTITION BY part)
+        ) LEFT JOIN (SELECT DISTINCT path, lead, lead_score FROM {shots}) USING (path)
+        WINDOW parts AS (PARTITION BY part)
     """
     judged = Judged.create(scored.db, query)
     _spare_every_name(judged)
@@ -204,7 +223,7 @@ def _keep_best(judged: Judged, amount: float, spared: str) -> None:
     most = f"{amount!r}::DOUBLE"
     if amount < 1:
         # A share is of every readable photo, as for `drop_worst`, and is rounded up.
-        most = f"ceil({most} * count(*) OVER (PARTITION BY part) - 1e-9)"
+        most = f"ceil({most} * count(*) FILTER (is_lead) OVER (PARTITION BY part) - 1e-9)"
     dropped = f"(SELECT id_0, part FROM {judged} WHERE reason = 'keep_best' AND NOT {spared})"
     is_orphan = f"original IN (SELECT id_0 FROM {dropped})"
     unlinked = "original = NULL, explanation = NULL, match = NULL"
@@ -212,7 +231,7 @@ def _keep_best(judged: Judged, amount: float, spared: str) -> None:
         judged.db.execute(f"""
             UPDATE {judged} SET reason = 'keep_best' WHERE rank IN (
                 SELECT rank FROM (SELECT *, {most} AS most FROM {judged}) WHERE reason IS NULL
-                QUALIFY row_number() OVER (PARTITION BY part ORDER BY rank DESC) > most
+                QUALIFY dense_rank() OVER (PARTITION BY part ORDER BY rank DESC) > most
             )
         """)
         _spare_every_name(judged)
@@ -231,15 +250,9 @@ def _keep_best(judged: Judged, amount: float, spared: str) -> None:
             return
 
 
-def _name_by_name(
-    scoring: Scoring,
-    judged: Judged,
-    rules: Rules,
-    aliases: Aliases,
-    people: Overruled,
-    protected: Relation,
-) -> Decided:
+def _name_by_name(sifting: Sifting, protected: Relation) -> Decided:
     """Every name by which a file can be deleted shares its verdict, and so does its container."""
+    scoring, rules, judged, aliases, people, shots = sifting
     scored = scoring.scored
     is_spared = f"{IS_UNREACHED_SQL} OR ({IS_UNJUDGED_SQL} AND {not rules.drop_unjudged})"
     query = f"""
@@ -260,6 +273,7 @@ def _name_by_name(
     others = f"(FROM {aliases} WHERE path <> main_path AND ({has_verdict}) IS NOT TRUE)"
     # It comes last, so every other photo fares as it would have without it.
     is_protected = f"(reason <> 'decision' AND path IN (FROM {protected}))"
+    spare_named(notes, shots, is_protected)
     scored.db.execute(f"""
         DELETE FROM {notes} WHERE path IN (SELECT path FROM {others});
         INSERT INTO {notes} BY NAME

@@ -53,6 +53,10 @@ class Attached(Relation):
     COLUMNS = ("photo", "path")
 
 
+class Twins(Attached):
+    """A raw file and the JPEG or HEIC of the same shot, in a row each way round."""
+
+
 class Scored(Photos):
     """`Photos` with scores. Flags' strengths and distortions follow, if the scorer gives them."""
 
@@ -104,6 +108,8 @@ class Duplicates(Compared):
 
     COLUMNS = ("id_0", "copy_group", "why", "match")
     disputed: Disputed | None = None
+    # The `id_0` of those that would give way, but for a companion.
+    accompanied: Relation | None = None
 
 
 class Seen(Compared):

@@ -11,6 +11,7 @@ from photograde.engine.planning.aliases import find_aliases
 from photograde.engine.relations import Aliases, Duplicates, Scored
 from photograde.engine.run import Run
 from photograde.matching.choice.survivors import find_losses
+from photograde.matching.companions import Held, weigh_companions
 from photograde.matching.comparer import Comparer
 from photograde.matching.copies import group_copies
 from photograde.matching.corpus import MERIT_SQL, Corpus
@@ -19,13 +20,14 @@ from photograde.matching.splits import drop_leaking_links, drop_leaks
 from photograde.matching.standings import (
     Preference,
     Standings,
+    find_accompanied,
     find_disputes,
     find_standings,
     preference_for,
     settle,
     weigh_masks,
 )
-from photograde.matching.terms import DISPUTED, Level, Why
+from photograde.matching.terms import ACCOMPANIED, DISPUTED, Level, Why
 from photograde.stages.score.belongings import Belongings
 from photograde.store.catalog import literal
 from photograde.store.relation import Relation
@@ -60,11 +62,16 @@ def find_duplicates(
             found = _joined(found, _losses(comparer, Corpus.of(run, scored, left), step), step)
         return found
 
-    duplicates, disputed = by_pixels(among), None
-    if belongings is not None and (prefer or belongings.labelled.count()):
+    duplicates, disputed, accompanied = by_pixels(among), None, None
+    held = (
+        weigh_companions(run, scored, aliases, duplicates, belongings.companions)
+        if belongings
+        else {}
+    )
+    if belongings is not None and (prefer or held or belongings.labelled.count()):
         standings, alike = find_standings(scored, aliases, among), duplicates
         weigh_masks(standings, alike, belongings)
-        duplicates = _settled(alike, standings, preference_for(prefer, scored), by_pixels)
+        duplicates = _settled(alike, standings, preference_for(prefer, scored), held, by_pixels)
         drop_leaks(comparer, scored, standings, duplicates, level)
         drop_leaking_links(run, scored, aliases, standings, duplicates)
         scored.db.execute(f"""
@@ -72,6 +79,7 @@ def find_duplicates(
             WHERE copy_group NOT IN (SELECT copy_group FROM {duplicates} WHERE id_0 <> copy_group)
         """)
         disputed = find_disputes(alike, duplicates, standings)
+        accompanied = find_accompanied(alike, duplicates, held)
     scored.db.execute(f"""
         INSERT INTO {duplicates} BY NAME
         SELECT alias.id_0, copy_group, why, match FROM {duplicates} AS loser
@@ -79,23 +87,27 @@ def find_duplicates(
         WHERE alias.id_0 <> main_id AND loser.id_0 <> copy_group
     """)
     comparer.warn_of_uncompared()
-    return replace(duplicates, uncompared=comparer.uncompared, disputed=disputed)
+    return replace(
+        duplicates, uncompared=comparer.uncompared, disputed=disputed, accompanied=accompanied
+    )
 
 
 def _settled(
     alike: Duplicates,
     standings: Standings,
     preference: Preference,
+    held: Held,
     by_pixels: Callable[[str], Duplicates],
 ) -> Duplicates:
-    """Lesser copies that stay for their labels or their split may yet match one another."""
-    settled = settle(alike, standings, preference)
+    """Lesser copies that stay for their labels, split or companions may yet match one another."""
+    settled = settle(alike, standings, preference, held)
     for _ in range(_REGROUPINGS):
         unsettled = f"id_0 IN (SELECT id_0 FROM {alike} ANTI JOIN {settled} USING (id_0))"
         if alike.count(unsettled) < 2:
             break
         alike = by_pixels(unsettled)
-        settled.db.execute(f"INSERT INTO {settled} FROM {settle(alike, standings, preference)}")
+        more = settle(alike, standings, preference, held)
+        settled.db.execute(f"INSERT INTO {settled} FROM {more}")
     return settled
 
 
@@ -133,6 +145,8 @@ def explanations(duplicates: Duplicates) -> str:
     rivals = ""
     if disputed := duplicates.disputed:
         rivals = f"UNION ALL SELECT id_0, {literal(DISPUTED)} || rival FROM {disputed}"
+    if accompanied := duplicates.accompanied:
+        rivals += f" UNION ALL SELECT id_0, {literal(ACCOMPANIED)} FROM {accompanied}"
     return f"""(
         WITH worded AS (FROM {duplicates} JOIN (VALUES {words}) words(why, lost, won) USING (why)),
         kept(id_0, note) AS (
@@ -141,6 +155,6 @@ def explanations(duplicates: Duplicates) -> str:
             FROM (SELECT DISTINCT copy_group, won FROM worded) GROUP BY copy_group {rivals}
         )
         SELECT id_0, lost AS explanation FROM worded UNION ALL
-        SELECT id_0, array_to_string(list(note ORDER BY note LIKE 'kept%' DESC), '; ')
+        SELECT id_0, array_to_string(list(note ORDER BY note LIKE 'kept%' DESC, note), '; ')
         FROM kept GROUP BY id_0
     )"""

@@ -1,8 +1,8 @@
-"""Applies what the pixels do not show: a photo's split, its labels, and a user's preference."""
+"""Applies what the pixels do not show: a photo's split, labels and companions, and a preference."""
 
 import logging
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from itertools import groupby
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from photograde.engine.relations import Aliases, Disputed, Duplicates, Scored
 from photograde.filesystems.names import from_stored
 from photograde.layouts.base import AnnotationError, digest_of
 from photograde.layouts.paths import is_held_out, is_picture
+from photograde.matching.companions import Held
 from photograde.matching.fetcher import DIGEST_SQL
 from photograde.matching.terms import TIES, Level, Why
 from photograde.sources.selection import Selection
@@ -44,6 +45,8 @@ class _Rival(NamedTuple):
     tier: int | None
     classes: list[str]
     annotation: int | None
+    # What its companions and sidecars hold.
+    beside: Set[bytes]
 
     @property
     def is_equal(self) -> bool:
@@ -51,8 +54,8 @@ class _Rival(NamedTuple):
         return self.why is None or (self.match == Level.COPIES.kind and Why[self.why] in TIES)
 
     def stands_for(self, other: "_Rival") -> bool:
-        """Whether a dataset loses nothing if only this one stays."""
-        if other.tier not in (None, self.tier):
+        """Whether nothing but pixels is lost if only this one stays."""
+        if other.tier not in (None, self.tier) or not other.beside <= self.beside:
             return False
         if other.annotation is None:
             return True
@@ -123,7 +126,9 @@ def preference_for(globs: Sequence[str], scored: Scored) -> Preference:
     return place
 
 
-def settle(groups: Duplicates, standings: Standings, preference: Preference) -> Duplicates:
+def settle(
+    groups: Duplicates, standings: Standings, preference: Preference, held: Held
+) -> Duplicates:
     """The same groups, but without the photos that no kept one stands for."""
     members = groups.db.sql(f"""
         SELECT copy_group, why, coalesce(match, {literal(Level.COPIES.kind)}),
@@ -131,7 +136,7 @@ def settle(groups: Duplicates, standings: Standings, preference: Preference) -> 
         FROM {groups} JOIN {standings} USING (id_0) ORDER BY copy_group, why IS NOT NULL, names
     """).to_arrow_table()
     each = (
-        _Rival(*row)
+        _Rival._make((*row, held.get(row[3], frozenset())))
         for batch in members.to_batches(4096)
         for row in zip(*(column.to_pylist() for column in batch.columns), strict=True)
     )
@@ -149,7 +154,9 @@ def _settle_group(
 ) -> Iterator[tuple[int, int, str | None, str | None]]:
     """Whatever gave way to the pixels' choice may give way to any of its equals."""
     while equals := [each for each in left if each.is_equal]:
-        lead = min(equals, key=lambda each: (each.annotation is None, each.tier is None))
+        lead = min(
+            equals, key=lambda each: (each.annotation is None, each.tier is None, -len(each.beside))
+        )
         peers = [each for each in equals if lead.stands_for(each) and each.stands_for(lead)]
         places = {each.id_0: preference(each.names) for each in peers}
         # A link's target may lie outside the run, where nothing keeps it.
@@ -160,6 +167,8 @@ def _settle_group(
                 continue
             if not each.is_equal:
                 why = each.why
+            elif each.beside != kept.beside:
+                why = Why.UNACCOMPANIED.name
             elif each.id_0 not in places:
                 why = Why.UNLABELLED.name
             elif places[each.id_0] > places[kept.id_0]:
@@ -171,6 +180,20 @@ def _settle_group(
                 why = (Why.AS_GOOD if is_near else Why.SAME_PIXELS).name
             yield each.id_0, kept.id_0, why, each.match
         left = [each for each in left if not kept.stands_for(each)]
+
+
+def find_accompanied(by_pixels: Duplicates, settled: Duplicates, held: Held) -> Relation:
+    """Those that stay, and have something beside them that a match which stays too lacks."""
+    rows = settled.rows(f"""
+        SELECT list(id_0) FROM {by_pixels}
+        WHERE id_0 NOT IN (SELECT id_0 FROM {settled} WHERE id_0 <> copy_group)
+        GROUP BY copy_group HAVING count(*) > 1 AND {bool(held)}
+    """)
+    found: list[int] = []
+    for (kept,) in rows:
+        shared = set.intersection(*(held.get(each, set()) for each in kept))
+        found += (each for each in kept if held.get(each, shared) != shared)
+    return Relation.create(settled.db, pa.table({"id_0": pa.array(found, pa.int64())}))
 
 
 def find_disputes(by_pixels: Duplicates, settled: Duplicates, standings: Standings) -> Disputed:

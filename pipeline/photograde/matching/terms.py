@@ -18,6 +18,7 @@ Sketches = NDArray[np.float16]
 # Parts of a photo's `detail`, by which a summary counts it.
 LEAKED = "a leak: the kept photo is in a held-out split"
 HELD_MORE = "this file may be the better one, or hold something that its match lacks"
+ACCOMPANIED = "kept for a companion or sidecar that its match lacks"
 DISPUTED = "its labels differ from those of its copy "
 
 
@@ -75,6 +76,7 @@ class Why(Enum):
     UNINSPECTED = "lacks what could not be inspected in the kept photo", "may hold more"
     NOT_PREFERRED = "equal to the kept photo, which --prefer chose", "chosen by --prefer"
     UNLABELLED = "lacks the labels or the split of the kept photo", "has labels or a split"
+    UNACCOMPANIED = "lacks a companion or sidecar of the kept photo", "has a companion or sidecar"
     LEAK = LEAKED, "held out"
     FULLER_LEAK = f"{LEAKED}; {HELD_MORE}", "held out"
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from photograde.engine.relations import Duplicates, Ranked, Scored
+from photograde.engine.relations import Duplicates, Ranked, Scored, Twins
 from photograde.report.cuts import Stop, find_stops, rank_photos
 from photograde.stages.score import FOLDER_SQL
 from photograde.stages.summaries import ScoreSummary
@@ -66,10 +66,14 @@ class Contents:
 
 
 def gather(
-    scored: Scored, duplicates: Duplicates, summary: ScoreSummary, higher_is_better: bool
+    scored: Scored,
+    duplicates: Duplicates,
+    summary: ScoreSummary,
+    higher_is_better: bool,
+    twins: Twins | None = None,
 ) -> Contents:
     readable = summary.statuses.get("ok", 0)
-    ranked = rank_photos(scored, higher_is_better)
+    ranked = rank_photos(scored, higher_is_better, twins)
     stops = find_stops(ranked, higher_is_better)
     # In a small corpus, no photo is among both the worst and the best.
     worst = list(range(1, min(_WORST, (readable + 1) // 2) + 1))

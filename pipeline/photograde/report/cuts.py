@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 from decimal import Decimal
 
-from photograde.engine.relations import Ranked, Scored
+from photograde.engine.relations import Ranked, Scored, Twins
 from photograde.stages.score import worst_first
 from photograde.store.catalog import literal
 
@@ -22,11 +22,21 @@ class Stop:
     dropped: int
 
 
-def rank_photos(scored: Scored, higher_is_better: bool) -> Ranked:
+def rank_photos(scored: Scored, higher_is_better: bool, twins: Twins | None = None) -> Ranked:
+    """A raw file and its JPEG both rank as the better does, since a cut drops both or neither."""
+    rows, best = str(scored), "list_max" if higher_is_better else "list_min"
+    if twins and twins.count():
+        rows = f"""(
+            SELECT id_0, path, status, {best}(list_append(others, score)) AS score FROM {scored}
+            LEFT JOIN (
+                SELECT photo, list(score) AS others FROM {twins} JOIN {scored} USING (path)
+                GROUP BY photo
+            ) ON photo = path
+        )"""
     query = f"""
         SELECT id_0, {1 if higher_is_better else -1} * score::DOUBLE AS merit,
             row_number() OVER (ORDER BY {worst_first(higher_is_better)}) AS rank
-        FROM {scored} WHERE status = 'ok'
+        FROM {rows} WHERE status = 'ok'
     """
     return Ranked.create(scored.db, query)
 

@@ -6,7 +6,7 @@ import os
 from dataclasses import dataclass, replace
 
 from photograde.engine.planning.upgrades import readable_photos, stored_scorer
-from photograde.engine.relations import Duplicates, Scored
+from photograde.engine.relations import Duplicates, Scored, Twins
 from photograde.engine.run import Run, run_for
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
@@ -80,12 +80,13 @@ def write_report(options: ReportOptions) -> ReportSummary:
         duplicates = find_duplicates(run, scored, level=level, belongings=scoring.belongings)
         summary = short_of(summary, Shortfall.UNCOMPARED, duplicates.uncompared)
         command = curate_command(options, summary.store)
+        twins = scoring.belongings.companions.twins
         if folder:
             written = write_site(
-                run, folder, scored, duplicates, summary, command, options.worse_than
+                run, folder, scored, twins, duplicates, summary, command, options.worse_than
             )
         else:
-            written = _write_page(run, target, scored, duplicates, summary, command)
+            written = _write_page(run, target, scored, twins, duplicates, summary, command)
         groups = duplicates.count("id_0 = copy_group")
     if missing := written.not_fetched:
         log.warning(
@@ -104,11 +105,12 @@ def _write_page(
     run: Run,
     file: Location,
     scored: Scored,
+    twins: Twins,
     duplicates: Duplicates,
     summary: ScoreSummary,
     command: CommandLine,
 ) -> Written:
-    contents = gather(scored, duplicates, summary, summary.direction == "higher_is_better")
+    contents = gather(scored, duplicates, summary, summary.direction == "higher_is_better", twins)
     paths = [photo.path for photo in contents.photos.values()]
     images = thumbnails(run, scored, paths, thumbnail_side(len(paths)))
     page = lay_out(summary, contents, images, command).encode()

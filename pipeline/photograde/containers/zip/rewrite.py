@@ -36,9 +36,7 @@ _PACKING_FLAGS = 0b1110
 
 def _kept(cut: Cut, listed: list[ZipRecord]) -> list[ZipRecord]:
     keep = {offset: verdict.keep for offset, verdict in cut.verdicts.items()}
-    images = ((each.name, keep[each.offset]) for each in listed if each.offset in keep)
-    orphans = cut.orphans(images, (each.name for each in listed if each.offset not in keep))
-    return [each for each in listed if keep.get(each.offset, each.name not in orphans)]
+    return [each for each in listed if keep.get(each.offset, each.name not in cut.leaving)]
 
 
 def _with_wide(extra: bytes, numbers: list[int]) -> bytes:

@@ -21,7 +21,6 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, is_url
 from photograde.filesystems.names import from_stored, to_stored
-from photograde.layouts.sidecars import EXTENSIONS, stems_of
 from photograde.measuring.entry import CONTAINER, NOT_AN_IMAGE
 from photograde.sources.base import Listed, Source
 from photograde.sources.image_column import plain_source
@@ -29,6 +28,7 @@ from photograde.sources.list_source import ListSource
 from photograde.sources.path_list import read_path_list
 from photograde.sources.registry import folder_source
 from photograde.stages.score.belongings import Belongings
+from photograde.stages.score.companions import files_named_after
 from photograde.store.relation import Relation
 
 _PASSWORD = re.compile(r"(?<=://)[^/]*@")
@@ -83,7 +83,7 @@ def plan_export(
     db, source, unread = run.catalog.db, run.source, _find_unread(decided)
     with explained("list", source.location):
         beside = FileList.of(run, _files_beside(run))
-    fates = settle_fates(run, decided, belongings, beside)
+    fates = settle_fates(run, decided, belongings)
     # A damaged tar file is good up to the damage. Any other is written whole or not at all.
     query = f"""
         SELECT 'container' AS kind, shard AS path, NULL::BIGINT AS size, min(version) AS version,
@@ -102,6 +102,7 @@ def plan_export(
         _add_tars_without_images(files, run, beside)
     drafts = draft_annotations(run, belongings.datasets, photos_in(files, decided))
     _add_drafts(files, drafts, beside, fates)
+    _stamp_fates(files, fates, belongings.companions.followers)
     keeps_empty = source.folder.protocol == target.protocol == "s3" and not source.lists_by_name
 
     def name_of(path: str) -> str:
@@ -158,11 +159,7 @@ def _files_beside(run: Run) -> Iterator[Listed | str]:
         yield from (f"{folder.rstrip('/')}/" for folder in unlisted)
         return
     yield from (_looked_up(source, path) for path in run.only)
-    stems = (stem for path in run.only for stem in stems_of(path))
-    endings = (*EXTENSIONS, *map(str.upper, EXTENSIONS))
-    # Where letter case does not count, both spellings find one file.
-    found = filter(None, (source.stat(f"{stem}.{ending}") for stem in stems for ending in endings))
-    yield from {each.path.lower(): each for each in reversed(list(found))}.values()
+    yield from files_named_after(source, run.only)
 
 
 def _looked_up(source: Source, path: str) -> Listed | str:
@@ -198,10 +195,17 @@ def _add_drafts(files: Relation, drafts: dict[str, Draft], beside: FileList, fat
         """,
         [list(map(to_stored, drafts)), digests],
     )
+
+
+def _stamp_fates(files: Relation, fates: Fates, followers: Relation) -> None:
+    """A zip's own verdicts are in its stamp, and so stand for the files that follow by name."""
     files.db.execute(f"""
         UPDATE {files} SET contents = contents || changes FROM (
             SELECT shard, ' ' || bit_xor(md5_number(path || fate)) AS changes
-            FROM {fates} WHERE fate <> 'copied' GROUP BY shard
+            FROM {fates} WHERE fate <> 'copied' AND NOT (
+                fate = 'dropped' AND starts_with(owner, shard || '/')
+                AND path IN (SELECT path FROM {followers})
+            ) GROUP BY shard
         ) WHERE path = shard
     """)
 

@@ -216,8 +216,9 @@ def _container_jobs(
         for offset, verdict in verdicts.items():
             verdicts[offset] = verdict._replace(keep=stays.get(verdict.name, verdict.keep))
         drafts = {m: plan.drafts[f"{file.path}/{m}"] for m in fates if fates[m] == "rewritten"}
+        leaving = {member for member in stays if not stays[member]}
         yield ContainerJob(
-            target, from_stored(name), stamp, source, file, verdicts, is_damaged, stays, drafts
+            target, from_stored(name), stamp, source, file, verdicts, is_damaged, leaving, drafts
         )
 
 

@@ -1,7 +1,6 @@
 """Writes the kept part of a container on a worker, whole or not at all."""
 
 import json
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from gzip import BadGzipFile
 from pathlib import Path
@@ -15,7 +14,7 @@ from photograde.curation.export.destination import MEMBERS_LEFT, file_in
 from photograde.errors import ImageError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
-from photograde.layouts.sidecars import orphans, owners_of
+from photograde.layouts.sidecars import owners_of
 from photograde.sources.base import Listed, Source
 from photograde.sources.source_file import SourceFile
 
@@ -30,8 +29,8 @@ class ContainerJob:
     file: Listed
     verdicts: dict[int, MemberVerdict] = field(repr=False)
     is_damaged: bool
-    # Of the members that are no photos, whether each stays, where that is settled already.
-    stays: dict[str, bool] = field(repr=False)
+    # The members that are no photos and do not stay.
+    leaving: set[str] = field(repr=False)
     # These files are the client's, so a job that has any runs there.
     drafts: dict[str, Draft] = field(repr=False)
 
@@ -41,7 +40,7 @@ class ContainerJob:
             if draft.problem:
                 return [Delivery(path, f"it holds {name!r}, and {draft.problem}")]
         replaced = {name: draft.file for name, draft in self.drafts.items()}
-        cut = Cut(self.verdicts, self._leaving, self.is_damaged, replaced)
+        cut = Cut(self.verdicts, self.leaving, self.is_damaged, replaced)
         target = file_in(self.target, self.name)
         with explained("write", target), TemporaryDirectory(prefix="photograde-") as scratch:
             try:
@@ -60,10 +59,6 @@ class ContainerJob:
                     raise
                 return [Delivery(path, f"it cannot be read whole: {error}")]
         return [Delivery(path, carried=carried)]
-
-    def _leaving(self, photos: Iterable[tuple[str, bool]], others: Iterable[str]) -> set[str]:
-        by_name = orphans(photos, others) - self.stays.keys()
-        return by_name | {name for name, stays in self.stays.items() if not stays}
 
     def _as_scored(self) -> SourceFile:
         """Each read checks the version again."""

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
-from photograde.engine.relations import Duplicates, Ranked, Scored
+from photograde.engine.relations import Duplicates, Ranked, Scored, Twins
 from photograde.filesystems.names import from_stored
 from photograde.matching import explanations
 from photograde.store.relation import Relation
@@ -59,6 +59,16 @@ def choose_photos(scored: Scored, ranked: Ranked, duplicates: Duplicates, droppe
         LEFT JOIN {reasons} USING (id_0)
     """
     return Shown.create(scored.db, query)
+
+
+def twins_of(shown: Shown, twins: Twins) -> dict[str, list[int | None]]:
+    """By path, the places in `columns_of` of its shot's other files. None is not shown."""
+    rows = shown.rows(f"""
+        SELECT photo, list(place) FROM {twins} LEFT JOIN (
+            SELECT path, row_number() OVER (ORDER BY path) - 1 AS place FROM {shown}
+        ) USING (path) WHERE photo IN (SELECT path FROM {shown}) GROUP BY photo
+    """)
+    return {from_stored(photo): places for photo, places in rows}
 
 
 def columns_of(shown: Shown) -> dict[str, list[Any]]:

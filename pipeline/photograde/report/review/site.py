@@ -4,13 +4,13 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from photograde.engine.reads.stored_photo import STORED_COLUMNS, STORED_ORDER, StoredPhoto
-from photograde.engine.relations import Duplicates, Scored
+from photograde.engine.relations import Duplicates, Scored, Twins
 from photograde.engine.run import Run
 from photograde.report.command import CommandLine
 from photograde.report.cuts import Stop, find_stops, rank_photos, starting_stop
 from photograde.report.page import render
 from photograde.report.review.folder import SiteFolder
-from photograde.report.review.rows import Shown, choose_photos, columns_of
+from photograde.report.review.rows import Shown, choose_photos, columns_of, twins_of
 from photograde.report.thumbnails import make_thumbnails
 from photograde.stages.summaries import ScoreSummary
 from photograde.version import __version__
@@ -29,13 +29,14 @@ def write_site(
     run: Run,
     folder: SiteFolder,
     scored: Scored,
+    twins: Twins,
     duplicates: Duplicates,
     summary: ScoreSummary,
     command: CommandLine,
     worse_than: float | None,
 ) -> Written:
     higher_is_better = summary.direction == "higher_is_better"
-    ranked = rank_photos(scored, higher_is_better)
+    ranked = rank_photos(scored, higher_is_better, twins)
     stops = find_stops(ranked, higher_is_better)
     cut = stops[starting_stop(stops)] if stops else None
     if worse_than is not None:
@@ -45,6 +46,8 @@ def write_site(
     folder.claim()
     pictured = folder.held | _add_thumbnails(run, folder, shown)
     columns = columns_of(shown)
+    if partners := twins_of(shown, twins):
+        columns["twins"] = [partners.get(path, []) for path in columns["path"]]
     columns["pictured"] = [int(digest in pictured) for digest in columns["sha256"]]
     page = lay_out(summary, columns, command, cut.score if cut else "")
     folder.publish(page)

@@ -118,7 +118,7 @@ def score_run(
     if not refresh:
         _check_image_column(run, photos)
     readable = extraction.statuses.get("ok", 0)
-    belongings = find_belongings(photos, datasets)
+    belongings = find_belongings(run, photos, datasets, refresh)
     scored, fixed = _score_photos(run, photos, belongings.labelled, scorer, readable)
     flags = _flag_counts(scored, scorer)
     advice = [*extraction.advice, *_caveats(scored, scorer.model, readable, flags)]
@@ -163,9 +163,9 @@ def _caveats(scored: Scored, model: Model, readable: int, flags: dict[str, int])
             )
 
 
-def worst_first(higher_is_better: bool) -> str:
+def worst_first(higher_is_better: bool, score: str = "score", path: str = "path") -> str:
     """The one order of photos, as SQL. Of two equal scores, the later path is the worse."""
-    return f"score {'ASC' if higher_is_better else 'DESC'}, path DESC"
+    return f"{score} {'ASC' if higher_is_better else 'DESC'}, {path} DESC"
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,10 @@ import pyarrow as pa
 
 from photograde.engine.datasets import Recognised
 from photograde.engine.relations import Attached, Labelled, Photos
+from photograde.engine.run import Run
 from photograde.filesystems.names import to_stored
 from photograde.layouts.base import Dataset, Tree
+from photograde.stages.score.companions import Companions
 from photograde.store.relation import Relation
 
 log = logging.getLogger("photograde")
@@ -34,9 +36,12 @@ class Belongings(NamedTuple):
     layouts: list[dict[str, Any]]
     # Where their files are read, if there are any.
     tree: Tree | None
+    companions: Companions
 
 
-def find_belongings(photos: Photos, found: Sequence[Recognised]) -> Belongings:
+def find_belongings(
+    run: Run, photos: Photos, found: Sequence[Recognised], is_listed: bool
+) -> Belongings:
     db = photos.db
     with _described(photos, found) as described:
         labels = """
@@ -66,7 +71,11 @@ def find_belongings(photos: Photos, found: Sequence[Recognised]) -> Belongings:
         log.warning("%s", problem)
     if problems[_PROBLEMS_SHOWN:]:
         log.warning("In all, %d annotation files cannot be read.", len(problems))
-    return Belongings(labelled, attached, datasets, layouts, found[0].tree if found else None)
+    tree, companions = (
+        found[0].tree if found else None,
+        Companions(run, photos, attached, is_listed),
+    )
+    return Belongings(labelled, attached, datasets, layouts, tree, companions)
 
 
 def _described(photos: Photos, found: Sequence[Recognised]) -> Relation:

@@ -156,6 +156,15 @@ const isCut = (photo) => rules.cut !== null && photo.merit < meritOf(rules.cut);
 
 // What the command does with a photo. `isOpen` if only the command can tell.
 function outcomeOf(photo) {
+  const own = outcomeAlone(photo);
+  if (own.stays || choices.of(photo)) return own;
+  // A raw file and its JPEG stay if either would. Null stands for one that the site does not show.
+  const others = photo.twins.map((index) => (index === null ? { stays: true, isOpen: true } : outcomeAlone(photos[index])));
+  if (others.some((each) => each.stays && !each.isOpen)) return { stays: true, label: "Kept with its pair" };
+  return others.some((each) => each.stays) ? { stays: true, isOpen: true, label: "May stay" } : own;
+}
+
+function outcomeAlone(photo) {
   const decision = choices.of(photo);
   if (decision) return { stays: decision === "keep", label: decision === "keep" ? "Kept by you" : "Rejected" };
   if (photo.status !== "ok") {

@@ -5,7 +5,7 @@ const { columns, source, higherIsBetter, listed, dedupe } = JSON.parse(byId("dat
 byId("data").remove();
 
 const photos = columns.path.map((path, index) => {
-  const photo = { index, name: readable(path), split: null, classes: [] };
+  const photo = { index, name: readable(path), split: null, classes: [], twins: [] };
   for (const column in columns) photo[column] = columns[column][index];
   photo.flags = photo.flags ? photo.flags.split(",") : [];
   photo.folder = path.slice(0, path.lastIndexOf("/") + 1);
