@@ -98,7 +98,9 @@ def test_a_raw_file_and_its_jpeg_are_one_photo(tmp_path):
     rows, kept = cut(tmp_path, dedupe=True)
     assert kept == files.keys() - {"a copy.jpg"}
     assert [rows[name]["companions"] for name in files] == ["pair.jpg", "pair.dng", "", "", ""]
-    assert cut(tmp_path, keep_best=2)[1] == cut(tmp_path, drop_worst="50%")[1] == {*pair, "other.dng"}
+    assert (
+        cut(tmp_path, keep_best=2)[1] == cut(tmp_path, drop_worst="50%")[1] == {*pair, "other.dng"}
+    )
     rows, kept = cut(tmp_path, where="path = 'pair.dng'")
     assert kept == pair
     assert "kept with pair.dng" in rows["pair.jpg"]["detail"]

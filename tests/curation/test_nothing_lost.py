@@ -72,17 +72,25 @@ def content(scene, form):
     return "jpg", encode(edited, quality=75)
 
 
+def clip_of(name):
+    """Some photos have a clip, and some of those clips are alike."""
+    number = name.rpartition("/")[2].partition(".")[0]
+    return {"1": b"one", "2": b"one", "4": b"two"}.get(number) if "tar/" not in name else None
+
+
 def build(root, files, links):
     """Gives the picture that each name leads to, as a scene and a form."""
     members, names = {}, {}
     for number, (scene, form, folder) in enumerate(files):
         ending, data = content(scene, form)
         names[name := f"{folder}{number}.{ending}"] = scene, form
-        if "." in folder:
-            members.setdefault(folder[:-1], {})[name.partition("/")[2]] = data
-        else:
-            (root / folder).mkdir(parents=True, exist_ok=True)
-            (root / name).write_bytes(data)
+        written = {name: data} | ({f"{folder}{number}.mov": clip_of(name)} if clip_of(name) else {})
+        for path, held in written.items():
+            if "." in folder:
+                members.setdefault(folder[:-1], {})[path.partition("/")[2]] = held
+            else:
+                (root / folder).mkdir(parents=True, exist_ok=True)
+                (root / path).write_bytes(held)
     for container, held in members.items():
         if container == "box.zip":
             with zipfile.ZipFile(root / container, "w") as archive:
@@ -177,6 +185,9 @@ def test_deleting_the_rejects_loses_only_what_a_rule_condemns(files, links, rule
         left = {read(root, name) for name in names if name not in rejected}
         for name, (scene, form) in names.items():
             reason = rows[name]["reason"]
+            if reason == "duplicate" and clip_of(name) and "a leak" not in rows[name]["detail"]:
+                kept = (each for each in names if each not in rejected and names[each][0] == scene)
+                assert clip_of(name) in map(clip_of, kept)
             assert form not in UNJUDGED or not reason
             assert not (reason and Globs([rules.get("protect", "nothing")]).match(name))
             if not reason:

@@ -27,7 +27,13 @@ def pairs(expected):
     "expected",
     [
         {"a.jpg": ["a.txt", "a.jpg.XMP", "a.json"], None: ["x/a.txt", "a.md", "a.png.txt"]},
-        {"a.jpg": ["a.txt"], "A.jpg": ["A.txt"], "b.JPG": ["b.jpg.json"], ".jpg": [], None: [".txt"]},
+        {
+            "a.jpg": ["a.txt"],
+            "A.jpg": ["A.txt"],
+            "b.JPG": ["b.jpg.json"],
+            ".jpg": [],
+            None: [".txt"],
+        },
         {"a.jpg": [f"a.jpg.{'supplemental-metadata'[:n]}.json" for n in range(22)]},
         {
             "b.jpg": ["b.jpg.json", "b.jpg.supplemental-metadata.json"],
@@ -42,8 +48,14 @@ def pairs(expected):
             "c(1)-modifie\u0301.HEIC": ["c.HEIC(1).json"],
         },
         {f"{LONG}e.jpg": [f"{LONG}.json"], f"{LONG}e(1).jpg": [f"{LONG}(1).json"]},
-        {f"{LONG[:44]}.jpg": [f"{LONG[:44]}.j.json"], f"{LONG[:44]}-ed.jpg": [f"{LONG[:44]}.j.json"]},
-        {f"{LONG[:45]}.jpg": [f"{LONG[:45]}..json"], f"{LONG[:45]}(1).jpg": [f"{LONG[:45]}.(1).json"]},
+        {
+            f"{LONG[:44]}.jpg": [f"{LONG[:44]}.j.json"],
+            f"{LONG[:44]}-ed.jpg": [f"{LONG[:44]}.j.json"],
+        },
+        {
+            f"{LONG[:45]}.jpg": [f"{LONG[:45]}..json"],
+            f"{LONG[:45]}(1).jpg": [f"{LONG[:45]}.(1).json"],
+        },
         {f"{LONG}e_1.jpg": [f"{LONG}e_1.json"], f"{LONG}e_2.jpg": [f"{LONG}e_2.json"]},
         {"IMG_1.HEIC": ["IMG_1.AAE", "IMG_O1.AAE"], "IMG_E1.JPG": ["IMG_1.AAE", "IMG_O1.AAE"]},
         {"takeout-1Z-001.zip/a.jpg": ["takeout-1Z-002.zip/a.jpg.json"], None: ["b.zip/a.jpg.json"]},
@@ -57,7 +69,12 @@ def test_sidecars(expected):
     "expected",
     [
         {"a.HEIC": ["a.MOV"], "a.jpg": ["a.MOV"], "a.PNG": [], None: ["b.MOV", "x/a.MOV"]},
-        {"a.jpg": ["a.MP4"], "a(1).jpg": ["a(1).mp4"], "P.MP.jpg": ["P.MP"], "P.MP(1).jpg": ["P(1).MP"]},
+        {
+            "a.jpg": ["a.MP4"],
+            "a(1).jpg": ["a(1).mp4"],
+            "P.MP.jpg": ["P.MP"],
+            "P.MP(1).jpg": ["P(1).MP"],
+        },
         {"IMG_1.HEIC": ["IMG_1.MOV"], "IMG_E1.HEIC": ["IMG_E1.MOV"]},
         {"IMG_1.HEIC": ["IMG_1.MOV"], "IMG_E1.JPG": ["IMG_1.MOV"], "IMG_2.JPG": ["IMG_E2.MOV"]},
     ],

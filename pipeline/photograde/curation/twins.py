@@ -18,6 +18,7 @@ class Shots(Relation):
 
 def find_shots(scoring: Scoring, aliases: Aliases) -> Shots:
     scored, twins = scoring.scored, scoring.belongings.companions.twins
+    worst = worst_first(scoring.summary.direction == "higher_is_better", path="members.path")
     query = f"""
         SELECT DISTINCT coalesce(own.main_path, photo) AS photo,
             coalesce(other.main_path, twin.path) AS path
@@ -28,14 +29,14 @@ def find_shots(scoring: Scoring, aliases: Aliases) -> Shots:
         query = f"""
             WITH members AS (
                 SELECT photo, path, score, if(status = 'ok', id_0, NULL) AS id_0
-                FROM (FROM {mains} UNION SELECT photo, photo FROM {mains}) JOIN {scored} USING (path)
+                FROM (FROM {mains} UNION SELECT photo, photo FROM {mains})
+                JOIN {scored} USING (path)
             )
             SELECT photo AS path, max(id_0) FILTER (photo = members.path) OVER shot AS id_0,
                 members.path AS partner, members.id_0 AS partner_id,
                 last(members.path) OVER shot AS lead, last(score) OVER shot AS lead_score
             FROM members WINDOW shot AS (
-                PARTITION BY photo ORDER BY score IS NOT NULL,
-                    {worst_first(scoring.summary.direction == "higher_is_better", path="members.path")}
+                PARTITION BY photo ORDER BY score IS NOT NULL, {worst}
                 ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
             ) QUALIFY photo <> partner
         """

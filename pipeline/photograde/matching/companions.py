@@ -38,15 +38,15 @@ def weigh_companions(
     """
     with Relation.create(scored.db, query) as owned:
         rows = owned.rows(f"""
-            SELECT list(id_0), bool_or(has_rival), {STORED_COLUMNS} FROM (
-                SELECT *, size <= {_MOST_BYTES} AND count(*) OVER (
+            FROM (SELECT list(id_0), bool_or(has_rival), {STORED_COLUMNS} FROM (
+                SELECT *, size = 0 OR size <= {_MOST_BYTES} AND count(*) OVER (
                     PARTITION BY copy_group, if(path ILIKE '%.json', -1, size)
                 ) > 1 AS has_rival
                 FROM {owned} JOIN (
                     SELECT {STORED_COLUMNS} FROM {scored} UNION ALL BY NAME
                     SELECT * EXCLUDE name FROM {companions.files} ANTI JOIN {scored} USING (path)
-                ) USING (path) WHERE size > 0 OR path IN (SELECT path FROM {companions.twins})
-            ) GROUP BY ALL ORDER BY {STORED_ORDER}
+                ) USING (path)
+            ) GROUP BY ALL) ORDER BY {STORED_ORDER}
         """)
     files = [(StoredPhoto(*file), owners, has_rival) for owners, has_rival, *file in rows]
     wanted = [file for file, _, has_rival in files if has_rival and not file.sha256]
@@ -70,4 +70,4 @@ def _facts(data: bytes) -> set[bytes]:
                 for name, value in json.loads(data).items()
                 if name not in _INCIDENTAL and value != ""
             ]
-    return {hashlib.sha256(part).digest() for part in parts}
+    return {hashlib.sha256(part).digest() for part in parts if part}
