@@ -69,7 +69,7 @@ def test_companions_travel_and_decide_among_copies(tmp_path, top):
     write_files(tmp_path / "in", files)
     outputs = {"export": tmp_path / "export", "copy_to": tmp_path / "copy"}
     rows, kept = cut(tmp_path, dedupe=True, include=["*", "*.zip"], **outputs)
-    assert files_in(tmp_path / "copy") == {top + name for name in staying}
+    assert files_in(tmp_path / "copy") == {top + name for name in (*staying, "album/metadata.json")}
     if top:
         exported = zipfile.ZipFile(tmp_path / "export/t.zip").namelist()
         assert set(exported) == {*staying, "film.mov", "album/metadata.json"}

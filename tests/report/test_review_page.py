@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from photograde.images import damage
+from tests.images.dng import dng
 from tests.support.browser import visiting
 from tests.support.commands import call, call_json
 from tests.support.photos import crop, encode, photo_bytes, write_files
@@ -178,6 +179,20 @@ def test_the_command_does_what_the_page_shows_after_a_rerun(browser, site, tmp_p
     monkeypatch.chdir(tmp_path)
     assert call_json(*shlex.split(command)[1:])["kept"] == len(staying)
     assert sorted((tmp_path / "keep.txt").read_text().splitlines()) == sorted(staying)
+
+
+def test_a_raw_file_and_its_jpeg_stay_together_on_the_page_too(browser, tmp_path, monkeypatch):
+    pytest.importorskip("rawpy")
+    files = {"a.dng": dng(crop(0, 256), crop(0, 256)), "a.jpg": encode(crop(0, 256))}
+    write_files(tmp_path / "it's <i>$HOME", files | {"b.jpg": encode(crop(1, 256))})
+    with reviewing(browser, write_site(tmp_path, "--worse-than", "101")) as page:
+        assert not names(page, ":not(.dropped)")
+        page.click(".tile[title='a.dng'] .keep")
+        download(page, tmp_path)
+        staying, command = names(page, ":not(.dropped)"), page.text_content("#command")
+    monkeypatch.chdir(tmp_path)
+    call_json(*shlex.split(command)[1:])
+    assert (tmp_path / "keep.txt").read_text().splitlines() == sorted(staying) == list(files)
 
 
 def test_splits_and_labels_are_filters_only_in_a_dataset(browser, site, tmp_path):

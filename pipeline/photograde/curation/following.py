@@ -53,9 +53,14 @@ def with_attached(run: Run, decided: Decided, belongings: Belongings) -> Decided
     Of a dataset's annotations that is only the masks, since a copy holds pictures.
     """
     db, masks = decided.db, (path for each in belongings.datasets for path in each.masks)
+    followers = belongings.companions.followers
     query = f"""
         SELECT DISTINCT path FROM (
-            FROM {belongings.companions.followers} UNION ALL FROM {belongings.attached}
+            FROM {followers}
+            -- A Takeout's album. An export lists this file, but a copy has no such list.
+            UNION ALL SELECT photo, regexp_replace(path, '[^/]*$', 'metadata.json')
+            FROM {followers} WHERE path ILIKE '%.json'
+            UNION ALL FROM {belongings.attached}
             WHERE photo NOT IN (SELECT path FROM {belongings.labelled})
                 OR path IN (SELECT path FROM {FileList.of(run, masks)})
         ) ANTI JOIN {decided} USING (path) WHERE photo IN (SELECT path FROM {decided} WHERE keep)
