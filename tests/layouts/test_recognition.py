@@ -160,7 +160,7 @@ def test_an_own_column_keeps_its_name_and_values(tmp_path, out, name):
     photograde.curate(listed, columns="split", where="SPLIT='train'", out=out)
     rows = read_table(out)
     assert [path for path, row in rows.items() if row["reason"] != "where"] == ["val/a/2.jpg"]
-    assert list(rows["val/a/2.jpg"])[-3:] == [name, "photograde_split", "labels"]
+    assert list(rows["val/a/2.jpg"])[-4:] == [name, "photograde_split", "labels", "companions"]
 
 
 @pytest.mark.parametrize("top", ["", "set.zip/"])

@@ -71,10 +71,11 @@ def find_belongings(
         log.warning("%s", problem)
     if problems[_PROBLEMS_SHOWN:]:
         log.warning("In all, %d annotation files cannot be read.", len(problems))
-    tree, companions = (
-        found[0].tree if found else None,
-        Companions(run, photos, attached, is_listed),
-    )
+    own = [to_stored(p) for each in datasets for p in (*each.rewritten, *each.copied, *each.stale)]
+    claimed = Relation.create(db, pa.table({"path": pa.array(own, pa.string())}))
+    annotations = f"SELECT path FROM {attached} UNION ALL FROM {claimed}"
+    companions = Companions(run, photos, annotations, is_listed)
+    tree = found[0].tree if found else None
     return Belongings(labelled, attached, datasets, layouts, tree, companions)
 
 

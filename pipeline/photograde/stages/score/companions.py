@@ -34,7 +34,8 @@ _BITS_APART = 12
 
 
 class Companions:
-    def __init__(self, run: Run, photos: Photos, annotations: Attached, is_listed: bool) -> None:
+    def __init__(self, run: Run, photos: Photos, annotations: str, is_listed: bool) -> None:
+        """`annotations` is a query for the paths that a dataset's layout has a say in."""
         self._run, self._photos, self._annotations = run, photos, annotations
         # Whether the run has listed the source, which one that works from the store has not.
         self.is_listed = is_listed
@@ -89,7 +90,7 @@ class Companions:
 
     @cached_property
     def followers(self) -> Attached:
-        """Clips and sidecars. What a dataset's layout says of a file comes first."""
+        """Clips and sidecars."""
         db, files = self._photos.db, self.files
         photos = f"""(
             SELECT path, coalesce(name, path) AS name FROM {self._photos} AS photo
@@ -97,11 +98,11 @@ class Companions:
         )"""
         query = f"""
             SELECT path, name FROM {files} ANTI JOIN {self._photos} USING (path)
-            WHERE path NOT IN (SELECT path FROM {self._annotations})
+            WHERE path NOT IN ({self._annotations})
         """
         with Relation.create(db, query) as others:
             if not others.count():
-                return Attached.create(db, f"FROM {self._annotations} LIMIT 0")
+                return Attached.create(db, f"SELECT path AS photo, path FROM {others}")
             found = Attached.create(db, names.clips_of(photos, others))
             owners = f"""(
                 SELECT path AS photo, name FROM {photos}
