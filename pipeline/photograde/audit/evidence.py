@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 from duckdb import ColumnExpression, ConstantExpression, DuckDBPyRelation
 
+from photograde.audit.origins import Origin, origins_of
 from photograde.audit.summary import AuditSummary
 from photograde.engine.relations import Photos
 from photograde.engine.run import Run
@@ -29,6 +30,7 @@ class Culprits:
     examples: list[dict[str, Any]] = field(default_factory=list)
     shown_above: int = 0
     link: str = ""
+    origins: list[Origin] = field(default_factory=list)
 
 
 def gather(
@@ -50,7 +52,7 @@ def gather(
             [(above,)] = rows.filter(is_shown).aggregate("count(*)").fetchall()
         shown |= {photo["path"]: photo for photo in examples}
         link = _link(rows, count, run, page.parent / f"{page.name}.rule-{number}.csv")
-        found[rule["name"]] = Culprits(count, examples, above, link)
+        found[rule["name"]] = Culprits(count, examples, above, link, origins_of(rows, run, photos))
     made = thumbnails(run, photos, list(shown), _THUMBNAIL_SIDE) if shown else {}
     for path, photo in shown.items():
         photo["thumbnail"] = made.get(path)

@@ -1,8 +1,9 @@
-"""Whether a cut rests on labels. One that does must not run without them."""
+"""Whether a cut rests on labels or on a probe. One that does must not run without them."""
 
 import re
 
 from photograde.errors import PhotogradeError
+from photograde.measuring.entry import COLUMNS
 from photograde.options.calls import CurateOptions
 from photograde.stages.score import Scoring
 
@@ -13,6 +14,10 @@ _WORD = re.compile(r"'[^']*'|\w+\b(?!\s*\()")
 
 def _named(options: CurateOptions) -> set[str]:
     return {word.lower() for word in _WORD.findall(f"{options.where or ''} ,{options.per or ''}")}
+
+
+def probed_columns(options: CurateOptions) -> list[str]:
+    return sorted(name for name in _named(options) if name in COLUMNS and COLUMNS[name].probe)
 
 
 def needs_labels(options: CurateOptions) -> bool:

@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager, nullcontext
 
 from photograde.curation.decisions import match_decisions
-from photograde.curation.label_needs import needs_labels, require_labels
+from photograde.curation.label_needs import needs_labels, probed_columns, require_labels
 from photograde.curation.outputs import CutOutputs
 from photograde.curation.protection import find_protected
 from photograde.curation.summary import CurateSummary, summarise, with_breakdown
@@ -65,7 +65,7 @@ def curate(options: CurateOptions) -> CurateSummary:
                 scorer,
                 options.refresh,
                 options.columns,
-                grouped=options.grouped,
+                grouped=[*options.grouped, *probed_columns(options)],
                 needs_labels=needs_labels(options),
             )
             require_labels(scoring, options)

@@ -2,9 +2,11 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Annotated
+from datetime import datetime
+from typing import Annotated, Any
 
 from photograde.errors import PASSING_STATUSES, ImageError, IncompleteError, Status
+from photograde.images.exif.capture import read_capture
 from photograde.images.limits import Limits
 from photograde.measuring.columns import Column, Probe
 
@@ -25,6 +27,16 @@ REDIRECTED = "redirected to "
 
 class OverBudgetError(ImageError):
     """A fact about this run's memory, and not about the file. The next run may have more."""
+
+
+def _read_exif(data: bytes) -> dict[str, Any]:
+    capture = read_capture(data)
+    values = {f"exif_{name}": value for name, value in capture._asdict().items()}
+    del values["exif_utc_offset"]
+    return values | {"exif_taken": capture.taken and capture.taken.replace(microsecond=0)}
+
+
+EXIF = Probe("exif", 1, _read_exif)
 
 
 @dataclass(frozen=True)
@@ -48,6 +60,19 @@ class Entry:
     phash: Annotated[int | None, Column("uint64", "the perceptual hash")] = None
     shard: Annotated[str | None, Column("string", "the container that holds the photo")] = None
     offset: Annotated[int | None, Column("int64", "the photo's place in its container")] = None
+    exif_camera: Annotated[str | None, Column("string", "make and model", probe=EXIF)] = None
+    exif_lens: Annotated[str | None, Column("string", "its name or range", probe=EXIF)] = None
+    exif_iso: Annotated[int | None, Column("int32", "the ISO speed", probe=EXIF)] = None
+    exif_exposure: Annotated[float | None, Column("float64", "in seconds", probe=EXIF)] = None
+    exif_aperture: Annotated[float | None, Column("float64", "the f-number", probe=EXIF)] = None
+    exif_focal_length: Annotated[float | None, Column("float64", "in mm", probe=EXIF)] = None
+    exif_taken: Annotated[
+        datetime | None, Column("timestamp[us]", "by the camera's clock", probe=EXIF)
+    ] = None
+    exif_software: Annotated[str | None, Column("string", "what saved it", probe=EXIF)] = None
+    exif_has_location: Annotated[
+        bool | None, Column("bool", "whether it holds a position", probe=EXIF)
+    ] = None
 
     def failed(self, error: ImageError, limits: Limits) -> "Entry":
         width, height = error.dimensions or (self.width, self.height)

@@ -54,7 +54,11 @@ LowerIsBetter = Annotated[
     ),
 ]
 Columns = Annotated[
-    Names, About("Add a list's or a Parquet file's own columns to the table.", "A,B|all")
+    Names,
+    About(
+        "Add a list's or a Parquet file's own columns to the table, or `exif` for camera metadata.",
+        "A,B|all",
+    ),
 ]
 Refresh = Annotated[
     bool, About("List the source for changes first. Otherwise the store is taken as it is.")

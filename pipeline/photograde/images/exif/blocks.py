@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from enum import Enum, auto
 from itertools import takewhile
 
-from photograde.images.formats.boxes import span_of
+from photograde.images.formats.boxes import boxes, span_of
 from photograde.images.formats.jpeg_layout import FRAMES, segments
 from photograde.images.formats.png import chunk_value, png_chunks, png_exif, png_metadata
 from photograde.images.formats.signatures import RAW, format_of
@@ -43,6 +43,9 @@ def blocks_in(data: bytes) -> _Blocks:
         yield Block.XMP, found.get(b"XMP ", b"")
     elif format in ("AVIF", "HEIC"):
         yield from _heif(data, format)
+    elif format == "JPEG 2000":
+        uuids = (data[at + 8 : end] for kind, at, end in boxes(data) if kind == b"uuid")
+        yield from ((Block.EXIF, each[16:]) for each in uuids if each.startswith(b"JpgTiffExif"))
     elif format in ("TIFF", RAW):
         yield from _tiff_or_raw(data)
 

@@ -53,7 +53,7 @@ def read_capture(data: bytes) -> Capture:
                     return result
         return None
 
-    iso = first(_positive, "ISOSpeedRatings", "NikonISO")
+    iso = first(_positive, "ISOSpeedRatings", "MakersISO")
     if iso in (None, _ISO_CEILING):
         iso = first(_positive, *_OTHER_SPEEDS) or iso
     taken = offset = None
@@ -86,14 +86,16 @@ def _gather(data: bytes, found: dict[str, list[Value]]) -> bool:
     try:
         for kind, block in blocks_in(data):
             try:
-                for name, value in fields_in(kind, block) if block else ():
-                    found[name].append(value)
+                for name, value in fields_in(kind, block, found) if block else ():
+                    if any(value):
+                        found[name].append(value)
             except Exception:
                 is_whole = False
     except Exception:
         is_whole = False
     with suppress(Exception):
-        if not data.startswith(b"\xff\xd8") and is_raw(data, ""):
+        is_told = data.startswith(b"\xff\xd8") or {"LensModel", "ISOSpeedRatings"} <= found.keys()
+        if not is_told and is_raw(data, ""):
             for name, value in libraw_fields(data):
                 found[name].append(value)
     return is_whole

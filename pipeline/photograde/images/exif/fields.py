@@ -3,11 +3,11 @@
 import io
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import suppress
 from datetime import UTC
+from xml.etree import ElementTree
 
-from defusedxml import ElementTree
 from PIL.ExifTags import GPS, IFD, Base
 
 from photograde.images.exif.blocks import TIFF_STARTS, Block
@@ -36,17 +36,18 @@ _XMP_NAMES = {name: name for name in (*_TAGS.values(), *_POSITION.values())} | {
     "DateCreated": "DateTimeDigitized",
     "CreateDate": "DateTimeDigitized",
 }
+_XMP_NAME = re.compile(rf":({'|'.join(_XMP_NAMES)})\b".encode())
 _XMP_SPACES = re.compile(r"\{http://(ns.adobe.com/(tiff|exif|xap|photoshop)|cipa.jp/exif)/")
 _MOST_XMP = 2**20
 _EXIF, _GPS, _MAKER_NOTE = IFD.Exif.value, IFD.GPSInfo.value, IFD.MakerNote.value
 
 
-def fields_in(kind: Block, block: bytes) -> Fields:
-    """Of two values with one name, the first is the more trusted."""
+def fields_in(kind: Block, block: bytes, known: Container[str]) -> Fields:
+    """Of two values with one name, the first is the more trusted. The `known` may be left out."""
     if kind is Block.SOFTWARE:
         yield "Software", block
     elif kind is Block.XMP:
-        yield from _xmp(block)
+        yield from _xmp(block[:_MOST_XMP], known)
     elif kind is Block.GPS:
         yield from _named(TagDirectory(block), _POSITION)
     else:
@@ -74,9 +75,9 @@ def _exif(data: bytes) -> Fields:
 
 
 def _maker_note(data: bytes, note: bytes, make: bytes, at: int) -> Fields:
-    """Before EXIF had a tag for the lens, these makers named it in a directory of their own."""
+    """Before EXIF had a tag for the lens, makers put it here. Some put the ISO here too."""
     if note.startswith(b"Nikon\0\2"):
-        yield from _named(TagDirectory(note[10:]), {2: "NikonISO", 132: "LensSpecification"})
+        yield from _named(TagDirectory(note[10:]), {2: "MakersISO", 132: "LensSpecification"})
     elif note.startswith(b"Panasonic\0"):
         yield from _named(TagDirectory(data, at + 12), {81: "LensModel"})
     elif note.startswith(b"OLYMPUS\0"):
@@ -85,28 +86,42 @@ def _maker_note(data: bytes, note: bytes, make: bytes, at: int) -> Fields:
         if equipment := TagDirectory(note, 12).number(0x2010):
             yield from _named(TagDirectory(note, equipment), {0x203: "LensModel"})
     elif make.startswith(b"Canon"):
-        yield from _named(TagDirectory(data, at), {149: "LensModel"})
+        tags = TagDirectory(data, at)
+        yield from _named(tags, {149: "LensModel"})
+        # In 32nds of a stop: what the camera added, with a sign, and what was set.
+        _, added, base = (*tags.numbers(4, 3), 0, 0, 0)[:3]
+        if 0 < base < 1024 and abs(added := (added + 2**15) % 2**16 - 2**15) < 1024:
+            yield "MakersISO", [100 / 32 * 2 ** ((base + added) / 32)]
 
 
-def _xmp(packet: bytes) -> Fields:
-    root = ElementTree.fromstring(packet[: packet.rfind(b">", 0, _MOST_XMP) + 1].lstrip())
+def _xmp(packet: bytes, known: Container[str]) -> Fields:
+    # Most packets only repeat the EXIF, and parsing one costs more than all the rest.
+    if all(_XMP_NAMES[name.decode()] in known for name in _XMP_NAME.findall(packet)):
+        return
+    if b"<!ENTITY" in packet:
+        raise ValueError("entities could swell without bound")
+    root = ElementTree.fromstring(packet[: packet.rfind(b">") + 1].lstrip())
     # Deeper ones speak of other files, such as those that went into a montage.
     for description in root.iterfind("{*}RDF/*" if "RDF" not in root.tag else "*"):
         elements = ((each.tag, " ".join(each.itertext())) for each in description)
         for name, text in (*description.items(), *elements):
-            if (known := _XMP_NAMES.get(name.rpartition("}")[2])) and _XMP_SPACES.match(name):
-                yield known, text.encode()
+            if (ours := _XMP_NAMES.get(name.rpartition("}")[2])) and _XMP_SPACES.match(name):
+                yield ours, text.encode()
 
 
 def libraw_fields(data: bytes) -> Fields:
     """LibRaw knows the lenses in more makers' notes, and the raw formats that hold no EXIF."""
     import rawpy
 
+    class Header(rawpy.RawPy):
+        def unpack(self) -> None:
+            """rawpy would decode the sensor's data before it shows what the header says."""
+
     is_crw = data.startswith(b"HEAPCCDR", 6)
     # rawpy does not pass on the camera's name.
     if is_crw and (named := re.search(rb"Canon\0(Canon [ -~]+)\0", data)):
         yield "Model", named[1]
-    with rawpy.RawPy() as raw:
+    with Header() as raw:
         raw.open_buffer(io.BytesIO(data))
         shot, lens = raw.other, raw.lens
     yield "LensModel", lens.model.encode()

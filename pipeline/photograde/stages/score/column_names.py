@@ -29,14 +29,16 @@ _MEDIA_BYTES = 1024
 class WantedColumns:
     # None for all.
     names: tuple[str, ...] | None
-    # Those that only `--by` or `--per` asks for. Each is the source's if it has one, or else ours.
+    # Those that only a rule or a probe asks for. Each is the source's if it has one, or else ours.
     grouped: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, columns: str | Sequence[str] | None, grouped: Sequence[str] = ()) -> Self | None:
         parts = columns.split(",") if isinstance(columns, str) else columns or ()
         names = tuple(dict.fromkeys(filter(None, map(str.strip, parts))))
-        more = tuple(name for name in grouped if name.lower() not in _FIXED and name not in names)
+        probed = shown_columns([probe for probe in PROBES if probe.name in map(str.lower, names)])
+        implied = dict.fromkeys([*grouped, *probed])
+        more = tuple(name for name in implied if name.lower() not in _FIXED and name not in names)
         if not names and not more:
             return None
         return cls(None if names == ("all",) else names + more, more)

@@ -135,7 +135,7 @@ def _of_containers(
     if not header:
         raise PhotogradeError(
             f"--columns needs a list, or Parquet files of images, and {run.source.location} has "
-            "neither. Leave it out."
+            "neither. Leave it out. For camera metadata, give --columns exif."
         )
     requested.require(run.source.location, list(header))
     query = f"FROM {photos} JOIN {files} USING (shard, version)"
