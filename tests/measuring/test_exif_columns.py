@@ -2,13 +2,17 @@
 
 import re
 from datetime import datetime
+from io import BytesIO
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 import photograde
 from photograde.engine.planning import plan
 from photograde.measuring.entry import EXIF, shown_columns
+from photograde.store import catalog
+from photograde.store.segments import read_manifest
 from tests.images.test_exif import block
 from tests.support.photos import crop, encode, read_table, tar_of, write_files
 
@@ -44,6 +48,19 @@ def test_rules_ask_for_the_columns_that_they_name(places, tmp_path):
     assert not re.search("Private|SN77", table.to_csv())
 
 
+def test_values_that_an_earlier_release_compacted_away_are_sought_again(places, monkeypatch):
+    def without_later_columns(store, segment):
+        table = pq.read_table(pa.BufferReader(read_manifest(store, segment)))
+        later = [name for name in table.column_names if name.startswith(("exif_", "has_probes"))]
+        pq.write_table(table.drop_columns(later if segment.name in old else []), file := BytesIO())
+        return file.getvalue()
+
+    photograde.score_source(**places)
+    old = {folder.name for folder in (places["store"] / "segments").iterdir()}
+    monkeypatch.setattr(catalog, "read_manifest", without_later_columns)
+    assert photograde.load_scores(**places, columns="exif")["exif_camera"].count() == 3
+
+
 def test_a_lists_own_column_wins(places, tmp_path):
     write_files(tmp_path, {"l.csv": b"path,exif_camera\nin/a.jpg,mine"})
     [row] = photograde.load_scores(tmp_path / "l.csv", columns="exif").to_dict("records")
@@ -55,6 +72,8 @@ def test_a_store_from_before_gains_them_when_asked_and_decodes_nothing(places, m
         patch.setattr(plan, "PROBES", ())
         photograde.score_source(**places)
     assert photograde.score_source(**places).objects_to_read == 0
+    with pytest.raises(photograde.PhotogradeError, match="Leave out --no-refresh"):
+        photograde.curate(**places, where="exif_iso < 800", refresh=False)
     cut = photograde.curate(**places, by="exif_camera")
     assert (cut.objects_to_read, cut.statuses) == (4, {"ok": 4})
     assert {row["value"]: row["photos"] for row in cut.by} == {"One": 2, FORMULA: 1, None: 1}

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import accumulate
+from typing import cast
 
 from duckdb import DuckDBPyRelation
 from scipy.stats import hypergeom
@@ -83,7 +84,7 @@ def _sample(
             WHERE list_contains(stacks, {literal(EXIF.key)}) AND sha256 IS NOT NULL GROUP BY path
         ) USING (path) ORDER BY hash(path)
     """
-    rows = blamed.query("blamed", query).fetchall()
+    rows = cast(DuckDBPyRelation, blamed.query("blamed", query)).fetchall()
     lacking = accumulate(row[-1] is None for row in rows)
     rows = [row for row, count in zip(rows, lacking, strict=True) if count <= most_fetched]
     unknown = [StoredPhoto._make(row[:-1]) for row in rows if row[-1] is None]

@@ -73,6 +73,9 @@ class Entry:
     exif_has_location: Annotated[
         bool | None, Column("bool", "whether it holds a position", probe=EXIF)
     ] = None
+    has_probes: Annotated[
+        bool, Column("bool", "null once a release that drops probes' columns has compacted it")
+    ] = True
 
     def failed(self, error: ImageError, limits: Limits) -> "Entry":
         width, height = error.dimensions or (self.width, self.height)
@@ -99,11 +102,11 @@ COLUMNS: dict[str, Column] = {
     name: hint.__metadata__[0] for name, hint in Entry.__annotations__.items()
 }
 PROBES = tuple(dict.fromkeys(each.probe for each in COLUMNS.values() if each.probe))
-# What a run gets for every photo. The two that are left out speak only of an entry.
+# What a run gets for every photo. Those that are left out speak only of an entry.
 PHOTO_COLUMNS = tuple(
     name
     for name, each in COLUMNS.items()
-    if not each.probe and name not in ("stacks", "decided_by")
+    if not each.probe and name not in ("stacks", "decided_by", "has_probes")
 )
 
 

@@ -20,7 +20,7 @@ from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.location import Location
 from photograde.measuring.columns import Probe
-from photograde.measuring.entry import COLUMNS, PHOTO_COLUMNS, PROBED
+from photograde.measuring.entry import COLUMNS, PHOTO_COLUMNS, PROBED, PROBES
 from photograde.store.log import Store
 from photograde.store.manifest import MANIFEST_SCHEMA
 from photograde.store.relation import Relation
@@ -131,11 +131,15 @@ class Catalog:
         for name in known.difference(self._names):
             (self._folder / f"{name}.parquet").unlink()
         ranked = {"segment": pa.array(self._names, pa.string()), "rank": np.arange(len(segments))}
+        # 0.2.0 compacts a probe's values away, and leaves the key that says they were sought.
+        is_view = " AND ".join(f"key <> {literal(probe.key)}" for probe in PROBES)
+        stacks = f"if(has_probes, stacks, [key FOR key IN stacks IF {is_view}]) AS stacks"
+        columns = (stacks if n == "stacks" else identifier(n) for n in MANIFEST_SCHEMA.names)
         # By name, so a column that an earlier release did not write is null.
         self.entries = Entries.create(
             self.db,
             f"""
-            SELECT {", ".join(map(identifier, MANIFEST_SCHEMA.names))},
+            SELECT {", ".join(columns)},
                 (rank::BIGINT << {_ROW_BITS}) + "row" AS id
             FROM {parquet_folder(self._folder, by_name=True)}
             JOIN {Relation.create(self.db, pa.table(ranked))} USING (segment)

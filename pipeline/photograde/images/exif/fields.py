@@ -113,7 +113,7 @@ def libraw_fields(data: bytes) -> Fields:
     """LibRaw knows the lenses in more makers' notes, and the raw formats that hold no EXIF."""
     import rawpy
 
-    class Header(rawpy.RawPy):
+    class Header(rawpy.RawPy):  # type: ignore[misc]
         def unpack(self) -> None:
             """rawpy would decode the sensor's data before it shows what the header says."""
 

@@ -18,7 +18,8 @@ from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.filesystems.model_files import open_model
 from photograde.filesystems.names import from_stored
-from photograde.measuring.entry import shown_columns
+from photograde.measuring.columns import Probe
+from photograde.measuring.entry import COLUMNS, shown_columns
 from photograde.models.model import Model
 from photograde.models.predictors.grades import Graded, Penalised
 from photograde.models.scorer import Scorer
@@ -133,8 +134,21 @@ def score_run(
     )
     added = ("split", "labels", *(name for name in shown_columns(probes) if name not in fixed))
     table = TableColumns(fixed, carry(run, photos, requested, fixed) if requested else None, added)
+    if not refresh:
+        _check_probed(photos, probes, table)
     results = Results.create(photos.db, table.query(scored))
     return Scoring(summary, scored, results, photos, table, belongings)
+
+
+def _check_probed(photos: Photos, probes: Sequence[Probe], table: TableColumns) -> None:
+    """A rule would take what was never sought for what a photo lacks, and drop the photo."""
+    for index, probe in enumerate(probes):
+        names = {probe.name, *(name for name, each in COLUMNS.items() if each.probe == probe)}
+        is_sources_own = table.carried and names & set(map(str.lower, table.carried.columns))
+        if not is_sources_own and photos.count(f"status = 'ok' AND probe_{index} IS NULL"):
+            raise PhotogradeError(
+                f"The store lacks `{probe.name}` for some photos. Leave out --no-refresh, once."
+            )
 
 
 def _check_image_column(run: Run, photos: Photos) -> None:
