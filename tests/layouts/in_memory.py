@@ -1,12 +1,16 @@
 """Shows a layout some files, and cuts what it finds."""
 
 import io
+import re
 
 
 class MemoryTree:
     def __init__(self, files):
         self.paths = {p: d.encode() if isinstance(d, str) else d for p, d in files.items()}
         self.opened = []
+
+    def matching(self, pattern):
+        return [path for path in self.paths if re.search(pattern, path)]
 
     def open(self, path):
         self.opened.append(path)

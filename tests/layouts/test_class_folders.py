@@ -1,9 +1,8 @@
-from types import SimpleNamespace
-
 import pytest
 
 from photograde.layouts.class_folders import ClassFolders
 from photograde.layouts.paths import is_held_out, resolved, split_named
+from tests.layouts.in_memory import MemoryTree
 
 # Each folder, with the root, the split and the label of its photo, or None if it has none.
 TREES = {
@@ -46,7 +45,7 @@ TREES = {
 
 @pytest.mark.parametrize("expected", TREES.values(), ids=TREES)
 def test_a_folder_is_a_label_only_in_a_dataset(expected):
-    tree = SimpleNamespace(paths=[f"{folder}/1.jpg" for folder in expected])
+    tree = MemoryTree(dict.fromkeys([f"{folder}/1.jpg" for folder in expected], b""))
     found = {
         photo.path.removesuffix("/1.jpg"): (dataset.root, photo.split, ",".join(photo.labels))
         for dataset in ClassFolders().find(tree)
@@ -57,7 +56,7 @@ def test_a_folder_is_a_label_only_in_a_dataset(expected):
 
 def test_the_readme_and_licence_come_along():
     names = ["train/a/1.jpg", "val/a/2.jpg", "README.md", "LICENSE", "license-plate.jpg", "x.md"]
-    [dataset] = ClassFolders().find(SimpleNamespace(paths=names))
+    [dataset] = ClassFolders().find(MemoryTree(dict.fromkeys(names, b"")))
     assert dataset.copied == {"README.md", "LICENSE"}
 
 

@@ -170,3 +170,15 @@ def test_the_filter_agrees_with_json(seed, monkeypatch):
     data["annotations"] = [row for row in data["annotations"] if row["image_id"] not in dropped]
     written = rewritten(dataset, "x.json", {f"NaN{i}.jpg" for i in dropped})
     assert json.dumps(json.loads(written)) == json.dumps(data)
+
+
+def test_many_other_files_do_not_hide_one():
+    files = {f"train_{number}.json": "{}" for number in range(30)} | {"all.json": coco("a.jpg")}
+    assert labels_in(found_in(Coco(), files, "a.jpg")) == {"a.jpg": {"cat"}}
+
+
+def test_pixel_maps_are_masks():
+    mask = "annotations/stuff_val2017_pixelmaps/a.png"
+    files = {"annotations/stuff_val2017.json": coco("a.jpg")}
+    [dataset] = found_in(Coco(), files, f"val2017/a.jpg {mask}")
+    assert (dataset.masks, [photo.attached for photo in dataset.photos]) == ({mask}, [[mask]])

@@ -80,10 +80,32 @@ def test_odd_encodings(declared, encoding, name):
 )
 def test_broken_xml_and_entities_are_problems(text):
     (dataset,) = found_in(Voc(), {"1.xml": text}, "1.jpg")
-    assert "1.xml cannot be read" in str(dataset.problems[0])
+    assert "Cannot read 1.xml" in str(dataset.problems[0])
     assert not dataset.photos
 
 
 @pytest.mark.parametrize("text", ["", "<x:xmpmeta", "<annotations><image/></annotations>"])
 def test_other_xml_is_no_dataset(text):
     assert not found_in(Voc(), {"1.xml": text}, "1.jpg")
+
+
+@pytest.mark.parametrize(
+    ("name", "line"),
+    [
+        ("ImageSets/Main/val.txt", "{}\n"),
+        ("annotations/val.txt", "{} 1 1 1\n"),
+        ("val_list.txt", "./images/{0}.jpg ./annotations/{0}.xml\n"),
+    ],
+)
+def test_lists_are_filtered_and_a_lost_photo_counts_once(name, line):
+    files = {f"annotations/{stem}.xml": xml() for stem in ("a", "b", "lost")}
+    files[name] = "#Image\n" + "".join(map(line.format, ("a", "b", "lost", "only_listed")))
+    [dataset] = found_in(Voc(), files, "images/a.jpg images/b.jpg")
+    assert ({photo.split for photo in dataset.photos}, dataset.orphans) == ({"val"}, 2)
+    assert rewritten(dataset, name, ["images/a.jpg"]).decode() == "#Image\n" + line.format("b")
+
+
+def test_a_licence_above_the_dataset_comes_along():
+    files = {"LICENSE": "", "other/README": "", "set/Annotations/a.xml": xml()}
+    [dataset] = found_in(Voc(), files, "set/JPEGImages/a.jpg")
+    assert dataset.copied == {"LICENSE"}

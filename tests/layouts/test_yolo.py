@@ -166,3 +166,13 @@ def test_a_list_whose_photos_are_all_missing_is_copied_whole():
     dataset = one(PAIRS | {"data.yaml": settings, "test.txt": "x.jpg\ny.jpg\n"})
     assert ("test.txt" in dataset.copied, dataset.orphans) == (True, 2)
     assert "test.txt" not in dataset.rewritten
+
+
+def test_a_pose_has_its_class():
+    pose = {"labels/train/a.txt": "1 .5 .5 .2 .2 0.1 0.1 2.000000 0 0 0\n"}
+    dataset = one(PAIRS | pose | {"data.yaml": f"kpt_shape: [2, 3]\n{NAMES}"})
+    assert said(dataset)["images/train/a.jpg"][1] == ["dog"]
+
+
+def test_captions_beside_an_unreadable_yaml_file_are_no_dataset():
+    assert found_in(Yolo(), {"data.yaml": "{{ title }}: [", "a.txt": "a dog"}, "a.jpg") == []

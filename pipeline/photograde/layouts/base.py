@@ -26,6 +26,9 @@ class Tree(Protocol):
     def paths(self) -> Collection[str]:
         """From the top, with forward slashes. `in` is quick."""
 
+    def matching(self, pattern: str) -> list[str]:
+        """The paths that have it, as for `Layout.mark`. Far quicker than a pass over `paths`."""
+
     def open(self, path: str) -> IO[bytes]:
         """As a stream, which may not seek."""
 

@@ -5,9 +5,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from photograde.images.kinds import Kind, kind_of
 from photograde.layouts.base import Dataset, Described, Layout, Tree
-from photograde.layouts.paths import SPLIT_WORDS, about_files
+from photograde.layouts.paths import SPLIT_WORDS, about_files, is_picture
 
 # Also "seg_train", "val2017", "test_set" and "train.zip".
 _NAME = rf"([a-z0-9]+[-_])?({SPLIT_WORDS})([-_ ]?(?:[0-9]+|set|data|images))?(?:\.zip)?"
@@ -78,7 +77,7 @@ def _undoubled(found: dict[str, _Placing]) -> dict[str, _Placing]:
 
 
 def _photos(tree: Tree) -> Iterator[tuple[str, str]]:
-    return ((path, path.rpartition("/")[0]) for path in tree.paths if kind_of(path) is Kind.IMAGE)
+    return ((path, path.rpartition("/")[0]) for path in tree.paths if is_picture(path))
 
 
 class ClassFolders(Layout):

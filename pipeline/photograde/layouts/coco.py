@@ -7,6 +7,8 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
+from posixpath import splitext
 from typing import IO, Any
 
 import ijson
@@ -20,8 +22,9 @@ from photograde.tables.text import unicode_encoding
 log = logging.getLogger("photograde")
 
 _HEAD_BYTES = 1 << 16
-# After so many files that are no COCO, the rest of a folder is taken to be like them.
-_MISSES = 20
+# After so many misses among a folder's names that differ only in digits, or among all its names,
+# the rest are taken to be no COCO either.
+_MISSES, _FOLDER_MISSES = 20, 500
 _LIKELY_NAME = re.compile(r"(?i)coco|annot|instances|label|result|train|val|test")
 _SURE_NAME = re.compile(
     r"(^|/)(_annotations\.coco|annotations/(instances|person_keypoints|panoptic)_\w+)\.json$"
@@ -36,7 +39,7 @@ class Coco(Layout):
     name = "COCO"
     # Not "000123.json", which is a sidecar.
     mark = r"(?i)([^/0-9][0-9]*|(^|/)[0-9]{1,4})\.json$"
-    mask_mark = r"(?i)panoptic[^/]*/[^/]*\.png$"
+    mask_mark = r"(?i)(panoptic[^/]*|_pixelmaps)/[^/]*\.png$"
 
     def find(self, tree: Tree) -> Iterator[Dataset]:
         files = list(_coco_files(tree))
@@ -161,25 +164,30 @@ class _CocoFile:
 
 
 def _coco_files(tree: Tree) -> Iterator[_CocoFile]:
-    names = [path for path in tree.paths if path.lower().endswith(".json")]
-    stems = {path.rpartition(".")[0] for path in tree.paths if is_picture(path)}
+    names = tree.matching(r"(?i)\.json$")
+    stems = cache(lambda: {path.rpartition(".")[0] for path in tree.paths if is_picture(path)})
     misses: Counter[str] = Counter()
 
     def is_unlikely(path: str) -> bool:
         return not _LIKELY_NAME.search(path, len(folder_of(path)))
 
+    def is_sidecar(path: str) -> bool:
+        """Such as "a.json", "a.jpg.json" and "a.jpg.supplemental-metadata.json"."""
+        owners = (path[: dot.start()] for dot in re.finditer(r"\.", path))
+        return is_unlikely(path) and not stems().isdisjoint(owners)
+
     for path in sorted(names, key=lambda path: (is_unlikely(path), len(path), path)):
-        name = path.rpartition("/")[2]
-        # Such as "a.json", "a.jpg.json" and "a.jpg.supplemental-metadata.json".
-        is_sidecar = any(path[: dot.start()] in stems for dot in re.finditer(r"\.", path))
-        if misses[folder_of(path)] >= _MISSES or name.startswith("._"):
+        folder, _, name = path.rpartition("/")
+        alike = f"{folder}/{re.sub('[0-9]+', '', name)}"
+        if misses[alike] >= _MISSES or misses[folder] >= _FOLDER_MISSES or name.startswith("._"):
             continue
-        if is_sidecar and is_unlikely(path):
+        # A few strays are sooner read than sought among all the photos' names.
+        if len(names) > _MISSES and is_sidecar(path):
             continue
-        if file := _read(tree, path):
+        if (file := _read(tree, path)) and not is_sidecar(path):
             yield file
         else:
-            misses[folder_of(path)] += 1
+            misses.update((folder, alike))
 
 
 def _read(tree: Tree, path: str, use_float: bool = True) -> _CocoFile | None:
@@ -211,9 +219,11 @@ def _unreadable(path: str, error: Exception) -> AnnotationError:
 
 
 def _masks(tree: Tree, file: _CocoFile) -> dict[str, str]:
-    """Panoptic masks by image id. Their folder is named after the file, or else for what it is."""
+    """By image id. Their folder is named after the file, or else for what it is."""
     if not file.mask_names:
-        return {}
+        start = f"{file.path[:-5]}_pixelmaps/"
+        maps = ((image, f"{start}{splitext(name)[0]}.png") for image, name in file.images)
+        return {image: path for image, path in maps if path in tree.paths}
     around = folder_of(folder_of(file.path)[:-1])
     named = [file.path[:-5], around + file.path.rpartition("/")[2][:-5]]
     nearby = (p for p in tree.paths if p.startswith(around) and _MASK_FOLDER.search(p, len(around)))

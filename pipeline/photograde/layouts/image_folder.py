@@ -54,7 +54,7 @@ class ImageFolder(Layout):
         datasets: dict[str, Dataset] = {}
         class_names: dict[str, dict[str, str]] = {}
         of_folder = {}
-        for path in sorted(filter(re.compile(self.mark).search, tree.paths)):
+        for path in sorted(tree.matching(self.mark)):
             root = re.sub(r"(^|(?<=/))data/$", "", above_split(folder_of(path)))
             if root not in datasets:
                 datasets[root] = Dataset(root, copied=about_files(tree, root))

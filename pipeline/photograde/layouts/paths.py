@@ -9,8 +9,7 @@ from photograde.layouts.base import Tree
 # The usual names of a split's folder, as a pattern that Python and DuckDB read alike.
 SPLIT_WORDS = "train|training|trainval|val|valid|validation|eval|evaluation|dev|test|testing"
 _SPLIT = re.compile(rf"(?<![a-z])({SPLIT_WORDS})(?![a-z])")
-_ABOUT = re.compile(r"(?i)(readme|licen[cs]e|copying|notice|citation)([-_.][^/]*)?")
-_PICTURE = re.compile(r"(?i)\.(jpe?g|png|webp|tiff?|bmp|gif|heic|avif)$")
+_ABOUT = r"(?i)(^|/)(readme|licen[cs]e|copying|notice|citation)([-_.][^/]*)?$"
 
 
 def split_named(name: str) -> str | None:
@@ -35,12 +34,9 @@ def resolved(folder: str, written: str) -> str | None:
 
 
 def about_files(tree: Tree, root: str) -> set[str]:
-    """The README, licence and the like that lie straight in `root`."""
-    return {
-        path
-        for path in tree.paths
-        if path.startswith(root) and _ABOUT.fullmatch(path, len(root)) and not _PICTURE.search(path)
-    }
+    """The README, licence and the like in `root`, above it, or among its annotations."""
+    folders = {*ancestors(root), f"{root}annotations/"}
+    return {p for p in tree.matching(_ABOUT) if folder_of(p) in folders and not is_picture(p)}
 
 
 def is_picture(path: str) -> bool:

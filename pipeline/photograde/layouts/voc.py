@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from photograde.layouts.base import AnnotationError, Dataset, Described, Layout, Tree, digest_of
+from photograde.layouts.base import Dataset, Described, Layout, Tree, digest_of, unreadable
 from photograde.layouts.paths import SPLIT_WORDS, about_files, above_split, folder_of
 from photograde.layouts.pictures import PictureIndex, split_along, stem_of
 from photograde.tables.text import guess_code_page, unicode_encoding
@@ -21,8 +21,9 @@ _LIST_BYTES = 256 << 20
 _PROBES = 8
 _MASK = r"(^|/)(Segmentation_?(Class|Object|Part)[^/]*|trimaps)/"
 _START = re.compile(r"(?s)\s*(<\?.*?\?>\s*|<!--.*?-->\s*)*+<(!DOCTYPE\s+)?annotation[\s>]")
-_LIST = re.compile(r"(?i)(.*/|)ImageSets/.*\.txt")
-_CLASS_NAMES = ("labelmap.txt", "labels.txt", "classes.txt", "class_names.txt", "dataset_meta.json")
+# Without ImageSets, they lie at the top or among the annotations.
+_LIST = rf"(?i)(^|/)(ImageSets/.*|(annotations/)?(({SPLIT_WORDS})(_list)?|list))\.txt$"
+_CLASS_NAMES = r"(^|/)((label(map|s|_list)|class(es|_names))\.txt|dataset_meta\.json)$"
 
 
 class Voc(Layout):
@@ -31,9 +32,9 @@ class Voc(Layout):
     mask_mark = f"(?i){_MASK}"
 
     def find(self, tree: Tree) -> Iterator[Dataset]:
-        masks = {path for path in tree.paths if re.search(_MASK, path, re.IGNORECASE)}
+        masks = set(tree.matching(self.mask_mark))
         folders = defaultdict(list)
-        for path in sorted(p for p in tree.paths if p in masks or p.lower().endswith(".xml")):
+        for path in sorted(tree.matching(self.mark)):
             if "/._" not in f"/{path}":
                 folders[folder_of(path), path in masks].append(path)
         for (folder, are_masks), paths in list(folders.items()):
@@ -44,6 +45,8 @@ class Voc(Layout):
             return
         index = PictureIndex(path for path in tree.paths if path not in masks)
         datasets: dict[str, Dataset] = {}
+        # The stems of each one's lost photos, which a file, a mask and lists may all name.
+        missing: dict[str, set[str]] = defaultdict(set)
         for (folder, are_masks), paths in folders.items():
             # The stem ties a file to its photo, since <filename> is often wrong.
             scope, found = index.locate(folder, {path.rpartition(".")[0] for path in paths})
@@ -52,13 +55,18 @@ class Voc(Layout):
                 dataset = datasets.setdefault(above_split(scope), Dataset(above_split(scope)))
                 dataset.masks.update(paths if are_masks else ())
                 _describe(tree, dataset, owners, are_masks)
+                lost = [path for path, photos in owners.items() if not photos]
+                if not are_masks and len(lost) <= _PROBES:
+                    lost = [path for path in lost if _is_voc(tree, path)]
+                missing[dataset.root].update(stem_of(path.rpartition(".")[0]) for path in lost)
         lists = defaultdict(list)
-        for match in filter(None, map(_LIST.fullmatch, tree.paths)):
-            lists[above_split(match[1])].append(match[0])
+        for path in tree.matching(_LIST):
+            lists[above_split(re.sub(_LIST, r"\1", path))].append(path)
         for root, dataset in datasets.items():
             dataset.copied |= about_files(tree, root)
-            dataset.copied |= {root + name for name in _CLASS_NAMES if root + name in tree.paths}
-            splits = _read_lists(tree, dataset, lists[root], index)
+            dataset.copied |= {p for p in tree.matching(_CLASS_NAMES) if folder_of(p) == root}
+            splits = _read_lists(tree, dataset, lists[root], index, missing[root])
+            dataset.orphans = len(missing[root])
             homes = {folder_of(photo.path) for photo in dataset.photos}
             beside = (
                 p for same in index.under(root).values() for p in same if folder_of(p) in homes
@@ -74,18 +82,13 @@ class Voc(Layout):
 
 def _describe(tree: Tree, dataset: Dataset, owners: dict[str, list[str]], are_masks: bool) -> None:
     owned = [path for path, photos in owners.items() if photos]
-    unowned = [path for path, photos in owners.items() if not photos]
-    if not are_masks and len(unowned) <= _PROBES:
-        unowned = [path for path in unowned if _is_voc(tree, path)]
-    dataset.orphans += len(unowned)
     contents = [None] * len(owned) if are_masks else tree.read_each(owned, _XML_BYTES)
     for path, data in zip(owned, contents, strict=True):
         try:
             objects = [] if data is None else _objects(data)
         except (ElementTree.ParseError, ValueError) as error:
             cause = "it declares entities" if isinstance(error, DefusedXmlException) else error
-            message = f"{path} cannot be read as Pascal VOC ({cause}). Repair or remove it."
-            dataset.problems.append(AnnotationError(message))
+            dataset.problems.append(unreadable(path, cause))
             continue
         if objects is None:
             continue
@@ -122,16 +125,16 @@ def _decoded(data: bytes) -> str:
 
 
 def _read_lists(
-    tree: Tree, dataset: Dataset, paths: list[str], index: PictureIndex
+    tree: Tree, dataset: Dataset, paths: list[str], index: PictureIndex, missing: set[str]
 ) -> dict[str, str]:
-    """Arranges for the lists to be filtered, and gives each listed photo's split."""
+    """Arranges for the lists to be filtered, and gives each photo's split. Adds to `missing`."""
     known = {photo.path for photo in dataset.photos}
     stems = index.under(dataset.root)
 
     def photos_in(line: str, split: str | None) -> list[str]:
-        # A name may have spaces. After it may come an object's number and 1 or -1, or a mask.
+        # A name may have spaces. After it may come up to three numbers, or a mask.
         line = line.strip().replace("\\", "/")
-        for name in (line, *(line.rsplit(None, count)[0] for count in (1, 2) if line)):
+        for name in (line, *(line.rsplit(None, count)[0] for count in (1, 2, 3) if line)):
             name = name.strip('"')
             if photos := stems.get(stem_of(name)) if " /" not in name else None:
                 photos = [p for p in photos if folder_of(p).endswith(folder_of(name))] or photos
@@ -143,22 +146,22 @@ def _read_lists(
         mark, encoding, lines = _lines(*tree.read_each([path], _LIST_BYTES))
         out.write(mark)
         for line in lines:
-            if not line.strip() or any(map(is_kept, photos_in(line, split_along(path)))):
+            if line.strip()[:1] in "#" or any(map(is_kept, photos_in(line, split_along(path)))):
                 out.write(line.encode(encoding, "replace"))
 
     splits: dict[str, str] = {}
     # Main's lists come first, and "trainval" after the two that it joins.
     paths = sorted(paths, key=lambda path: ("trainval" in path, "/Main/" not in path, path))
     for path, data in zip(paths, tree.read_each(paths, _LIST_BYTES), strict=True):
-        listed = (photos_in(line, split_along(path)) for line in _lines(data)[2])
-        if re.fullmatch(SPLIT_WORDS, split := stem_of(path)[:-4]):
-            every = list(listed)
-            splits = {photo: split for photos in every for photo in photos} | splits
-            listed = (photos for photos in every)
-        if any(listed):
-            dataset.rewritten[path] = partial(rewrite, path)
-        else:
+        lines = [line for line in _lines(data)[2] if line.strip()[:1] not in "#"]
+        if not any(photos_in(line, split_along(path)) for line in lines):
             dataset.copied.add(path)
+            continue
+        dataset.rewritten[path] = partial(rewrite, path)
+        if re.fullmatch(SPLIT_WORDS, split := stem_of(path)[:-4].removesuffix("_list")):
+            listed = {line: photos_in(line, split_along(path)) for line in lines}
+            splits = {photo: split for photos in listed.values() for photo in photos} | splits
+            missing.update(stem_of(line.split()[0]) for line in listed if not listed[line])
     if {"train", "val"} <= set(splits.values()):
         return {photo: split for photo, split in splits.items() if split != "trainval"}
     return splits

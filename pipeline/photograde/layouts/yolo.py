@@ -48,9 +48,9 @@ class Yolo(Layout):
 
     def find(self, tree: Tree) -> Iterator[Dataset]:
         # A stray YAML file is no reason to hold a large listing in memory.
-        if not any(path.lower().endswith(".txt") for path in tree.paths):
+        if not (texts := tree.matching(r"(?i)\.txt$")):
             return
-        survey = _YoloSurvey(tree)
+        survey = _YoloSurvey(tree, {path.lower(): path for path in texts})
         files = defaultdict(list)
         for path in sorted(tree.paths) if survey.label_of else ():
             root = next((each for each in ancestors(path) if each in survey.roots), None)
@@ -62,10 +62,9 @@ class Yolo(Layout):
 class _YoloSurvey:
     """Pairs photos with label files, and finds the folders at which datasets start."""
 
-    def __init__(self, tree: Tree) -> None:
+    def __init__(self, tree: Tree, texts: dict[str, str]) -> None:
         self.tree = tree
         self.photos = {path for path in tree.paths if is_picture(path)}
-        texts = {path.lower(): path for path in tree.paths if path.lower().endswith(".txt")}
         stems = {photo.rpartition(".")[0] for photo in self.photos}
         # A photo's own YAML is a sidecar, and there may be millions.
         owned = stems - {stem for stem in stems if stem.endswith("data")}
@@ -123,7 +122,9 @@ class _YoloSurvey:
         settings = [self.settings[path] for path in paths if path in self.settings]
         label_of = {path: self.label_of[path] for path in paths if path in self.label_of}
         classes, has_shapes = self._classes(sorted(set(label_of.values())), dataset)
-        if not (has_shapes or (label_of and any(each.places or each.problem for each in settings))):
+        # Captions beside some other "data.yaml" are no broken labels.
+        is_meant = (each.places or (each.problem and not dataset.problems) for each in settings)
+        if not (has_shapes or (label_of and any(is_meant))):
             return None
         dataset.copied = about_files(self.tree, root) | self.name_files.intersection(paths)
         dataset.copied |= {f"{root}notes.json"}.intersection(paths)

@@ -41,7 +41,8 @@ def require_readable(datasets: Sequence[Dataset]) -> None:
 
 def draft_annotations(run: Run, datasets: Sequence[Dataset], exported: str) -> dict[str, Draft]:
     """By path. `exported` is a query for the paths of the photos that stay."""
-    rewrites = {path: each for dataset in datasets for path, each in dataset.rewritten.items()}
+    # Of two layouts that claim a list, the earlier writes it.
+    rewrites = {path: each for found in datasets[::-1] for path, each in found.rewritten.items()}
     kept = set(names_in(run, exported)) if rewrites else set()
 
     def drafts() -> Iterator[Draft]:

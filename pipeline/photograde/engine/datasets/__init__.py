@@ -15,6 +15,7 @@ from photograde.filesystems.names import from_stored, to_stored
 from photograde.filesystems.read_ahead import ahead
 from photograde.layouts import LAYOUTS
 from photograde.layouts.base import AnnotationError, Dataset, Layout
+from photograde.layouts.masks import MASK_MARK, attach_masks
 from photograde.sources.base import Listed
 from photograde.store.catalog import literal
 
@@ -31,7 +32,7 @@ def has_mark(*marks: str) -> str:
     return f"({' OR '.join(tests) or 'false'})"
 
 
-MAY_BE_MASK = has_mark(*(layout.mask_mark for layout in LAYOUTS))
+MAY_BE_MASK = has_mark(MASK_MARK, *(layout.mask_mark for layout in LAYOUTS))
 
 
 def masks_in(found: Sequence[Recognised]) -> pa.Table:
@@ -53,6 +54,7 @@ def find_datasets(run: Run, files: str, zips: str) -> list[Recognised]:
         for layout, is_marked in zip(LAYOUTS, marked, strict=True):
             if is_marked or any(map(re.compile(layout.mark).search, tree.paths.members)):
                 found += (Recognised(layout, each, tree) for each in _found_by(layout, tree))
+        attach_masks(tree, [each.dataset for each in found])
         _note(run, "dataset" if found else ("plain", run.only))
     return found
 

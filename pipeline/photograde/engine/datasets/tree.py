@@ -1,6 +1,7 @@
 """A source's listing as a `Tree`, with the members of its opened zips."""
 
 import io
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -18,10 +19,12 @@ from photograde.errors import ImageError, IncompleteError, PhotogradeError, Stat
 from photograde.filesystems.faults import explain
 from photograde.filesystems.names import from_stored
 from photograde.filesystems.read_ahead import ahead
-from photograde.images.kinds import Kind, is_litter, kind_of
+from photograde.images.kinds import is_litter
 from photograde.layouts.base import AnnotationError
+from photograde.layouts.paths import is_picture
 from photograde.sources.base import EncodedError, Listed, Source
 from photograde.sources.source_file import SourceFile
+from photograde.store.catalog import literal
 
 _PAGE_ROWS = 20_000
 _BATCH_FILES = 1024
@@ -49,23 +52,25 @@ class _Paths(Collection[str]):
         self._catalog, self._files = run.catalog, files
         # The photos, under True, and the other files.
         self._held: dict[bool, dict[str, None]] = {}
+        self.matched: set[str] = set()
         self.members: dict[str, tuple[Listed, ZipRecord]] = {}
 
-    def _loose(self) -> Iterator[str]:
+    def loose(self, pattern: str = "") -> Iterator[str]:
+        query = f"SELECT path FROM {self._files} WHERE regexp_matches(path, {literal(pattern)})"
         with self._catalog.cursor() as db:
-            for page in db.sql(f"SELECT path FROM {self._files}").to_arrow_reader(_PAGE_ROWS):
+            for page in db.sql(query).to_arrow_reader(_PAGE_ROWS):
                 paths = map(from_stored, page["path"].to_pylist())
                 yield from (path for path in paths if not is_litter(path))
 
     def __iter__(self) -> Iterator[str]:
-        yield from chain(*self._held.values()) if len(self._held) == 2 else self._loose()
+        yield from chain(*self._held.values()) if len(self._held) == 2 else self.loose()
         yield from self.members
 
     def __contains__(self, path: object) -> bool:
-        if path in self.members or any(path in each for each in self._held.values()):
+        if any(path in each for each in (self.members, self.matched, *self._held.values())):
             return True
-        if (kind := _is_photo(str(path))) not in self._held:
-            self._held[kind] = dict.fromkeys(p for p in self._loose() if _is_photo(p) == kind)
+        if (kind := is_picture(str(path))) not in self._held:
+            self._held[kind] = dict.fromkeys(p for p in self.loose() if is_picture(p) == kind)
         return path in self._held[kind]
 
     def __len__(self) -> int:
@@ -81,6 +86,10 @@ class SourceTree:
         self.outage: IncompleteError | None = None
         for file in zips:
             self.paths.members |= {p: (file, each) for p, each in members_of(run.source, file)}
+
+    def matching(self, pattern: str) -> list[str]:
+        self.paths.matched.update(loose := list(self.paths.loose(pattern)))
+        return loose + list(filter(re.compile(pattern).search, self.paths.members))
 
     def open(self, path: str) -> IO[bytes]:
         return io.BufferedReader(Pieces(self._pieces(self._listed(path))))
@@ -163,10 +172,6 @@ class SourceTree:
                 self.outage = fault
                 raise fault from None
             raise AnnotationError(str(fault)) from None
-
-
-def _is_photo(path: str) -> bool:
-    return kind_of(path) is Kind.IMAGE
 
 
 def _unless_error(data: bytes | PhotogradeError) -> bytes:
