@@ -11,7 +11,7 @@ from photograde.cli import app
 from tests.support.commands import call
 
 # Any other program might install something or leave the machine.
-_HARMLESS = {"head", "wc"}
+_HARMLESS = {"cp", "head", "wc"}
 
 
 def parse(arguments):
