@@ -14,6 +14,7 @@ from photograde.engine.reads.stored_photo import STORED_COLUMNS, StoredPhoto, re
 from photograde.errors import ImageError
 from photograde.filesystems.names import from_stored
 from photograde.images.decoder import decode, is_raw
+from photograde.images.exif.capture import Capture, read_capture
 from photograde.images.limits import NO_LIMITS
 from photograde.matching.choice.contents import held_in
 from photograde.matching.choice.files import Copy
@@ -99,6 +100,9 @@ class Fetcher:
         self.colours = lru_cache(10)(lambda photo: view(photo, FINE_VIEW).convert("YCbCr"))
         self.layer = lru_cache(8)(lambda photo, most: Layer(view(photo, most)))
         self.copy, self.holdings, self._read = lru_cache(2)(copy), cache(holdings), read
+
+    def capture(self, photo: Lookalike) -> Capture:
+        return read_capture(self._read(photo))
 
     def is_raw(self, photo: Lookalike) -> bool:
         """A raw file holds more than any rendering shows, so it gives way to none."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from math import isclose
 
 import numpy as np
 import pyarrow as pa
@@ -10,12 +10,12 @@ import pyarrow as pa
 from photograde.engine.planning.aliases import find_aliases
 from photograde.engine.relations import Aliases, Duplicates, Scored
 from photograde.engine.run import Run
-from photograde.matching.choice.survivors import find_losses
+from photograde.matching.choice.survivors import Match, find_losses
 from photograde.matching.companions import Held, weigh_companions
 from photograde.matching.comparer import Comparer
 from photograde.matching.copies import group_copies
 from photograde.matching.corpus import MERIT_SQL, Corpus
-from photograde.matching.pairs import COMPARISONS, doubtful_pairs, find_matches
+from photograde.matching.pairs import COMPARISONS, FOCUS, doubtful_pairs, find_matches
 from photograde.matching.splits import drop_leaking_links, drop_leaks
 from photograde.matching.standings import (
     Preference,
@@ -27,13 +27,15 @@ from photograde.matching.standings import (
     settle,
     weigh_masks,
 )
-from photograde.matching.terms import ACCOMPANIED, DISPUTED, Level, Why
+from photograde.matching.terms import ACCOMPANIED, DISPUTED, Level, Pairs, Why
 from photograde.stages.score.belongings import Belongings
 from photograde.store.catalog import literal
 from photograde.store.relation import Relation
 
 # Copies that are still unsettled after so many all stay.
 _REGROUPINGS = 3
+# Shots tie if their scores are within this share. Those of frames in equal focus differ by 5 %.
+_TIE = 0.08
 
 
 def find_duplicates(
@@ -115,7 +117,19 @@ def _losses(comparer: Comparer, corpus: Corpus, level: Level) -> pa.Table:
     merits = None
     if level is Level.SHOTS:
         merits = corpus.select(MERIT_SQL, np.arange(len(corpus))).column(0).to_numpy()
-    judge = partial(find_matches, comparer, COMPARISONS[level], corpus, corpus)
+
+    def judge(pairs: Pairs) -> list[Match]:
+        matches = find_matches(comparer, COMPARISONS[level], corpus, corpus, pairs)
+        if merits is None:
+            return matches
+        tied = {m[:2]: m for m in matches if isclose(merits[m[0]], merits[m[1]], rel_tol=_TIE)}
+        pairs = np.array(list(tied), np.int64).reshape(-1, 2).T
+        # A tie that could not be looked into is no match, so both stay.
+        return [each for each in matches if each[:2] not in tied] + [
+            each._replace(only_time=tied[each[:2]].only_time)
+            for each in find_matches(comparer, FOCUS, corpus, corpus, pairs)
+        ]
+
     losses = find_losses(doubtful_pairs(COMPARISONS[level], corpus, corpus), judge, merits)
     winners = corpus.ids[[winner for winner, _ in losses.values()]]
     causes = pa.array([why.name for _, why in losses.values()], pa.string())

@@ -1,6 +1,7 @@
 """Finds the pairs that match at a level, between two corpora or within one."""
 
 from collections.abc import Callable, Iterator
+from datetime import datetime
 from functools import partial
 from typing import NamedTuple
 
@@ -13,14 +14,16 @@ from photograde.matching.choice.holdings import Extra, lacks
 from photograde.matching.choice.originals import edited_one
 from photograde.matching.choice.survivors import Match
 from photograde.matching.comparer import Case, Comparer, Ruling, in_tasks
+from photograde.matching.comparisons.alignment import refined
 from photograde.matching.comparisons.augmentations import is_same_picture
 from photograde.matching.comparisons.edits import edits_between
+from photograde.matching.comparisons.focus import softer_one
 from photograde.matching.comparisons.likeness import difference
-from photograde.matching.comparisons.shots import is_same_scene
+from photograde.matching.comparisons.shots import scene_warp
 from photograde.matching.copies import better_copy
 from photograde.matching.corpus import Corpus
 from photograde.matching.fetcher import FINE_VIEW, UNSEEN, Fetcher, Lookalike
-from photograde.matching.terms import Level, Mask, Pairs, Why
+from photograde.matching.terms import BURST_SECONDS, Level, Mask, Pairs, Why
 
 _TASK_PAIRS, _TASK_BYTES = 48, 2**25
 # The short side at which shots need to be seen.
@@ -33,10 +36,12 @@ _Rule = Callable[[list[Lookalike], Fetcher], Ruling]
 
 
 def _as_copies(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
-    if not difference(*map(fetcher.colours, pair)) < 1:
+    one, other = map(fetcher.colours, pair)
+    if not difference(one, other) < 1:
         return _NO_MATCH
-    fewer = [Extra.FRAMES in each for each in _lacking(pair, fetcher)]
-    if all(fewer):
+    lacking = _lacking(pair, fetcher)
+    fewer = [Extra.FRAMES in each for each in lacking]
+    if all(fewer) or (_is_retaken(lacking) and one != other):
         return _NO_MATCH
     if any(fewer):
         return _giving_way(fewer.index(True), Why.FEWER_FRAMES)
@@ -65,8 +70,14 @@ def _as_augmented(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
 
 
 def _as_shots(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
+    captures = [fetcher.capture(each) for each in pair]
+    times = [(each.taken - datetime.min).total_seconds() for each in captures if each.taken]
+    zones = [each.utc_offset.total_seconds() for each in captures if each.utc_offset is not None]
+    instants = np.subtract(times, zones) if len(zones) == len(times) else times
+    if times and np.ptp(instants) >= BURST_SECONDS:
+        return _NO_MATCH
     layers = [fetcher.layer(each, _SHOT_VIEW) for each in pair]
-    if any(map(fetcher.is_raw, pair)) or not is_same_scene(*layers):
+    if any(map(fetcher.is_raw, pair)) or scene_warp(*layers) is None:
         return _NO_MATCH
     lacking = _lacking(pair, fetcher)
     either = lacking[0] | lacking[1]
@@ -74,7 +85,21 @@ def _as_shots(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
     one, other = (each.image.convert("YCbCr") for each in layers)
     is_later = _is_retaken(lacking) and one != other
     is_copy = bool(either) and not is_later and difference(one, other) < 1
-    return _NO_MATCH if is_copy or either & _BEYOND_A_SHOT else _PLAIN_MATCH
+    if is_copy or either & _BEYOND_A_SHOT:
+        return _NO_MATCH
+    # Where only one has a time, that one comes first, and its time is kept with the ruling.
+    dated = int(captures[0].taken is None)
+    return Ruling(dated, 1 - dated, f"MATCH {times[0]}") if len(times) == 1 else _PLAIN_MATCH
+
+
+def _by_focus(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
+    first, second = (fetcher.layer(each, _SHOT_VIEW) for each in pair)
+    if (warp := scene_warp(first, second)) is None:
+        return _PLAIN_MATCH
+    for side in (_SHOT_VIEW // 4, _SHOT_VIEW):
+        warp = refined(first, second, warp, side)[0]
+    softer = softer_one(fetcher.copy(pair[0]).grey, fetcher.copy(pair[1]).grey, warp)
+    return _PLAIN_MATCH if softer is None else _giving_way(softer, Why.SOFTER)
 
 
 def _lacking(pair: list[Lookalike], fetcher: Fetcher) -> list[frozenset[Extra]]:
@@ -111,10 +136,11 @@ class Comparison(NamedTuple):
 
 
 COMPARISONS = {
-    Level.COPIES: Comparison(Level.COPIES, searches.COPIES, _as_copies, 0x111),
+    Level.COPIES: Comparison(Level.COPIES, searches.COPIES, _as_copies, 0x112),
     Level.EDITS: Comparison(Level.EDITS, searches.EDITS, _as_edits, 0x220),
-    Level.SHOTS: Comparison(Level.SHOTS, searches.SHOTS, _as_shots, 0x310),
+    Level.SHOTS: Comparison(Level.SHOTS, searches.SHOTS, _as_shots, 0x320),
 }
+FOCUS = Comparison(Level.SHOTS, searches.SHOTS, _by_focus, 0x510)
 # A leak needs proof only that the picture is the same, so edits get a second, wider look.
 LEAK_COMPARISONS = (
     COMPARISONS[Level.COPIES],
@@ -153,9 +179,11 @@ def find_matches(
     places = pc.index_in(names, rulings["chain"])
     matched, rulings = pairs[:, np.asarray(places.is_valid())], rulings.take(places.drop_null())
     losers = (rulings["file"].to_numpy() == second.digests[matched[1]]).astype(int).tolist()
-    return [
-        Match(*pair) if why == _PLAIN_MATCH.why else Match(pair[0], pair[1], loser, Why[why])
-        for pair, loser, why in zip(
-            matched.T.tolist(), losers, rulings["why"].to_pylist(), strict=True
-        )
-    ]
+    return list(map(_match, *matched.tolist(), losers, rulings["why"].to_pylist()))
+
+
+def _match(first: int, second: int, side: int, why: str) -> Match:
+    name, _, time = why.partition(" ")
+    if name != _PLAIN_MATCH.why:
+        return Match(first, second, side, Why[name])
+    return Match(first, second, only_time=(side, float(time)) if time else None)

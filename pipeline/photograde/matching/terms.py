@@ -15,6 +15,9 @@ Pairs = NDArray[np.int64]
 # Half precision holds quarters of a level exactly.
 Sketches = NDArray[np.float16]
 
+# Shots were taken less than this far apart.
+BURST_SECONDS = 30
+
 # Parts of a photo's `detail`, by which a summary counts it.
 LEAKED = "a leak: the kept photo is in a held-out split"
 HELD_MORE = "this file may be the better one, or hold something that its match lacks"
@@ -72,6 +75,7 @@ class Why(Enum):
     BRIGHTENED = "the kept photo's picture, but brighter", "the darker"
     TURNED = "the kept photo, mirrored or turned", "the likelier way round"
     OTHER_SHOT = "another shot of the kept photo's scene, with a worse score", "the best score"
+    SOFTER = "another shot of the kept photo's scene, softer at full size", "sharper at full size"
     LATER = "arrived after the kept photo", "there first"
     UNINSPECTED = "lacks what could not be inspected in the kept photo", "may hold more"
     NOT_PREFERRED = "equal to the kept photo, which --prefer chose", "chosen by --prefer"

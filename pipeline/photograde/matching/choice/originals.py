@@ -9,14 +9,14 @@ from PIL import Image, ImageChops, ImageFilter, ImageStat
 from photograde.images.appearance import upright
 from photograde.matching.choice.files import Copy
 from photograde.matching.choice.generations import earlier
-from photograde.matching.comparisons.alignment import Layer, to_points, turned, zoom_of
+from photograde.matching.comparisons.alignment import FINER, Layer, at_one_scale, turned, zoom_of
 from photograde.matching.comparisons.edits import Edits
 from photograde.matching.terms import Why
 
 # Which of two colourings came first is only a guess, so the other edits weigh more.
 _GUESSES = (Why.RECOLOURED, Why.BRIGHTENED)
-# An edit stays if it has over so many times the other's resolution, or its fine detail.
-_FINER, _SHARPER = 1.02, 1.15
+# An edit stays if it has over so many times the other's fine detail.
+_SHARPER = 1.15
 # Light comes from above. A top that is brighter by so many levels more settles a turn.
 _SKY_LEVELS = 25
 
@@ -34,7 +34,7 @@ def edited_one(
     # How many of the second's pixels span one of the first's.
     scale = min(files[1].grey.size) * zoom_of(edits.warp) / min(files[0].grey.size)
     sign = 1 if loser else -1
-    if scale**sign > _FINER or _sharpness(edits, *files, scale) ** sign > _SHARPER:
+    if scale**sign > FINER or _sharpness(edits, *files) ** sign > _SHARPER:
         return None
     return loser, why
 
@@ -65,11 +65,9 @@ def _likelier_edit(
     return int(winner is first), Why.TURNED
 
 
-def _sharpness(edits: Edits, first: Copy, second: Copy, scale: float) -> float:
+def _sharpness(edits: Edits, first: Copy, second: Copy) -> float:
     """The second's fine detail over the first's, at the whole resolution of the coarser."""
-    one, other = _reduced(first.grey, scale), _reduced(second.grey, 1 / scale)
-    grids = [to_points(each.size, each.width / each.height) for each in (one, other)]
-    pixels = np.linalg.inv(grids[1]) @ edits.warp @ grids[0]
+    one, other, pixels = at_one_scale(first.grey, second.grey, edits.warp)
     # By the nearest pixel, which blurs nothing.
     other = other.transform(one.size, Image.Transform.AFFINE, pixels[:2].ravel().tolist())
     alike = Image.fromarray(edits.alike).resize(one.size)
@@ -81,11 +79,6 @@ def _sharpness(edits: Edits, first: Copy, second: Copy, scale: float) -> float:
         return fine / coarse
 
     return detail(other) / detail(one)
-
-
-def _reduced(grey: Image.Image, zoom: float) -> Image.Image:
-    size = max(1, round(grey.width * zoom)), max(1, round(grey.height * zoom))
-    return grey.resize(size, Image.Resampling.LANCZOS) if zoom * _FINER < 1 else grey
 
 
 def _turned(copy: Copy, turn: int) -> Copy:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
-from photograde.matching.terms import Pairs, Why
+from photograde.matching.terms import BURST_SECONDS, Pairs, Why
 
 # For each photo that gives way: the row of the one that is kept, and why.
 Losses = dict[int, tuple[int, Why]]
@@ -24,12 +24,14 @@ class Match(NamedTuple):
     # The side that gives way, unless both should stay, and why.
     loser: int | None = None
     why: Why | None = None
+    # Of shots of which just one has a time of taking: its side, and that time in seconds.
+    only_time: tuple[int, float] | None = None
 
 
 def find_losses(
     links: Pairs, judge: Callable[[Pairs], list[Match]], merits: NDArray[np.float64] | None
 ) -> Losses:
-    """Of a match, the photo with less merit gives way. Without merits, the match says which.
+    """Unless a match says which photo gives way, the one with less merit does, if there are any.
 
     The index links each photo to only a few. So the best of each connected set is then compared
     with the rest of it, and whoever beats it is next.
@@ -38,25 +40,36 @@ def find_losses(
     connected = DisjointSet()
     # For each photo: those that it would give way to.
     betters: dict[int, dict[int, Why]] = defaultdict(dict)
+    # For each photo with no time of taking: the times of those that it matches.
+    dated: dict[int, dict[int, float]] = defaultdict(dict)
     wanted = {(min(pair), max(pair)) for pair in links.T.tolist()}
     losses: Losses = {}
     for _ in range(1 + _ROUNDS):
         if not wanted:
             break
         asked |= wanted
-        for first, second, side, why in judge(np.array(sorted(wanted)).T):
+        for first, second, side, why, only_time in judge(np.array(sorted(wanted)).T):
             connected.add(first)
             connected.add(second)
             connected.merge(first, second)
-            if merits is not None:
+            if only_time:
+                pair = first, second
+                dated[pair[1 - only_time[0]]][pair[only_time[0]]] = only_time[1]
+            if merits is not None and side is None:
                 side, why = int(merits[second] <= merits[first]), Why.OTHER_SHOT
             if side is not None and why is not None:
                 betters[second if side else first][first if side else second] = why
+        # A photo that could be of either of two occasions stands for neither.
+        for undated, times in dated.items():
+            for photo in times if np.ptp(list(times.values())) >= BURST_SECONDS else ():
+                betters[photo].pop(undated, None)
         wins = Counter(winner for each in betters.values() for winner in each)
         losses, wanted = {}, set()
         for members in connected.subsets():
             ranks = {
-                each: (len(betters[each]), -wins[each]) if merits is None else (-merits[each], 0)
+                each: (len(betters[each]), -wins[each])
+                if merits is None
+                else (list(betters[each].values()).count(Why.SOFTER), -merits[each])
                 for each in members
             }
             kept = _keep_in_turn(sorted(sorted(members), key=ranks.__getitem__), betters, losses)

@@ -22,6 +22,8 @@ _ZOOMS = (1, 0.87, 1.15)
 _PLAIN_LEVELS = 10
 _STEPS = 8
 _FINE = 160
+# Up to this ratio, two resolutions are the same.
+FINER = 1.02
 
 
 def turned(squares: NDArray[Number], turn: int) -> NDArray[Number]:
@@ -92,6 +94,21 @@ def _rung(side: float) -> float:
 
 def zoom_of(warp: Warp) -> float:
     return float(np.sqrt(abs(np.linalg.det(warp)))) + 1e-9
+
+
+def at_one_scale(
+    first: Image.Image, second: Image.Image, warp: Warp
+) -> tuple[Image.Image, Image.Image, Warp]:
+    """The finer is reduced to the other's resolution. Also the warp between their pixels."""
+
+    def reduced(image: Image.Image, zoom: float) -> Image.Image:
+        size = max(1, round(image.width * zoom)), max(1, round(image.height * zoom))
+        return image.resize(size, Image.Resampling.LANCZOS) if zoom * FINER < 1 else image
+
+    scale = min(second.size) * zoom_of(warp) / min(first.size)
+    one, other = reduced(first, scale), reduced(second, 1 / scale)
+    grids = [to_points(each.size, each.width / each.height) for each in (one, other)]
+    return one, other, np.linalg.inv(grids[1]) @ warp @ grids[0]
 
 
 @cache

@@ -19,14 +19,15 @@ _LEAST_FIT, _LEAST_DETAIL = 0.85, 0.74
 _OPPONENTS = np.array([GREY, (0.9, -0.9, 0), (0.45, 0.45, -0.9)], np.float32).T
 
 
-def is_same_scene(first: Layer, second: Layer) -> bool:
+def scene_warp(first: Layer, second: Layer) -> Warp | None:
+    """None if they show different scenes."""
     if any(is_no_scene(np.asarray(each.at(320), np.float32)) for each in (first, second)):
-        return False
+        return None
     for guess in _guesses(first, second):
         for warp in (refined(first, second, guess, _SEARCH_SIDE)[0], guess):
             if _agree(first, second, warp):
-                return True
-    return False
+                return warp
+    return None
 
 
 def _planes(colours: Floats) -> Floats:
