@@ -63,7 +63,7 @@ def _gain(own: Image.Image, other: Image.Image, pixels: Warp, left: int, top: in
         how = Image.Transform.AFFINE, place[:2].ravel().tolist(), Image.Resampling.BICUBIC
         theirs = spectrum(other.transform((_SIDE, _SIDE), *how))
         shared = ours * theirs.conj()
-        fits = np.abs(fft.ifft2(shared * _RADII * (_RADII < _FINE[0][1])))
+        fits = np.abs(fft.ifft2(shared * _RADII * (_FINE[0][1] > _RADII)))
         corner -= _SIDE * fft.fftfreq(_SIDE)[list(divmod(int(fits.argmax()), _SIDE))][::-1]
 
     def power(of: _Spectrum, band: tuple[float, float]) -> float:
