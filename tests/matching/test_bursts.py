@@ -18,6 +18,12 @@ def scene(name="temple"):
     return Image.fromarray(samples()[name])
 
 
+def textured():
+    large = scene().resize((2400, 1600))
+    texture = np.random.default_rng(0).integers(256, size=(800, 1200), dtype=np.uint8)
+    return Image.blend(large, Image.fromarray(texture).resize(large.size).convert("RGB"), 0.1)
+
+
 def grey(image=None, seed=0, **options):
     return Image.open(io.BytesIO(frame(image or scene(), seed, **options))).convert("L")
 
@@ -110,12 +116,17 @@ def test_a_fixed_cameras_frames_match_at_no_level(tmp_path):
 
 @pytest.mark.slow
 def test_a_missed_focus_is_found_at_full_size_and_remembered(tmp_path):
-    large = scene().resize((2400, 1600))
-    texture = np.random.default_rng(0).integers(256, size=(800, 1200), dtype=np.uint8)
-    large = Image.blend(large, Image.fromarray(texture).resize(large.size).convert("RGB"), 0.1)
+    large = textured()
     files = {"a.jpg": frame(large, 0, NOON, blur=1), "b.jpg": frame(large, 1, NOON[:-1] + "1")}
     expected = {"a.jpg": ("b.jpg", Why.SOFTER.value[0])}
     assert dropped(tmp_path, files, match="shots") == expected
     for name in files:
         (tmp_path / "in" / name).unlink()
     assert dropped(tmp_path, {}, match="shots", refresh=False) == expected
+
+
+@pytest.mark.slow
+def test_a_grainy_soft_frame_from_a_tripod_is_not_the_better_copy(tmp_path):
+    large = textured()
+    files = {"a.jpg": frame(large, 0, blur=1, noise=6), "b.jpg": frame(large, 0)}
+    assert dropped(tmp_path, files, match="shots") == {"a.jpg": ("b.jpg", Why.SOFTER.value[0])}

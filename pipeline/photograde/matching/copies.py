@@ -13,22 +13,25 @@ from photograde.matching.candidates.chains import find_chains, read_sketches
 from photograde.matching.choice.generations import earlier
 from photograde.matching.choice.holdings import Extra, lacks, reason_for
 from photograde.matching.comparer import Case, Comparer, Ruling, in_tasks
+from photograde.matching.comparisons.alignment import Warp
+from photograde.matching.comparisons.focus import softer_one
 from photograde.matching.comparisons.likeness import difference, look_alike
 from photograde.matching.fetcher import (
     DIGEST_SQL,
+    FINE_VIEW,
     LOOKALIKE_SQL,
     UNSEEN,
     Fetcher,
     Lookalike,
     lookalikes,
 )
-from photograde.matching.terms import TIES, Digests, Level, Mask, Why
+from photograde.matching.terms import BY_DETAIL, TIES, Digests, Level, Mask, Why
 from photograde.store.catalog import Ids, literal
 from photograde.store.relation import Relation
 
 # Raise this when a change could alter a ruling: the stored ones then no longer apply.
 # A chain of two is named as a pair is, so it must stay below the versions in `pairs.COMPARISONS`.
-_RULES_VERSION = 3
+_RULES_VERSION = 4
 _TASK_PHOTOS, _TASK_BYTES = 1024, 2**23
 # Of the kept photos whose sketches are like a photo's, so many of the nearest are tried.
 _TRIES = 8
@@ -145,10 +148,22 @@ def better_copy(photos: list[Lookalike], fetcher: Fetcher, one: int, other: int)
         winner, why = earlier(*copies)
         is_first = winner is copies[0]
     kept, lost = (one, other) if is_first else (other, one)
+    is_guess = why in BY_DETAIL
     if why in TIES:
         kept, lost = (lost, kept) if lacking(kept, lost) else (kept, lost)
         why = reason_for(lacking(lost, kept)) or why
-    return None if lacking(kept, lost) else Ruling(lost, kept, why.name)
+    if lacking(kept, lost) or (
+        is_guess and is_sharper(fetcher, photos[lost], photos[kept], np.eye(3))
+    ):
+        return None
+    return Ruling(lost, kept, why.name)
+
+
+def is_sharper(fetcher: Fetcher, one: Lookalike, other: Lookalike, warp: Warp) -> bool:
+    """A steady burst's frames pass for copies or edits, and a soft one's grain for detail."""
+    if one.short_side <= FINE_VIEW:
+        return False
+    return softer_one(fetcher.copy(one).grey, fetcher.copy(other).grey, warp) == 1
 
 
 class _ChainJudge:

@@ -20,10 +20,10 @@ from photograde.matching.comparisons.edits import edits_between
 from photograde.matching.comparisons.focus import softer_one
 from photograde.matching.comparisons.likeness import difference
 from photograde.matching.comparisons.shots import scene_warp
-from photograde.matching.copies import better_copy
+from photograde.matching.copies import better_copy, is_sharper
 from photograde.matching.corpus import Corpus
 from photograde.matching.fetcher import FINE_VIEW, UNSEEN, Fetcher, Lookalike
-from photograde.matching.terms import BURST_SECONDS, Level, Mask, Pairs, Why
+from photograde.matching.terms import BURST_SECONDS, BY_DETAIL, Level, Mask, Pairs, Why
 
 _TASK_PAIRS, _TASK_BYTES = 48, 2**25
 # The short side at which shots need to be seen.
@@ -60,7 +60,13 @@ def _as_edits(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
     if any(map(fetcher.is_raw, pair)):
         return _PLAIN_MATCH
     edited = edited_one(edits, (first, second), lambda side: fetcher.copy(pair[side]))
-    return _giving_way(*edited) if edited and not lacking[1 - edited[0]] else _PLAIN_MATCH
+    if not edited or lacking[1 - edited[0]]:
+        return _PLAIN_MATCH
+    side, why = edited
+    warp = np.linalg.inv(edits.warp) if side else edits.warp
+    if why in (*BY_DETAIL, Why.CROPPED) and is_sharper(fetcher, pair[side], pair[1 - side], warp):
+        return _PLAIN_MATCH
+    return _giving_way(side, why)
 
 
 def _as_augmented(pair: list[Lookalike], fetcher: Fetcher) -> Ruling:
@@ -137,7 +143,7 @@ class Comparison(NamedTuple):
 
 COMPARISONS = {
     Level.COPIES: Comparison(Level.COPIES, searches.COPIES, _as_copies, 0x112),
-    Level.EDITS: Comparison(Level.EDITS, searches.EDITS, _as_edits, 0x220),
+    Level.EDITS: Comparison(Level.EDITS, searches.EDITS, _as_edits, 0x221),
     Level.SHOTS: Comparison(Level.SHOTS, searches.SHOTS, _as_shots, 0x320),
 }
 FOCUS = Comparison(Level.SHOTS, searches.SHOTS, _by_focus, 0x510)

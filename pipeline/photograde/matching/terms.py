@@ -85,5 +85,7 @@ class Why(Enum):
     FULLER_LEAK = f"{LEAKED}; {HELD_MORE}", "held out"
 
 
+# These rest on which has more fine detail, of whatever kind.
+BY_DETAIL = (Why.COMPRESSED, Why.AS_GOOD, Why.NO_CAMERA)
 # With these, neither copy has the better pixels or holds more.
 TIES = (Why.IDENTICAL, Why.SAME_PIXELS, Why.AS_GOOD)
