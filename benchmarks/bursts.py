@@ -10,6 +10,7 @@ import tempfile
 from collections import Counter
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ from photograde.images.inputs import load
 from training.data import data_folder
 
 _PHOTOS = ("IMG_2927.HEIC", "Issue 525.jpg", "Issue 649.avif", "Nikon Coolpix P7000.webp")
-_SOFT_FRAMES = {"plain": {}, "noisier": {"noise": 5}, "turned": {"turn": 0.7}}
+# What else is done to each soft frame, in turn.
+_SOFT_FRAMES: list[dict[str, Any]] = [{}, {"noise": 5}, {"turn": 0.7}]
 _SHAKE = 48
 
 
@@ -48,7 +50,7 @@ def frame(
 
 
 def main() -> None:
-    kinds = cycle(_SOFT_FRAMES.values())
+    kinds = cycle(_SOFT_FRAMES)
     with tempfile.TemporaryDirectory() as name:
         (folder := Path(name, "in")).mkdir()
         for number, photo in enumerate(_PHOTOS):
