@@ -83,7 +83,8 @@ found["jfif"], after = sorted(column("head_jfif", columns="head")), store_info("
 found["same"] = [before[key] == after[key] for key in ("statuses", "features")]
 found["where"] = pg.curate(**places, columns="head", where="aspect = 2 AND head_jfif").kept
 found["grade"] = pg.grade("in/new.jpg")["aspect"][0]
-found["list"] = pg.load_scores("l.csv", store="s2", columns="all").iloc[0, -2:].to_dict()
+own = pg.load_scores("l.csv", store="s2", columns="all")
+found["list"] = own.filter(regex="[Aa]spect").iloc[0].to_dict()
 """
     assert run_patched(stored, _COLUMNS, script) == {
         "unasked": [1, False],

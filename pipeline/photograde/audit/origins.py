@@ -4,7 +4,6 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import accumulate
-from typing import cast
 
 from duckdb import DuckDBPyRelation
 from scipy.stats import hypergeom
@@ -21,6 +20,7 @@ from photograde.images.exif.capture import read_capture
 from photograde.measuring.entry import EXIF
 from photograde.sources.base import Source
 from photograde.store.catalog import literal
+from photograde.store.relation import Relation
 
 _KINDS = ("camera", "program")
 _SAMPLE = 1000
@@ -46,10 +46,12 @@ class _NamesBatch:
 
 
 def origins_of(blamed: DuckDBPyRelation, run: Run, photos: Photos) -> list[Origin]:
-    sample = partial(_sample, blamed, run, photos)
-    own = sample("SEMI", _FETCHED)
-    # The rest are looked at only if that could matter.
-    return standing_out(own, sample("ANTI", _OTHERS_FETCHED)) if _majorities(own) else []
+    with Relation.create(photos.db, "SELECT '' AS path LIMIT 0") as paths:
+        blamed.select("path").insert_into(str(paths))
+        sample = partial(_sample, paths, run, photos)
+        own = sample("SEMI", _FETCHED)
+        # The rest are looked at only if that could matter.
+        return standing_out(own, sample("ANTI", _OTHERS_FETCHED)) if _majorities(own) else []
 
 
 def standing_out(own: list[_Names], others: list[_Names]) -> list[Origin]:
@@ -71,12 +73,12 @@ def _majorities(own: list[_Names]) -> list[tuple[int, str, int]]:
 
 
 def _sample(
-    blamed: DuckDBPyRelation, run: Run, photos: Photos, join: str, most_fetched: int
+    blamed: Relation, run: Run, photos: Photos, join: str, most_fetched: int
 ) -> list[_Names]:
     """In an order that has nothing to do with what the store holds, so any start of it is fair."""
     query = f"""
         WITH drawn AS (
-            SELECT {STORED_COLUMNS} FROM {photos} {join} JOIN blamed USING (path)
+            SELECT {STORED_COLUMNS} FROM {photos} {join} JOIN {blamed} USING (path)
             WHERE sha256 IS NOT NULL ORDER BY hash(path) LIMIT {_SAMPLE}
         ) SELECT drawn.*, names FROM drawn LEFT JOIN (
             SELECT path, any_value([exif_camera, exif_software]) AS names
@@ -84,7 +86,7 @@ def _sample(
             WHERE list_contains(stacks, {literal(EXIF.key)}) AND sha256 IS NOT NULL GROUP BY path
         ) USING (path) ORDER BY hash(path)
     """
-    rows = cast(DuckDBPyRelation, blamed.query("blamed", query)).fetchall()
+    rows = photos.rows(query)
     lacking = accumulate(row[-1] is None for row in rows)
     rows = [row for row, count in zip(rows, lacking, strict=True) if count <= most_fetched]
     unknown = [StoredPhoto._make(row[:-1]) for row in rows if row[-1] is None]
