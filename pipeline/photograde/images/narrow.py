@@ -16,35 +16,35 @@ _BRIGHTEST, _MEDIAN = 0.85, 0.15
 _DARK = "taken as a dark 16-bit photo, though its values would fit {} bits"
 
 
-class Span(NamedTuple):
+class LevelRange(NamedTuple):
     black: int = 0
     white: int = FULL
     note: str | None = None
 
 
-def span_of_values(samples: NDArray[Any], declared: int | None, is_finished: bool) -> Span:
+def span_of_values(samples: NDArray[Any], declared: int | None, is_finished: bool) -> LevelRange:
     """`declared` is the file's own white. One that `is_finished` names its colour space."""
     counts = sum(np.bincount(row.ravel(), minlength=FULL + 1) for row in _bands(samples))
     levels, shares = np.flatnonzero(counts), np.cumsum(counts) / samples.size
     low, median, high = np.searchsorted(shares, (_STRAY, 0.5, 1 - _STRAY)).tolist()
     brightest, step = int(levels[-1]), np.median(np.diff(levels)) if len(levels) > 1 else FULL
     if step >= 256:  # 8 bits, widened as they should be.
-        return Span()
+        return LevelRange()
     if declared and brightest <= declared < FULL:
         # PNG asks for the declared bits to be the top ones, and then the lowest are empty.
         if (spare := (FULL + 1) // (declared + 1)) > 2 and (levels % spare <= 1).all():
-            return Span(note=_DARK.format(declared.bit_length()))
+            return LevelRange(note=_DARK.format(declared.bit_length()))
         return _scaled(declared, "as the file declares")
     is_raised = low >= max(THERMAL, 3 * (high - low)) and 0 < high - low <= THERMAL
     if is_raised and samples.shape[2] == 1 and not is_finished:
-        return Span(low, high, f"a narrow range, {low} to {high} of {FULL}, was stretched")
+        return LevelRange(low, high, f"a narrow range, {low} to {high} of {FULL}, was stretched")
     whites = [each for each in _WHITES if each >= brightest]
     if not whites or brightest < 256:
-        return Span()
+        return LevelRange()
     if brightest == (white := whites[0]):
         return _scaled(white, "since they stop exactly there")
     if is_finished or declared == FULL:
-        return Span()
+        return LevelRange()
     for each in whites:
         # The only levels that 8 bits can give, whether they were scaled or shifted.
         for gap in (each / 255, (each + 1) / 256):
@@ -55,11 +55,13 @@ def span_of_values(samples: NDArray[Any], declared: int | None, is_finished: boo
     is_dimmed = step > 1 or 1 - near > max(near - below, 5 * _STRAY)
     if not is_dimmed and brightest >= _BRIGHTEST * white and median >= _MEDIAN * white:
         return _scaled(white, "though it may instead be a dark 16-bit photo")
-    return Span(note=_DARK.format(white.bit_length()))
+    return LevelRange(note=_DARK.format(white.bit_length()))
 
 
-def _scaled(white: int, why: str) -> Span:
-    return Span(0, white, f"{white.bit_length()}-bit values were scaled from 0 to {white}, {why}")
+def _scaled(white: int, why: str) -> LevelRange:
+    return LevelRange(
+        0, white, f"{white.bit_length()}-bit values were scaled from 0 to {white}, {why}"
+    )
 
 
 def _bands(samples: NDArray[Any]) -> list[NDArray[Any]]:
