@@ -84,6 +84,28 @@ def test_companions_travel_and_decide_among_copies(tmp_path, top):
     assert cut(tmp_path, dedupe=True, include=["*", "*.zip"], refresh=False)[1] == kept
 
 
+def test_a_name_alone_ties_nothing(tmp_path):
+    def stamped(camera, time):
+        (exif := Image.Exif()).update({271: "Test", 272: camera})
+        exif.get_ifd(0x8769)[36867] = f"2020:01:{time}"
+        return exif
+
+    # A TIFF under a raw file's name cannot be judged, but says what took it and when.
+    raw = encode(crop(0, 256), "TIFF", exif=stamped("A", "02 03:04:05").tobytes())
+    stamps = {
+        "same": ("A", "02 03:04:06"),
+        "day": ("A", "03 03:04:05"),
+        "other": ("B", "02 03:04:05"),
+    }
+    files = {f"{name}.JPG": photo(0, exif=stamped(*each)) for name, each in stamps.items()}
+    files |= {f"{name}.nef": raw for name in stamps}
+    files |= dict.fromkeys(("x/same.JPG", "same.png"), files["same.JPG"])
+    write_files(tmp_path / "in", files)
+    rows, kept = cut(tmp_path, min_side=999)
+    assert {name for name in rows if rows[name]["companions"]} == {"same.JPG", "same.nef"}
+    assert kept == {"same.JPG", "same.nef", "day.nef", "other.nef"}
+
+
 def test_a_raw_file_and_its_jpeg_are_one_photo(tmp_path):
     pytest.importorskip("rawpy")
     files = {

@@ -44,16 +44,25 @@ class Companions:
     def twins(self) -> Twins:
         """A shared name is not enough: time and camera must agree, or else the picture."""
         photos = self._photos
-        facts = f"""
-            SELECT path, {names.SHOT_NAME} AS name, phash, NULL::TEXT AS camera,
-                epoch(try_cast(left(NULL::TEXT, 19) AS TIMESTAMP)) AS taken
-            FROM {photos}
+        raws = f"SELECT {names.SHOT_NAME} FROM {photos} WHERE {names.IS_RAW}"
+        query = f"""
+            SELECT path, version, phash, {names.SHOT_NAME} AS name FROM {photos}
+            WHERE name IN ({raws})
         """
+        with Relation.create(photos.db, query) as named:
+            # From the store, since a run has these columns only if they were asked for.
+            query = f"""
+                SELECT path, name, named.phash, arg_max(exif_camera, id) AS camera,
+                    epoch(arg_max(exif_taken, id)) AS taken
+                FROM {named} AS named LEFT JOIN {self._run.catalog.entries} USING (path, version)
+                GROUP BY ALL
+            """
+            facts = Relation.create(photos.db, query)
         query = f"""
             WITH pairs AS (
                 SELECT raw.path AS one, still.path AS other
-                FROM ({facts} WHERE {names.IS_RAW}) AS raw
-                JOIN ({facts} WHERE {names.IS_STILL}) AS still USING (name)
+                FROM (FROM {facts} WHERE {names.IS_RAW}) AS raw
+                JOIN (FROM {facts} WHERE {names.IS_STILL}) AS still USING (name)
                 WHERE coalesce(lower(raw.camera) = lower(still.camera), true) AND coalesce(
                     abs(raw.taken - still.taken) <= {_SECONDS_APART},
                     bit_count(xor(raw.phash, still.phash)) <= {_BITS_APART}
