@@ -49,6 +49,7 @@ def test_companions_travel_and_decide_among_copies(tmp_path, top):
         "c.jpg(1).json": taken(4),
         "large.jpg": photo(3),
         "small.jpg": photo(3, side=160),
+        "large.json": taken(5),
         "small.MOV": b"clip",
         "a/same.jpg": photo(4),
         "a/same.mov": b"one",

@@ -1,8 +1,13 @@
 """Which files share the verdict of a photo, and which a dataset has other plans for."""
 
 from photograde.curation.listing import FileList, names_in
+from photograde.engine.reads.stored_photo import STORED_COLUMNS, StoredPhoto, read_many
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
+from photograde.filesystems.names import from_stored
+from photograde.layouts.companions import TAKEOUT_MARK
+from photograde.layouts.sidecars import ANY_ENDING
+from photograde.stages.score import FOLDER_SQL
 from photograde.stages.score.belongings import Belongings
 from photograde.stages.score.companions import Companions
 from photograde.store.relation import Relation
@@ -50,10 +55,11 @@ def settle_fates(run: Run, decided: Decided, belongings: Belongings) -> Fates:
 def with_attached(run: Run, decided: Decided, belongings: Belongings) -> Decided:
     """For a copy: the files that follow kept photos get rows as those have.
 
-    Of a dataset's annotations that is only the masks, since a copy holds pictures.
+    That leaves out captions, and a dataset's annotations but for its masks,
+    since a copy holds pictures.
     """
     db, masks = decided.db, (path for each in belongings.datasets for path in each.masks)
-    followers = belongings.companions.followers
+    followers = _without_captions(run, belongings.companions)
     query = f"""
         SELECT DISTINCT path FROM (
             FROM {followers}
@@ -72,6 +78,32 @@ def with_attached(run: Run, decided: Decided, belongings: Belongings) -> Decided
         FROM {belongings.companions.files} SEMI JOIN {wanted} USING (path)
     """
     return Decided.create(db, query)
+
+
+def _without_captions(run: Run, companions: Companions) -> Relation:
+    """`a.json` may be a caption or Takeout's, so one in each folder is read. In doubt, it stays."""
+    followers = companions.followers
+    stem = f"regexp_replace(photo, '{ANY_ENDING}', '')"
+    is_plain = f"(lower(path) = lower({stem}) || '.json')"
+    query = f"""
+        SELECT DISTINCT ON ({FOLDER_SQL}) {STORED_COLUMNS}
+        FROM (SELECT *, NULL AS sha256 FROM {companions.files}) JOIN {followers} USING (path)
+        WHERE {is_plain} ORDER BY size DESC, path
+    """
+    samples = [StoredPhoto(*row) for row in followers.rows(query)]
+    captions = FileList.of(
+        run,
+        (
+            from_stored(file.path)
+            for file, data in read_many(run.source, samples, 8)
+            if isinstance(data, bytes) and TAKEOUT_MARK not in data
+        ),
+    )
+    query = f"""
+        FROM {followers} WHERE NOT regexp_matches(path, '(?i)[.](txt|cls|caption|xml)$')
+            AND NOT ({is_plain} AND {FOLDER_SQL} IN (SELECT {FOLDER_SQL} FROM {captions}))
+    """
+    return Relation.create(followers.db, query)
 
 
 def companions_column(companions: Companions) -> Relation:

@@ -13,6 +13,8 @@ IS_STILL = r"regexp_matches(path, '(?i)\.(jpe?g|hei[cf]|hif)$')"
 # What a raw file's path shares with its JPEG's. A Pixel adds ".RAW-01.COVER" and the like.
 SHOT_NAME = r"lower(regexp_replace(path, '(\.RAW-\d+\.[^/]*)?\.[^./]*$', ''))"
 
+# A field that each photo's JSON has.
+TAKEOUT_MARK = b'"photoTakenTime"'
 # Takeout cuts a JSON's name to so many characters before its number, and a photo's to one more.
 _CUT = 46
 _WORD = "supplemental-metadata"

@@ -13,6 +13,7 @@ from photograde.engine.reads.stored_photo import (
 )
 from photograde.engine.relations import Aliases, Duplicates, Scored
 from photograde.engine.run import Run
+from photograde.layouts.companions import TAKEOUT_MARK
 from photograde.stages.score.companions import Companions
 from photograde.store.relation import Relation
 
@@ -63,7 +64,7 @@ def weigh_companions(
 def _facts(data: bytes) -> set[bytes]:
     """Takeout's JSON counts field by field, so that the fuller of two holds the other."""
     parts = [data]
-    if len(data) <= _JSON_BYTES and b'"photoTakenTime"' in data:
+    if len(data) <= _JSON_BYTES and TAKEOUT_MARK in data:
         with suppress(ValueError, AttributeError, RecursionError):
             parts = [
                 json.dumps([name, value], sort_keys=True).encode()
