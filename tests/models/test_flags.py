@@ -77,7 +77,11 @@ def test_inspect_tells_and_draws(tmp_path, monkeypatch):
     result = call_json("inspect", tmp_path / "a.png", "--out", tmp_path / "map.png")
     assert result["flags"] == ["noisy"]
     scores = {model["name"]: model["score"] for model in result["models"]}
-    assert [name for name in bundled_names() if scores[name] is None] == ["deep", "deep-1"]
+    assert [name for name in bundled_names() if scores[name] is None] == [
+        "deep",
+        "deep-1",
+        "deep-2",
+    ]
     assert Image.open(tmp_path / "map.png").width > 3 * 600
     assert "of 100 (higher is better). That is" in call("inspect", tmp_path / "a.png").stdout
     assert "corrupt" in refusal("inspect", tmp_path / "b.jpg")

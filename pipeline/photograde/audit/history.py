@@ -19,8 +19,8 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.models.files.archive import to_bytes
-from photograde.models.library import bundled_names, forerunner
-from photograde.models.model import Model
+from photograde.models.library import editions_of, released_as
+from photograde.models.model import UNSTATED_EDITION, Model
 from photograde.store.segments import SEGMENT_NAME, new_name
 
 log = logging.getLogger("photograde")
@@ -66,6 +66,11 @@ class AuditRecord(BaseModel):
     rules: list[RuleRecord]
     # Handed down, so that it is known however long ago it was. The first release did not write it.
     last_failure: Failure | None = None
+    flags_edition: int = UNSTATED_EDITION
+
+    def was_scored_by(self, model: Model) -> bool:
+        is_no_later = model.flags_edition <= self.flags_edition
+        return is_no_later and model_digest(model) == self.model_digest
 
     @property
     def latest_failure(self) -> Failure | None:
@@ -74,9 +79,8 @@ class AuditRecord(BaseModel):
 
 
 def model_digest(model: Model) -> str:
-    # `default-1` wrote its history under the name `default`.
-    if model.name.endswith("-1") and model.name in bundled_names():
-        model = replace(model, name=model.name.removesuffix("-1"))
+    """Of what decides the scores. An earlier model wrote its history under the name it had then."""
+    model = replace(model, name=released_as(model.name)[0], flags_edition=UNSTATED_EDITION)
     return hashlib.sha256(to_bytes(model)).hexdigest()[:16]
 
 
@@ -94,29 +98,42 @@ class History:
             self.records = self._lineage()
         self.next_id = new_name(int(self._ids[0].partition("-")[0]) + 1 if self._ids else 1)
         self.model = self._model_for_the_limits(model)
+        if edition := file.config.flags_edition:
+            self.model = replace(self.model, flags_edition=edition)
         self.model_digest = model_digest(self.model)
 
     def _model_for_the_limits(self, model: Model) -> Model:
         """Limits on scores and flags were set for one model, and an upgrade must not trip them."""
-        earlier, rules = forerunner(model), self._file.config.rules
-        if (
-            earlier is None
-            or not any(
-                isinstance(r, ShareFlagged | ShareWorseThan | ScorePercentile) for r in rules
-            )
-            or not self.records
-            or "model" in self._file.config.model_fields_set
-            or self.records[0].model_digest != model_digest(earlier)
-        ):
-            return model
-        log.warning(
-            "This audit's limits were set for %s, so it goes on with that model. To move to the "
-            'better one, check the limits against `photograde score`, and add model = "default" '
-            'to the config. To stay, add model = "%s".',
-            earlier.name,
-            earlier.name,
+        config = self._file.config
+        has_limits = any(
+            isinstance(rule, ShareFlagged | ShareWorseThan | ScorePercentile)
+            for rule in config.rules
         )
-        return earlier
+        if not has_limits or not self.records:
+            return model
+        last = self.records[0]
+        then = next(filter(last.was_scored_by, editions_of(model)), model)
+        if then.name != model.name and "model" not in config.model_fields_set:
+            log.warning(
+                "This audit's limits were set for %s, so it goes on with that model. To move to "
+                "the better one, check the limits against `photograde score`, and add model = "
+                '"default" to the config. To stay, add model = "%s".',
+                then.name,
+                then.name,
+            )
+            return then
+        has_flag_limits = any(isinstance(rule, ShareFlagged) for rule in config.rules)
+        is_same_model = then is not model and then.name == model.name
+        if is_same_model and has_flag_limits and config.flags_edition is None:
+            log.warning(
+                "This audit's limits were set for edition %d of the flags, so it keeps that. To "
+                "move on, check them against `photograde score --flags`, and add "
+                "flags_edition = %d to the config.",
+                then.flags_edition,
+                model.flags_edition,
+            )
+            return then
+        return model
 
     @property
     def finished(self) -> list[AuditRecord]:
@@ -149,6 +166,7 @@ class History:
                 "config_digest": self._file.digest,
                 "model": self.model.name,
                 "model_digest": self.model_digest,
+                "flags_edition": self.model.flags_edition,
             }
         )
 

@@ -39,6 +39,8 @@ def inspect(
 
 
 def _describe(result: Result) -> Iterator[str]:
+    from photograde.models.library import is_earlier
+
     yield f"{result['path']} ({result['width']} x {result['height']})"
     if result["verdict"]:
         verdict = f"{result['verdict']}: {_MEANINGS[result['verdict']]}"
@@ -58,6 +60,7 @@ def _describe(result: Result) -> Iterator[str]:
         if model["score"] is None
         else (f"  {model['name']}", f"{model['score']:5.1f}", direction(model))
         for model in result["models"]
+        if model["name"] == result["model"] or not is_earlier(model["name"])
     )
     if result["out"]:
         yield ""

@@ -67,13 +67,18 @@ def fit_niqe(as_json: o.Json = False, **typed: Any) -> None:
 
 
 def _listing(result: Result) -> Iterator[str]:
+    from photograde.models.library import is_earlier
+
     rows = [["model", "direction", "usual range", "trained on"]]
-    for model in result["models"]:
+    earlier = [each["name"] for each in result["models"] if is_earlier(each["name"])]
+    for model in (each for each in result["models"] if each["name"] not in earlier):
         data, photos = model["trained_on"]["data"], model["trained_on"].get("photos")
         usual = "{:g} to {:g}".format(*model["range"])
         count = f" ({counted(photos, 'photo')})" if photos else ""
         rows.append([model["name"], direction(model), usual, data + count])
-    return aligned(rows)
+    yield from aligned(rows)
+    yield ""
+    yield f"For an earlier release's scores and flags: {', '.join(earlier)}."
 
 
 def _made(result: Result) -> Iterator[str]:

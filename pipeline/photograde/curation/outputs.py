@@ -1,5 +1,6 @@
 """What a cut writes: tables, a copy, an export and sidecars. Each is checked before any read."""
 
+import logging
 import os
 from dataclasses import replace
 
@@ -17,10 +18,13 @@ from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location, place_beside
+from photograde.models.scorer import Scorer
 from photograde.options.calls import CurateOptions
 from photograde.stages.score import Scoring
 from photograde.stages.shortfalls import Shortfall, short_of
 from photograde.tables.writer import output_table, write_table
+
+log = logging.getLogger("photograde")
 
 
 class CutOutputs:
@@ -48,7 +52,8 @@ class CutOutputs:
             raise PhotogradeError(f"An output would overwrite --decisions, {file}. Rename it.")
         return DecisionFile.read(file)
 
-    def check(self, run: Run, model: str, decisions: DecisionFile | None) -> None:
+    def check(self, run: Run, scorer: Scorer, decisions: DecisionFile | None) -> Scorer:
+        """Gives the scorer to cut with: an export goes on with the edition that began it."""
         options, access = self._options, self._options.storage_options
         self._guard = guard = SourceGuard(run)
         guard.check_table(self._table, "--out")
@@ -65,9 +70,19 @@ class CutOutputs:
             folder = place_beside(options.export, run.source.location, access)
             other = None if options.against is None else Location.parse(options.against, access).url
             digest = decisions.digest if decisions else None
-            cut = CutOptions(options, model, options.thresholds or None, digest, other)
+            scorers = [scorer, *(e for e in scorer.editions() if e.model.flags_edition > 1)]
+            thresholds = options.thresholds or None
+            cuts = [CutOptions(options, each.model, thresholds, digest, other) for each in scorers]
             beside = self._table, self._rejects, self._copy, self._xmp
-            self._export = Destination.open(folder, run, guard, cut, *beside)
+            self._export = Destination.open(folder, run, guard, cuts, *beside)
+            if chosen := [each.described()[0] for each in cuts].index(self._export.cut):
+                scorer = scorers[chosen]
+                log.warning(
+                    "This export was begun with an earlier release's scores and flags, so it goes "
+                    "on with those, from %s. For the newest, export to an empty folder.",
+                    scorer.model.name,
+                )
+        return scorer
 
     def write(
         self, run: Run, decided: Decided, scoring: Scoring, summary: CurateSummary

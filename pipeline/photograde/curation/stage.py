@@ -58,7 +58,7 @@ def curate(options: CurateOptions) -> CurateSummary:
     outputs = CutOutputs(options)
     given = outputs.read_decisions()
     with run_for(options) as run:
-        outputs.check(run, scorer.model.name, given)
+        scorer = outputs.check(run, scorer, given)
         with _other_source(run, options, scorer) as (other, is_other_whole):
             scoring = score_run(
                 run,

@@ -11,6 +11,11 @@ from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.models.predictors.svr import Floats
 
+# Editions count the releases that changed the bundled models or the flags.
+NEWEST_EDITION = 3
+# That of a model file, an audit record or an export that states none.
+UNSTATED_EDITION = 2
+
 
 class Predictor(Protocol):
     def predict(self, views: Sequence[View], stacks: Sequence[Stack]) -> Floats: ...
@@ -42,6 +47,7 @@ class Model:
     trained_on: dict[str, Any] = field(default_factory=dict)
     # Perceptual hashes of the training photos, to notice a model being judged on them.
     seen: NDArray[np.uint64] | None = field(default=None, repr=False)
+    flags_edition: int = NEWEST_EDITION
 
     @property
     def direction(self) -> str:

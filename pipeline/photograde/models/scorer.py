@@ -1,6 +1,6 @@
 """The columns of a table that are computed from stored features."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.models.flags.thresholds import (
-    FIRST_FLAGS,
-    FIRST_FLAGS_VIEW,
-    FLAGS_VIEW,
-    LATER_FLAGS,
+    EDITIONS,
+    FLAGS,
+    Edition,
     Thresholds,
     all_thresholds,
+    edition_for,
     flag_columns,
 )
-from photograde.models.library import bundled_model
+from photograde.models.library import bundled_model, editions_of
 from photograde.models.model import Model
 from photograde.models.predictors.svr import learning_matrix
 from photograde.models.predictors.two_stage import TwoStage
@@ -31,9 +31,9 @@ class Scorer:
     classifying: Model | None = None
     # None if the flags are not wanted.
     thresholds: Thresholds | None = None
-    flags_view: View = FLAGS_VIEW
-    # Whether the user asked for a flag that only the current features can give.
-    needs_later_flags: bool = False
+    edition: Edition = EDITIONS[-1]
+    # The flags that the user asked for by name.
+    named: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -50,24 +50,23 @@ class Scorer:
         if distortion:
             has_own = isinstance(model.predictor, TwoStage)
             classifying = model if has_own else bundled_model("brisque-two-stage")
-        named = {*needed, *(thresholds or ())}
-        needs_later = not named.isdisjoint(LATER_FLAGS)
-        is_first = FIRST_FLAGS_VIEW in model.views and not needs_later
-        view = FIRST_FLAGS_VIEW if is_first else FLAGS_VIEW
-        has_flags = named or thresholds is not None or view in model.views
-        chosen = all_thresholds(thresholds, view) if has_flags else None
-        return cls(model, classifying, chosen, view, needs_later)
+        named = (*needed, *(thresholds or ()))
+        edition = edition_for(model, named)
+        has_flags = named or thresholds is not None or edition.view in model.views
+        chosen = all_thresholds(thresholds, edition) if has_flags else None
+        return cls(model, classifying, chosen, edition, named)
 
-    def with_first_flags(self, model: Model) -> "Scorer | None":
-        if self.needs_later_flags:
-            return None
-        first = self.thresholds and {name: self.thresholds[name] for name in FIRST_FLAGS}
-        return replace(self, model=model, thresholds=first, flags_view=FIRST_FLAGS_VIEW)
+    def editions(self) -> Iterator["Scorer"]:
+        """This one, and then what the same options gave in each earlier edition."""
+        for model in editions_of(self.model):
+            edition = edition_for(model, self.named)
+            kept = self.thresholds and {name: self.thresholds[name] for name in edition.flags}
+            yield replace(self, model=model, thresholds=kept, edition=edition)
 
     @property
     def views(self) -> tuple[View, ...]:
         for_distortion = self.classifying.views if self.classifying else ()
-        for_flags = (self.flags_view,) if self.thresholds else ()
+        for_flags = (self.edition.view,) if self.thresholds else ()
         return tuple(dict.fromkeys(self.model.views + for_distortion + for_flags))
 
     def columns(self, stacks: Sequence[Stack]) -> dict[str, NDArray[Any]]:
@@ -77,7 +76,7 @@ class Scorer:
             "score": self.model.predict([by_view[view] for view in self.model.views])
         }
         if self.thresholds:
-            columns |= flag_columns(self.flags_view, by_view[self.flags_view], self.thresholds)
+            columns |= flag_columns(self.edition, by_view[self.edition.view], self.thresholds)
         if self.classifying and isinstance(self.classifying.predictor, TwoStage):
             views, classifier = self.classifying.views, self.classifying.predictor.classifier
             odds = classifier.probabilities(learning_matrix(views, [by_view[v] for v in views]))
@@ -85,5 +84,5 @@ class Scorer:
             for name, values in zip(classifier.classes, odds.T.round(4), strict=True):
                 columns[f"distortion_{name}"] = values
         # Last, so that no column of an earlier release changes its place.
-        later = {name: columns.pop(name) for name in LATER_FLAGS if name in columns}
+        later = {n: columns.pop(n) for n in FLAGS if n in columns and n not in EDITIONS[0].flags}
         return columns | later

@@ -8,8 +8,9 @@ recorded, so whatever is there with the right stamp is finished. No advice here 
 import hashlib
 import json
 import os
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import duckdb
@@ -27,6 +28,8 @@ from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored
 from photograde.filesystems.retries import with_retries
 from photograde.matching import Level
+from photograde.models.library import released_as
+from photograde.models.model import UNSTATED_EDITION, Model
 from photograde.options.declaration import changed
 from photograde.options.rules import Rules
 from photograde.store.catalog import parquet
@@ -48,12 +51,19 @@ def file_in(folder: Location, name: str) -> Location:
     return file
 
 
+def _named(model: Model) -> str:
+    """As the release that brought its edition named it, so that no two editions share a cut."""
+    stem, edition = released_as(model.name)
+    name = stem if edition >= UNSTATED_EDITION else model.name
+    return name if model.flags_edition <= UNSTATED_EDITION else f"{name}, {model.flags_edition}"
+
+
 @dataclass(frozen=True)
 class CutOptions:
     """All that decides what is kept."""
 
     rules: Rules
-    model: str
+    model: Model
     thresholds: object
     decisions: object
     against: str | None
@@ -75,7 +85,7 @@ class CutOptions:
         }
         later = {k: v for k, v in changed(rules, Rules).items() if k not in (*digested, "match")}
         listed = ", ".join(f"{name}={value!a}" for name, value in digested.items())
-        text = f"(Rules({listed}), {self.model!a}, {self.thresholds!a})"
+        text = f"(Rules({listed}), {_named(self.model)!a}, {self.thresholds!a})"
         text = f"({text}, {self.decisions!a})" if self.decisions else text
         return hashlib.sha256(text.encode()).hexdigest(), later
 
@@ -94,10 +104,13 @@ class Destination(OwnFolder):
         folder: Location,
         run: Run,
         guard: SourceGuard,
-        cut: CutOptions,
+        cuts: Sequence[CutOptions],
         *outputs: Location | None,
     ) -> "Destination":
-        """Refuses what it can before any photo is read. It writes nothing."""
+        """Refuses what it can before any photo is read. It writes nothing.
+
+        Its cut is the one of `cuts` that the folder was begun with, or else the first.
+        """
         guard.check_target(folder, "--export")
         for place in filter(None, (run.store.location, *outputs)):
             if place == folder or place.relative_to(folder) is not None:
@@ -108,7 +121,10 @@ class Destination(OwnFolder):
         if folder.is_local and os.path.isfile(folder.path):
             raise PhotogradeError(f"--export is {folder}, which is a file. Give a folder.")
         source = run.source.location / run.only[0] if run.only else run.source.location
-        opened = cls(folder, source.url, *cut.described(), guard)
+        opened = cls(folder, source.url, *cuts[0].described(), guard)
+        begun = (opened._read_marker(MARKER, ()) or {}).get("cut")
+        if begun in (each.described()[0] for each in cuts):
+            opened = replace(opened, cut=begun)
         if opened._marker() is None:
             for file in opened._walk(MARKER, _STAMPS):
                 if not UNFINISHED.search(file.path):

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from photograde.engine.run import Run
 from photograde.features.view import View
-from photograde.models.library import forerunner
 from photograde.models.scorer import Scorer
 
 log = logging.getLogger("photograde")
@@ -29,7 +28,7 @@ def announce_rereading(run: Run, views: Sequence[View]) -> None:
         log.warning(
             "Every photo must be read again, this once: the store holds %s. The newer features "
             "see borders, lettering and more kinds of damage. Nothing stored is lost, and the "
-            "models default-1 and deep-1 still score from it.",
+            "earlier models that `photograde models` names still score from it.",
             words,
         )
 
@@ -52,16 +51,14 @@ def stored_view(run: Run, view: View) -> View:
 
 
 def stored_scorer(run: Run, scorer: Scorer) -> Scorer:
-    """For a run that may read no photo: the bundled model's forerunner, if the store suits that."""
+    """For a run that may read no photo: the newest edition that covers the most of them."""
     if not any(earlier_views(run, view) for view in scorer.views):
         return scorer
-    model = forerunner(scorer.model) or scorer.model
-    earlier = scorer.with_first_flags(model)
-    if earlier is None or readable_photos(run, earlier.views) <= readable_photos(run, scorer.views):
-        return scorer
-    log.warning(
-        "The store holds an earlier release's features, so these are the scores of %s and the "
-        "first ten flags. Leave out --no-refresh once to bring it up to date.",
-        model.name,
-    )
-    return earlier
+    best = max(scorer.editions(), key=lambda each: readable_photos(run, each.views))
+    if best.views != scorer.views:
+        log.warning(
+            "The store holds an earlier release's features, so these are the scores of %s and "
+            "that release's flags. Leave out --no-refresh once to bring it up to date.",
+            best.model.name,
+        )
+    return best

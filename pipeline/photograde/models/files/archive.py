@@ -18,7 +18,7 @@ from photograde.features import feature_set, package_of, versions_of
 from photograde.features.plugins import MissingSetError, what_to_install
 from photograde.features.view import View
 from photograde.models.files.soundness import check_model
-from photograde.models.model import Direct, Model, direction_name
+from photograde.models.model import UNSTATED_EDITION, Direct, Model, direction_name
 from photograde.models.predictors.grades import Graded, Penalised
 from photograde.models.predictors.network import Network
 from photograde.models.predictors.niqe import Niqe
@@ -58,6 +58,8 @@ def to_bytes(model: Model) -> bytes:
     }
     if plugins := {view.name: each for view in model.views if (each := package_of(view.name))}:
         header["plugins"] = plugins
+    if model.flags_edition != UNSTATED_EDITION:
+        header["flags_edition"] = model.flags_edition
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, data in {_HEADER: json.dumps(header, indent=1).encode(), **members}.items():
@@ -83,6 +85,7 @@ def from_bytes(data: bytes, origin: str) -> Model:
             score_range=tuple(header["score_range"]),
             trained_on=header["trained_on"],
             seen=_unpack(header.get("seen"), members),
+            flags_edition=header.get("flags_edition", UNSTATED_EDITION),
         )
         _check_versions(model, origin, header.get("plugins", {}))
         check_model(model)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from photograde.features.view import LARGEST_SIZE, View
-from photograde.models.model import Direct, Model
+from photograde.models.model import NEWEST_EDITION, Direct, Model
 from photograde.models.predictors.grades import Graded, Penalised
 from photograde.models.predictors.network import Network
 from photograde.models.predictors.niqe import Niqe
@@ -28,6 +28,7 @@ def check_model(model: Model) -> None:
         _require(is_size and type(view.version) is int, "features")
     low, high = _numbers(model.score_range, 2, "score_range")
     _require(low == high or high - low > 1 / _LARGEST, "score_range")
+    _require(model.flags_edition in range(1, NEWEST_EDITION + 1), "flags_edition")
     if model.seen is not None:
         _array(model.seen, (None,), "seen", kinds="iu")
     _check_predictor(model.predictor, model.views)

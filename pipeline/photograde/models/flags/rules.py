@@ -8,7 +8,8 @@ import numpy as np
 
 from photograde.features.base import Stack
 from photograde.features.view import View
-from photograde.models.library import bundled_model
+from photograde.models.library import bundled_model, name_in_edition
+from photograde.models.model import NEWEST_EDITION
 from photograde.models.predictors.svr import Floats
 
 # Strengths run from 0 to 1, and a flag is raised above this unless the user says otherwise.
@@ -83,6 +84,8 @@ _NO_FAULT_IN_A_PAGE = (
 class _Features:
     view: View
     stack: Stack
+    # An earlier edition's strengths never change: a rule that does looks at this.
+    edition: int
 
     def __getitem__(self, name: str) -> Floats:
         return self.stack[:, 0, self.view.features.feature_names.index(name)].astype(np.float64)
@@ -96,7 +99,8 @@ class _Features:
         return self.squared(name) - 1
 
     def odds(self, detector: str) -> Floats:
-        return bundled_model(f"detectors/{detector}").predict([self.stack])
+        name = name_in_edition(f"detectors/{detector}", self.edition)
+        return bundled_model(name).predict([self.stack])
 
 
 # The flags that need the current features, in the order of their columns. A new one goes last.
@@ -112,8 +116,8 @@ LATER_RULES: dict[str, Callable[[_Features], Floats]] = {
 }
 
 
-def strengths(view: View, stack: Stack) -> dict[str, Floats]:
-    features = _Features(view, stack)
+def strengths(view: View, stack: Stack, edition: int = NEWEST_EDITION) -> dict[str, Floats]:
+    features = _Features(view, stack, edition)
     found = _of_the_whole(features)
     if view.features.unframed:
         found = _of_the_subject(features, found)
@@ -158,9 +162,9 @@ def _of_the_whole(features: _Features) -> dict[str, Floats]:
     }
 
 
-def hidden_blur(view: View, stack: Stack) -> Floats:
+def hidden_blur(view: View, stack: Stack, edition: int = NEWEST_EDITION) -> Floats:
     """How strongly the only crisp things in a photo seem to be lettering, and the rest is soft."""
-    features = _Features(view, stack)
+    features = _Features(view, stack, edition)
     return _all(_LETTERED(features.odds("lettering")), SOFT_FOCUS(features["rest_focus"]))
 
 
@@ -173,7 +177,7 @@ def _of_the_subject(features: _Features, whole: dict[str, Floats]) -> dict[str, 
     pale = _NO_SHADOWS(features.tone("level_p1"))
     empty = _all(_FEW_LEVELS(features["level_entropy"]), _NO_SUBJECT(plain))
     found = whole | {
-        "blurry": _any(soft, hidden_blur(features.view, features.stack)),
+        "blurry": _any(soft, hidden_blur(features.view, features.stack, features.edition)),
         "noisy": _any(_all(whole["noisy"], _MAYBE_NOISE(noise)), _SURELY_NOISE(noise)),
         "dark": _all(whole["dark"], _DIM_SUBJECT(features.squared("subject_high_p90"))),
         "bright": _all(whole["bright"], _any(_BLOWN_SUBJECT(clipped), blown, pale)),

@@ -1,8 +1,8 @@
 """The flags' names and thresholds, and their columns in a table. docs/flags.md gives the rules."""
 
 import difflib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,10 @@ from photograde.features.base import Stack
 from photograde.features.view import View
 from photograde.images.sizes import VIEWING_SIZE
 from photograde.models.flags.rules import LATER_RULES, USUAL_THRESHOLD, strengths
+from photograde.models.model import Model
 
 FLAGS_VIEW = View("photo", version=3, size=VIEWING_SIZE)
-# A model that reads this version gets the first ten flags from it, and needs no photo read again.
-FIRST_FLAGS_VIEW = View("photo", version=2, size=VIEWING_SIZE)
-FIRST_FLAGS = (
+_FIRST_FLAGS = (
     "blurry",
     "noisy",
     "dark",
@@ -28,9 +27,29 @@ FIRST_FLAGS = (
     "odd_aspect",
     "greyscale",
 )
-LATER_FLAGS = tuple(LATER_RULES)
-FLAGS = FIRST_FLAGS + LATER_FLAGS
+FLAGS = (*_FIRST_FLAGS, *LATER_RULES)
 Thresholds = Mapping[str, float]
+
+
+class Edition(NamedTuple):
+    number: int
+    view: View
+    flags: tuple[str, ...]
+
+
+EDITIONS = (
+    Edition(1, View("photo", version=2, size=VIEWING_SIZE), _FIRST_FLAGS),
+    Edition(2, FLAGS_VIEW, FLAGS),
+    Edition(3, FLAGS_VIEW, FLAGS),
+)
+
+
+def edition_for(model: Model, named: Iterable[str] = ()) -> Edition:
+    """The model's own, or the first after it that has every flag that the user named."""
+    # The first edition's features need no photo read again.
+    own = 1 if EDITIONS[0].view in model.views else model.flags_edition
+    wanted = set(map(known_flag, named))
+    return next(each for each in EDITIONS[own - 1 :] if wanted.issubset(each.flags))
 
 
 def known_flag(name: str) -> str:
@@ -41,19 +60,18 @@ def known_flag(name: str) -> str:
     return name
 
 
-def all_thresholds(changed: Thresholds | None, view: View = FLAGS_VIEW) -> dict[str, float]:
+def all_thresholds(changed: Thresholds | None, edition: Edition = EDITIONS[-1]) -> dict[str, float]:
     for name, value in (changed or {}).items():
         known_flag(name)
         if not 0 <= value <= 1:
             raise PhotogradeError(f"The threshold for {name} is {value}. Give one from 0 to 1.")
-    names = FIRST_FLAGS if view == FIRST_FLAGS_VIEW else FLAGS
-    return dict.fromkeys(names, USUAL_THRESHOLD) | dict(changed or {})
+    return dict.fromkeys(edition.flags, USUAL_THRESHOLD) | dict(changed or {})
 
 
-def flag_columns(view: View, stack: Stack, thresholds: Thresholds) -> dict[str, NDArray[Any]]:
+def flag_columns(edition: Edition, stack: Stack, thresholds: Thresholds) -> dict[str, NDArray[Any]]:
     """`flags`, with the names of those above their thresholds, and each flag's strength."""
-    found = strengths(view, stack)
-    names = [name for name in FLAGS if name in found]
+    found = strengths(edition.view, stack, edition.number)
+    names = edition.flags
     codes = sum((found[name] > thresholds[name]) << bit for bit, name in enumerate(names))
     present, which = np.unique(codes, return_inverse=True)
     texts = [",".join(n for bit, n in enumerate(names) if code >> bit & 1) for code in present]

@@ -24,7 +24,8 @@ def remembered(
     """Fills `file`. The name that it is kept under covers all that could change it."""
     models = [hashlib.sha256(to_bytes(m)).digest() for m in (scorer.model, scorer.classifying) if m]
     rows = photos.rows(f"SELECT count(*), sum(hash(id)) FROM {photos}")
-    name = digest(__version__, models, scorer.thresholds, run.store.segments, rows)
+    flags = scorer.edition.number, scorer.thresholds
+    name = digest(__version__, models, flags, run.store.segments, rows)
     folder = cache_folder() / "scores" / digest(run.store.location.url)
     with suppress(OSError):
         shutil.copyfile(folder / name, file)
