@@ -103,10 +103,10 @@ def fit(matrix: Floats, scores: Floats, settings: Settings) -> Svr:
     if settings.approximate:
         support, weights, intercept = _approximate(exact, scores, settings)
     elif len(scores) > _WHOLE_KERNEL_ROWS:
-        support, weights, intercept = _solve(exact, scores, settings, "rbf")
+        support, weights, intercept = solve(exact, scores, settings, "rbf")
     else:
         kernel = np.exp(-settings.gamma * squared_distances(exact, exact))
-        support, weights, intercept = _solve(kernel, scores, settings)
+        support, weights, intercept = solve(kernel, scores, settings)
     return Svr(offset, scale, vectors[support], weights, intercept, settings.gamma)
 
 
@@ -137,7 +137,7 @@ def _approximate(points: Floats, scores: Floats, settings: Settings) -> tuple[Ro
     return landmarks.component_indices_, weights, centre
 
 
-def _solve(
+def solve(
     given: Floats, scores: Floats, settings: Settings, kernel: str = "precomputed"
 ) -> tuple[Rows, Floats, float]:
     centre, spread = scores.mean(), scores.std() or 1.0
@@ -171,6 +171,6 @@ class _Fold:
     def error(self, settings: Settings) -> float:
         self._prepare(settings)
         inner, outer = np.split(self._kernel, [len(self._training)])
-        support, weights, intercept = _solve(inner, self._scores[self._training], settings)
+        support, weights, intercept = solve(inner, self._scores[self._training], settings)
         misses = outer[:, support] @ weights + intercept - self._scores[self._held_out]
         return float(misses @ misses)
