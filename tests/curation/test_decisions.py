@@ -6,9 +6,9 @@ import tarfile
 import pytest
 
 import photograde
-from photograde.curation.decision_file import DecisionFile
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
+from photograde.tables.decision_file import DecisionFile
 from tests.support.photos import photo_bytes, read_table, tar_of, write_files
 
 pytestmark = pytest.mark.slow

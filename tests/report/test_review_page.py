@@ -210,3 +210,18 @@ def test_splits_and_labels_are_filters_only_in_a_dataset(browser, site, tmp_path
         assert page.text_content(".panel .labels") == f"val · {odd}"
     with reviewing(browser, site) as page:
         assert not page.locator("#split, #labels").count()
+
+
+def test_enough_decisions_bring_a_train_command_that_runs(browser, tmp_path, monkeypatch):
+    write_files(tmp_path / "it's <i>$HOME", photo_bytes(20))
+    with reviewing(browser, write_site(tmp_path)) as page:
+        page.click("#select-all")
+        page.click("#keep")
+        assert page.is_hidden("#train")
+        page.evaluate("choices.decide(photos.slice(0, 5), 'reject')")
+        assert page.is_visible("#train")
+        words = shlex.split(page.inner_text("#train"))
+        (tmp_path / "decisions.jsonl").write_text("".join(page.evaluate("choices.toLines()")))
+    monkeypatch.chdir(tmp_path)
+    summary = call_json(*words[1:])
+    assert (summary["photos"], summary["extracted"], summary["base"]) == (20, 0, "default")

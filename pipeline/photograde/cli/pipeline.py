@@ -31,7 +31,7 @@ def extract(as_json: o.Json = False, **typed: Any) -> None:
 
 @o.offering(TrainOptions)
 def train(as_json: o.Json = False, **typed: Any) -> None:
-    """Fit a model to your own ratings."""
+    """Fit a model to your own ratings, or correct one by your decisions."""
     with reporting(as_json):
         summary = photograde.train(**o.keywords(typed), progress=True)
         show(summary.to_dict(), as_json, text.training)

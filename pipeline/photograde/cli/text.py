@@ -89,6 +89,10 @@ def training(result: Result) -> Iterator[str]:
     )
     figures = (f"{name.upper()} {result[name]:.3f}" for name in ("srocc", "krocc", "plcc", "rmse"))
     yield f"Cross-validated agreement: {', '.join(figures)}"
+    if result["base"]:
+        yield f"The base, {result['base']}, on the same photos: SROCC {result['base_srocc']:.3f}"
+        if result["base_srocc"] < 0:
+            yield "Labels that overrule a model make it look backwards, so its figure is too low."
     if settings := result["settings"]:
         yield "Settings: " + ", ".join(f"{name} {value}" for name, value in settings.items())
     yield f"Store: {result['store']}"

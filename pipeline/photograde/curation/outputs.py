@@ -5,7 +5,6 @@ import os
 from dataclasses import replace
 
 from photograde.curation.copier import copied_names, copy_kept
-from photograde.curation.decision_file import DecisionFile
 from photograde.curation.export.annotations import require_readable
 from photograde.curation.export.destination import CutOptions, Destination
 from photograde.curation.export.stage import export_kept
@@ -22,6 +21,7 @@ from photograde.models.scorer import Scorer
 from photograde.options.calls import CurateOptions
 from photograde.stages.score import Scoring
 from photograde.stages.shortfalls import Shortfall, short_of
+from photograde.tables.decision_file import DecisionFile
 from photograde.tables.writer import output_table, write_table
 
 log = logging.getLogger("photograde")

@@ -2,7 +2,6 @@
 
 from contextlib import AbstractContextManager, nullcontext
 
-from photograde.curation.decisions import match_decisions
 from photograde.curation.label_needs import needs_labels, probed_columns, require_labels
 from photograde.curation.outputs import CutOutputs
 from photograde.curation.protection import find_protected
@@ -18,6 +17,7 @@ from photograde.models.flags.thresholds import FLAGS, known_flag
 from photograde.models.scorer import Scorer
 from photograde.options.calls import CurateOptions
 from photograde.options.declaration import taking
+from photograde.stages.decisions import match_decisions
 from photograde.stages.score import score_run
 
 

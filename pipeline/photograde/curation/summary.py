@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from photograde.curation.decisions import Matched
 from photograde.curation.values import tally, uneven_losses
 from photograde.curation.verdicts import REASONS
 from photograde.engine.outages import IS_UNJUDGED_SQL, IS_UNREACHED_SQL
@@ -15,6 +14,7 @@ from photograde.matching.terms import DISPUTED, HELD_MORE, LEAKED
 from photograde.options.calls import CurateOptions
 from photograde.options.declaration import changed
 from photograde.options.rules import Rules
+from photograde.stages.decisions import Matched
 from photograde.stages.score import histogram
 from photograde.stages.score.table import TableColumns
 from photograde.stages.shortfalls import Shortfall, short_of

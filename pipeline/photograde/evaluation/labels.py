@@ -51,12 +51,16 @@ class Label:
 AS_WRITTEN = LabelsFormat()
 
 
+def score_column(given: str | None) -> SoughtColumn:
+    return SoughtColumn("scores", _SCORE_NAMES, "--score-column", given)
+
+
 def read_labels(
     file: Location, layout: LabelsFormat = AS_WRITTEN, folders: Sequence[Location] = ()
 ) -> tuple[list[Label], bool]:
     """The labels, and whether lower is better. `folders` are where the photos may lie."""
     paths = path_column(layout.path_column)
-    scores = SoughtColumn("scores", _SCORE_NAMES, "--score-column", layout.score_column)
+    scores = score_column(layout.score_column)
     with open_table(file, [paths, scores, _REFERENCE, _DISTORTION, _STATUS]) as table:
         rows = list(table.rows)
     path, score = _find_columns(file, table, rows, paths, scores)

@@ -15,6 +15,7 @@ from photograde.options.shared import (
     LearningOptions,
     Names,
     Placement,
+    Reading,
     Refresh,
     Size,
     SourceOptions,
@@ -138,8 +139,16 @@ class AuditOptions(Placement):
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrainOptions(LearningOptions):
+class TrainOptions(LearningOptions, Reading):
     out: Annotated[Place, shared.MODEL_OUT] = field(kw_only=False)
+    base: Annotated[
+        Place | None,
+        About(
+            "Correct this model, and keep its scale. With keep-or-reject decisions for labels, it "
+            "is `default` unless given, and `images` is their source.",
+            "NAME|FILE",
+        ),
+    ] = None
     features: Annotated[
         Names | None,
         About(

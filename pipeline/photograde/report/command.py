@@ -1,4 +1,4 @@
-"""The `curate` command that a page shows. Pages are mailed, so it holds no secret."""
+"""The commands that a page shows. Pages are mailed, so they hold no secret."""
 
 import os
 import re
@@ -22,6 +22,8 @@ class CommandLine(NamedTuple):
     withheld: list[str]
     # The level of `--match`, unless it is the default.
     match: Level | None = None
+    # The command that learns from a review's decisions, but for `--out`.
+    train: str = ""
 
     @property
     def dedupe(self) -> str:
@@ -31,29 +33,35 @@ class CommandLine(NamedTuple):
 
 def curate_command(options: ReportOptions, store: str) -> CommandLine:
     """All but the rule. Paths are absolute, so that it runs from any folder."""
-    words = ["photograde", "curate", Location.parse(options.source).url]
+    source = [Location.parse(options.source).url]
     if options.store is not None:
-        words += ["--store", store]
-    if (model := options.model) != "default":
-        is_bundled = isinstance(model, str) and model in bundled_names()
-        words += ["--model", str(model) if is_bundled else Location.parse(model).url]
+        source += ["--store", store]
+    is_bundled = isinstance(options.model, str) and options.model in bundled_names()
+    model = str(options.model) if is_bundled else Location.parse(options.model).url
+    grading = [] if model == "default" else ["--model", model]
     for flag, value in (options.thresholds or {}).items():
-        words += ["--threshold", f"{flag}={value}"]
+        grading += ["--threshold", f"{flag}={value}"]
+    reading, access, withheld = [], [], []
     for keyword, given in options.given.items():
         for each in given if isinstance(given, list) else [given]:
-            words += [option_for(keyword), str(each)]
-    if not options.refresh:
-        words.append("--no-refresh")
-    withheld = []
+            reading += [option_for(keyword), str(each)]
     for name, value in (options.storage_options or {}).items():
         if name in _PUBLIC_OPTIONS and _PUBLIC_VALUE.fullmatch(str(value)):
-            words += ["--storage-option", f"{name}={value}"]
+            access += ["--storage-option", f"{name}={value}"]
         else:
             withheld.append(name)
+    refresh = [] if options.refresh else ["--no-refresh"]
     level = Level.named(options.match)
     return CommandLine(
-        " ".join(map(_quoted, words)), withheld, None if level is Level.COPIES else level
+        _line("curate", *source, *grading, *reading, *refresh, *access),
+        withheld,
+        None if level is Level.COPIES else level,
+        _line("train", "decisions.jsonl", "--images", *source, "--base", model, *reading, *access),
     )
+
+
+def _line(*words: str) -> str:
+    return " ".join(map(_quoted, ("photograde", *words)))
 
 
 def _quoted(word: str) -> str:

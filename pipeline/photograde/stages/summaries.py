@@ -72,6 +72,10 @@ class TrainSummary(Report):
     plcc: float
     rmse: float
     settings: dict[str, Any]
+    # The model that was corrected, if any, and its agreement with the same labels.
+    base: str | None = None
+    base_srocc: float | None = None
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)

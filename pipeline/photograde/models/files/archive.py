@@ -19,6 +19,7 @@ from photograde.features.plugins import MissingSetError, what_to_install
 from photograde.features.view import View
 from photograde.models.files.soundness import check_model
 from photograde.models.model import UNSTATED_EDITION, Direct, Model, direction_name
+from photograde.models.predictors.corrected import Corrected, Traits
 from photograde.models.predictors.grades import Graded, Penalised
 from photograde.models.predictors.network import Network
 from photograde.models.predictors.niqe import Niqe
@@ -26,7 +27,8 @@ from photograde.models.predictors.svr import Svr
 from photograde.models.predictors.two_stage import Classifier, TwoStage
 
 FORMAT = "photograde-model"
-FORMAT_VERSION = 1
+# Only a corrected model needs the second, so earlier releases read the rest.
+FORMAT_VERSION = 2
 _HEADER = "model.json"
 # A file may unpack to this many bytes, plus this many times its own size.
 _SPARE_BYTES, _MOST_GROWTH = 2**26, 100
@@ -40,6 +42,8 @@ _KINDS: dict[str, type] = {
     "niqe": Niqe,
     "classifier": Classifier,
     "two_stage": TwoStage,
+    "corrected": Corrected,
+    "traits": Traits,
 }
 
 
@@ -47,7 +51,7 @@ def to_bytes(model: Model) -> bytes:
     members: dict[str, bytes] = {}
     header = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": 2 if isinstance(model.predictor, Corrected) else 1,
         "name": model.name,
         "features": [dataclasses.asdict(view) for view in model.views],
         "direction": model.direction,

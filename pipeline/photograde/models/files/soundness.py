@@ -6,6 +6,7 @@ import numpy as np
 
 from photograde.features.view import LARGEST_SIZE, View
 from photograde.models.model import NEWEST_EDITION, Direct, Model
+from photograde.models.predictors.corrected import Corrected, Traits
 from photograde.models.predictors.grades import Graded, Penalised
 from photograde.models.predictors.network import Network
 from photograde.models.predictors.niqe import Niqe
@@ -48,6 +49,8 @@ def _check_predictor(predictor: object, views: Sequence[View]) -> None:
             _check_network(predictor, views)
         case TwoStage():
             _check_two_stage(predictor, views)
+        case Corrected():
+            _check_correction(predictor, views)
         case Graded():
             _require("short_side" in first.feature_names, "features")
             _check_grading(predictor, views)
@@ -77,7 +80,22 @@ def _check_svr(svr: object, views: Sequence[View], may_be_raw: bool = True) -> N
     _require(_number(svr.gamma, "gamma") >= 0, "gamma")
 
 
-def _check_scaling(part: Svr | Network, width: int) -> None:
+def _check_correction(corrected: Corrected, views: Sequence[View]) -> None:
+    count, traits = corrected.base_views, corrected.traits
+    _require(type(count) is int and 0 < count <= len(views), "base_views")
+    _require(not isinstance(corrected.base, Corrected), "base")
+    _check_predictor(corrected.base, views[:count])
+    _check_svr(corrected.regression, views, may_be_raw=False)
+    _require(isinstance(traits, Traits), "traits")
+    _check_scaling(traits, *_array(traits.slopes, corrected.regression.offset.shape, "slopes"))
+    _require(_number(traits.reach, "reach") >= 1, "reach")
+    worst, best = _numbers(corrected.ends, 2, "ends")
+    _require(abs(best - worst) > 1 / _LARGEST, "ends")
+    _number(corrected.trend, "trend")
+    _require(0 <= _number(corrected.strength, "strength") <= 10, "strength")
+
+
+def _check_scaling(part: Svr | Network | Traits, width: int) -> None:
     _array(part.offset, (width,), "offset")
     # An infinite scale is how a constant feature is left out.
     _require(isinstance(part.scale, np.ndarray), "scale")

@@ -15,6 +15,7 @@ from photograde.models.predictors.svr import Floats, Svr, learning_matrix, squar
 
 # A few dozen examples are too few to choose settings by. These come from benchmarks/taste.py.
 SETTINGS = Settings(c=2.0, gamma=0.1, epsilon=0.2)
+MOST_EXAMPLES = 3_000
 _FOLDS = 10
 # A trait's weight is this power of its correlation with what the base gets wrong.
 _FOCUS = 2
@@ -39,9 +40,9 @@ def fit_correction(
     traits = _fit_traits(matrix, levels)
     points, _ = traits.of(matrix, levels)
     ranks = _standard(rankdata(merits))
+    agreed = float(np.mean(ranks * _standard(levels[:count])))
     # Overrulings make a sound base look backwards, so it is never taken to be worse than blind.
-    known = max(0.0, float(np.mean(ranks * _standard(levels[:count]))))
-    misses = ranks - known * _standard(levels[:count])
+    misses = ranks - max(agreed, 0) * _standard(levels[:count])
 
     def fitted(rows: Rows) -> Corrected:
         svr = _fit_svr(points[rows], misses[rows])
@@ -58,7 +59,9 @@ def fit_correction(
     for fit, rows in folds:
         unseen[rows] = fit.liking(matrix[rows], levels[rows])
     skill = np.mean(_standard(unseen) * _standard(misses)) - _LUCK / np.sqrt(len(set(groups)))
-    trust = np.clip(_TRUST * skill * (1 - known), 0, _MOST_TRUST)
+    # A base that agrees leaves less to mend. Overrulings are its worst misses, which flatter a fit.
+    room = 1 - max(agreed, -agreed / 2)
+    trust = np.clip(_TRUST * skill * room, 0, _MOST_TRUST)
     # Near the middle of the scale, the log odds move four times as far as the level.
     strength = float(4 * trust * levels.std())
     for fit, rows in folds:

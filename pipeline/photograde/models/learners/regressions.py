@@ -12,6 +12,7 @@ from photograde.errors import PhotogradeError
 from photograde.models.learners.svr_search import (
     EXACT_ROWS,
     Examples,
+    Rows,
     Settings,
     fit_scaling,
     fit_tuned,
@@ -30,13 +31,17 @@ _MIN_GROUPS_FOR_EACH_DISTORTION = 5
 _SHARPNESSES = np.geomspace(0.25, 8, 21)
 
 
-def check_learnable(examples: Examples, two_stage: bool) -> None:
-    if (count := len(np.unique(examples.groups))) < _MIN_GROUPS:
+def check_groups(groups: Rows) -> None:
+    if (count := len(np.unique(groups))) < _MIN_GROUPS:
         raise PhotogradeError(
             f"The labels cover {counted(count, 'reference', 'different references')}. "
             f"Cross-validation keeps each on one side, so it needs at least {_MIN_GROUPS}. "
             "Add more, or remove the reference column."
         )
+
+
+def check_learnable(examples: Examples, two_stage: bool) -> None:
+    check_groups(examples.groups)
     is_many = len(examples.scores) > EXACT_ROWS
     if is_many and two_stage:
         raise PhotogradeError(

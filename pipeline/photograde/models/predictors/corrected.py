@@ -11,7 +11,7 @@ from photograde.models.model import Predictor
 from photograde.models.predictors.svr import Floats, Svr, learning_matrix
 
 # In standard deviations: how much one feature counts at most, and the correction.
-FURTHEST, _LARGEST = 3.0, 2.0
+_FURTHEST, _LARGEST = 3.0, 2.0
 # The correction fades out between these multiples of the reach.
 _FADING = (1, 3), (1, 0)
 
@@ -32,7 +32,7 @@ class Traits:
     def of(self, matrix: Floats, levels: Floats) -> tuple[Floats, Floats]:
         """The traits, and the distance of each row from the line."""
         traits = (matrix - self.offset - np.outer(levels, self.slopes)) / self.scale
-        return traits.clip(-FURTHEST, FURTHEST), np.sqrt(np.mean(traits**2, axis=1))
+        return traits.clip(-_FURTHEST, _FURTHEST), np.sqrt(np.mean(traits**2, axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,4 +74,4 @@ def levels_of(scores: Floats, ends: tuple[float, float]) -> Floats:
 
 
 def base_of(predictor: Predictor) -> Predictor:
-    return base_of(predictor.base) if isinstance(predictor, Corrected) else predictor
+    return predictor.base if isinstance(predictor, Corrected) else predictor

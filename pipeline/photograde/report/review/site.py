@@ -13,6 +13,7 @@ from photograde.report.review.folder import SiteFolder
 from photograde.report.review.rows import Shown, choose_photos, columns_of, twins_of
 from photograde.report.thumbnails import make_thumbnails
 from photograde.stages.summaries import ScoreSummary
+from photograde.tables.decision_file import MIN_DECISIONS, MIN_OF_EACH
 from photograde.version import __version__
 
 _SIDE = 800
@@ -102,6 +103,7 @@ def lay_out(
             "higherIsBetter": summary.direction == "higher_is_better",
             "listed": summary.listed,
             "dedupe": command.dedupe,
+            "toTrain": [MIN_DECISIONS, MIN_OF_EACH],
         },
         today=date.today().isoformat(),
         version=__version__,

@@ -14,13 +14,14 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-async function copyCommand() {
+async function copyCommand({ currentTarget: button }) {
+  const command = button.parentElement.querySelector("code");
   try {
-    await navigator.clipboard.writeText(byId("command").textContent);
-    byId("copy").textContent = "Copied";
+    await navigator.clipboard.writeText(command.textContent);
+    button.textContent = "Copied";
   } catch {
     // A page served over plain HTTP has no clipboard.
-    getSelection().selectAllChildren(byId("command"));
-    byId("copy").textContent = "Selected";
+    getSelection().selectAllChildren(command);
+    button.textContent = "Selected";
   }
 }

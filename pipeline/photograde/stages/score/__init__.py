@@ -21,6 +21,7 @@ from photograde.filesystems.names import from_stored
 from photograde.measuring.columns import Probe
 from photograde.measuring.entry import COLUMNS, shown_columns
 from photograde.models.model import Model
+from photograde.models.predictors.corrected import base_of
 from photograde.models.predictors.grades import Graded, Penalised
 from photograde.models.scorer import Scorer
 from photograde.options.calls import ScoreOptions
@@ -167,7 +168,7 @@ def _caveats(scored: Scored, model: Model, readable: int, flags: dict[str, int])
             f"{count:,} not_a_photo: scores mean little for scans, screenshots, charts and "
             f"drawings. Look at {agreeing(count, 'it', 'these')} before you cut by score."
         )
-    if isinstance(model.predictor, Graded | Penalised):
+    if isinstance(base_of(model.predictor), Graded | Penalised):
         small = scored.count("status = 'ok' AND sqrt(1.0 * width * height) < ?", _SMALL_SIDE)
         if 2 * small > readable:
             yield (

@@ -1,9 +1,11 @@
 """The train stage: fits an SVR to stored features."""
 
+import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -23,16 +25,23 @@ from photograde.options.calls import TrainOptions
 from photograde.options.declaration import taking
 from photograde.stages.extract import views_for
 from photograde.stages.summaries import TrainSummary
-from photograde.stages.train.examples import Rated, load_rated
+from photograde.stages.train.decided import holds_decisions, load_examples
+from photograde.stages.train.examples import Rated
+from photograde.stages.train.taste import correct_model, open_base, views_to_correct
 from photograde.tables.writer import check_writable
 from photograde.wording import split_names
 
+log = logging.getLogger("photograde")
+
 _FOLDS = 5
+# In standard errors of a rank correlation.
+_BEYOND_CHANCE = 2
+_LEAST_GAIN = 0.01
 
 
 @taking(TrainOptions)
 def train(options: TrainOptions) -> TrainSummary:
-    """Fit a model to your own ratings. It scores on their scale.
+    """Fit a model to your own ratings. It scores on their scale, or on that of a `base`.
 
     Features that the store holds are used as they are, and the rest are extracted.
 
@@ -40,6 +49,7 @@ def train(options: TrainOptions) -> TrainSummary:
     -------
     TrainSummary
         The cross-validated `srocc`, `krocc`, `plcc` and `rmse`, and the `settings` chosen.
+        `base_srocc` is the base's, and `warnings` says if the model is no better, or is chance.
 
     Raises
     ------
@@ -68,19 +78,28 @@ def train(options: TrainOptions) -> TrainSummary:
     check_writable(file)
     if file == Location.parse(options.labels):
         raise PhotogradeError(f"--out would overwrite the labels, {file}. Give another name.")
+    names = os.path.splitext(file.name)[0], Location.parse(options.labels).name
     with running.cluster as cluster:
-        choose = partial(prefer_stored, options.features, options.size)
-        rated = load_rated(options.labels, options.store, choose, running, options, options.reading)
-        model = fit_model(
-            os.path.splitext(file.name)[0],
-            Location.parse(options.labels).name,
-            rated,
-            cluster,
-            higher_is_better=not rated.lower_is_better,
-            two_stage=options.two_stage,
-            progress=options.progress,
-        )
+        are_decisions = holds_decisions(options)
+        if are_decisions or options.base is not None:
+            base = open_base(options)
+            choose = partial(views_to_correct, base)
+            rated, stacks = load_examples(options, running, choose, are_decisions)
+            model = correct_model(*names, base, rated, stacks)
+        else:
+            choose = partial(prefer_stored, options.features, options.size)
+            rated, _ = load_examples(options, running, choose, are_decisions)
+            model = fit_model(
+                *names,
+                rated,
+                cluster,
+                higher_is_better=not rated.lower_is_better,
+                two_stage=options.two_stage,
+                progress=options.progress,
+            )
     save_model(model, file)
+    for warning in (warnings := list(_doubts(model.trained_on))):
+        log.warning("%s", warning)
     return TrainSummary(
         out=file.url,
         store=rated.extraction.store,
@@ -88,10 +107,28 @@ def train(options: TrainOptions) -> TrainSummary:
         direction=model.direction,
         photos=len(rated.labels),
         extracted=rated.extraction.extracted,
-        reused=len(rated.labels) - rated.extraction.extracted,
+        reused=max(len(rated.labels) - rated.extraction.extracted, 0),
         settings=model.trained_on["settings"],
+        base=model.trained_on.get("base"),
+        base_srocc=model.trained_on.get("base_srocc"),
+        warnings=warnings,
         **model.trained_on["cross_validation"],
     )
+
+
+def _doubts(trained_on: dict[str, Any]) -> Iterator[str]:
+    srocc, base_srocc = trained_on["cross_validation"]["srocc"], trained_on.get("base_srocc")
+    error = 1 / np.sqrt(trained_on["photos"] - 1)
+    cure = "Give more labels, or ones that follow how the photos look."
+    if srocc < _BEYOND_CHANCE * error:
+        yield f"The new model is no better than chance: its SROCC is {srocc:.2f}. {cure}"
+    if base_srocc is not None and srocc - base_srocc < max(
+        _LEAST_GAIN, error * (1 - base_srocc) / 2
+    ):
+        yield (
+            f"The new model is no better than its base, {trained_on['base']}: SROCC {srocc:.2f} "
+            f"against {base_srocc:.2f}. Keep using the base, or add labels."
+        )
 
 
 def prefer_stored(

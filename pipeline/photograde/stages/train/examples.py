@@ -80,30 +80,40 @@ def load_rated(
     layout: LabelsFormat = AS_WRITTEN,
     reading: Reading = EVERY_PHOTO,
 ) -> Rated:
-    cluster, options = running.cluster, running.storage_options
-    file = Location.parse(labels_file, options)
-    labelled = find_labelled(file, layout, store, options)
-    labels, source, paths = labelled.labels, labelled.source, labelled.paths
-    with run_over(source, labelled.store, reading, running, tuple(paths)) as run:
+    file = Location.parse(labels_file, running.storage_options)
+    labelled = find_labelled(file, layout, store, running.storage_options)
+    with run_over(labelled.source, labelled.store, reading, running, tuple(labelled.paths)) as run:
         views = choose(run.store.stack_keys)
-        extraction = update_store(run, views).summary
-        found = _look_up(run, views, paths)
-        _refuse_unusable(file, labelled, found)
-        if gone := len(labels) - extraction.listed:
-            log.warning(
-                "%s no longer in %s; the store has %s.",
-                counted(gone, "labelled photo is", "labelled photos are"),
-                source.location,
-                agreeing(gone, "it", "them"),
-            )
-        ids = [found[f"id_{index}"].to_numpy() for index in range(len(views))]
-        run.needs().using(views).check_all(cluster)
-        reader = run.catalog.reader(ids)
-        jobs = [_Read(reader, view, each) for view, each in zip(views, ids, strict=True)]
-        stacks = list(cluster.map(read_features, jobs))
-    hashes = found["phash"].to_numpy()
-    digests = found["sha256"].to_pylist()
+        return read_rated(run, file, labelled, views, update_store(run, views).summary)
+
+
+def read_rated(
+    run: Run,
+    file: Location,
+    labelled: LabelledPaths,
+    views: tuple[View, ...],
+    extraction: ExtractSummary,
+) -> Rated:
+    labels, found = labelled.labels, _look_up(run, views, labelled.paths)
+    _refuse_unusable(file, labelled, found)
+    if (gone := len(labels) - extraction.listed) > 0:
+        log.warning(
+            "%s no longer in %s; the store has %s.",
+            counted(gone, "labelled photo is", "labelled photos are"),
+            labelled.source.location,
+            agreeing(gone, "it", "them"),
+        )
+    stacks = read_stacks(run, views, found)
+    digests, hashes = found["sha256"].to_pylist(), found["phash"].to_numpy()
     return Rated(labels, views, stacks, digests, hashes, extraction, labelled.lower_is_better)
+
+
+def read_stacks(run: Run, views: tuple[View, ...], photos: pa.Table) -> list[Stack]:
+    ids = [photos[f"id_{index}"].to_numpy() for index in range(len(views))]
+    run.needs().using(views).check_all(run.cluster)
+    reader = run.catalog.reader(ids)
+    jobs = [_Read(reader, view, each) for view, each in zip(views, ids, strict=True)]
+    return list(run.cluster.map(read_features, jobs))
 
 
 @dataclass(frozen=True)

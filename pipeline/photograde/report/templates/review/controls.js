@@ -78,7 +78,9 @@ function filter() {
 
 function update() {
   let [kept, open, outdated] = [0, 0, 0];
+  const taught = { keep: 0, reject: 0 };
   for (const photo of photos) {
+    if (photo.status === "ok" && choices.of(photo)) taught[choices.of(photo)] += 1;
     const { stays, isOpen } = outcomeOf(photo);
     if (isOpen) open += 1;
     else if (stays) kept += 1;
@@ -98,6 +100,8 @@ function update() {
   const words = [rules.cut !== null && `--worse-than ${rules.cut}`, rules.dedupe && dedupe];
   // `curate` refuses an empty file.
   byId("rules").textContent = [...words, decided && "--decisions decisions.jsonl"].filter(Boolean).join(" ");
+  const [inAll, ofEach] = toTrain;
+  byId("teach").hidden = taught.keep + taught.reject < inAll || Math.min(taught.keep, taught.reject) < ofEach;
   byId("download").disabled = !decided;
   byId("copy").textContent = "Copy";
   byId("undo").disabled = byId("viewer-undo").disabled = !choices.done.length;
@@ -196,7 +200,7 @@ async function start() {
   byId("download").onclick = download;
   byId("load").onclick = () => byId("file").click();
   byId("file").onchange = load;
-  byId("copy").onclick = copyCommand;
+  byId("copy").onclick = byId("copy-train").onclick = copyCommand;
   addEventListener("keydown", (event) => {
     const action = actionFor(event);
     if (!action) return;

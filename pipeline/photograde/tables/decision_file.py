@@ -12,9 +12,12 @@ from photograde.tables.columns import SoughtColumn, path_column
 from photograde.tables.reader import open_table
 from photograde.tables.rows import Row, Table, require_cells, text_of
 
+# How many `train` needs: in all, and both to keep and to reject.
+MIN_DECISIONS, MIN_OF_EACH = 20, 5
+DECISION = SoughtColumn("decisions", ("decision decisions",))
 _COLUMNS = (
     replace(path_column(None), flag=None),
-    SoughtColumn("decisions", ("decision decisions",)),
+    DECISION,
     SoughtColumn("digests", ("sha256 sha256sum sha256hex",)),
 )
 _KEEPS = {"keep": True, "reject": False}
@@ -37,11 +40,13 @@ class Decision(NamedTuple):
 class DecisionFile:
     file: Location
     decisions: list[Decision]
+    # Otherwise a contradiction is refused, as it must be where a photo may be deleted.
+    later_wins: bool = False
 
     @classmethod
-    def read(cls, file: Location) -> Self:
+    def read(cls, file: Location, later_wins: bool = False) -> Self:
         with open_table(file, _COLUMNS) as table:
-            return cls(file, without_repeats(file, _decisions(file, table)))
+            return cls(file, without_repeats(file, _decisions(file, table), later_wins), later_wins)
 
     @property
     def digest(self) -> str:
@@ -50,13 +55,18 @@ class DecisionFile:
         return hashlib.sha256("".join(lines).encode()).hexdigest()
 
 
-def without_repeats(file: Location, decisions: Iterable[Decision]) -> list[Decision]:
+def without_repeats(
+    file: Location, decisions: Iterable[Decision], later_wins: bool
+) -> list[Decision]:
     """Two versions of a photo may have a decision each. One version may not have both."""
     by_path: dict[str, list[Decision]] = {}
     for new in decisions:
         earlier = by_path.setdefault(new.path, [])
-        for old in earlier:
+        for old in list(earlier):
             if old.keep != new.keep and len({old.sha256, new.sha256} - {None}) < 2:
+                if later_wins:
+                    earlier.remove(old)
+                    continue
                 raise PhotogradeError(
                     f"{file}, rows {old.row} and {new.row}: one keeps {new.path!r}, and the other "
                     "rejects it. Remove one of them."

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from photograde.curation.decision_file import Decision, DecisionFile, without_repeats
 from photograde.engine.outages import IS_GONE_SQL
 from photograde.engine.relations import Overruled, Photos
 from photograde.engine.run import Run
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored, to_stored
 from photograde.store.relation import Relation
+from photograde.tables.decision_file import Decision, DecisionFile, without_repeats
 from photograde.tables.spelling import Speller
 from photograde.wording import counted
 
@@ -102,7 +102,7 @@ def _respelt(given: DecisionFile, unlisted: set[int], photos: Photos) -> list[De
         return decision
 
     spelt = (respelt(each) if each.row in unlisted else each for each in given.decisions)
-    return without_repeats(given.file, spelt)
+    return without_repeats(given.file, sorted(spelt), given.later_wins)
 
 
 class _ListedSpeller(Speller):
