@@ -44,6 +44,7 @@ nav:
       - guides/clean.md
       - guides/dataset.md
       - guides/library.md
+      - guides/taste.md
       - guides/cluster.md
       - guides/audit.md
       - guides/fiftyone.md

@@ -20,6 +20,7 @@ def write_corpus(folder):
     texture = np.random.default_rng(0).integers(0, 256, (768, 768), np.uint8)
     write_files(folder, {"pristine/texture.jpg": encode(texture)})
     _write_ratings(folder)
+    _write_decisions(folder)
     _write_yolo(folder)
     _write_databases(folder)
     np.savetxt(folder / "mean.csv", np.ones((1, _NIQE_FEATURES)), delimiter=",")
@@ -44,6 +45,12 @@ def _write_ratings(folder):
     named.to_excel(folder / "ratings.xlsx", index=False)
     named.to_csv(folder / "koniq10k_scores_and_distributions.csv", index=False)
     write_files(folder / "1024x768", {f.name: f.read_bytes() for f in folder.glob("images/*")})
+
+
+def _write_decisions(folder):
+    write_files(folder / "renders", photo_bytes(20))
+    decisions = {"path": list(photo_bytes(20)), "decision": ["keep", "reject"] * 10}
+    pd.DataFrame(decisions).to_json(folder / "decisions.jsonl", orient="records", lines=True)
 
 
 def _write_databases(folder):

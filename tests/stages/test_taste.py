@@ -107,7 +107,7 @@ def tinted(index):
 
 
 @pytest.mark.slow
-def test_decisions_on_a_shard_correct_the_default(tmp_path, caplog):
+def test_decisions_on_a_shard_correct_the_default(tmp_path, capsys):
     files = {f"{index}.jpg": tinted(index) for index in range(36)}
     source, out = tmp_path / "photos", tmp_path / "mine.npz"
     write_files(source, {"a.tar": tar_of(files)})
@@ -141,7 +141,7 @@ def test_decisions_on_a_shard_correct_the_default(tmp_path, caplog):
     # A second round starts from the same base.
     again = photograde.train(decisions, out, images=source, base=out)
     assert (again.base, again.srocc) == ("default", summary["srocc"])
-    assert "has changed since" in caplog.text
+    assert "has changed since" in capsys.readouterr().err
 
     ratings = [{"path": row["path"], "dmos": 1 + (row["decision"] == "reject")} for row in rows]
     file = write_decisions(tmp_path / "r.jsonl", ratings)

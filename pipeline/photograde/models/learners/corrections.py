@@ -47,7 +47,7 @@ def fit_correction(
     def fitted(rows: Rows) -> Corrected:
         svr = _fit_svr(points[rows], misses[rows])
         liking = svr.apply(points)
-        centre, trend = _line(levels, liking)
+        centre, trend = map(float, _line(levels, liking))
         spread = float(np.std(liking - trend * levels)) + 1e-9
         svr = replace(
             svr, weights=svr.weights / spread, intercept=float(svr.intercept - centre) / spread
