@@ -24,7 +24,7 @@ from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location, Options, Place, is_url
 from photograde.models.library import bundled_names
-from photograde.models.model import NEWEST_EDITION, UNSTATED_EDITION
+from photograde.models.model import NEWEST_EDITION
 from photograde.options.declaration import Option, options_of
 from photograde.options.shared import Names, Reading, SizeLimits
 from photograde.tables.text import decode_text
@@ -105,7 +105,7 @@ else:
 
 class Config(_ReadingTable):
     thresholds: dict[Flag, Share] = Field(default_factory=dict)
-    flags_edition: int | None = Field(None, ge=UNSTATED_EDITION, le=NEWEST_EDITION)
+    edition: int | None = Field(None, ge=1, le=NEWEST_EDITION)
     rules: list[Annotated[Rule, Field(discriminator="measure")]] = Field(min_length=1)
     outputs: Outputs = Outputs.model_validate({})
 

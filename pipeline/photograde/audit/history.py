@@ -8,12 +8,13 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, Literal
 
 from pydantic import BaseModel
 
 from photograde.audit.config import ConfigFile
-from photograde.audit.rules import ScorePercentile, ShareFlagged, ShareWorseThan
+from photograde.audit.rules import Rule, ScorePercentile, ShareFlagged, ShareWorseThan
 from photograde.audit.summary import JUDGED, AuditSummary, Outcome
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained
@@ -68,6 +69,12 @@ class AuditRecord(BaseModel):
     last_failure: Failure | None = None
     flags_edition: int = UNSTATED_EDITION
 
+    def differs_for(self, rule: Rule, model: Model) -> bool:
+        """Whether the rule's limit means something else with that model."""
+        if isinstance(rule, ShareWorseThan | ScorePercentile):
+            return model_digest(model) != self.model_digest
+        return isinstance(rule, ShareFlagged) and model.flags_edition > self.flags_edition
+
     def was_scored_by(self, model: Model) -> bool:
         is_no_later = model.flags_edition <= self.flags_edition
         return is_no_later and model_digest(model) == self.model_digest
@@ -78,6 +85,7 @@ class AuditRecord(BaseModel):
         return Failure(id=self.id, time=self.time, rules=failed) if failed else self.last_failure
 
 
+@lru_cache(maxsize=4)
 def model_digest(model: Model) -> str:
     """Of what decides the scores. An earlier model wrote its history under the name it had then."""
     model = replace(model, name=released_as(model.name)[0], flags_edition=UNSTATED_EDITION)
@@ -98,42 +106,40 @@ class History:
             self.records = self._lineage()
         self.next_id = new_name(int(self._ids[0].partition("-")[0]) + 1 if self._ids else 1)
         self.model = self._model_for_the_limits(model)
-        if edition := file.config.flags_edition:
-            self.model = replace(self.model, flags_edition=edition)
         self.model_digest = model_digest(self.model)
 
     def _model_for_the_limits(self, model: Model) -> Model:
         """Limits on scores and flags were set for one model, and an upgrade must not trip them."""
         config = self._file.config
-        has_limits = any(
-            isinstance(rule, ShareFlagged | ShareWorseThan | ScorePercentile)
-            for rule in config.rules
-        )
-        if not has_limits or not self.records:
+        if config.edition:
+            asked = (each for each in editions_of(model) if each.flags_edition == config.edition)
+            return next(asked, replace(model, flags_edition=config.edition))
+        is_default = config.model == "default"
+        if not self.records or (is_default and "model" in config.model_fields_set):
             return model
         last = self.records[0]
-        then = next(filter(last.was_scored_by, editions_of(model)), model)
-        if then.name != model.name and "model" not in config.model_fields_set:
+        if not any(last.differs_for(rule, model) for rule in config.rules):
+            return model
+        earlier = next(filter(last.was_scored_by, editions_of(model)), model)
+        if earlier is not model:
             log.warning(
-                "This audit's limits were set for %s, so it goes on with that model. To move to "
-                "the better one, check the limits against `photograde score`, and add model = "
-                '"default" to the config. To stay, add model = "%s".',
-                then.name,
-                then.name,
+                "This audit's limits were set for %s and its flags in an earlier release, so it "
+                "goes on with those. To move to the better ones, check the limits against "
+                "`photograde score`, and add %s to the config. To stay, add %s.",
+                earlier.name,
+                'model = "default"' if is_default else f"edition = {model.flags_edition}",
+                f"edition = {earlier.flags_edition}",
             )
-            return then
-        has_flag_limits = any(isinstance(rule, ShareFlagged) for rule in config.rules)
-        is_same_model = then is not model and then.name == model.name
-        if is_same_model and has_flag_limits and config.flags_edition is None:
-            log.warning(
-                "This audit's limits were set for edition %d of the flags, so it keeps that. To "
-                "move on, check them against `photograde score --flags`, and add "
-                "flags_edition = %d to the config.",
-                then.flags_edition,
-                model.flags_edition,
-            )
-            return then
-        return model
+        return earlier
+
+    def caution(self, rule: Rule) -> str | None:
+        """Said of a limit that was set for another model, until the rule passes with this one."""
+        past = [(r, old) for r in self.finished for old in r.rules if old.name == rule.name]
+        passed = [record for record, old in past if old.outcome == Outcome.PASSED]
+        basis = passed[0] if passed else past[-1][0] if past else None
+        if basis is None or not basis.differs_for(rule, self.model):
+            return None
+        return f"its limit was set for another model ({basis.model}, {basis.time[:10]}): check it"
 
     @property
     def finished(self) -> list[AuditRecord]:

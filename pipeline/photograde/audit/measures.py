@@ -231,36 +231,48 @@ class Checker:
         size = _DRIFT_SAMPLE_PER_FOLDER if rule.folder_depth else _DRIFT_SAMPLE
         # The order of the digests is as good as random, and the same every time.
         query = f"""
-            SELECT {_folder(rule)} AS part, is_new, {self._sign} * score AS goodness FROM (
-                SELECT digest, folder, score, is_new FROM {self._audited}
+            SELECT {_folder(rule)} AS part, is_new, trained, {self._sign} * score AS goodness
+            FROM (
+                SELECT digest, folder, score, is_new, trained FROM {self._audited}
                 WHERE status = 'ok' AND (is_new OR (NOT held AND {since}))
-                UNION ALL SELECT digest, folder, score, false FROM {self._departed} WHERE {since}
+                UNION ALL SELECT digest, folder, score, false, trained FROM {self._departed}
+                WHERE {since}
             ) QUALIFY row_number() OVER (PARTITION BY part, is_new ORDER BY digest) <= {size}
         """
         totals = {folder: photos for folder, photos, _ in self._grouped(rule, "NULL")}
         with Relation.create(self._db, query) as sample:
             sides = self._db.sql(f"""
                 SELECT part, list(goodness) FILTER (NOT is_new) AS old,
+                    list(goodness) FILTER (NOT is_new AND NOT trained) AS unseen,
                     list(goodness) FILTER (is_new)
                 FROM {sample} WHERE part IN (SELECT part FROM {sample} WHERE is_new) GROUP BY part
             """).to_arrow_table()
         testable = {}
-        for part, old, new in zip(*sides.columns, strict=True):
-            folder, known = part.as_py(), len(old) if old.is_valid else 0
+        for part, old, unseen, new in zip(*sides.columns, strict=True):
+            folder, known = part.as_py(), len(unseen) if unseen.is_valid else 0
+            trained = (len(old) if old.is_valid else 0) - known
             if known < rule.min_photos:
                 detail = (
                     f"no history to compare with yet: {counted(known, 'earlier photo')}, "
                     f"and the rule needs {rule.min_photos:,}"
                 )
+                if trained:
+                    detail += f"; the model was trained on {trained:,} more, which cannot count"
                 yield Finding(folder, totals[folder], Outcome.NO_HISTORY, detail)
             elif totals[folder] < rule.min_photos:
                 yield _too_few(rule, folder, totals[folder])
             else:
-                testable[folder] = old.values.to_numpy(), new.values.to_numpy()
-        for folder, (old, new) in testable.items():
-            shift = largest_shift(
-                old, new, tests=len(testable), excess=rule.max, significance=rule.significance
+                testable[folder] = [each.values.to_numpy() for each in (old, unseen, new)]
+        for folder, (*histories, new) in testable.items():
+            # A model scores its training photos too well. But they are often the worst, as those
+            # are reviewed first, so history reads too well without them too. Drift shows in both.
+            shifts = (
+                largest_shift(
+                    old, new, tests=len(testable), excess=rule.max, significance=rule.significance
+                )
+                for old in histories
             )
+            shift = min(shifts, key=lambda each: (each.is_alarm, each.excess))
             chance = "" if shift.p_value < rule.significance else ", which may be chance"
             detail = (
                 f"{shift.share_now:.1%} of {_photos(rule, totals[folder])} are worse than "

@@ -1,8 +1,9 @@
 """What the last finished audit saw, as Parquet: it tells what is new, and is drift's history.
 
 A row has `digest`, `folder`, `score`, `first_seen`, `held` (it drifted, so it is no baseline),
-`gone` (the photo has since been deleted or replaced, and only its score is of use) and `waiting`
-(the names of the rules that have yet to judge it; the first release wrote no such column).
+`gone` (the photo has since been deleted or replaced, and only its score is of use), `waiting`
+(the names of the rules that have yet to judge it) and `trained` (the model learnt from it).
+Earlier releases wrote fewer of them.
 """
 
 import logging
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import duckdb
+import pyarrow as pa
 
 from photograde.audit.history import AuditRecord, History
 from photograde.engine.relations import Audited, Departed, Scored
@@ -19,6 +21,8 @@ from photograde.errors import PASSING_STATUSES
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location
 from photograde.filesystems.retries import with_retries
+from photograde.models.library import is_bundled
+from photograde.models.model import SAME_PICTURE_BITS, Model
 from photograde.stages.score import FOLDER_SQL
 from photograde.store.catalog import literal, parquet
 from photograde.store.relation import Relation
@@ -32,7 +36,7 @@ _DIGEST = f"""unhex(md5(concat_ws(
 )))"""
 _NO_ROWS = """
     SELECT ''::BLOB AS digest, '' AS folder, 0::DOUBLE AS score, NULL::DATE AS first_seen,
-        false AS held, false AS gone, []::VARCHAR[] AS waiting LIMIT 0
+        false AS held, false AS gone, []::VARCHAR[] AS waiting, false AS trained LIMIT 0
 """
 
 
@@ -48,22 +52,47 @@ def compare_with_history(run: Run, scored: Scored, history: History, day: str) -
         last = next((each for each in history.finished if _load(seen, run, history, each)), None)
         # Photos that are still there are scored afresh. Another model's scores are of no use.
         is_same_model = last is not None and last.model_digest == history.model_digest
-        audited = _audited(scored, seen, day)
+        # A look-alike that comes after the model did is a fixed camera's next frame, not a copy.
+        bits = 0 if is_same_model else SAME_PICTURE_BITS
+        with _training_hashes(scored, history.model, bits) as hashes:
+            is_trained = f"phash IN (FROM {hashes}) OR ({is_same_model} AND known.trained)"
+            audited = _audited(scored, seen, day, is_trained)
         query = f"""
-            SELECT digest, folder, score, first_seen FROM {seen} ANTI JOIN {audited} USING (digest)
+            SELECT digest, folder, score, first_seen, trained IS TRUE AS trained
+            FROM {seen} ANTI JOIN {audited} USING (digest)
             WHERE {is_same_model} AND score IS NOT NULL AND NOT held
             ORDER BY first_seen DESC, digest LIMIT {_GONE_KEPT}
         """
         return Snapshot(audited, Departed.create(seen.db, query), last)
 
 
-def _audited(scored: Scored, seen: Relation, day: str) -> Audited:
+def _training_hashes(scored: Scored, model: Model, bits: int) -> Relation:
+    """Those of the photos' hashes that are within `bits` of one that a user's model learnt from."""
+    own = [] if model.seen is None or is_bundled(model) else model.seen.astype("uint64")
+    with Relation.create(scored.db, pa.table({"phash": pa.array(own, "uint64")})) as learnt:
+        # Of `bits` + 1 pieces, one must be equal, which spares comparing every pair.
+        width = min(64 // (bits + 1), 63)
+        pieces = f"""
+            SELECT phash, n, (phash >> (n * {width})::UBIGINT) & {2**width - 1}::UBIGINT AS piece
+            FROM range({bits + 1}) AS each(n),
+        """
+        query = f"""
+            SELECT DISTINCT photo.phash FROM ({pieces} {scored}) AS photo
+            JOIN ({pieces} {learnt}) AS example USING (n, piece)
+            WHERE bit_count(xor(photo.phash, example.phash)) <= {bits}
+        """
+        return Relation.create(scored.db, query)
+
+
+def _audited(scored: Scored, seen: Relation, day: str, is_trained: str) -> Audited:
     query = f"""
-        SELECT photo.*, known.digest IS NULL AS arrived, arrived AS is_new,
+        SELECT photo.* EXCLUDE phash, ({is_trained}) IS TRUE AS trained,
+            known.digest IS NULL AS arrived, arrived AS is_new,
             known.waiting AS carried, NULL::VARCHAR[] AS waiting, coalesce(held, false) AS held,
             coalesce(first_seen, {literal(day)}::DATE) AS first_seen
         FROM (
-            SELECT id_0, path, status, score, flags, {FOLDER_SQL} AS folder, {_DIGEST} AS digest
+            SELECT id_0, path, status, score, flags, {FOLDER_SQL} AS folder, {_DIGEST} AS digest,
+                phash
             FROM {scored}
         ) AS photo LEFT JOIN (FROM {seen} WHERE NOT gone) AS known USING (digest)
     """
@@ -75,8 +104,10 @@ def save_snapshot(run: Run, snapshot: Snapshot, history: History) -> None:
     local, file = run.scratch / "snapshot.parquet", history.snapshot(history.next_id)
     run.catalog.db.execute(f"""
         COPY (
-            SELECT digest, folder, score, first_seen, held, false AS gone, waiting FROM {audited}
-            UNION ALL SELECT digest, folder, score, first_seen, false, true, NULL FROM {departed}
+            SELECT digest, folder, score, first_seen, held, false AS gone, waiting, trained
+            FROM {audited}
+            UNION ALL SELECT digest, folder, score, first_seen, false, true, NULL, trained
+            FROM {departed}
         ) TO {literal(local)} (COMPRESSION zstd)
     """)
     with explained("write", file), local.open("rb") as rows, file.writing(run.scratch) as out:

@@ -126,7 +126,7 @@ class _Audit:
             snapshot = compare_with_history(run, photos, history, day)
             backlog = Backlog(snapshot.audited, config.rules, snapshot.last)
             checker = Checker(run, photos, snapshot, history.model.higher_is_better, backlog)
-            summary = self._judge(snapshot.audited, checker)
+            summary = self._judge(snapshot.audited, checker, history)
             if summary.dry_run:
                 self._summary = summary
             else:
@@ -192,8 +192,12 @@ class _Audit:
                     self._give_up(INTERRUPTED, IncompleteError.exit_code)
                 raise
 
-    def _judge(self, audited: Audited, checker: Checker) -> AuditSummary:
+    def _judge(self, audited: Audited, checker: Checker, history: History) -> AuditSummary:
         rules = list(map(checker.check, self._file.config.rules))
+        for rule, result in zip(self._file.config.rules, rules, strict=True):
+            if caution := history.caution(rule):
+                log.warning("The rule %r applies, but %s.", rule.name, caution)
+                result["detail"] += f"; {caution}"
         [(new, median, new_median)] = audited.rows(f"""
             SELECT count(*) FILTER (arrived), round(median(score), 6),
                 round(median(score) FILTER (arrived), 6)

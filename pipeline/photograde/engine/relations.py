@@ -145,11 +145,11 @@ class Audited(Relation):
 
     COLUMNS = (
         *("id_0", "path", "status", "score", "flags", "folder", "digest", "first_seen"),
-        *("arrived", "carried", "is_new", "waiting", "held"),
+        *("arrived", "carried", "is_new", "waiting", "held", "trained"),
     )
 
 
 class Departed(Relation):
     """Photos that earlier audits scored and that have gone since: the rest of drift's history."""
 
-    COLUMNS = ("digest", "folder", "score", "first_seen")
+    COLUMNS = ("digest", "folder", "score", "first_seen", "trained")

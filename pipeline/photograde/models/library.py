@@ -39,10 +39,13 @@ def name_in_edition(name: str, edition: int) -> str:
     return next((each for each in kept if (FOLDER / f"{each}.npz").exists()), name)
 
 
+def is_bundled(model: Model) -> bool:
+    return model.name in bundled_names() and model.predictor is bundled_model(model.name).predictor
+
+
 def editions_of(model: Model) -> Iterator[Model]:
     """The model, and then what asking for it gave in each earlier edition, newest first."""
     yield model
-    is_bundled = model.name in bundled_names() and model is bundled_model(model.name)
     for edition in range(model.flags_edition - 1, 0, -1):
-        then = bundled_model(name_in_edition(model.name, edition)) if is_bundled else model
+        then = bundled_model(name_in_edition(model.name, edition)) if is_bundled(model) else model
         yield replace(then, flags_edition=edition)

@@ -15,6 +15,8 @@ from photograde.models.predictors.svr import Floats
 NEWEST_EDITION = 3
 # That of a model file, an audit record or an export that states none.
 UNSTATED_EDITION = 2
+# Perceptual hashes this close are of one picture.
+SAME_PICTURE_BITS = 4
 
 
 class Predictor(Protocol):

@@ -104,6 +104,7 @@ def lay_out(
             "listed": summary.listed,
             "dedupe": command.dedupe,
             "toTrain": [MIN_DECISIONS, MIN_OF_EACH],
+            "release": __version__,
         },
         today=date.today().isoformat(),
         version=__version__,

@@ -24,7 +24,7 @@ from photograde.filesystems.location import Location
 from photograde.filesystems.model_files import open_model
 from photograde.models.learners.regressions import check_learnable
 from photograde.models.learners.svr_search import Examples
-from photograde.models.model import Model, direction_name
+from photograde.models.model import SAME_PICTURE_BITS, Model, direction_name
 from photograde.options.calls import EvaluateOptions
 from photograde.options.declaration import taking
 from photograde.options.shared import LabelsFormat
@@ -37,7 +37,6 @@ log = logging.getLogger("photograde")
 
 _USUAL_SPLITS = 1000
 _SPLITS_IN_A_TASK = 4
-_SAME_PICTURE_BITS = 4
 # Unrelated plain pictures can share a hash, so a stray match is no cause for a warning.
 _SHARE_SEEN = 0.02
 
@@ -198,7 +197,7 @@ def _training_photos_warning(model: Model, rated: Rated) -> str | None:
     if model.seen is None:
         return None
     nearest = (np.bitwise_count(model.seen ^ each).min() for each in rated.hashes)
-    count = sum(bits <= _SAME_PICTURE_BITS for bits in nearest)
+    count = sum(bits <= SAME_PICTURE_BITS for bits in nearest)
     if count <= _SHARE_SEEN * len(rated.hashes):
         return None
     return (

@@ -116,9 +116,9 @@ function applyRules() {
   update();
 }
 
-// The rules are remembered until a report starts from others.
+// The rules are remembered until a report starts from others, or from another release's scores.
 function remembered(fresh) {
-  const key = `photograde rules ${JSON.stringify([source, byId("command").firstChild.data, byId("cut").defaultValue, dedupe])}`;
+  const key = `photograde rules ${JSON.stringify([source, byId("command").firstChild.data, byId("cut").defaultValue, dedupe, release])}`;
   try {
     if (fresh) localStorage.setItem(key, JSON.stringify(fresh));
     return JSON.parse(localStorage.getItem(key));

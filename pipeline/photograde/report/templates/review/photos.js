@@ -1,7 +1,7 @@
 // The photos, and the words for them.
 "use strict";
 
-const { columns, source, higherIsBetter, listed, dedupe, toTrain } = JSON.parse(byId("data").textContent);
+const { columns, source, higherIsBetter, listed, dedupe, toTrain, release } = JSON.parse(byId("data").textContent);
 byId("data").remove();
 
 const photos = columns.path.map((path, index) => {
