@@ -122,7 +122,7 @@ class Destination(OwnFolder):
             raise PhotogradeError(f"--export is {folder}, which is a file. Give a folder.")
         source = run.source.location / run.only[0] if run.only else run.source.location
         opened = cls(folder, source.url, *cuts[0].described(), guard)
-        begun = (opened._read_marker(MARKER, ()) or {}).get("cut")
+        begun = (opened._read_marker(MARKER, ()) or {}).get("cut", "")
         if begun in (each.described()[0] for each in cuts):
             opened = replace(opened, cut=begun)
         if opened._marker() is None:
