@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.stats import rankdata, zscore
+from sklearn.decomposition import PCA
 from threadpoolctl import threadpool_limits
 
 from photograde.engine.cluster.connection import Cluster
@@ -45,6 +46,7 @@ def cases(base: Model, tuning: bool) -> Iterator[Case]:
             "colourfulness": photo["red_green_deviation"] + photo["yellow_blue_deviation"],
             "warmth": photo["red_p50"] - photo["blue_p50"],
             "contrast": photo["level_deviation"],
+            "subject matter": _main_direction(wild.stacks[1][:, -1]),
             "what deep adds": deep.predict(wild.stacks),
         }
     random = np.random.default_rng(int(tuning))
@@ -56,6 +58,10 @@ def cases(base: Model, tuning: bool) -> Iterator[Case]:
     yield "the base, with noise", stacks, scores + random.normal(0, 0.7, len(scores))
     if not tuning:
         yield "shallow focus", shallow.stacks, shallow.scores
+
+
+def _main_direction(features: Stack) -> Floats:
+    return PCA(1, random_state=0).fit_transform(features)[:, 0]
 
 
 def decide(way: str, merits: Floats, taste: Floats, seed: int) -> tuple[np.ndarray, Floats]:
@@ -90,7 +96,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tuning", action="store_true")
     parser.add_argument("--base", default="default", choices=["default", "deep"])
-    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--seeds", type=int, default=6)
     given = parser.parse_args()
     base = bundled_model(given.base)
     seeds = range(first := 0 if given.tuning else 100, first + given.seeds)
