@@ -125,7 +125,9 @@ def test_decisions_on_a_shard_correct_the_default(tmp_path, capsys):
     assert summary["srocc"] > summary["base_srocc"]
     with zipfile.ZipFile(out) as archive:
         assert json.loads(archive.read("model.json"))["format_version"] == 2
-    assert len(open_model(out).seen) > len(bundled_model("default").seen)
+    mine = open_model(out)
+    assert len(mine.seen) - len(mine.own_hashes) == len(bundled_model("default").seen)
+    assert mine.own_hashes
 
     def gain(photo):
         return photograde.score(photo, model=out) - photograde.score(photo)

@@ -68,7 +68,7 @@ def compare_with_history(run: Run, scored: Scored, history: History, day: str) -
 
 def _training_hashes(scored: Scored, model: Model, bits: int) -> Relation:
     """Those of the photos' hashes that are within `bits` of one that a user's model learnt from."""
-    own = [] if model.seen is None or is_bundled(model) else model.seen.astype("uint64").tolist()
+    own = [] if is_bundled(model) else model.own_hashes
     with Relation.create(scored.db, pa.table({"phash": pa.array(own, "uint64")})) as learnt:
         # Of `bits` + 1 pieces, one must be equal, which spares comparing every pair.
         width = min(64 // (bits + 1), 63)

@@ -55,6 +55,13 @@ class Model:
     def direction(self) -> str:
         return direction_name(self.higher_is_better)
 
+    @property
+    def own_hashes(self) -> list[int]:
+        """`seen` without those that a base learnt from, which come last."""
+        count = self.trained_on.get("photos") if "base" in self.trained_on else None
+        seen = [] if self.seen is None else self.seen.astype(np.uint64).tolist()
+        return seen[:count] if isinstance(count, int) else seen
+
     def describe(self) -> dict[str, Any]:
         return {
             "name": self.name,

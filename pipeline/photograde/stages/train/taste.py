@@ -49,11 +49,12 @@ def correct_model(name: str, data: str, base: Model, rated: Rated, stacks: list[
     """`stacks` has the rated photos first, and then any others of their corpus."""
     merits, groups = -rated.scores if rated.lower_is_better else rated.scores, rated.groups
     check_groups(groups)
+    hashes = rated.hashes
     if len(merits) > MOST_EXAMPLES:
         log.warning("A correction learns from a sample of %s labels.", f"{MOST_EXAMPLES:,}")
         rows = np.random.default_rng(0).permutation(len(merits))[:MOST_EXAMPLES]
         stacks = [np.concatenate([stack[rows], stack[len(merits) :]]) for stack in stacks]
-        merits, groups = merits[rows], groups[rows]
+        merits, groups, hashes = merits[rows], groups[rows], hashes[rows]
     corrected, unseen = fit_correction(base, rated.views, stacks, merits, groups)
     before = base.predict([stack[: len(merits)] for stack in stacks[: len(base.views)]])
     sign = 1 if base.higher_is_better else -1
@@ -70,5 +71,5 @@ def correct_model(name: str, data: str, base: Model, rated: Rated, stacks: list[
             "cross_validation": agreement(sign * unseen, merits)._asdict(),
             "settings": asdict(SETTINGS) | {"strength": round(corrected.strength, 3)},
         },
-        seen=np.unique(rated.hashes) if base.seen is None else np.union1d(base.seen, rated.hashes),
+        seen=hashes if base.seen is None else np.concatenate([hashes, base.seen]),
     )
