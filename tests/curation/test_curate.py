@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import photograde
-from photograde.curation.short_names import safe_name
+from photograde.curation.writing.short_names import safe_name
 from photograde.images import damage
 from photograde.stages import score
 from tests.support.commands import call, call_json, refusal

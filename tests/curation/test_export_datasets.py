@@ -11,7 +11,7 @@ import pytest
 from photograde.curation.export import plan
 from photograde.curation.export.destination import MARKER
 from photograde.curation.export.loose import LooseJob
-from photograde.curation.short_names import Room
+from photograde.curation.writing.short_names import Room
 from photograde.engine import datasets as recognition
 from photograde.errors import PhotogradeError
 from photograde.layouts.base import AnnotationError, Dataset, Described, Layout

@@ -3,7 +3,7 @@
 import pytest
 
 import photograde
-from photograde.curation.short_names import Room
+from photograde.curation.writing.short_names import Room
 from photograde.filesystems.location import Location
 from tests.support.commands import call
 from tests.support.photos import crop, encode, tar_of, write_files

@@ -114,7 +114,7 @@ def test_copies_share_their_passes_over_a_compressed_tar(tmp_path, monkeypatch):
             "tape_of",
             lambda *given: passes.append(1) or opened(*given),
         )
-    monkeypatch.setattr("photograde.curation.delivery._BATCH_FILES", 2)
+    monkeypatch.setattr("photograde.curation.writing.delivery._BATCH_FILES", 2)
     options = ("--model", "piqe", "--keep-best", 6, "--copy-to", tmp_path / "out")
     call("curate", tmp_path / "in", *options)
     assert len(list((tmp_path / "out/a.tgz").iterdir())) == 6

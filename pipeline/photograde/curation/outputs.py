@@ -4,14 +4,14 @@ import logging
 import os
 from dataclasses import replace
 
-from photograde.curation.copier import copied_names, copy_kept
 from photograde.curation.export.annotations import require_readable
 from photograde.curation.export.destination import CutOptions, Destination
 from photograde.curation.export.stage import export_kept
 from photograde.curation.following import companions_column, with_attached
 from photograde.curation.summary import CurateSummary
-from photograde.curation.targets import SourceGuard
 from photograde.curation.verdicts import to_deliver
+from photograde.curation.writing.copier import copied_names, copy_kept
+from photograde.curation.writing.targets import SourceGuard
 from photograde.curation.xmp.stage import SidecarTree
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run

@@ -17,10 +17,10 @@ import duckdb
 
 from photograde.curation.export.earlier import Earlier, Stamps, judge_earlier
 from photograde.curation.export.plan import ExportPlan
-from photograde.curation.leftovers import UNFINISHED
 from photograde.curation.listing import FileList, names_in
-from photograde.curation.own_folder import OwnFolder
-from photograde.curation.targets import SourceGuard
+from photograde.curation.writing.leftovers import UNFINISHED
+from photograde.curation.writing.own_folder import OwnFolder
+from photograde.curation.writing.targets import SourceGuard
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained

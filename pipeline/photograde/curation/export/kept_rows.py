@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from itertools import islice
 
 from photograde.containers.base import ChangedError
-from photograde.curation.delivery import CHANGED
 from photograde.curation.export.lists import KeptRow, exported_name, rewrite_list
 from photograde.curation.export.plan import Planned
 from photograde.curation.listing import FileList
+from photograde.curation.writing.delivery import CHANGED
 from photograde.engine.relations import Decided
 from photograde.engine.run import Run
 from photograde.filesystems.faults import explained

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 from photograde.containers.base import fetching
-from photograde.curation.delivery import Delivery, Fetch, FileJob
 from photograde.curation.export.destination import file_in
+from photograde.curation.writing.delivery import Delivery, Fetch, FileJob
 from photograde.engine.reads.stored_photo import StoredPhoto
 from photograde.filesystems.content_types import stated_type
 from photograde.filesystems.location import Location, modified_at

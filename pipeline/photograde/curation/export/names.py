@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from photograde.curation.short_names import ENDINGS, Room
+from photograde.curation.writing.short_names import ENDINGS, Room
 from photograde.errors import PhotogradeError
 from photograde.filesystems.location import Location
 from photograde.filesystems.names import from_stored, to_stored

@@ -12,7 +12,7 @@ from photograde.curation.export.lists import exported_name
 from photograde.curation.export.names import fill_first_shards, require_names_kept, shorten_names
 from photograde.curation.following import Fates, settle_fates
 from photograde.curation.listing import FileList
-from photograde.curation.short_names import Room, safe_name
+from photograde.curation.writing.short_names import Room, safe_name
 from photograde.engine.outages import IS_UNJUDGED_SQL
 from photograde.engine.planning.rereading import IS_CONTAINER, is_named_like
 from photograde.engine.relations import Decided

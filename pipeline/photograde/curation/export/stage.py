@@ -7,7 +7,6 @@ from itertools import chain
 from typing import Any
 
 from photograde.containers.base import MemberVerdict
-from photograde.curation.delivery import CHANGED, NAMED, DeliveryJob, deliver
 from photograde.curation.export.annotations import draft_annotations
 from photograde.curation.export.destination import LEFT_BEHIND, SET_ASIDE, Destination, file_in
 from photograde.curation.export.earlier import Earlier
@@ -24,6 +23,7 @@ from photograde.curation.export.plan import (
 )
 from photograde.curation.export.tasks import ContainerJob
 from photograde.curation.listing import FileList, rows_in
+from photograde.curation.writing.delivery import CHANGED, NAMED, DeliveryJob, deliver
 from photograde.engine.progress import Progress
 from photograde.engine.reads.stored_photo import StoredPhoto
 from photograde.engine.relations import Decided

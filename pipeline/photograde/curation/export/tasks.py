@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 
 from photograde.containers import container_of
 from photograde.containers.base import DAMAGE, ChangedError, Cut, MemberVerdict, ReadError, fetching
-from photograde.curation.delivery import CHANGED, Delivery, unread
 from photograde.curation.export.annotations import Draft
 from photograde.curation.export.destination import MEMBERS_LEFT, file_in
+from photograde.curation.writing.delivery import CHANGED, Delivery, unread
 from photograde.errors import ImageError
 from photograde.filesystems.faults import explained
 from photograde.filesystems.location import Location

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from photograde.containers.base import ReadError, fetching
-from photograde.curation.delivery import CHANGED, Delivery, unread
+from photograde.curation.writing.delivery import CHANGED, Delivery, unread
 from photograde.curation.xmp.embedded import packets_in
 from photograde.curation.xmp.marks import RATING, Mark, mark
 from photograde.curation.xmp.packet import XmpPacket, is_sealed

@@ -6,11 +6,11 @@ from itertools import groupby, islice
 from typing import Any
 
 from photograde.containers import is_container
-from photograde.curation.delivery import NAMED, Delivery, deliver, unread
-from photograde.curation.leftovers import clearing_leftovers
 from photograde.curation.listing import rows_in
-from photograde.curation.short_names import Room, safe_name
-from photograde.curation.targets import SourceGuard, located
+from photograde.curation.writing.delivery import NAMED, Delivery, deliver, unread
+from photograde.curation.writing.leftovers import clearing_leftovers
+from photograde.curation.writing.short_names import Room, safe_name
+from photograde.curation.writing.targets import SourceGuard, located
 from photograde.curation.xmp.job import Owner, Sidecar, SidecarJob
 from photograde.curation.xmp.marks import REJECTED, ROOT, Mark
 from photograde.engine.outages import IS_GONE_SQL, IS_UNREACHED_SQL

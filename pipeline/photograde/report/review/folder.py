@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from photograde.curation.leftovers import UNFINISHED
-from photograde.curation.own_folder import OwnFolder
-from photograde.curation.targets import SourceGuard
+from photograde.curation.writing.leftovers import UNFINISHED
+from photograde.curation.writing.own_folder import OwnFolder
+from photograde.curation.writing.targets import SourceGuard
 from photograde.engine.run import Run
 from photograde.errors import PhotogradeError
 from photograde.filesystems.faults import explained

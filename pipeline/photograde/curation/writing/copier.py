@@ -8,10 +8,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from photograde.curation.delivery import CHANGED, NAMED, Delivery, Fetch, FileJob, deliver
-from photograde.curation.leftovers import clearing_leftovers
 from photograde.curation.listing import names_in, rows_in
-from photograde.curation.short_names import Room, safe_name
+from photograde.curation.writing.delivery import CHANGED, NAMED, Delivery, Fetch, FileJob, deliver
+from photograde.curation.writing.leftovers import clearing_leftovers
+from photograde.curation.writing.short_names import Room, safe_name
 from photograde.engine.outages import IS_UNREACHED_SQL
 from photograde.engine.progress import Progress
 from photograde.engine.reads.stored_photo import STORED_COLUMNS, STORED_ORDER, StoredPhoto
