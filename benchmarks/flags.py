@@ -5,6 +5,8 @@ PHOTOGRADE_DATA=... python -m benchmarks.flags
 
 import io
 from collections.abc import Callable, Iterable
+from itertools import cycle
+from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageOps
@@ -51,6 +53,19 @@ def _tinted(pixels: Pixels) -> Pixels:
     return cast(pixels, 0.55, np.random.default_rng(int(pixels.sum())))
 
 
+def toned(pixels: Pixels, shadows: str = "#2e1f0f", lights: str = "#fff0d0") -> Pixels:
+    """Sepia, unless other colours are given."""
+    return np.asarray(ImageOps.colorize(Image.fromarray(pixels).convert("L"), shadows, lights))
+
+
+def in_an_app(pixels: Pixels, screenshot: Path) -> Pixels:
+    """The photo takes half of the screen, from side to side."""
+    screen = Image.open(screenshot).convert("RGB")
+    photo = ImageOps.fit(Image.fromarray(pixels), (screen.width, screen.height // 2))
+    screen.paste(photo, (0, screen.height // 6))
+    return np.asarray(screen)
+
+
 CASES: list[tuple[str, str, Callable[[Pixels], Pixels]]] = [
     ("colour_cast", "one channel 1.7 times another, in any hue", _tinted),
     ("bordered", "black bars", letterboxed),
@@ -86,6 +101,8 @@ def main() -> None:
     data = data_folder()
     for kind in ("sharp", "defocused", "shaken"):
         _tell(f"really {kind}", flagged(data.glob(f"blur/*_{kind}.jpg")))
+    for kind in ("shallow", "overexposed", "screens"):
+        _tell(f"real {kind}", flagged(data.glob(f"hard/{kind}/*.jpg")))
     _tell("all of stock", flagged(sorted(data.glob("everyday/stock/*"))))
     for name in ("stock", "large", "web"):
         raised = flagged(files := everyday.photos(name))
@@ -109,6 +126,9 @@ def main() -> None:
         print(f"{name}: {flagged(map(harm, good))[name].mean():.0%} of {words}")
     held_out = [np.asarray(Image.open(file).convert("RGB")) for file in held_out_files()]
     held_out = [damage.resize(each, min(1, 512 / min(each.shape[:2]))) for each in held_out]
+    _tell("sepia", flagged(as_jpeg(toned(each)) for each in held_out))
+    screens = cycle(sorted(data.glob("hard/screens/*")))
+    _tell("photos in apps", flagged(map(as_jpeg, map(in_an_app, held_out, screens))))
     for name, words, change in CASES:
         print(
             f"{name}: {flagged(as_jpeg(change(p)) for p in held_out)[name].mean():.0%} of {words}"

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from photograde.engine.cluster.connection import Cluster
 from photograde.features.base import Stack
-from photograde.features.photo import LEARNT, close_ups, layers, palette
+from photograde.features.photo import LEARNT, close_ups, layers, lines, palette
 from photograde.images.inputs import load
 from photograde.images.sizes import VIEWING_SIZE
 from photograde.models.files.archive import to_bytes
@@ -23,6 +23,7 @@ from training.graded import corpus_of
 from training.harms import COMMON, RARE
 from training.networks import Training, fit_network, odds_loss
 from training.non_photos import Example, non_photos
+from training.tones import measure_tones
 
 _NAMES = FLAGS_VIEW.features.feature_names
 _NOISES = ("noise", "grain", "impulse noise", "speckle", "colour noise", "coarse noise")
@@ -82,9 +83,22 @@ def _letterings(corpus: Corpus, _: Cluster) -> Cases:
     return corpus.stacks[0], hides_blur, np.where(hides_blur, 1.5, is_sharp * (0.2 + matters))
 
 
+def _wild_photos() -> list[Path]:
+    return [live_wild().parent / row["path"] for row in read_csv(live_wild())]
+
+
+def _tones(_: Corpus, cluster: Cluster) -> Cases:
+    jobs = list(enumerate([*_wild_photos() * 2, *everyday.training_photos() * 4]))
+    recipe = recipe_digest("tones.py", "staging.py", "harms/*.py")
+    if not (file := work_folder() / f"tones-{FLAGS_VIEW.key}-{recipe}.npz").exists():
+        found = cluster.map(measure_tones, [jobs[n : n + 20] for n in range(0, len(jobs), 20)])
+        np.savez(file, *zip(*(each for task in found for each in task), strict=True))
+    stack, is_toned = np.load(file).values()
+    return stack, is_toned, np.ones(len(stack))
+
+
 def _enlargements(_: Corpus, cluster: Cluster) -> Cases:
-    wild = [live_wild().parent / row["path"] for row in read_csv(live_wild())]
-    jobs = list(enumerate([*wild, *everyday.training_photos() * 5]))
+    jobs = list(enumerate([*_wild_photos(), *everyday.training_photos() * 5]))
     recipe = recipe_digest("enlargements.py", "staging.py", "harms/*.py")
     if not (file := work_folder() / f"enlargements-{FLAGS_VIEW.key}-{recipe}.npz").exists():
         found = cluster.map(measure_examples, [jobs[n : n + 20] for n in range(0, len(jobs), 20)])
@@ -126,8 +140,14 @@ def _non_photos(corpus: Corpus, cluster: Cluster) -> Cases:
 
 
 _COLOURS = (*palette.NAMES, "hue_", "chroma_", "red_green", "yellow_blue", "level_p", "colour_s")
+_COLOUR_WITH_GREY = (*lines.MOMENTS, "colour_", "slope_s2_with_colour", "level_with_colour")
 DETECTORS: dict[str, tuple[Callable[[Corpus, Cluster], Cases], np.ndarray, Training]] = {
     "colour_cast": (_casts, _columns(*_COLOURS), Training((64, 32), 20, 3, 0.3, 0.03)),
+    "toned": (
+        _tones,
+        _columns(*_COLOURS, *_COLOUR_WITH_GREY),
+        Training((64, 32), 60, 2, 0.1, 0.03),
+    ),
     "noise": (_noises, LEARNT, Training((32,), 10, 2)),
     "lettering": (
         _letterings,

@@ -3,13 +3,15 @@ import sys
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFont
+from skimage.data import gravel
 
-from benchmarks.flags import CASES, DAMAGE, as_jpeg, flagged, letterboxed
+from benchmarks.flags import CASES, DAMAGE, as_jpeg, flagged, in_an_app, letterboxed, toned
 from benchmarks.framing import cut_out
 from benchmarks.graded import LARGE
 from photograde.images import damage
 from photograde.images.inputs import load
 from photograde.models.flags.evidence import evidence
+from photograde.models.flags.rules import strengths
 from photograde.models.flags.thresholds import FLAGS, FLAGS_VIEW
 from photograde.models.library import bundled_names
 from tests.support.commands import call, call_json, refusal
@@ -136,6 +138,55 @@ def test_ordinary_pictures_are_seldom_flagged(data):
     assert np.any([stock[name] for name in FLAGS[:6]], axis=0).mean() <= 0.08
     assert max(web[name].mean() for name in ("colour_cast", "bordered", "upscaled")) <= 0.03
     assert web["not_a_photo"].mean() <= 0.02
+
+
+def then_and_now(name, images):
+    """How many get the flag in the second edition, and in the newest."""
+    stack = np.stack([FLAGS_VIEW.measure(load(image, 512)) for image in images])
+    editions = strengths(FLAGS_VIEW, stack, 2), strengths(FLAGS_VIEW, stack)
+    return tuple(int((each[name] > 0.5).sum()) for each in editions)
+
+
+def sand():
+    """Faint grains in uneven light."""
+    grains = damage.blur(np.dstack([gravel()] * 3), 1) / 14
+    return (grains + np.linspace(0, 50, 512)[:, None, None] + [165, 140, 100]).round().astype("u1")
+
+
+def test_faint_texture_is_blurry_only_out_of_focus():
+    assert then_and_now("blurry", [sand()]) == (1, 0)
+    assert "blurry" in names_raised(damage.defocus(sand(), 6))
+    picture = load(sand(), 512)
+    stack = FLAGS_VIEW.measure(picture)[None]
+    then, now = (evidence(picture, stack, [], edition).sharp.mean() for edition in (2, 3))
+    assert then < 0.03 < now
+
+
+@pytest.mark.parametrize("tones", [(), ("#08265a", "#eef6ff")], ids=["sepia", "cyanotype"])
+def test_a_toned_print_has_no_cast(tones):
+    prints = [as_jpeg(toned(samples()[name], *tones)) for name in ("temple", "coffee", "astronaut")]
+    then, now = then_and_now("colour_cast", prints)
+    assert then > now == 0
+
+
+def test_snow_that_reaches_no_white_is_not_bright():
+    assert then_and_now("bright", [np.dstack([gravel() // 8 + 185] * 3)]) == (1, 0)
+
+
+@pytest.mark.slow
+def test_real_overexposure_and_screenshots_are_caught(data):
+    assert then_and_now("bright", data.glob("hard/overexposed/*")) == (12, 14)
+    screens = sorted(data.glob("hard/screens/*"))
+    assert then_and_now("not_a_photo", screens) == (2, 3)
+    then, now = then_and_now("not_a_photo", [in_an_app(samples()["coffee"], s) for s in screens])
+    assert now > then
+
+
+@pytest.mark.slow
+def test_a_small_sharp_subject_and_dense_texture_are_no_fault(data):
+    web = sorted(data.glob("everyday/web/*"))
+    assert then_and_now("blurry", [web[4], web[50]]) == (2, 0)
+    assert then_and_now("noisy", [web[76], web[79]]) == (2, 0)
 
 
 def test_the_map_shows_what_the_flags_went_by():

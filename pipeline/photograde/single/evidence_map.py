@@ -24,11 +24,11 @@ _GAP, _LINE_HEIGHT, _LETTER_WIDTH = 8, 22, 9
 
 
 def draw_evidence(
-    picture: Picture, stack: Stack, verdict: str, flags: Sequence[str]
+    picture: Picture, stack: Stack, verdict: str, flags: Sequence[str], edition: int
 ) -> Image.Image:
     """The photo, what is sharp in it, and where its flags come from, side by side."""
     inner = picture.unframed()
-    found = evidence(inner, stack, flags)
+    found = evidence(inner, stack, flags, edition)
     photo = Image.fromarray(picture.pixels).convert("RGB")
     sharp = photo.convert("L").point(lambda level: 30 + level // 2).convert("RGB")
     faults = sharp.copy()

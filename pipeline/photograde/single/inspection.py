@@ -57,7 +57,7 @@ def inspect_photo(
             caption = f"{row['score']:.0f} of 100: {verdict}"
         else:
             caption = f"{chosen.name}: {row['score']:.3g}, {chosen.direction.replace('_', ' ')}"
-        sheet = draw_evidence(picture, stack_of(FLAGS_VIEW), caption, flags)
+        sheet = draw_evidence(picture, stack_of(FLAGS_VIEW), caption, flags, scorer.edition.number)
         sheet.save(buffer, _FORMATS[drawing.suffix])
         with explained("write", drawing):
             drawing.write(buffer.getvalue())

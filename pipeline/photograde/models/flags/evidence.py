@@ -14,8 +14,10 @@ from photograde.features.photo.layers import Cells
 from photograde.features.photo.percentiles import percentiles_of
 from photograde.features.photo.survey import Survey
 from photograde.images.picture import Picture
-from photograde.models.flags.rules import DIM, GRAIN, SOFT_FOCUS, USUAL_THRESHOLD, hidden_blur
+from photograde.models.flags import rules
+from photograde.models.flags.rules import DIM, GRAIN, SOFT_FOCUS, USUAL_THRESHOLD
 from photograde.models.flags.thresholds import FLAGS_VIEW
+from photograde.models.model import NEWEST_EDITION
 
 Mask = NDArray[np.bool_]
 
@@ -31,13 +33,15 @@ class Evidence(NamedTuple):
     faults: dict[str, Mask]
 
 
-def evidence(picture: Picture, stack: Stack, raised: Collection[str]) -> Evidence:
+def evidence(
+    picture: Picture, stack: Stack, raised: Collection[str], edition: int = NEWEST_EDITION
+) -> Evidence:
     """`stack` is the picture's own, with an axis for the image in front."""
     survey = Survey.of(picture)
     features = dict(zip(FLAGS_VIEW.features.feature_names, stack[0, 0], strict=True))
     cells = Cells.of(survey)
     high = cells.high
-    is_lettered = hidden_blur(FLAGS_VIEW, stack)[0] > USUAL_THRESHOLD
+    is_lettered = rules.hidden_blur(FLAGS_VIEW, stack, edition)[0] > USUAL_THRESHOLD
     ignored = cells.crisp & is_lettered
     counted = ~(cells.overlaid & is_lettered)
 
@@ -46,7 +50,8 @@ def evidence(picture: Picture, stack: Stack, raised: Collection[str]) -> Evidenc
     crispest = percentiles_of(by_direction[:, counted.ravel() | ~counted.any()], CRISPEST).mean(1)
     weakest = crispest.argmin()
     # Levelled so that the crispest blocks stand exactly where the flag's own measure does.
-    shift = features["rest_focus" if is_lettered else "own_focus"] - crispest[weakest]
+    of_subject = rules.subject_focus(FLAGS_VIEW, stack, edition)[0]
+    shift = (features["rest_focus"] if is_lettered else of_subject) - crispest[weakest]
     sharp = (by_direction[weakest].reshape(counted.shape) + shift > SOFT_FOCUS.flagged) & counted
 
     grain = np.log(survey.blocks[Measure.GRAIN, 0] + GRAIN_FLOOR)

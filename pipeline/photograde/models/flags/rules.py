@@ -73,6 +73,26 @@ _ARTIFICIAL = Ramp(absent=-4, flagged=0, full=10)
 _LETTERED = Ramp(absent=-4, flagged=0, full=4)
 _MAYBE_NOISE = Ramp(absent=-7, flagged=-2, full=3)
 _SURELY_NOISE = Ramp(absent=-1, flagged=3, full=12)
+# The logarithm of the highest step that runs right across, and of the share in long flat runs.
+_RULED = Ramp(absent=0.9, flagged=1.55, full=2.1)
+_FLAT_PANELS = Ramp(absent=-6, flagged=-3.2, full=-1)
+_MAYBE_ARTIFICIAL = Ramp(absent=-13, flagged=-8.5, full=0)
+_SURELY_ARTIFICIAL = Ramp(absent=0, flagged=4, full=10)
+_SURELY_LETTERED = Ramp(absent=-4, flagged=3, full=7)
+_LIKELY_NOISE = Ramp(absent=-5, flagged=0, full=3)
+_UNTONED = Ramp(absent=6, flagged=1.5, full=-4)
+# In grey levels, and as shares of the picture.
+_LIGHT = Ramp(absent=130, flagged=172, full=235)
+_PALE_SUBJECT = Ramp(absent=110, flagged=175, full=240)
+_NO_INK = Ramp(absent=30, flagged=90, full=200)
+_NEAR_WHITE = Ramp(absent=190, flagged=230, full=255)
+_PARTLY_CLIPPED = Ramp(absent=0.02, flagged=0.2, full=0.6)
+# By a photo's mean level: the logarithm of the coarse slopes that are too faint to judge it by.
+_FAINT_EDGES = (40, 120), (6.3, 7.3)
+# The logarithm of bend over slope, above which a texture is fine.
+_FINE_TEXTURE = -1.05
+# By how much crisper the crispest edges are than the median: the focus that this makes up for.
+_DEPTH_ALLOWANCE = (1.3, 2.8), (0, 0.32)
 # A page is white, flat and boxed in because it is a page.
 _NO_FAULT_IN_A_PAGE = (
     *("dark", "bright", "low_contrast", "noisy", "blocky"),
@@ -165,14 +185,28 @@ def _of_the_whole(features: _Features) -> dict[str, Floats]:
 def hidden_blur(view: View, stack: Stack, edition: int = NEWEST_EDITION) -> Floats:
     """How strongly the only crisp things in a photo seem to be lettering, and the rest is soft."""
     features = _Features(view, stack, edition)
-    return _all(_LETTERED(features.odds("lettering")), SOFT_FOCUS(features["rest_focus"]))
+    lettered = _SURELY_LETTERED if edition > 2 else _LETTERED
+    return _all(lettered(features.odds("lettering")), SOFT_FOCUS(features["rest_focus"]))
+
+
+def subject_focus(view: View, stack: Stack, edition: int = NEWEST_EDITION) -> Floats:
+    """Raises `own_focus` where it reads too low: in shallow focus, and on faint texture."""
+    features = _Features(view, stack, edition)
+    if edition <= 2:
+        return features["own_focus"]
+    depth = features["edge_sharpness_p99_s1"] - features["edge_sharpness_p50_s1"]
+    # Water or sand is as fine in every block, so `own_focus` takes its texture for noise.
+    faint = np.interp(features["level_mean"], *_FAINT_EDGES) - features["slope_p99_s3"]
+    margin = np.minimum(faint, features["strongest_sharpness_s1"] - _FINE_TEXTURE)
+    of_subject = features["own_focus"] + np.interp(depth, *_DEPTH_ALLOWANCE)
+    return np.maximum(of_subject, SOFT_FOCUS.flagged + margin)
 
 
 def _of_the_subject(features: _Features, whole: dict[str, Floats]) -> dict[str, Floats]:
     """Sets aside backdrops, lettering and size, and adds the later flags."""
     noise = features.odds("noise")
     plain, clipped = features.squared("plain_share"), features.squared("subject_clipped")
-    soft = SOFT_FOCUS(features["own_focus"])
+    soft = SOFT_FOCUS(subject_focus(features.view, features.stack, features.edition))
     blown = _all(_NO_BACKDROP(features["plain_rim"]), _PARTLY_BLOWN(clipped))
     pale = _NO_SHADOWS(features.tone("level_p1"))
     empty = _all(_FEW_LEVELS(features["level_entropy"]), _NO_SUBJECT(plain))
@@ -184,6 +218,34 @@ def _of_the_subject(features: _Features, whole: dict[str, Floats]) -> dict[str, 
         "low_information": _any(empty, _NO_EDGES(features["slope_p99_s2"])),
     }
     found |= {name: rule(features) for name, rule in LATER_RULES.items()}
+    if features.edition > 2:
+        found |= _third_edition(features, found)
     artificial = found["not_a_photo"]
     excused = np.where(artificial > USUAL_THRESHOLD, 1 - artificial, 1)
     return found | {name: _all(found[name], excused) for name in _NO_FAULT_IN_A_PAGE}
+
+
+def _third_edition(features: _Features, found: dict[str, Floats]) -> dict[str, Floats]:
+    """Allows for dense texture, toned prints, photos in apps, and more kinds of overexposure."""
+    noise, artificial = features.odds("noise"), features.odds("not_a_photo")
+    clipped, white = features.squared("clipped_share"), features.squared("white_share")
+    light = _LIGHT(np.minimum(features["centre_level"], features["level_mean"]))
+    pale = _PALE_SUBJECT(features.squared("subject_low_p50"))
+    blown = _all(
+        _PARTLY_BLOWN(features.squared("subject_clipped")), _NO_BACKDROP(features["plain_rim"])
+    )
+    # Too much light burns out one channel after another. A white backdrop is white in all three.
+    burnt = _all(pale, _PARTLY_BLOWN(white), _PARTLY_BLOWN(clipped - white))
+    overexposed = _all(light, _PARTLY_CLIPPED(clipped), _any(blown, burnt))
+    ruled = _RULED(features["worst_seam_stronger"])
+    # Pixelation is ruled and flat too.
+    panels = _all(ruled, _FLAT_PANELS(features["flat_run_24"]), 1 - found["upscaled"])
+    # What is left of a shot that is nearly all white looks like a sketch.
+    bleached = _all(found["bright"], pale, _NO_INK(features.tone("level_p1")), 1 - ruled)
+    drawn = _all(found["not_a_photo"], _any(1 - bleached, _SURELY_ARTIFICIAL(artificial)))
+    return {
+        "noisy": _all(found["noisy"], _LIKELY_NOISE(noise)),
+        "bright": _any(_all(found["bright"], _NEAR_WHITE(features.tone("level_p99"))), overexposed),
+        "colour_cast": _all(found["colour_cast"], _UNTONED(features.odds("toned"))),
+        "not_a_photo": _any(drawn, _all(panels, _MAYBE_ARTIFICIAL(artificial))),
+    }
