@@ -73,10 +73,14 @@ _ARTIFICIAL = Ramp(absent=-4, flagged=0, full=10)
 _LETTERED = Ramp(absent=-4, flagged=0, full=4)
 _MAYBE_NOISE = Ramp(absent=-7, flagged=-2, full=3)
 _SURELY_NOISE = Ramp(absent=-1, flagged=3, full=12)
-# The logarithm of the highest step that runs right across, and of the share in long flat runs.
+# Logarithms: of the highest step that runs right across, of the share in long flat runs, of how
+# regularly steps recur, and of the strongest bends.
 _RULED = Ramp(absent=0.9, flagged=1.55, full=2.1)
 _FLAT_PANELS = Ramp(absent=-6, flagged=-3.2, full=-1)
-_MAYBE_ARTIFICIAL = Ramp(absent=-13, flagged=-8.5, full=0)
+_NO_GRID = Ramp(absent=2.8, flagged=2.05, full=1.3)
+_CRISP_DETAIL = Ramp(absent=6, flagged=7.8, full=9.5)
+# In log odds.
+_MAYBE_ARTIFICIAL = Ramp(absent=-13, flagged=-9, full=0)
 _SURELY_ARTIFICIAL = Ramp(absent=0, flagged=4, full=10)
 _SURELY_LETTERED = Ramp(absent=-4, flagged=3, full=7)
 _LIKELY_NOISE = Ramp(absent=-5, flagged=0, full=3)
@@ -238,8 +242,13 @@ def _third_edition(features: _Features, found: dict[str, Floats]) -> dict[str, F
     burnt = _all(pale, _PARTLY_BLOWN(white), _PARTLY_BLOWN(clipped - white))
     overexposed = _all(light, _PARTLY_CLIPPED(clipped), _any(blown, burnt))
     ruled = _RULED(features["worst_seam_stronger"])
-    # Pixelation is ruled and flat too.
-    panels = _all(ruled, _FLAT_PANELS(features["flat_run_24"]), 1 - found["upscaled"])
+    panels = _all(
+        ruled,
+        _FLAT_PANELS(features["flat_run_24"]),
+        # Pixelation and JPEG's blocks are ruled and flat too, but on a grid and with no lettering.
+        _NO_GRID(features["seams_peak_stronger"]),
+        _CRISP_DETAIL(features["bend_p99_s0"]),
+    )
     # What is left of a shot that is nearly all white looks like a sketch.
     bleached = _all(found["bright"], pale, _NO_INK(features.tone("level_p1")), 1 - ruled)
     drawn = _all(found["not_a_photo"], _any(1 - bleached, _SURELY_ARTIFICIAL(artificial)))
