@@ -169,6 +169,11 @@ def test_a_toned_print_has_no_cast(tones):
     assert then > now == 0
 
 
+def test_jpeg_blocks_are_not_taken_for_an_apps_panels(data):
+    photo = load(data / "live-wild/images/1006.JPG", None).pixels
+    assert names_raised(damage.jpeg(photo, 15)) & {"blocky", "not_a_photo"} == {"blocky"}
+
+
 def test_snow_that_reaches_no_white_is_not_bright():
     assert then_and_now("bright", [np.dstack([gravel() // 8 + 185] * 3)]) == (1, 0)
 
