@@ -26,7 +26,7 @@ from photograde.models.predictors.grades import Penalised, eased
 from training import everyday
 from training.corpus import recipe_digest
 from training.data import training_cluster, work_folder
-from training.graded import PENALTY, corpus_of
+from training.graded import PENALTY, wide_corpus_of
 from training.harms import KINDS, RARE
 from training.likeness import Reference, share_kept
 from training.penalty import fit_penalty
@@ -90,7 +90,7 @@ def costs_of(model: Model, photos: list[dict], name: str) -> np.ndarray:
 
 def shares_when_unseen(model: Model, photos: list[dict], cluster: Cluster) -> dict[str, float]:
     """With one briefly trained network in place of the shipped three, to save time."""
-    corpus, how = corpus_of("default", cluster), replace(PENALTY, members=1, epochs=8)
+    corpus, how = wide_corpus_of("default", cluster), replace(PENALTY, members=1, epochs=8)
     regression = model.predictor.regression
     scores, shares = eased(regression.apply(corpus.matrix), Penalised.softness), {}
     for name in RARE:

@@ -5,6 +5,7 @@ PHOTOGRADE_DATA=... python -m benchmarks.graded default deep
 
 import argparse
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from photograde.images.samples import sample_photos
 from photograde.models.predictors.grades import Penalised
 from training.corpus import LAB, REAL, Corpus
 from training.data import data_folder, training_cluster
-from training.graded import DESIGNS, corpus_of, design_rows, fit_deep, fit_default
+from training.graded import DESIGNS, PENALTY, design_rows, fit_deep, fit_default, wide_corpus_of
 
 LADDERS = {
     "blur": (damage.blur, (0.6, 1.2, 2, 3.5, 6)),
@@ -45,8 +46,8 @@ def held_out_scores(
     name: str, repeat: int, cluster: Cluster
 ) -> tuple[Corpus, np.ndarray, np.ndarray]:
     """Each row's score from a model that saw no copy of its photo, and each row's fold."""
-    corpus = corpus_of("default", cluster)
-    scored = corpus if name == "default" else corpus_of(name, cluster)
+    corpus = wide_corpus_of("default", cluster)
+    scored = corpus if name == "default" else wide_corpus_of(name, cluster)
     draws = np.random.default_rng(repeat).permutation(corpus.rows.group.max() + 1) % FOLDS
     scores, folds = np.zeros(len(scored.rows)), draws[scored.rows.group]
     for fold in range(FOLDS):
@@ -62,9 +63,9 @@ _defaults: dict[bytes, Penalised] = {}
 
 
 def _default_without(corpus: Corpus, used: np.ndarray) -> Penalised:
-    """Both models need it, and it is the slow part."""
+    """Both models need it, and it is the slow part, so its penalty is one network of the three."""
     if used.tobytes() not in _defaults:
-        _defaults[used.tobytes()] = fit_default(corpus, used)
+        _defaults[used.tobytes()] = fit_default(corpus, used, replace(PENALTY, members=1))
     return _defaults[used.tobytes()]
 
 

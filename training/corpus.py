@@ -87,9 +87,9 @@ def load_corpus(
         random = np.random.default_rng(zlib.crc32(maker.__name__.encode()))
         sources = random.choice(count, number, p=weights / weights.sum())
         for view, parts in zip(views, stacks, strict=True):
-            stack, table = _measured(maker, view, [files[n] for n in sources], cluster)
+            stack, table = measured_copies(maker, view, [files[n] for n in sources], cluster)
             parts.append(stack)
-        tables.append(_linked(table, sources, groups, sum(map(len, tables))))
+        tables.append(linked(table, sources, groups, sum(map(len, tables))))
         tables[-1]["role"] = maker.__name__
     rows = pd.concat(tables, ignore_index=True).fillna({"parent": -1, "kind": "", "also": ""})
     hashes = np.array([fingerprints(picture)[0] for picture in pictures], np.uint64)
@@ -109,7 +109,7 @@ def _labels(files: Sequence[Path]) -> Floats:
     return np.load(file)
 
 
-def _linked(
+def linked(
     table: pd.DataFrame, sources: np.ndarray, groups: np.ndarray, first: int
 ) -> pd.DataFrame:
     """Turns places in a chain into rows of the corpus, in which `table` starts at `first`."""
@@ -141,7 +141,7 @@ def recipe_digest(*patterns: str) -> str:
     return hashlib.sha256(code.encode()).hexdigest()[:12]
 
 
-def _measured(
+def measured_copies(
     maker: copies.Maker, view: View, files: Sequence[Path], cluster: Cluster
 ) -> tuple[Stack, pd.DataFrame]:
     """A chain for each file. They are kept on disk for as long as the recipe stays the same."""

@@ -17,6 +17,8 @@ from training.corpus import LAB, REAL, STOCK, Corpus, load_corpus
 from training.networks import Training
 from training.paired import Recipe, fit_paired
 from training.penalty import fit_penalty
+from training.pool import POOL, widened
+from training.styles import overdone, portraits, styles
 from training.tints import tints
 
 
@@ -24,12 +26,14 @@ class Design(NamedTuple):
     features: str
     # How many chains of copies each maker gives.
     chains: dict[copies.Maker, int]
+    # As many, from the wider pool too. The flags' detectors do without these.
+    wider: dict[copies.Maker, int]
     recipe: Recipe
 
 
 # These say less about real photos than the rest, and change more when a photo is saved again.
 _EMPHASIS = dict.fromkeys(lines.NAMES + palette.NAMES, 0.6)
-# Features and settings were chosen on `design_rows`.
+# Features and most settings were chosen on `design_rows`.
 DESIGNS = {
     "default": Design(
         "photo",
@@ -42,6 +46,7 @@ DESIGNS = {
             copies.faults: 3500,
             tints: 2000,
         },
+        {styles: 1100, portraits: 400, overdone: 600},
         Recipe(
             (1,),
             gamma=0.18,
@@ -54,8 +59,20 @@ DESIGNS = {
                 "twins": 1.7,
                 "thumbnails": 0.3,
                 "backdrops": 0.08,
+                POOL: 0.3,
+                "styles": 0.25,
+                "portraits": 0.05,
             },
-            vectors={LAB: 100, "ladder": 350, "twins": 100, "thumbnails": 550, "backdrops": 200},
+            vectors={
+                LAB: 100,
+                "ladder": 350,
+                "twins": 100,
+                "thumbnails": 550,
+                "backdrops": 200,
+                POOL: 120,
+                "styles": 350,
+                "portraits": 60,
+            },
             twin_shrinking=1,
             emphasis=_EMPHASIS,
             size_distance=0.5,
@@ -71,6 +88,7 @@ DESIGNS = {
             copies.captions: 80,
             copies.faults: 220,
         },
+        {styles: 220, portraits: 80},
         Recipe(
             (0.5, 0.5),
             gamma=0.3,
@@ -79,12 +97,15 @@ DESIGNS = {
                 REAL: 1,
                 STOCK: 0.5,
                 LAB: 0.4,
-                "ladder": 0.12,
-                "twins": 1.5,
+                "ladder": 0.15,
+                "twins": 2,
                 "thumbnails": 0.7,
                 "backdrops": 0.1,
                 "captions": 0.05,
                 "faults": 0.03,
+                POOL: 0.3,
+                "styles": 0.35,
+                "portraits": 0.2,
             },
             vectors={
                 LAB: 150,
@@ -92,7 +113,10 @@ DESIGNS = {
                 "thumbnails": 150,
                 "backdrops": 100,
                 "faults": 150,
-                "twins": 300,
+                "twins": 220,
+                POOL: 80,
+                "styles": 250,
+                "portraits": 40,
             },
             twin_shrinking=0.1,
             size_distance=0.5,
@@ -110,6 +134,10 @@ def design_rows(real_photos: int) -> np.ndarray:
 
 def corpus_of(name: str, cluster: Cluster) -> Corpus:
     return load_corpus(choose_views(DESIGNS[name].features), DESIGNS[name].chains, cluster)
+
+
+def wide_corpus_of(name: str, cluster: Cluster) -> Corpus:
+    return widened(corpus_of(name, cluster), DESIGNS[name].wider, cluster)
 
 
 def fit_default(corpus: Corpus, used: np.ndarray, how: Training = PENALTY) -> Penalised:
@@ -132,7 +160,7 @@ def with_detectors(predictor: Penalised) -> Penalised:
 
 
 def build_graded(name: str, cluster: Cluster) -> Model:
-    corpus = corpus_of(name, cluster)
+    corpus = wide_corpus_of(name, cluster)
     everything = np.ones(len(corpus.rows), bool)
     if name == "default":
         predictor = fit_default(corpus, everything)
@@ -149,7 +177,7 @@ def build_graded(name: str, cluster: Cluster) -> Model:
         higher_is_better=True,
         score_range=(0, 100),
         trained_on={
-            "data": "LIVE In the Wild, CID22, CLIC, damaged copies of them, and rebuilt LIVE",
+            "data": "LIVE In the Wild, CID22, CLIC, wallpapers, copies of them, and rebuilt LIVE",
             "photos": photos,
             "copies": len(corpus.rows) - photos,
             "settings": settings,

@@ -12,6 +12,7 @@ from photograde.models.predictors.svr import Floats
 from training.corpus import LAB, REAL, STOCK, Corpus
 from training.harms import COMMON, RARE
 from training.networks import Training, fit_network
+from training.pool import POOL
 
 if TYPE_CHECKING:
     import torch
@@ -24,9 +25,11 @@ _LEAST_COST = 0.06
 # target starts from its parent's score moved this share of the way to a good photo's.
 _LEVELLING, _GOOD = 0.35, 70
 # Real photos are what a false alarm would cost most.
-_ROLE_WEIGHTS = {REAL: 3.0, STOCK: 3.0}
+_ROLE_WEIGHTS = {REAL: 3.0, STOCK: 3.0, POOL: 1.5, "styles": 0.7}
 _RETOUCHED_WEIGHT = 2.5
-_FAULT_WEIGHT, _COST_WEIGHT = 0.5, 3.0
+# Toned monochromes would otherwise excuse casts, and so much oversaturation condemn a mild lift.
+_KIND_WEIGHTS = {"colour cast": 2.6, "oversaturation": 0.7}
+_FAULT_WEIGHT, _COST_WEIGHT = 0.65, 3.0
 # The slightest strengths are hard to tell from taste, and count for less.
 _BY_PLACE = (0, 0.4), (0.25, 1)
 _TOPPED_UP, _HEAVY = ("noise", "grain", "jpeg", "slight jpeg", "webp"), 0.65
@@ -66,7 +69,9 @@ def fit_penalty(corpus: Corpus, used: np.ndarray, scores: Floats, how: Training)
     # Naming the kind makes the network learn each one's own marks, and not only their average.
     kinds = np.where(is_fault, rows.kind.map({k: n for n, k in enumerate(_KINDS, 1)}), 0)
     weights = weights * np.where(is_fault & is_rare, np.interp(rows.place, *_BY_PLACE), 1)
-    weights = weights * np.where(is_fault, _FAULT_WEIGHT, 1)
+    weights = weights * np.where(
+        is_fault, _FAULT_WEIGHT * rows.kind.map(_KIND_WEIGHTS).fillna(1), 1
+    )
     parts = [each[used] for each in (kinds, weights, costs, costed)]
     return fit_network(corpus.stacks[0][used], LEARNT, 1 + len(_KINDS), _loss, parts, how)
 

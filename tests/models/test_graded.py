@@ -8,6 +8,7 @@ import photograde
 from benchmarks.flags import letterboxed
 from benchmarks.framing import cut_out
 from benchmarks.graded import held_out_photos, sanity, size_gaps
+from benchmarks.styles import SIZES, STYLES
 from photograde.images import damage
 from photograde.models.library import FOLDER
 from tests.models.test_flags import page
@@ -90,6 +91,29 @@ def test_damage_of_any_kind_costs_points(score):
     }
     before = score(photo)
     assert [name for name, each in harmed.items() if score(each) > before - 3] == []
+
+
+def mean_loss(score, edit):
+    photos = [Image.fromarray(samples()[name]) for name in ("astronaut", "coffee")]
+    return np.mean([score(photo) - score(edit(photo)) for photo in photos])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("style", ["grey", "sepia", "cyanotype", "matte"])
+def test_a_style_is_no_fault(score, style):
+    assert mean_loss(score, STYLES[style]) <= 6
+
+
+@pytest.mark.slow
+def test_a_web_picture_loses_little_and_a_thumbnail_much(score):
+    assert mean_loss(score, SIZES["320 pixels"]) <= 8
+    assert mean_loss(score, SIZES["128 pixels"]) >= 40
+
+
+@pytest.mark.slow
+def test_a_style_does_not_hide_blur(score):
+    blurred = Image.fromarray(damage.blur(samples()["astronaut"], 4))
+    assert max(score(STYLES[name](blurred)) for name in ("grey", "sepia", "film grain")) < 45
 
 
 @pytest.mark.slow

@@ -56,8 +56,8 @@ class Penalised:
     softness: float = 4.0
     # As in `Graded`, by the side of a square of the photo's area. The curve is nearly level where
     # a corpus that was reduced to 256 pixels falls, so that a photo's shape hardly moves its rank.
-    sides: tuple[float, ...] = (32, 128, 160, 190, 300, 384)
-    shares: tuple[float, ...] = (0.03, 0.13, 0.25, 0.58, 0.62, 1)
+    sides: tuple[float, ...] = (32, 128, 160, 190, 230, 300, 384)
+    shares: tuple[float, ...] = (0.03, 0.13, 0.4, 0.86, 0.92, 0.94, 1)
 
     def predict(self, views: Sequence[View], stacks: Sequence[Stack]) -> Floats:
         stack, names = stacks[0], views[0].features.feature_names

@@ -44,7 +44,7 @@ _TABLE_ROWS = 65_536
 _MANY = 20_000
 FOLDER_SQL = "regexp_extract(path, '(?s)^(.*)/', 1)"
 _WORST_SHOWN = 5
-# A square of this side loses a tenth of its score for its size.
+# A square of under this side hides some of its faults, and loses points for its size.
 _SMALL_SIDE = 360
 _SPREAD = {"min": 0, "p10": 0.1, "p25": 0.25, "median": 0.5, "p75": 0.75, "p90": 0.9, "max": 1}
 
