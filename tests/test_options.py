@@ -3,6 +3,8 @@
 import dataclasses
 import inspect
 import shlex
+import subprocess
+import sys
 
 import pytest
 import typer
@@ -180,9 +182,11 @@ def test_a_wrong_keyword_is_refused_in_the_functions_name():
 
 @pytest.mark.slow
 def test_a_type_checker_sees_the_keywords():
-    api = pytest.importorskip("mypy.api")
+    pytest.importorskip("mypy")
     calls = "import photograde\nphotograde.curate('a', dedupe=True, seed='x', wrst=1).kept\n"
-    said = api.run(["--config-file=", "--follow-imports=silent", "-c", calls])[0]
+    # In a process of its own, since it raises the limit on recursion.
+    mypy = [sys.executable, "-m", "mypy", "--config-file=", "--follow-imports=silent", "-c", calls]
+    said = subprocess.run(mypy, capture_output=True, text=True, check=False).stdout
     assert 'Unexpected keyword argument "wrst"' in said
     assert 'Argument "seed"' in said
     assert "Found 2 errors" in said

@@ -125,3 +125,10 @@ def test_results_load_into_pandas_dask_and_xarray(corpus):
     features = photograde.load_features(source, "brisque", store=store)["features"]
     expected = photograde.measure(source / "b/noisy.png", "brisque")
     np.testing.assert_array_equal(features.sel(image="b/noisy.png"), expected)
+
+
+@pytest.mark.parametrize("model", ["default", "piqe"])
+def test_a_rule_may_name_the_column_of_flags(photos, model):
+    summary = photograde.curate(photos, model=model, where="flags = 'none such'", by="flags")
+    assert summary.kept == 0
+    assert summary.removed["where"] == summary.statuses["ok"]

@@ -25,7 +25,7 @@ SPARSE = header(tarfile.GNUTYPE_SPARSE, 0)
 DAMAGED = {
     "a huge member of no known kind": (header(b"Z", 2**60) + END, "unexpected end"),
     "a sparse map cut short": (with_tar_checksums(SPARSE[:482] + b"\1" + SPARSE[483:]), "end"),
-    "a chain of long names": (header(tarfile.GNUTYPE_LONGNAME, 0) * 2000 + END, "recursion"),
+    "a chain of long names": (header(tarfile.GNUTYPE_LONGNAME, 0) * 20_000 + END, "recursion"),
     "a huge extended header": (header(tarfile.XHDTYPE, 2**40) + END, "claims to be"),
     "a run of digits": (header(tarfile.XHDTYPE, 2**19) + b"1" * 2**19 + END, "endless number"),
 }

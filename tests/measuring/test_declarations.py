@@ -84,7 +84,7 @@ found["same"] = [before[key] == after[key] for key in ("statuses", "features")]
 found["where"] = pg.curate(**places, columns="head", where="aspect = 2 AND head_jfif").kept
 found["grade"] = pg.grade("in/new.jpg")["aspect"][0]
 own = pg.load_scores("l.csv", store="s2", columns="all")
-found["list"] = own.filter(regex="[Aa]spect").iloc[0].to_dict()
+found["list"] = own.filter(regex="^(photograde_)?[Aa]spect").iloc[0].to_dict()
 """
     assert run_patched(stored, _COLUMNS, script) == {
         "unasked": [1, False],

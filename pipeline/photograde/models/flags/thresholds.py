@@ -48,7 +48,8 @@ def edition_for(model: Model, named: Iterable[str] = ()) -> Edition:
     """The model's own, or the first after it that has every flag that the user named."""
     # The first edition's features need no photo read again.
     own = 1 if EDITIONS[0].view in model.views else model.flags_edition
-    wanted = set(map(known_flag, named))
+    # The column `flags` is in every edition.
+    wanted = {known_flag(name) for name in named if name != "flags"}
     return next(each for each in EDITIONS[own - 1 :] if wanted.issubset(each.flags))
 
 
